@@ -1,0 +1,117 @@
+// Package adapters defines what a storage backend implements, and the registry
+// that finds one by URL.
+//
+// An adapter stores records and nothing else. Tokens, batches, retries,
+// strategies and the wording of errors are the engine's. [Adapter] is all that
+// is required, and is enough for a key-value store with compare-and-swap;
+// [Transactor], [Querier], [SQLLender] and [DDLWriter] are optional. These
+// interfaces never gain a method. Requests may gain fields, whose zero value
+// keeps today's meaning.
+//
+// # Errors
+//
+// An adapter classifies an error by wrapping one of package contracts' errors
+// together with the cause, as in
+//
+//	fmt.Errorf("%w: %w", contracts.ErrUnavailable, err)
+//
+// and the engine adds the operation, the collection, the key and advice. When a
+// context ends, the error wraps the context's. Every error from a write or a
+// commit promises that the write was not stored, except
+// [contracts.ErrOutcomeUnknown]. No error holds a password.
+//
+// # Memory
+//
+// Records and keys are lent for one call. An adapter copies those that it
+// keeps, and yields only records that it can afford to have overwritten.
+package adapters
+
+import (
+	"context"
+	"time"
+
+	"github.com/repokit/repokit/capabilities"
+)
+
+// Adapter is a backend. It is safe for concurrent use.
+type Adapter interface {
+	// Session runs reads and writes outside any transaction. What Write reports
+	// as stored is committed, and visible to every later read.
+	Session
+
+	// Probe asks the live backend what it can do. It writes nothing.
+	Probe(ctx context.Context) (capabilities.Report, error)
+
+	// Prepare makes a collection ready, as far as the mode allows, or returns
+	// ErrSchema with each difference. It is called before any other request with
+	// that *Schema, and may be called again. The pointer is stable, so an adapter
+	// may key its own state by it. Several schemas may name one collection.
+	Prepare(ctx context.Context, req PrepareRequest) error
+
+	// Close frees everything. It is called once, after open transactions have
+	// been rolled back. A call that is stuck may still be running, and should
+	// then end with an error.
+	Close() error
+}
+
+// Session reads and writes records, inside or outside a transaction.
+type Session interface {
+	// Get yields the stored records that have the keys, in any order, all as of one moment.
+	Get(ctx context.Context, req GetRequest) error
+
+	// Scan yields a collection's records in key order. It is not called on a
+	// session that is a [Querier].
+	Scan(ctx context.Context, req ScanRequest) error
+
+	// Write applies the operations in order, and sets the outcome of each. An
+	// operation's check and its change are one atomic step, also across
+	// processes, and one that fails changes nothing.
+	//
+	// The returned error is for what is no operation's fault, such as a lock
+	// timeout or a full disk. Outside a transaction, Stored must be true to the
+	// facts even then.
+	Write(ctx context.Context, req WriteRequest) error
+}
+
+// Yield receives one record of a read, and does not call the adapter. If it
+// returns an error, the read stops and returns that error, and a transaction
+// stays usable.
+type Yield func(Record) error
+
+// PrepareRequest asks for a collection to be made ready.
+type PrepareRequest struct {
+	Schema      *Schema
+	Mode        SchemaMode
+	LockTimeout time.Duration
+}
+
+// GetRequest asks for records by key.
+type GetRequest struct {
+	Schema *Schema
+	// Keys are distinct and in key order. A key that is not stored yields nothing.
+	Keys  []Key
+	Yield Yield
+	// KeysOnly means that Yield reads only the key, so the record may end there.
+	KeysOnly bool
+	// Lock asks to lock the rows, in key order, until the transaction ends, and
+	// to yield them as they are once locked. It is set only in a transaction of
+	// an adapter that reports row locking.
+	Lock bool
+	// Reserve comes with Lock, and lists in key order the keys that the
+	// transaction may go on to insert. An absent row cannot be locked, so an
+	// adapter may first take some other lock for each, to keep inserts from
+	// deadlocking. Keys may then be empty.
+	Reserve []Key
+	// LockTimeout bounds, in every request, the whole of its wait for locks.
+	// Past it, the error is ErrLockTimeout.
+	LockTimeout time.Duration
+}
+
+// ScanRequest asks for a collection's records in key order.
+type ScanRequest struct {
+	Schema *Schema
+	// After, if not nil, leaves out the records up to and including that key.
+	After       Key
+	Yield       Yield
+	LockTimeout time.Duration
+}

@@ -1,0 +1,75 @@
+package adapters
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/repokit/repokit/query"
+)
+
+// Condition is a [query.Filter] that has been checked against a schema.
+// [Condition.Match] defines its meaning.
+type Condition struct {
+	// Op is never empty. A [Querier] returns ErrNotSupported for one that it does not know.
+	Op query.Op
+	// Column is the index into Schema.Columns that a comparison tests.
+	Column int
+	// Values have the column's kind, and none is NULL. OpIn has at least one,
+	// distinct and in order; OpIsNull has none; other comparisons have one.
+	Values []Value
+	// Conditions are the operands of OpAnd and OpOr (any number) and of OpNot (one).
+	Conditions []Condition
+}
+
+// Match reports whether the record meets the condition.
+func (c *Condition) Match(record Record) bool {
+	switch c.Op {
+	case query.OpAll:
+		return true
+	case query.OpAnd:
+		return !c.hasOperand(false, record)
+	case query.OpOr:
+		return c.hasOperand(true, record)
+	case query.OpNot:
+		return c.hasOperand(false, record)
+	case query.OpIsNull:
+		return record[c.Column].IsNull()
+	default:
+		return !record[c.Column].IsNull() && c.compare(record[c.Column])
+	}
+}
+
+// hasOperand reports whether Match gives that result for any operand.
+func (c *Condition) hasOperand(result bool, record Record) bool {
+	for i := range c.Conditions {
+		if c.Conditions[i].Match(record) == result {
+			return true
+		}
+	}
+	return false
+}
+
+func (c *Condition) compare(v Value) bool {
+	operand := c.Values[0]
+	switch c.Op {
+	case query.OpEq:
+		return v == operand
+	case query.OpLt:
+		return v.Compare(operand) < 0
+	case query.OpLe:
+		return v.Compare(operand) <= 0
+	case query.OpGt:
+		return v.Compare(operand) > 0
+	case query.OpGe:
+		return v.Compare(operand) >= 0
+	case query.OpIn:
+		_, found := slices.BinarySearchFunc(c.Values, v, Value.Compare)
+		return found
+	case query.OpHasPrefix:
+		return strings.HasPrefix(v.Text(), operand.Text())
+	case query.OpContains:
+		return strings.Contains(v.Text(), operand.Text())
+	default:
+		return false
+	}
+}

@@ -1,0 +1,107 @@
+package adapters
+
+import (
+	"context"
+	"database/sql"
+	"time"
+
+	"github.com/repokit/repokit/contracts"
+)
+
+// Transactor is an [Adapter] that has transactions. One that reports
+// AtomicBatch, or any locking, implements it.
+type Transactor interface {
+	// Begin starts a transaction; ctx governs this call alone. With database
+	// locking, a transaction that may write holds the lock from here on.
+	Begin(ctx context.Context, req BeginRequest) (Tx, error)
+}
+
+// BeginRequest asks for a transaction.
+type BeginRequest struct {
+	// ReadOnly asks for one snapshot that blocks no writer.
+	ReadOnly bool
+	// Isolation is the least that will do: LevelReadCommitted,
+	// LevelRepeatableRead or LevelSerializable.
+	Isolation   sql.IsolationLevel
+	LockTimeout time.Duration
+}
+
+// Tx is a transaction. It gets one call at a time, though not always from the
+// same goroutine, and the last is either Commit or Rollback.
+//
+// After a call has failed, a Tx may refuse all but RollbackTo and Rollback. It
+// must never let a later write take effect outside the transaction.
+type Tx interface {
+	Session
+
+	// Savepoint marks the present state. Savepoints form a stack.
+	Savepoint(ctx context.Context) error
+	// Release drops the newest savepoint, and keeps the work done since.
+	Release(ctx context.Context) error
+	// RollbackTo undoes the work done since the newest savepoint, and drops it.
+	// If it returns nil, the transaction is usable again.
+	RollbackTo(ctx context.Context) error
+
+	// Commit ends the transaction and frees what it holds, whatever it returns.
+	// It returns nil only if all the transaction's writes are stored.
+	Commit(ctx context.Context) error
+	// Rollback ends the transaction and frees what it holds. It cannot fail and
+	// does not wait long: a connection that does not answer is dropped.
+	Rollback()
+}
+
+// Querier is a [Session] that filters, sorts and counts by itself. For any
+// other, the engine does so over Scan. The transactions of an adapter that
+// reports row locking implement it.
+type Querier interface {
+	// Query yields the matching records in order.
+	Query(ctx context.Context, req QueryRequest) error
+	// Count returns the number of matching records. It reads only Schema, Where and LockTimeout.
+	Count(ctx context.Context, req QueryRequest) (int, error)
+}
+
+// QueryRequest asks for the records that match a condition.
+type QueryRequest struct {
+	Schema *Schema
+	Where  Condition
+	// OrderBy names no column twice and includes all of the key, so no two records tie.
+	OrderBy []Order
+	// After, if not nil, has a value for each of OrderBy, and leaves out the
+	// records up to and including that place.
+	After []Value
+	// Limit is the most records to yield. Zero means no limit.
+	Limit int
+	Yield Yield
+	// Lock is as in [GetRequest]. A row that no longer matches once it is locked is left out.
+	Lock bool
+	// SkipLocked comes with Lock, and passes over rows that others have locked.
+	SkipLocked  bool
+	LockTimeout time.Duration
+}
+
+// Order sorts by one column, as [Value.Compare] does.
+type Order struct {
+	Column     int // an index into Schema.Columns
+	Descending bool
+}
+
+// SQLLender is a [Session] that runs an application's own SQL. An adapter that
+// reports RawSQL implements it, and so do its transactions.
+type SQLLender interface {
+	// SQL calls Use with a connection, which for a [Tx] is the transaction's
+	// own, and returns its error. Use may call that Tx between its statements.
+	// Rows and statements that Use leaves open, also by a panic, are closed.
+	SQL(ctx context.Context, req SQLRequest) error
+}
+
+// SQLRequest asks for the loan of a connection.
+type SQLRequest struct {
+	Use         func(contracts.DBTX) error
+	LockTimeout time.Duration
+}
+
+// DDLWriter is an [Adapter] whose collections are made by SQL statements.
+type DDLWriter interface {
+	// DDL returns the statements that create the collection and its indexes. It does no I/O.
+	DDL(schema *Schema) (string, error)
+}

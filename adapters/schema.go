@@ -1,0 +1,58 @@
+package adapters
+
+// Schema describes a collection as one struct type sees it. It is read-only.
+// Storage may hold further columns, which every write leaves alone.
+type Schema struct {
+	// Collection is the name as the application gave it: any valid UTF-8
+	// without NUL. A dot may part a database schema from a table.
+	Collection string
+	// Columns start with those of the key.
+	Columns []Column
+	// KeyColumns is the number of columns in the key, at least 1.
+	KeyColumns int
+	// Token is nil if the type has none.
+	Token   *Token
+	Indexes []Index
+}
+
+// Key returns the part of a record that is its key.
+func (s *Schema) Key(record Record) Key { return Key(record[:s.KeyColumns:s.KeyColumns]) }
+
+// Column describes one value of a [Record].
+type Column struct {
+	// Name is the stored name, and Field the struct field's, for messages.
+	Name, Field string
+	// Kind is that of every value written, and must be that of every value
+	// read, unless it is NULL. A stored value that cannot be given in that kind
+	// without loss is ErrSchema, naming column and field.
+	Kind Kind
+	// Nullable means that the field can hold NULL. The engine refuses a NULL
+	// that is read into any other, except the token.
+	Nullable bool
+	// Max is the largest number that an integer field can hold.
+	Max int64
+	// Float32 means that a floating-point field has single precision.
+	Float32 bool
+}
+
+// Index is an index over columns. In a unique one, records with a NULL in any
+// of them never collide. Every adapter enforces uniqueness.
+type Index struct {
+	// Name is unique within the collection.
+	Name    string
+	Columns []int // indexes into Schema.Columns
+	Unique  bool
+}
+
+// SchemaMode says how far a collection's storage may be changed to fit a
+// struct. No mode drops or retypes anything.
+type SchemaMode int
+
+const (
+	// SchemaCreate creates a missing collection with its indexes, and only verifies an existing one.
+	SchemaCreate SchemaMode = iota
+	// SchemaExtend also adds missing columns and indexes.
+	SchemaExtend
+	// SchemaVerify changes nothing.
+	SchemaVerify
+)
