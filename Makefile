@@ -1,0 +1,46 @@
+# Each target gets what it needs, and removes the servers that it starts.
+
+LINT := $(CURDIR)/scripts/tool github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+MODULES := . examples/bbolt bench
+FUZZTIME := 10s
+COUNTS := full
+
+.PHONY: help demo test lint bench soak fuzz compat
+
+help:
+	@sed -n 's/^## //p' Makefile
+
+## make demo [STORE=url]      run the bank example, on SQLite by default
+demo:
+	@go run ./examples/bank $(if $(STORE),-store "$$STORE")
+
+## make test                  run every test under the race detector, PostgreSQL's too
+test:
+	bin=$$(scripts/postgres-bin) && REPOKIT_POSTGRES_BIN=$$bin scripts/with-postgres go test -race -count=1 ./...
+	go -C examples/bbolt test -race -count=1 ./...
+
+## make lint                  check the format of every module, then build, vet and lint it
+lint:
+	@unformatted=$$(gofmt -l .) && test -z "$$unformatted" || { echo "run gofmt -w on:" $$unformatted; exit 1; }
+	@set -e; for module in $(MODULES); do \
+		echo "lint $$module"; \
+		go -C $$module build -o /dev/null ./...; \
+		go -C $$module vet -tags soak ./...; \
+		(cd $$module && $(LINT) run --config $(CURDIR)/.golangci.yml ./...); \
+	done
+
+## make bench [ARGS=flags]    time repokit beside its peers, on a PostgreSQL of its own
+bench:
+	REPOKIT_POSTGRES_URL= scripts/with-postgres go -C bench run . $(ARGS)
+
+## make soak [COUNTS=short]   crash, cut and fail over, with PgBouncer and PostgreSQL 18 too
+soak:
+	scripts/soak -counts=$(COUNTS) $(ARGS)
+
+## make fuzz [FUZZTIME=10s]   run each fuzz target for that long
+fuzz:
+	scripts/fuzz $(FUZZTIME)
+
+## make compat BASE=commit    fail if the public API has changed incompatibly since then
+compat:
+	scripts/compat $(BASE)
