@@ -1,0 +1,71 @@
+package mapping
+
+import (
+	"errors"
+	"fmt"
+	"reflect"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/contracts"
+)
+
+// Operand converts a filter's value to its column's kind. It takes the field's
+// type and those that convert without loss; nil in any form gives NULL.
+func (m *Mapping) Operand(column int, value any) (adapters.Value, error) {
+	f := &m.fields[column]
+	v, err := f.operand(reflect.ValueOf(value))
+	if err != nil {
+		return adapters.Value{}, fmt.Errorf("%w: the %T value for column %q %w", contracts.ErrInvalid, value, f.column, err)
+	}
+	return v, nil
+}
+
+func (f *field) operand(given reflect.Value) (adapters.Value, error) {
+	if given.Kind() == reflect.Pointer {
+		given = given.Elem()
+	}
+	if !given.IsValid() {
+		return adapters.Value{}, nil
+	}
+	if given.Type() == f.typ {
+		return f.encode(given)
+	}
+	c, err := codecFor(given.Type())
+	if err != nil {
+		return adapters.Value{}, f.wrongOperand()
+	}
+	v, err := c.encode(given)
+	switch {
+	case err != nil || v.IsNull():
+		return v, err
+	case f.kind == adapters.KindFloat && (v.Kind() == adapters.KindFloat || v.Kind() == adapters.KindInt):
+		return f.floatOperand(v)
+	case f.kind == adapters.KindUUID && v.Kind() == adapters.KindText:
+		return uuidValue(v.Text())
+	case f.kind != v.Kind():
+		return v, f.wrongOperand()
+	}
+	return v, nil
+}
+
+func (f *field) wrongOperand() error {
+	return fmt.Errorf("has the wrong type: field %s is %v, stored as %v", f.name, f.typ, f.kind)
+}
+
+// floatOperand rounds a number as its field would, so that Eq(0.1) finds a float32 of 0.1.
+func (f *field) floatOperand(v adapters.Value) (adapters.Value, error) {
+	number := v.Float()
+	if v.Kind() == adapters.KindInt {
+		if number = float64(v.Int()); number >= 1<<63 || int64(number) != v.Int() {
+			return v, fmt.Errorf("is %v, which a float cannot hold exactly", v)
+		}
+	}
+	if !f.float32 {
+		return adapters.Float(number), nil
+	}
+	rounded := float64(float32(number))
+	if !survivesRounding(number, rounded) {
+		return v, errors.New("is out of the range of a float32")
+	}
+	return adapters.Float(rounded), nil
+}

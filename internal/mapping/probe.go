@@ -1,0 +1,171 @@
+package mapping
+
+import (
+	"database/sql/driver"
+	"encoding/json"
+	"fmt"
+	"reflect"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/repokit/repokit/adapters"
+)
+
+// sampleDepth ends the filling of a recursive type.
+const sampleDepth = 4
+
+var sampleTime = time.Date(2001, time.February, 3, 4, 5, 6, 0, time.UTC)
+
+// probeValuer finds a Valuer's kind, which its type does not state, by trying
+// it: on the zero value, on a filled one, and on whatever its Scan accepts.
+// Columns are created from the answer, so the order of the tries never changes.
+func probeValuer(t reflect.Type) (valuer, error) {
+	fresh := func() reflect.Value { return reflect.New(t).Elem() }
+	filled := fresh()
+	fill(filled, sampleDepth)
+	samples := []reflect.Value{fresh(), filled}
+	for _, raw := range []any{
+		int64(1), 1.5, true, sampleTime, "1", []byte("1"), "{}", []byte("{}"), "[]", []byte("[]"),
+		nilUUID, sampleTime.Format(time.RFC3339), sampleTime.Format(time.DateOnly), "127.0.0.1",
+	} {
+		if sample := fresh(); callScan(sample, raw) == nil {
+			samples = append(samples, sample)
+		}
+	}
+
+	c := valuer{scansNull: callScan(fresh(), nil) == nil}
+	for i, sample := range samples {
+		raw, err := callValue(sample)
+		if err != nil {
+			continue
+		}
+		if !driver.IsValue(raw) {
+			return c, fmt.Errorf("%v gives %T from Value, which is not a driver.Value", t, raw)
+		}
+		v, err := driverValue(raw)
+		if err != nil || v.IsNull() {
+			c.zeroIsNull = c.zeroIsNull || i == 0 && err == nil
+			continue
+		}
+		c.kind, c.asBytes = v.Kind(), v.Kind() == adapters.KindBytes
+		if id, err := uuidValue(v.Text()); err == nil && id.Text() == raw && t.Kind() != reflect.String {
+			c.kind = adapters.KindUUID
+		} else if valueIsJSON(filled) {
+			c.kind = adapters.KindJSON
+		}
+		return c, nil
+	}
+
+	// A type that validates may refuse every sample. A wrong guess is caught when a value is encoded.
+	plain, ok := scalarCodec(t)
+	if !ok {
+		return c, fmt.Errorf("the Value method of %v gave nothing for the zero value or any sample, so its column's type is unknown", t)
+	}
+	c.kind, c.asBytes = plain.kind, plain.kind == adapters.KindBytes
+	return c, nil
+}
+
+// valueIsJSON recognises the commonest Valuer, a struct, map or slice whose
+// Value is json.Marshal. Its column is then JSON, as its author's table has it.
+func valueIsJSON(filled reflect.Value) bool {
+	if _, scalar := scalarCodec(filled.Type()); scalar {
+		return false
+	}
+	raw, err := callValue(filled)
+	if err != nil {
+		return false
+	}
+	v, err := driverValue(raw)
+	text := v.Text()
+	return err == nil && len(text) > len("{}") && strings.ContainsAny(text[:1], "{[") && marshalSample(filled) == text
+}
+
+func marshalSample(sample reflect.Value) any {
+	var text []byte
+	err := guard(func() (err error) {
+		text, err = json.Marshal(sample.Addr().Interface())
+		return err
+	})
+	if err != nil {
+		return nil
+	}
+	return string(text)
+}
+
+func borrowsValuer(t reflect.Type) bool {
+	lends := func(t reflect.Type) bool { return hasMethods(t, valuerType) || hasMethods(t, scannerType) }
+	return borrows(t, lends, func(sample reflect.Value) any {
+		if !hasMethods(t, valuerType) {
+			return true
+		}
+		raw, err := callValue(sample)
+		if err != nil {
+			return nil
+		}
+		return raw
+	})
+}
+
+// borrows reports whether a struct has an embedded field's method promoted to
+// it, which knows nothing of the other fields. Reflection does not tell promoted
+// methods from declared ones, so it looks whether those fields change the output.
+func borrows(t reflect.Type, lends func(reflect.Type) bool, output func(sample reflect.Value) any) bool {
+	if t.Kind() != reflect.Struct {
+		return false
+	}
+	fields := slices.Collect(t.Fields())
+	lender := slices.IndexFunc(fields, func(sf reflect.StructField) bool { return sf.Anonymous && lends(pointee(sf.Type)) })
+	if lender < 0 {
+		return false
+	}
+	bare, full := reflect.New(t).Elem(), reflect.New(t).Elem()
+	for i, sf := range fields {
+		if i == lender {
+			fill(bare.Field(i), sampleDepth)
+		} else if sf.Tag.Get("db") == "-" || sf.Tag.Get("json") == "-" {
+			continue
+		}
+		fill(full.Field(i), sampleDepth)
+	}
+	if reflect.DeepEqual(bare.Interface(), full.Interface()) {
+		return false // there is nothing else to lose
+	}
+	without := output(bare)
+	return without != nil && reflect.DeepEqual(without, output(full))
+}
+
+// fill sets all that reflection can set in a zero place to something other than zero.
+func fill(place reflect.Value, depth int) {
+	t := place.Type()
+	switch {
+	case depth == 0:
+	case t.Kind() == reflect.Struct && !t.ConvertibleTo(timeType):
+		for i := range t.NumField() {
+			fill(place.Field(i), depth-1)
+		}
+	case !place.CanSet():
+	case t.Kind() == reflect.Struct:
+		*timeIn(place) = sampleTime
+	case t.Kind() == reflect.Bool:
+		place.SetBool(true)
+	case place.CanInt(), place.CanUint(), place.CanFloat():
+		place.Set(reflect.ValueOf(1).Convert(t))
+	case t.Kind() == reflect.String, t.Kind() == reflect.Interface && t.NumMethod() == 0:
+		place.Set(reflect.ValueOf("1").Convert(t))
+	case t.Kind() == reflect.Pointer:
+		place.Set(reflect.New(t.Elem()))
+		fill(place.Elem(), depth-1)
+	case t.Kind() == reflect.Slice:
+		place.Set(reflect.MakeSlice(t, 1, 1))
+		fill(place.Index(0), depth-1)
+	case t.Kind() == reflect.Array && t.Len() > 0:
+		fill(place.Index(0), depth-1)
+	case t.Kind() == reflect.Map:
+		key, elem := reflect.New(t.Key()).Elem(), reflect.New(t.Elem()).Elem()
+		fill(key, depth-1)
+		fill(elem, depth-1)
+		place.Set(reflect.MakeMap(t))
+		place.SetMapIndex(key, elem)
+	}
+}

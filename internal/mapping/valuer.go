@@ -1,0 +1,143 @@
+package mapping
+
+import (
+	"database/sql"
+	"database/sql/driver"
+	"fmt"
+	"math"
+	"reflect"
+	"time"
+
+	"github.com/repokit/repokit/adapters"
+)
+
+var (
+	valuerType  = reflect.TypeFor[driver.Valuer]()
+	scannerType = reflect.TypeFor[sql.Scanner]()
+)
+
+// valuer converts a type that is a driver.Valuer and a sql.Scanner.
+type valuer struct {
+	kind adapters.Kind
+	// asBytes means that Value gives its text as []byte.
+	asBytes bool
+	// scansNull means that Scan takes nil, and zeroIsNull that the zero value gives it.
+	scansNull, zeroIsNull bool
+}
+
+func valuerCodec(t reflect.Type) (codec, error) {
+	switch {
+	case !hasMethods(t, scannerType):
+		return codec{}, fmt.Errorf("%v is a driver.Valuer but no sql.Scanner, so it could not be read back", t)
+	case !hasMethods(t, valuerType):
+		return codec{}, fmt.Errorf("%v is a sql.Scanner but no driver.Valuer, so it could not be written", t)
+	case borrowsValuer(t):
+		return codec{}, fmt.Errorf("%v gets Value from a field that it embeds, which leaves out its other fields", t)
+	case t.Implements(scannerType) && t.Kind() != reflect.Struct:
+		return codec{}, fmt.Errorf("the Scan method of %v needs a pointer receiver to set anything", t)
+	}
+	v, err := probeValuer(t)
+	if err != nil {
+		return codec{}, err
+	}
+	c := codec{kind: v.kind, nullable: v.scansNull || v.zeroIsNull, encode: v.encode, decode: v.decode}
+	if v.kind == adapters.KindInt {
+		c.max = math.MaxInt64
+		if plain, ok := scalarCodec(t); ok && plain.kind == v.kind {
+			c.max = plain.max
+		}
+	}
+	return c, nil
+}
+
+func (c valuer) encode(place reflect.Value) (adapters.Value, error) {
+	raw, err := callValue(place)
+	if err != nil {
+		return adapters.Value{}, fmt.Errorf("failed in Value: %w", err)
+	}
+	v, err := driverValue(raw)
+	switch {
+	case err != nil:
+		return v, err
+	case v.Kind() == c.kind, v.IsNull() && (c.scansNull || c.zeroIsNull):
+		return v, nil
+	case c.kind == adapters.KindUUID && v.Kind() == adapters.KindText:
+		return uuidValue(v.Text())
+	case c.kind == adapters.KindJSON && (v.Kind() == adapters.KindText || v.Kind() == adapters.KindBytes):
+		return adapters.JSON(v.Text()), checkForeignJSON(v.Text())
+	}
+	return v, fmt.Errorf("gives %v from Value, but its column holds %v", v.Kind(), c.kind)
+}
+
+func (c valuer) decode(v adapters.Value, place reflect.Value) error {
+	var raw any
+	switch v.Kind() {
+	case adapters.KindNull:
+		if !c.scansNull {
+			return nil
+		}
+	case adapters.KindBool:
+		raw = v.Bool()
+	case adapters.KindInt:
+		raw = v.Int()
+	case adapters.KindFloat:
+		raw = v.Float()
+	case adapters.KindTime:
+		raw = v.Time()
+	default:
+		err := callScan(place, textAs(v, c.asBytes))
+		if err != nil {
+			// Drivers differ in whether text is a string or bytes, and many a Scan knows only one.
+			if place.SetZero(); callScan(place, textAs(v, !c.asBytes)) == nil {
+				return nil
+			}
+		}
+		return err
+	}
+	return callScan(place, raw)
+}
+
+func textAs(v adapters.Value, bytes bool) any {
+	if bytes {
+		return []byte(v.Text())
+	}
+	return v.Text()
+}
+
+// driverValue converts what a Valuer returned.
+func driverValue(raw driver.Value) (adapters.Value, error) {
+	switch raw := raw.(type) {
+	case nil:
+		return adapters.Value{}, nil
+	case bool:
+		return adapters.Bool(raw), nil
+	case int64:
+		return adapters.Int(raw), nil
+	case float64:
+		return floatValue(raw)
+	case string:
+		return adapters.Text(raw), checkText(raw)
+	case []byte:
+		return bytesValue(raw)
+	case time.Time:
+		return timeValue(raw)
+	}
+	return adapters.Value{}, fmt.Errorf("gives %T from Value, which is not a driver.Value", raw)
+}
+
+func callValue(place reflect.Value) (raw driver.Value, err error) {
+	source, _ := reflect.TypeAssert[driver.Valuer](addressOf(place))
+	err = guard(func() (err error) {
+		raw, err = source.Value()
+		return err
+	})
+	return raw, err
+}
+
+func callScan(place reflect.Value, raw any) error {
+	target, _ := reflect.TypeAssert[sql.Scanner](place.Addr())
+	if err := guard(func() error { return target.Scan(raw) }); err != nil {
+		return fmt.Errorf("failed in Scan: %w", err)
+	}
+	return nil
+}
