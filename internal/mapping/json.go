@@ -118,9 +118,9 @@ func decodeJSON(v adapters.Value, place reflect.Value) error {
 		return nil
 	}
 	return guard(func() error {
-		target := place.Addr().Interface()
-		if !hasLongNumber(v.Text()) {
-			return json.Unmarshal([]byte(v.Text()), target)
+		text, target := []byte(v.Text()), place.Addr().Interface()
+		if !hasLongNumber(v.Text()) || !json.Valid(text) {
+			return json.Unmarshal(text, target)
 		}
 		decoder := json.NewDecoder(strings.NewReader(v.Text()))
 		decoder.UseNumber()

@@ -1,6 +1,7 @@
 package mapping
 
 import (
+	"cmp"
 	"encoding"
 	"encoding/json"
 	"fmt"
@@ -33,7 +34,14 @@ func hasUnmarshaler(t reflect.Type) bool {
 // jsonShape is what the check of a value needs to know of its type.
 type jsonShape struct {
 	marshals bool
-	fields   []reflect.StructField // those that encoding/json writes
+	fields   []jsonField
+}
+
+// jsonField is a field that encoding/json writes.
+type jsonField struct {
+	reflect.StructField
+	name     string
+	optional bool // it is left out if empty or zero
 }
 
 var jsonShapes sync.Map // reflect.Type to *jsonShape
@@ -47,7 +55,8 @@ func shapeOf(t reflect.Type) *jsonShape {
 	if t.Kind() == reflect.Struct {
 		for sf := range t.Fields() {
 			if sf.Tag.Get("json") != "-" && (sf.IsExported() || sf.Anonymous && pointee(sf.Type).Kind() == reflect.Struct) {
-				shape.fields = append(shape.fields, sf)
+				name, options, _ := strings.Cut(sf.Tag.Get("json"), ",")
+				shape.fields = append(shape.fields, jsonField{sf, cmp.Or(name, sf.Name), strings.Contains(options, "omit")})
 			}
 		}
 	}
@@ -154,19 +163,16 @@ func checkMarshaler(t reflect.Type, addressable bool) (settled bool, err error) 
 func (seen jsonTypeCheck) checkFields(t reflect.Type, addressable bool, depths map[string]int, chain []reflect.Type) error {
 	for _, sf := range shapeOf(t).fields {
 		inner, isPointer := pointee(sf.Type), sf.Type.Kind() == reflect.Pointer
-		name, _, _ := strings.Cut(sf.Tag.Get("json"), ",")
-		if name == "" {
-			name = sf.Name
-		}
+		name, inlined := sf.name, isInlined(sf.StructField)
 		var err error
 		switch {
 		case !sf.IsExported() && isPointer:
 			err = fmt.Errorf("%v embeds %v, which is unexported and cannot be allocated", t, sf.Type)
-		case isInlined(sf) && slices.Contains(chain, inner):
+		case inlined && slices.Contains(chain, inner):
 			err = fmt.Errorf("%v embeds itself", inner)
-		case isInlined(sf) && hasMarshaler(inner, true) && !hasJSONFields(inner):
+		case inlined && hasMarshaler(inner, true) && !hasJSONFields(inner):
 			err = fmt.Errorf("%v embeds %v, whose marshaller is then not used; give the field a name", t, inner)
-		case isInlined(sf):
+		case inlined:
 			err = seen.checkFields(inner, addressable || isPointer, depths, append(slices.Clip(chain), inner))
 		case depths[name] == len(chain):
 			err = fmt.Errorf("%v has two fields named %q in JSON, and encoding/json drops both", chain[0], name)

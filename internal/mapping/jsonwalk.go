@@ -82,9 +82,8 @@ func (w *jsonWalk) checkStruct(v reflect.Value, at jsonLevel) error {
 		if !sf.Anonymous {
 			inner.depth++
 		}
-		// Any other member may be left out by omitempty or omitzero.
-		if kind := member.Kind(); (kind == reflect.Pointer || kind == reflect.Interface) && !member.IsNil() {
-			w.room -= len(`"a":0`)
+		if !sf.Anonymous && (!sf.optional && !at.custom || !member.IsZero()) {
+			w.room -= len(sf.name) + len(`"":,`)
 		}
 		if err := w.check(member, inner); err != nil {
 			return err
@@ -110,7 +109,7 @@ func (w *jsonWalk) checkElements(v reflect.Value, at jsonLevel) error {
 		}
 		return nil
 	}
-	w.room -= v.Len() * len(`0,`)
+	w.room -= min(v.Len(), maxEntityBytes) * len(`0,`)
 	for i := range v.Len() {
 		if err := w.check(v.Index(i), at); err != nil {
 			return err

@@ -96,20 +96,21 @@ func marshalSample(sample reflect.Value) any {
 func borrowsValuer(t reflect.Type) bool {
 	lends := func(t reflect.Type) bool { return hasMethods(t, valuerType) || hasMethods(t, scannerType) }
 	return borrows(t, lends, func(sample reflect.Value) any {
-		if !hasMethods(t, valuerType) {
+		if !hasMethods(sample.Type(), valuerType) {
 			return true
 		}
 		raw, err := callValue(sample)
 		if err != nil {
 			return nil
 		}
-		return raw
+		return []any{raw} // NULL is an output too
 	})
 }
 
 // borrows reports whether a struct has an embedded field's method promoted to
 // it, which knows nothing of the other fields. Reflection does not tell promoted
-// methods from declared ones, so it looks whether those fields change the output.
+// methods from declared ones, so it looks whether those fields change the
+// output, which is nil where the method fails.
 func borrows(t reflect.Type, lends func(reflect.Type) bool, output func(sample reflect.Value) any) bool {
 	if t.Kind() != reflect.Struct {
 		return false
@@ -128,11 +129,17 @@ func borrows(t reflect.Type, lends func(reflect.Type) bool, output func(sample r
 		}
 		fill(full.Field(i), sampleDepth)
 	}
-	if reflect.DeepEqual(bare.Interface(), full.Interface()) {
-		return false // there is nothing else to lose
-	}
 	without := output(bare)
-	return without != nil && reflect.DeepEqual(without, output(full))
+	if without == nil {
+		return false
+	}
+	if !reflect.DeepEqual(bare.Interface(), full.Interface()) && reflect.DeepEqual(without, output(full)) {
+		return true
+	}
+	// The embedded field may have borrowed the method in its turn.
+	inner := reflect.New(fields[lender].Type).Elem()
+	fill(inner, sampleDepth)
+	return borrows(inner.Type(), lends, output) && reflect.DeepEqual(without, output(inner))
 }
 
 // fill sets all that reflection can set in a zero place to something other than zero.

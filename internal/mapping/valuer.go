@@ -33,7 +33,7 @@ func valuerCodec(t reflect.Type) (codec, error) {
 		return codec{}, fmt.Errorf("%v is a sql.Scanner but no driver.Valuer, so it could not be written", t)
 	case borrowsValuer(t):
 		return codec{}, fmt.Errorf("%v gets Value from a field that it embeds, which leaves out its other fields", t)
-	case t.Implements(scannerType) && t.Kind() != reflect.Struct:
+	case t.Implements(scannerType) && t.Kind() != reflect.Map:
 		return codec{}, fmt.Errorf("the Scan method of %v needs a pointer receiver to set anything", t)
 	}
 	v, err := probeValuer(t)
@@ -135,6 +135,9 @@ func callValue(place reflect.Value) (raw driver.Value, err error) {
 }
 
 func callScan(place reflect.Value, raw any) error {
+	if raw != nil && place.Kind() == reflect.Map && place.Type().Implements(scannerType) {
+		place.Set(reflect.MakeMap(place.Type())) // a value receiver can fill a map, but not make one
+	}
 	target, _ := reflect.TypeAssert[sql.Scanner](place.Addr())
 	if err := guard(func() error { return target.Scan(raw) }); err != nil {
 		return fmt.Errorf("failed in Scan: %w", err)
