@@ -1,0 +1,59 @@
+//go:build unix
+
+package json
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+func readStamp(path string) (stamp, error) {
+	var info unix.Stat_t
+	err := unix.Stat(path, &info)
+	for errors.Is(err, unix.EINTR) {
+		err = unix.Stat(path, &info)
+	}
+	if err != nil {
+		return stamp{}, &fs.PathError{Op: "stat", Path: path, Err: err}
+	}
+	return stamp{
+		exists:   true,
+		regular:  info.Mode&unix.S_IFMT == unix.S_IFREG,
+		inode:    info.Ino,
+		size:     info.Size,
+		modified: info.Mtim.Nano(),
+		changed:  info.Ctim.Nano(),
+		mode:     fs.FileMode(info.Mode).Perm(),
+	}, nil
+}
+
+func mayWrite(path string, info fs.FileInfo) error {
+	if info.Mode()&0o222 == 0 {
+		return fs.ErrPermission
+	}
+	return unix.Access(path, unix.W_OK)
+}
+
+// copyOwner gives a file the group and the owner of another, as far as this user may.
+func copyOwner(path string, model fs.FileInfo) {
+	if info, ok := model.Sys().(*syscall.Stat_t); ok {
+		_ = os.Chown(path, -1, int(info.Gid))
+		_ = os.Chown(path, int(info.Uid), -1)
+	}
+}
+
+func syncDir(path string) error {
+	dir, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	err = dir.Sync()
+	if errors.Is(err, unix.EINVAL) || errors.Is(err, errors.ErrUnsupported) {
+		err = nil // a file system that has no such step
+	}
+	return errors.Join(err, dir.Close())
+}
