@@ -20,6 +20,11 @@
 // commit promises that the write was not stored, except
 // [contracts.ErrOutcomeUnknown]. No error holds a password.
 //
+// # Waiting
+//
+// The LockTimeout of a request is above zero, and bounds the whole of that
+// call's wait for locks. Past it, the error is [contracts.ErrLockTimeout].
+//
 // # Memory
 //
 // Records and keys are lent for one call. An adapter copies those that it
@@ -39,13 +44,17 @@ type Adapter interface {
 	// as stored is committed, and visible to every later read.
 	Session
 
-	// Probe asks the live backend what it can do. It writes nothing.
+	// Probe asks the live backend what it can do. It writes nothing. A store
+	// does not open if the report claims what the adapter has no methods for.
 	Probe(ctx context.Context) (capabilities.Report, error)
 
 	// Prepare makes a collection ready, as far as the mode allows, or returns
 	// ErrSchema with each difference. It is called before any other request with
 	// that *Schema, and may be called again. The pointer is stable, so an adapter
 	// may key its own state by it. Several schemas may name one collection.
+	//
+	// A store without columns has only the collection and its unique indexes to
+	// verify. The caller may have a transaction open, so Prepare looks before it locks.
 	Prepare(ctx context.Context, req PrepareRequest) error
 
 	// Close frees everything. It is called once, after open transactions have
@@ -64,12 +73,12 @@ type Session interface {
 	Scan(ctx context.Context, req ScanRequest) error
 
 	// Write applies the operations in order, and sets the outcome of each. An
-	// operation's check and its change are one atomic step, also across
-	// processes, and one that fails changes nothing.
+	// operation's check and its change are one atomic step, among all the
+	// processes that can have the store open, and one that fails changes nothing.
 	//
 	// The returned error is for what is no operation's fault, such as a lock
 	// timeout or a full disk. Outside a transaction, Stored must be true to the
-	// facts even then.
+	// facts even then; it stays false where the outcome is unknown.
 	Write(ctx context.Context, req WriteRequest) error
 }
 
@@ -101,9 +110,7 @@ type GetRequest struct {
 	// transaction may go on to insert. An absent row cannot be locked, so an
 	// adapter may first take some other lock for each, to keep inserts from
 	// deadlocking. Keys may then be empty.
-	Reserve []Key
-	// LockTimeout bounds, in every request, the whole of its wait for locks.
-	// Past it, the error is ErrLockTimeout.
+	Reserve     []Key
 	LockTimeout time.Duration
 }
 

@@ -9,7 +9,7 @@ import (
 )
 
 // Transactor is an [Adapter] that has transactions. One that reports
-// AtomicBatch, or any locking, implements it.
+// AtomicBatch implements it. Locking needs AtomicBatch, but not the reverse.
 type Transactor interface {
 	// Begin starts a transaction; ctx governs this call alone. With database
 	// locking, a transaction that may write holds the lock from here on.
@@ -27,14 +27,16 @@ type BeginRequest struct {
 }
 
 // Tx is a transaction. It gets one call at a time, though not always from the
-// same goroutine, and the last is either Commit or Rollback.
+// same goroutine, and the last is either Commit or Rollback. A read-only one
+// gets every call but Write.
 //
 // After a call has failed, a Tx may refuse all but RollbackTo and Rollback. It
 // must never let a later write take effect outside the transaction.
 type Tx interface {
 	Session
 
-	// Savepoint marks the present state. Savepoints form a stack.
+	// Savepoint marks the present state. Savepoints form a stack, and Release
+	// and RollbackTo come only while it has one.
 	Savepoint(ctx context.Context) error
 	// Release drops the newest savepoint, and keeps the work done since.
 	Release(ctx context.Context) error

@@ -29,6 +29,9 @@ type Column struct {
 	// Nullable means that the field can hold NULL. The engine refuses a NULL
 	// that is read into any other, except the token.
 	Nullable bool
+	// Zero is the value of a field that was never set, which is NULL if it is
+	// nullable. A store without columns yields it for a record that lacks this one.
+	Zero Value
 	// Max is the largest number that an integer field can hold.
 	Max int64
 	// Float32 means that a floating-point field has single precision.
@@ -36,7 +39,8 @@ type Column struct {
 }
 
 // Index is an index over columns. In a unique one, records with a NULL in any
-// of them never collide. Every adapter enforces uniqueness.
+// of them never collide. Every adapter enforces uniqueness, also for
+// writes through another schema of the collection.
 type Index struct {
 	// Name is unique within the collection.
 	Name    string

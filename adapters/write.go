@@ -59,12 +59,13 @@ type Op struct {
 	// missing. It is set only for an adapter that reports no locking.
 	Where *Condition
 	// GenerateKey makes an Insert set Record[0] to the collection's next
-	// integer: at least 1, above every key that the collection has ever held,
+	// integer: at least 1, above every key that was ever committed to it,
 	// and at most the column's Max (else ErrConstraint). It is set before the
 	// commit, so that it is known after ErrOutcomeUnknown too.
 	GenerateKey bool
 
-	// Stored is set by the adapter if the operation was applied.
+	// Stored is set by the adapter if the operation was applied: committed, or
+	// made part of the transaction. It arrives false, as Err and Actual arrive nil and NULL.
 	Stored bool
 	// Err is set by the adapter if the operation failed: to ErrNotFound,
 	// ErrConflict, ErrDuplicate (also for a unique index), ErrConstraint, or
@@ -78,9 +79,10 @@ type Op struct {
 func (op *Op) Key() Key { return op.Schema.Key(op.Record) }
 
 // Check does the comparing of a compare-and-swap. Given the record that is
-// stored under the operation's key, or nil, it reports whether to go ahead. If
-// so, op.Record is ready to store; if not, op.Err and op.Actual say why.
-// Generating keys, unique indexes and setting op.Stored remain the adapter's.
+// stored under the operation's key, in the operation's schema, or nil, it
+// reports whether to go ahead. If so, op.Record is ready to store; if not,
+// op.Err and op.Actual say why. The adapter generates a key before it calls
+// Check; unique indexes and setting op.Stored come after.
 func (op *Op) Check(stored Record) bool {
 	token := op.Schema.Token
 	if stored == nil || op.Where != nil && !op.Where.Match(stored) {

@@ -1,0 +1,69 @@
+package repokit
+
+import (
+	"context"
+	"slices"
+
+	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/internal/engine"
+	"github.com/repokit/repokit/strategy"
+)
+
+// Batch starts an empty batch.
+func (r *Repository[T, K]) Batch() contracts.IBatchSet[T, K] {
+	return &batch[T, K]{queue: engine.Batch{Collection: r.collection}}
+}
+
+type batch[T any, K comparable] struct {
+	contracts.Batch // always nil: it only supplies the method that seals the interface
+
+	queue engine.Batch
+}
+
+func (b *batch[T, K]) Add(entities ...*T) contracts.IBatchSet[T, K] {
+	return b.enqueue(contracts.OpAdd, entities)
+}
+
+func (b *batch[T, K]) Update(entities ...*T) contracts.IBatchSet[T, K] {
+	return b.enqueue(contracts.OpUpdate, entities)
+}
+
+func (b *batch[T, K]) Upsert(entities ...*T) contracts.IBatchSet[T, K] {
+	return b.enqueue(contracts.OpUpsert, entities)
+}
+
+func (b *batch[T, K]) Delete(entities ...*T) contracts.IBatchSet[T, K] {
+	return b.enqueue(contracts.OpDelete, entities)
+}
+
+func (b *batch[T, K]) DeleteByKey(keys ...K) contracts.IBatchSet[T, K] {
+	for _, key := range keys {
+		b.queue.Items = append(b.queue.Items, engine.Item{Op: contracts.OpDeleteByKey, Key: key})
+	}
+	return b
+}
+
+func (b *batch[T, K]) Mutate(key K, change func(*T) error) contracts.IBatchSet[T, K] {
+	b.queue.Items = append(b.queue.Items, mutateItem(key, change))
+	return b
+}
+
+func (b *batch[T, K]) Len() int { return len(b.queue.Items) }
+
+func (b *batch[T, K]) Plan(opts contracts.BatchOptions) (strategy.Decision, error) {
+	return b.queue.Plan(opts)
+}
+
+func (b *batch[T, K]) Save(ctx context.Context, opts contracts.BatchOptions) (contracts.BatchResult, error) {
+	return b.queue.Save(ctx, opts)
+}
+
+func (b *batch[T, K]) untyped() *engine.Batch { return &b.queue }
+
+func (b *batch[T, K]) enqueue(op contracts.Op, entities []*T) *batch[T, K] {
+	b.queue.Items = slices.Grow(b.queue.Items, len(entities))
+	for _, entity := range entities {
+		b.queue.Items = append(b.queue.Items, entityItem(op, entity))
+	}
+	return b
+}

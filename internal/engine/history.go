@@ -1,0 +1,66 @@
+package engine
+
+import (
+	"slices"
+
+	"github.com/repokit/repokit/adapters"
+)
+
+// history keeps a retried transaction from applying a change twice. A function
+// that debits a struct from outside itself debits it again on its second run,
+// and the restored token would let that through.
+type history struct {
+	writes  []pastWrite               // of the present attempt
+	earlier map[any][]adapters.Record // for each struct, what earlier attempts wrote, in order
+	seen    map[any]int               // for each of those, its writes in the present attempt
+	err     error                     // why the last attempt failed
+	refused bool
+}
+
+type pastWrite struct {
+	entity   any
+	contents adapters.Record
+}
+
+// note records a write, and returns the last attempt's error if that wrote the same struct with other contents.
+func (h *history) note(t *task, record adapters.Record) error {
+	contents := slices.Clone(record)
+	if token := t.collection.schema.Token; token != nil {
+		contents[token.Column] = adapters.Value{}
+	}
+	h.writes = append(h.writes, pastWrite{t.Entity, contents})
+	before, ok := h.earlier[t.Entity]
+	if !ok {
+		return nil
+	}
+	n := h.seen[t.Entity]
+	h.seen[t.Entity]++
+	if n < len(before) && !sameContents(t.collection, before[n], contents, n > 0) {
+		h.refused = true
+		return h.err
+	}
+	return nil
+}
+
+// sameContents compares two writes of a struct. After its first write it may
+// hold a generated key, which differs from attempt to attempt.
+func sameContents(c *Collection, a, b adapters.Record, ignoreKey bool) bool {
+	if ignoreKey {
+		return slices.Equal(a[c.schema.KeyColumns:], b[c.schema.KeyColumns:])
+	}
+	return slices.Equal(a, b)
+}
+
+// startOver closes an attempt that failed with err.
+func (h *history) startOver(err error) {
+	if h.earlier == nil {
+		h.earlier = map[any][]adapters.Record{}
+	}
+	counts := map[any]int{}
+	for _, w := range h.writes {
+		if counts[w.entity]++; counts[w.entity] > len(h.earlier[w.entity]) {
+			h.earlier[w.entity] = append(h.earlier[w.entity], w.contents)
+		}
+	}
+	h.writes, h.seen, h.err = nil, map[any]int{}, err
+}

@@ -1,0 +1,48 @@
+package engine
+
+import "github.com/repokit/repokit/adapters"
+
+// place returns the values that fix a record's place in an ordering.
+func place(ordering []adapters.Order, record adapters.Record) []adapters.Value {
+	values := make([]adapters.Value, len(ordering))
+	for i, order := range ordering {
+		values[i] = record[order.Column]
+	}
+	return values
+}
+
+// isPast reports whether a record comes after a place.
+func isPast(ordering []adapters.Order, record adapters.Record, place []adapters.Value) bool {
+	for i, order := range ordering {
+		if c := compareBy(order, record[order.Column], place[i]); c != 0 {
+			return c > 0
+		}
+	}
+	return false
+}
+
+func compareRecords(ordering []adapters.Order, a, b adapters.Record) int {
+	for _, order := range ordering {
+		if c := compareBy(order, a[order.Column], b[order.Column]); c != 0 {
+			return c
+		}
+	}
+	return 0
+}
+
+func compareBy(order adapters.Order, a, b adapters.Value) int {
+	if order.Descending {
+		return b.Compare(a)
+	}
+	return a.Compare(b)
+}
+
+// isKeyOrder reports whether an ordering is that of the key, in the given direction.
+func isKeyOrder(schema *adapters.Schema, ordering []adapters.Order, descending bool) bool {
+	for column, order := range ordering[:schema.KeyColumns] {
+		if order != (adapters.Order{Column: column, Descending: descending}) {
+			return false
+		}
+	}
+	return true
+}

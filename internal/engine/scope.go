@@ -1,0 +1,154 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"sync/atomic"
+
+	"github.com/repokit/repokit/contracts"
+)
+
+// scope is one level of an application's transaction: the outermost Transact,
+// or a nested one. A context carries it.
+type scope struct {
+	tx     *transaction
+	parent *scope // the enclosing level, or nil
+	outer  *scope // what the context carried before, which may be another store's
+	policy *policy
+
+	turn chan struct{} // holds a token while somebody has the turn
+	loan atomic.Pointer[loan]
+
+	mu     sync.Mutex
+	state  scopeState
+	doomed error
+	hooks  []func()
+
+	sentCommit bool
+}
+
+type scopeState uint8
+
+const (
+	scopeOpen scopeState = iota
+	scopeKept            // committed, or for a nested one handed to its parent
+	scopeUndone
+)
+
+type scopeKey struct{}
+
+var errPanicked = errors.New("a callback panicked in the middle of a write")
+
+// newScope returns a level of tx, and a context that carries it.
+func newScope(ctx context.Context, tx *transaction, parent *scope, p *policy) (context.Context, *scope) {
+	s := &scope{tx: tx, parent: parent, outer: innermost(ctx), policy: p, turn: make(chan struct{}, 1)}
+	return context.WithValue(ctx, scopeKey{}, s), s
+}
+
+func innermost(ctx context.Context) *scope {
+	if ctx == nil {
+		return nil
+	}
+	s, _ := ctx.Value(scopeKey{}).(*scope)
+	return s
+}
+
+// scopeOf returns the context's transaction on this store, or nil.
+func (e *Engine) scopeOf(ctx context.Context) *scope {
+	s := innermost(ctx)
+	for s != nil && s.tx.engine != e {
+		s = s.outer
+	}
+	return s
+}
+
+func (s *scope) isOpen() bool {
+	if s == nil {
+		return false
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.state == scopeOpen
+}
+
+// failure returns why no more work may run in the scope, or nil.
+func (s *scope) failure() error {
+	if s == nil {
+		return nil
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case s.state != scopeOpen:
+		return errEnded
+	case s.doomed != nil:
+		return fmt.Errorf("the transaction failed earlier: %w", s.doomed)
+	default:
+		return s.tx.cause()
+	}
+}
+
+// doom makes the scope fail in the end, even if the application ignores the error.
+func (s *scope) doom(err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.doomed == nil && s.state == scopeOpen {
+		s.doomed = err
+	}
+}
+
+// failWrite dooms the scope for a write's error, unless that says that nothing ran. It returns the error.
+func (s *scope) failWrite(err error) error {
+	if !isAny(err, contracts.ErrInvalid, contracts.ErrNotSupported) {
+		s.doom(err)
+	}
+	return err
+}
+
+// close waits for the work that has the turn, and admits no more. It returns what doomed the scope.
+func (s *scope) close() error {
+	s.turn <- struct{}{}
+	defer func() { <-s.turn }()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.state = scopeUndone
+	return s.doomed
+}
+
+// keep marks a closed scope's work as kept, and passes its hooks on.
+func (s *scope) keep() {
+	s.mu.Lock()
+	hooks := s.hooks
+	s.state, s.hooks = scopeKept, nil
+	s.mu.Unlock()
+	for _, hook := range hooks {
+		s.parent.afterCommit(hook)
+	}
+}
+
+// AfterCommit runs hook once the context's transaction is committed, or at once if there is none.
+func AfterCommit(ctx context.Context, hook func()) {
+	s := innermost(ctx)
+	if s != nil {
+		s, _ = s.resolve()
+	}
+	s.afterCommit(hook)
+}
+
+func (s *scope) afterCommit(hook func()) {
+	if s == nil {
+		hook()
+		return
+	}
+	s.mu.Lock()
+	kept := s.state == scopeKept
+	if !kept {
+		s.hooks = append(s.hooks, hook) // those of a scope that is undone never run
+	}
+	s.mu.Unlock()
+	if kept {
+		s.parent.afterCommit(hook)
+	}
+}

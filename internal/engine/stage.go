@@ -1,0 +1,250 @@
+package engine
+
+import (
+	"context"
+	"errors"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/contracts"
+)
+
+// wave is the operations that go to the adapter in one call.
+type wave struct {
+	number int32
+	ops    []adapters.Op
+	tasks  []*task // the task of each operation
+
+	generatesKeys bool
+	awaitingKey   map[any]struct{} // entities whose key the adapter is to generate
+
+	key adapters.Key // scratch
+}
+
+// errNextWave means that a task must wait for the outcome of the present wave.
+var errNextWave = errors.New("next wave")
+
+// stageWave turns pending tasks into operations, in order, until one has to
+// wait. This is where change callbacks run.
+func (s *save) stageWave(ctx context.Context) error {
+	w := &s.wave
+	if w.ops == nil {
+		w.ops, w.tasks = make([]adapters.Op, 0, len(s.tasks)), make([]*task, 0, len(s.tasks))
+		s.touched = make([]*task, 0, len(s.tasks))
+	}
+	*w = wave{number: w.number + 1, ops: w.ops[:0], tasks: w.tasks[:0], key: w.key}
+	if s.joined != nil && s.hasChanges {
+		defer s.joined.lend(s.joined, nil)() // change may use the transaction's context
+	}
+	for s.unfinished() {
+		t := &s.tasks[s.next]
+		if err := s.stage(ctx, t); errors.Is(err, errNextWave) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		s.touched = append(s.touched, t)
+		// What is staged is still written, because an earlier item may be the first to fail.
+		s.halted = s.plan.atomic && t.state == failed
+		if s.oneByOne {
+			break
+		}
+	}
+	return nil
+}
+
+// stage moves one task out of pending. The error is not the task's own.
+func (s *save) stage(ctx context.Context, t *task) (err error) {
+	if _, waiting := s.wave.awaitingKey[t.Entity]; waiting {
+		return errNextWave
+	}
+	if s.wave.key, err = t.readKey(s.wave.key); err != nil {
+		t.fail(err)
+		return nil
+	}
+	if s.needsKey(t) {
+		return s.stageEntity(ctx, t, nil)
+	}
+	r := s.row(t.collection, s.wave.key)
+	if s.dependsOnWave(t, r) {
+		return errNextWave
+	}
+	if s.readsFirst(t) && !r.knownTo(t.collection) {
+		if err := s.load(ctx, &lockGroup{collection: t.collection, rows: []*row{r}, records: true}); err != nil {
+			return err
+		}
+	}
+	switch {
+	case s.where != nil && s.readsFirst(t) && !s.where.stillMatches(r):
+		t.state = dropped
+	case t.Op == contracts.OpMutate:
+		return s.stageMutate(ctx, t, r)
+	case t.Op == contracts.OpDeleteByKey:
+		s.push(ctx, t, r, adapters.Op{Action: adapters.Delete, Record: adapters.Record(r.key), Where: s.where.guard(s.engine)})
+	case t.Op == contracts.OpDelete:
+		s.stageDelete(ctx, t, r)
+	default:
+		return s.stageEntity(ctx, t, r)
+	}
+	return nil
+}
+
+// needsKey reports whether the task inserts an entity whose key is to be generated.
+func (s *save) needsKey(t *task) bool {
+	if !t.mayInsert() || !t.collection.mapping.IsZeroKey(s.wave.key) {
+		return false
+	}
+	token, err := t.collection.mapping.Token(t.Entity)
+	return t.Op == contracts.OpAdd || err == nil && token.IsZero()
+}
+
+// dependsOnWave reports whether a task needs an outcome that the present wave
+// has yet to bring. An atomic batch can mostly assume success, since any failure undoes it all.
+func (s *save) dependsOnWave(t *task, r *row) bool {
+	if s.wave.generatesKeys && (r.absent && t.Op != contracts.OpAdd || t.Op == contracts.OpMutate && (s.pessimistic() || !s.plan.atomic)) {
+		return true // its key may be a generated one, or change may want to read one
+	}
+	if r.wave != s.wave.number {
+		return false
+	}
+	return !s.plan.atomic || r.unsettled || s.readsFirst(t) && !r.knownTo(t.collection)
+}
+
+func (s *save) stageDelete(ctx context.Context, t *task, r *row) {
+	token, err := t.collection.mapping.Token(t.Entity)
+	if err != nil {
+		t.fail(err)
+		return
+	}
+	s.push(ctx, t, r, adapters.Op{Action: adapters.Delete, Record: adapters.Record(r.key), Expect: token})
+}
+
+// stageEntity stages an Add, Update or Upsert. r is nil if the key is to be generated.
+func (s *save) stageEntity(ctx context.Context, t *task, r *row) error {
+	c := t.collection
+	op := adapters.Op{Record: s.newRecord(len(c.schema.Columns))}
+	if err := c.mapping.Encode(t.Entity, op.Record); err != nil {
+		t.fail(err)
+		return nil
+	}
+	if s.joined != nil {
+		if err := s.joined.tx.vetWrite(t, op.Record); err != nil {
+			return err
+		}
+	}
+	var token adapters.Value
+	if c.hasToken() {
+		token = op.Record[c.schema.Token.Column]
+	}
+	switch {
+	case t.Op == contracts.OpAdd || r == nil:
+		op.Action = adapters.Insert
+	case t.Op == contracts.OpUpsert && token.IsZero():
+		op.Action = adapters.Upsert
+		op.IfAbsent = s.joined != nil && !r.written && s.joined.tx.readAsAbsent(r.id)
+	default:
+		op.Action, op.Expect = adapters.Update, token
+	}
+	if r == nil {
+		r = s.generateKey(t, &op)
+	}
+	s.advanceToken(t, &op, token)
+	s.push(ctx, t, r, op)
+	return nil
+}
+
+// generateKey gives the entity a key and returns its row, or leaves that to the adapter and returns nil.
+func (s *save) generateKey(t *task, op *adapters.Op) *row {
+	s.wave.generatesKeys = true
+	if key, ok := t.collection.mapping.NewKey(); ok {
+		op.Record[0] = key
+		t.setKey(key)
+		return s.row(t.collection, t.collection.schema.Key(op.Record))
+	}
+	op.GenerateKey = true
+	if s.several() {
+		if s.wave.awaitingKey == nil {
+			s.wave.awaitingKey = map[any]struct{}{}
+		}
+		s.wave.awaitingKey[t.Entity] = struct{}{}
+	}
+	return nil
+}
+
+// advanceToken puts the token that follows op.Expect into the record and the struct.
+func (s *save) advanceToken(t *task, op *adapters.Op, old adapters.Value) {
+	if token := t.collection.schema.Token; token != nil {
+		op.Record[token.Column] = token.Next(op.Expect)
+		t.setToken(old, op.Record[token.Column])
+	}
+}
+
+func (s *save) stageMutate(ctx context.Context, t *task, r *row) error {
+	c := t.collection
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	if t.Change == nil {
+		t.fail(errNilChange)
+		return nil
+	}
+	if r.absent {
+		if s.joined != nil && !r.written {
+			s.joined.tx.noteRead(r.id, false)
+		}
+		t.fail(contracts.ErrNotFound)
+		return nil
+	}
+	t.Entity = c.mapping.New()
+	if err := c.mapping.Decode(r.record, t.Entity); err != nil {
+		t.fail(err)
+		return nil
+	}
+	if err := t.Change(t.Entity); err != nil {
+		t.state, t.err = failed, err
+		if s.joined != nil {
+			s.joined.tx.noteChangeError(err)
+		}
+		return s.joined.failure()
+	}
+	op := adapters.Op{Action: adapters.Update, Record: s.newRecord(len(r.record)), Expect: c.token(r.record)}
+	c.mapping.SetToken(t.Entity, op.Expect) // whatever change did to it
+	switch err := c.mapping.Encode(t.Entity, op.Record); {
+	case err != nil:
+		t.fail(err)
+	case c.schema.Key(op.Record).Compare(r.key) != 0:
+		t.fail(invalidf("change may not alter the key"))
+	default:
+		s.advanceToken(t, &op, op.Expect)
+		s.push(ctx, t, r, op)
+	}
+	return s.joined.failure()
+}
+
+var errNilChange = invalidf("the change function is nil")
+
+// push adds an operation to the wave, and expects it to succeed.
+func (s *save) push(ctx context.Context, t *task, r *row, op adapters.Op) {
+	op.Schema = t.collection.schema
+	if r != nil {
+		// A row that appeared after the locks were taken cannot be locked in order.
+		if r.absent && r.locked && (op.Action == adapters.Update || op.Action == adapters.Delete) {
+			op.Err = contracts.ErrNotFound
+			s.refuse(ctx, t, &op)
+			return
+		}
+		r.wave, r.written = s.wave.number, true
+		r.unsettled = op.Action == adapters.Upsert && t.oldToken.Kind() == adapters.KindInt
+		r.expect(t.collection, &op)
+	}
+	t.state, t.row = staged, r
+	s.wave.ops, s.wave.tasks = append(s.wave.ops, op), append(s.wave.tasks, t)
+}
+
+// expect makes the row what the operation will leave.
+func (r *row) expect(c *Collection, op *adapters.Op) {
+	if op.Action == adapters.Delete {
+		r.know(c, nil)
+	} else {
+		r.know(c, op.Record)
+	}
+}

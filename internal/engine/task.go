@@ -1,0 +1,92 @@
+package engine
+
+import (
+	"slices"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/contracts"
+)
+
+// task is an item on its way through a save. For a Mutate, Entity is the copy that change was given.
+type task struct {
+	Item
+	collection *Collection
+	index      int
+	row        *row  // once staged, unless the adapter is to generate the key
+	err        error // with the state failed
+	state      taskState
+	conflicts  int32 // races that a Mutate has lost
+	noted      bool  // the transaction's history has this write
+
+	// Staging gives the struct its new token and key at once, so that later
+	// operations on the same pointer see them. These two take that back.
+	generatedKey bool
+	oldToken     adapters.Value // NULL while the token is untouched
+}
+
+type taskState uint8
+
+const (
+	pending taskState = iota
+	staged            // encoded as an operation of the present wave
+	stored
+	failed
+	dropped // it no longer matches the filter that found it
+)
+
+func (t *task) byKey() bool { return t.Op == contracts.OpMutate || t.Op == contracts.OpDeleteByKey }
+
+func (t *task) mayInsert() bool { return t.Op == contracts.OpAdd || t.Op == contracts.OpUpsert }
+
+// readKey returns the key as it stands now, in buf if that is large enough.
+func (t *task) readKey(buf adapters.Key) (adapters.Key, error) {
+	c := t.collection
+	key := slices.Grow(buf[:0], c.schema.KeyColumns)[:c.schema.KeyColumns]
+	switch {
+	case t.byKey():
+		return key, c.mapping.EncodeKey(t.Key, key)
+	case t.Entity == nil:
+		return key, invalidf("the entity is nil")
+	default:
+		return key, c.mapping.KeyOf(t.Entity, key)
+	}
+}
+
+// typedKey returns the key for an error: in the repository's key type, or nil if there is none.
+func (t *task) typedKey() any {
+	if t.byKey() {
+		return t.Key
+	}
+	key, err := t.readKey(nil)
+	if err != nil {
+		return nil
+	}
+	return t.collection.mapping.DecodeKey(key)
+}
+
+func (t *task) setToken(old, next adapters.Value) {
+	t.oldToken = old
+	t.collection.mapping.SetToken(t.Entity, next)
+}
+
+func (t *task) setKey(key adapters.Value) {
+	t.generatedKey = true
+	t.collection.mapping.SetKey(t.Entity, key)
+}
+
+// restore leaves the caller's struct as it was before the task was staged.
+func (t *task) restore() {
+	if !t.oldToken.IsNull() {
+		t.collection.mapping.SetToken(t.Entity, t.oldToken)
+	}
+	if t.generatedKey {
+		t.collection.mapping.SetKey(t.Entity, adapters.Value{})
+	}
+	t.oldToken, t.generatedKey = adapters.Value{}, false
+}
+
+// fail ends the task with an error of repokit's own.
+func (t *task) fail(err error) {
+	t.restore()
+	t.state, t.err = failed, Word(string(t.Op), t.collection.name(), t.typedKey(), err)
+}

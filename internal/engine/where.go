@@ -1,0 +1,101 @@
+package engine
+
+import (
+	"context"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/query"
+	"github.com/repokit/repokit/strategy"
+)
+
+// where makes a save's tasks from the entities that match a filter.
+type where struct {
+	collection *Collection
+	condition  adapters.Condition
+	item       Item // what to do to each, without the key
+	found      bool
+}
+
+// MutateWhere changes the entities that match.
+func (c *Collection) MutateWhere(
+	ctx context.Context, filter query.Filter, opts contracts.BatchOptions, change func(any) error,
+) (contracts.BatchResult, error) {
+	return c.saveWhere(ctx, "mutate where", filter, opts, Item{Op: contracts.OpMutate, Change: change})
+}
+
+// DeleteWhere removes the entities that match.
+func (c *Collection) DeleteWhere(ctx context.Context, filter query.Filter, opts contracts.BatchOptions) (contracts.BatchResult, error) {
+	return c.saveWhere(ctx, "delete where", filter, opts, Item{Op: contracts.OpDeleteByKey})
+}
+
+func (c *Collection) saveWhere(
+	ctx context.Context, op string, filter query.Filter, opts contracts.BatchOptions, item Item,
+) (contracts.BatchResult, error) {
+	s := c.engine.newSave(op, c.name(), opts)
+	condition, err := c.compileFilter(filter, false)
+	if err == nil && item.Op == contracts.OpMutate && item.Change == nil {
+		err = errNilChange
+	}
+	if err == nil {
+		s.hasChanges = item.Op == contracts.OpMutate
+		s.where = &where{collection: c, condition: condition, item: item}
+		err = s.execute(ctx)
+	}
+	result, err := s.result(err)
+	return result, s.finish(ctx, err)
+}
+
+// work is multi-entity however many entities match, since that is not known in advance.
+func (w *where) work() work {
+	c := w.collection
+	return work{
+		flow:   strategy.Flow{strategy.Write(c.name(), 1), strategy.Write(c.name(), 1)},
+		writes: true, several: true, payment: c.mapping.Payment,
+		tokenless: w.item.Op == contracts.OpMutate && !c.hasToken(),
+	}
+}
+
+// findMatches reads, and locks in key order, the entities that match, and makes a task of each.
+func (s *save) findMatches(ctx context.Context) error {
+	c, lock := s.where.collection, s.locksReads(s.where.collection)
+	var records []adapters.Record
+	req := adapters.QueryRequest{
+		Schema: c.schema, Where: s.where.condition, OrderBy: c.withKeyOrder(nil), Limit: maxOperations + 1,
+		Lock: lock && s.engine.hasRowLocks(), LockTimeout: s.lockTimeout,
+		Yield: func(record adapters.Record) error {
+			records = append(records, s.copyOf(record))
+			return nil
+		},
+	}
+	err := s.use(ctx, s.tx, lock, func(session adapters.Session) error {
+		return s.locking(req.Lock, s.tx, func() error { return querierOf(session).Query(ctx, req) })
+	})
+	if err != nil {
+		return err
+	}
+	if len(records) > maxOperations {
+		return errTooManyOperations
+	}
+	s.where.found, s.tasks = true, make([]task, len(records))
+	for i, record := range records {
+		r := s.row(c, c.schema.Key(record))
+		r.record, r.matched, r.locked = record, true, lock
+		s.tasks[i] = task{Item: s.where.item, collection: c, index: i}
+		s.tasks[i].Key = c.mapping.DecodeKey(r.key)
+	}
+	return nil
+}
+
+// stillMatches checks a row that may have been read again since it was found.
+func (w *where) stillMatches(r *row) bool {
+	return r.matched || !r.absent && w.condition.Match(r.record)
+}
+
+// guard returns what a delete must check for itself, because no lock keeps the entity as it was found.
+func (w *where) guard(e *Engine) *adapters.Condition {
+	if w == nil || e.hasLocks() {
+		return nil
+	}
+	return &w.condition
+}

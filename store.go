@@ -1,0 +1,116 @@
+package repokit
+
+import (
+	"context"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/capabilities"
+	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/internal/engine"
+)
+
+// Store is an open backend. It is safe for concurrent use, and several
+// processes may open the same one.
+type Store struct {
+	engine *engine.Engine
+}
+
+// Open opens the store at a URL: json://DIR, sqlite://FILE, sqlite://:memory:,
+// postgres://… or that of any other registered adapter.
+func Open(ctx context.Context, url string, opts ...Option) (*Store, error) {
+	return open(ctx, opts, func() (adapters.Adapter, error) { return adapters.Open(ctx, url) })
+}
+
+// New makes a store of an open adapter. The store owns the adapter, and closes
+// it in Close, or at once if New fails.
+func New(ctx context.Context, adapter adapters.Adapter, opts ...Option) (*Store, error) {
+	if adapter == nil {
+		return nil, invalid("open", "the adapter is nil")
+	}
+	taken := false
+	store, err := open(ctx, opts, func() (adapters.Adapter, error) {
+		taken = true
+		return adapter, nil
+	})
+	if !taken {
+		_ = adapter.Close() // the first error is the one that explains
+	}
+	return store, err
+}
+
+// open checks the arguments before it connects, so that bad ones create nothing.
+func open(ctx context.Context, opts []Option, connect func() (adapters.Adapter, error)) (*Store, error) {
+	if ctx == nil {
+		return nil, invalid("open", "the context is nil")
+	}
+	config, err := newConfig(opts)
+	if err != nil {
+		return nil, err
+	}
+	adapter, err := connect()
+	if err != nil {
+		return nil, engine.Word("open", "", nil, err)
+	}
+	e, err := engine.New(ctx, adapter, config)
+	if err != nil {
+		return nil, engine.Word("open", "", nil, err)
+	}
+	return &Store{engine: e}, nil
+}
+
+// Capabilities returns what the backend could do when the store was opened.
+func (s *Store) Capabilities() capabilities.Report { return s.engine.Capabilities() }
+
+// Probe asks the live backend again. It writes nothing, so it suits a health check.
+func (s *Store) Probe(ctx context.Context) (capabilities.Report, error) { return s.engine.Probe(ctx) }
+
+// Save runs batches, which may be of several types, as one batch in the order given.
+func (s *Store) Save(ctx context.Context, opts contracts.BatchOptions, batches ...contracts.Batch) (contracts.BatchResult, error) {
+	queues := make([]*engine.Batch, len(batches))
+	for i, b := range batches {
+		own, ok := b.(interface{ untyped() *engine.Batch })
+		if !ok {
+			return contracts.BatchResult{}, invalid("save", "a batch is nil, or was not made by a repository")
+		}
+		queues[i] = own.untyped()
+	}
+	return s.engine.Save(ctx, opts, queues)
+}
+
+// Transact runs fn in a transaction, which every repository of this store joins
+// through the context that fn is given. Reads lock the entities that they
+// return, so plain read-change-write code is safe.
+//
+// It returns nil only if all that reported success is committed. An error, a
+// panic or a cancel rolls back, and restores the tokens and keys in the
+// caller's structs. After a conflict or a deadlock fn runs again, so it should
+// load what it changes, and leave outside effects to [AfterCommit]. A nested
+// Transact undoes only its own work when it fails.
+func (s *Store) Transact(ctx context.Context, fn func(context.Context) error) error {
+	return s.engine.Transact(ctx, contracts.TxOptions{}, fn)
+}
+
+// TransactWith is [Store.Transact] with options, such as a declared flow.
+func (s *Store) TransactWith(ctx context.Context, opts contracts.TxOptions, fn func(context.Context) error) error {
+	return s.engine.Transact(ctx, opts, fn)
+}
+
+// AfterCommit runs fn once, after the outermost transaction of the context has
+// committed, and never if the work that asked for it is rolled back. Outside a
+// transaction it runs fn at once.
+func AfterCommit(ctx context.Context, fn func()) {
+	if fn != nil {
+		engine.AfterCommit(ctx, fn)
+	}
+}
+
+// SQL lends fn a connection for joins and reports: the transaction's, if the
+// context carries one, or else a pooled one. Tokens play no part in raw SQL. In
+// a transaction, a statement that fails makes the transaction fail.
+func (s *Store) SQL(ctx context.Context, fn func(contracts.DBTX) error) error {
+	return s.engine.SQL(ctx, fn)
+}
+
+// Close rolls back open transactions and frees the backend. From then on, calls
+// return ErrClosed. Closing again does nothing more.
+func (s *Store) Close() error { return s.engine.Close() }
