@@ -63,6 +63,15 @@ func (f *field) replace(entity reflect.Value, v adapters.Value) {
 	}
 }
 
+// zero returns what the zero field encodes to, or NULL if it is nullable or cannot be encoded.
+func (f *field) zero() adapters.Value {
+	v, err := f.encode(reflect.New(f.typ).Elem())
+	if err != nil || f.nullable {
+		return adapters.Value{}
+	}
+	return v
+}
+
 // invalid words a fault, which is a phrase such as "is NaN".
 func (f *field) invalid(fault error) error {
 	return fmt.Errorf("%w: field %s %w", contracts.ErrInvalid, f.name, fault)

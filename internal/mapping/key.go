@@ -35,7 +35,7 @@ func (m *Mapping) compileKey() error {
 		f.nullable = false
 		key = append(key, f)
 	}
-	m.fields, m.keyColumns = append(key, rest...), len(key)
+	m.fields, m.keyColumns = slices.Concat(key, rest), len(key)
 	switch {
 	case len(key) == 0:
 		return fmt.Errorf(`%v has no key: add a field ID, or tag one repo:"key"`, m.entity)

@@ -92,16 +92,30 @@ func TestSchemaHasTheKeyFirstAndThenFieldOrder(t *testing.T) {
 		Collection: "things",
 		KeyColumns: 1,
 		Columns: []adapters.Column{
-			{Name: "id", Field: "ID", Kind: adapters.KindText},
-			{Name: "owner", Field: "Owner", Kind: adapters.KindText},
-			{Name: "cents", Field: "Balance", Kind: adapters.KindInt, Max: math.MaxInt32},
-			{Name: "version", Field: "Version", Kind: adapters.KindInt, Max: math.MaxInt64},
-			{Name: "rate", Field: "Rate", Kind: adapters.KindFloat, Float32: true},
+			{Name: "id", Field: "ID", Kind: adapters.KindText, Zero: adapters.Text("")},
+			{Name: "owner", Field: "Owner", Kind: adapters.KindText, Zero: adapters.Text("")},
+			{Name: "cents", Field: "Balance", Kind: adapters.KindInt, Max: math.MaxInt32, Zero: adapters.Int(0)},
+			{Name: "version", Field: "Version", Kind: adapters.KindInt, Max: math.MaxInt64, Zero: adapters.Int(0)},
+			{Name: "rate", Field: "Rate", Kind: adapters.KindFloat, Float32: true, Zero: adapters.Float(0)},
 			{Name: "note", Field: "Note", Kind: adapters.KindText, Nullable: true},
 		},
 		Token:   &adapters.Token{Column: 3, Unset: adapters.Int(-1), Max: math.MaxInt64},
 		Indexes: []adapters.Index{{Name: "owner", Columns: []int{1}}},
 	}, schemaOf(t, m))
+}
+
+func TestAColumnsZeroIsWhatTheZeroFieldEncodesTo(t *testing.T) {
+	for _, c := range []stored{
+		{Address{}, adapters.JSON(`{"city":""}`)},
+		{priced{}, adapters.Text("0 ")},
+		{time.Time{}, adapters.Time(time.Time{})},
+		{[2]byte{}, adapters.Bytes([]byte{0, 0})},
+		{new(0), null},
+		{Colour(0), null},
+	} {
+		m, _ := holding(t, c.value, "")
+		assert.Equal(t, c.want, schemaOf(t, m).Columns[1].Zero, "%T", c.value)
+	}
 }
 
 func TestMappingsAreCachedAndSchemasAreNot(t *testing.T) {

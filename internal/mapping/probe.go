@@ -18,13 +18,13 @@ const sampleDepth = 4
 var sampleTime = time.Date(2001, time.February, 3, 4, 5, 6, 0, time.UTC)
 
 // probeValuer finds a Valuer's kind, which its type does not state, by trying
-// it: on the zero value, on a filled one, and on whatever its Scan accepts.
+// it: on the zero value, a valid one, a filled one, and whatever its Scan accepts.
 // Columns are created from the answer, so the order of the tries never changes.
 func probeValuer(t reflect.Type) (valuer, error) {
 	fresh := func() reflect.Value { return reflect.New(t).Elem() }
 	filled := fresh()
 	fill(filled, sampleDepth)
-	samples := []reflect.Value{fresh(), filled}
+	samples := []reflect.Value{fresh(), markValid(fresh()), filled}
 	for _, raw := range []any{
 		int64(1), 1.5, true, sampleTime, "1", []byte("1"), "{}", []byte("{}"), "[]", []byte("[]"),
 		nilUUID, sampleTime.Format(time.RFC3339), sampleTime.Format(time.DateOnly), "127.0.0.1",
@@ -64,6 +64,20 @@ func probeValuer(t reflect.Type) (valuer, error) {
 	}
 	c.kind, c.asBytes = plain.kind, plain.kind == adapters.KindBytes
 	return c, nil
+}
+
+// markValid sets only a struct's Valid flag. Filling all of it may select a
+// special case, such as a time that gives the text "infinity".
+func markValid(sample reflect.Value) reflect.Value {
+	if sample.Kind() != reflect.Struct {
+		return sample
+	}
+	if sf, ok := sample.Type().FieldByName("Valid"); ok {
+		if flag, err := sample.FieldByIndexErr(sf.Index); err == nil {
+			fill(flag, 1)
+		}
+	}
+	return sample
 }
 
 // valueIsJSON recognises the commonest Valuer, a struct, map or slice whose

@@ -57,6 +57,20 @@ func (d deadline) Value() (driver.Value, error) {
 }
 func (d *deadline) Scan(src any) error { d.at = src.(time.Time); return nil }
 
+// horizon is a time, with text for a special case.
+type horizon struct {
+	At             time.Time
+	Endless, Valid bool
+}
+
+func (h horizon) Value() (driver.Value, error) {
+	if h.Endless {
+		return "infinity", nil
+	}
+	return sql.NullTime{Time: h.At, Valid: h.Valid}.Value()
+}
+func (h *horizon) Scan(src any) error { h.At, h.Valid = src.(time.Time); return nil }
+
 // attrs has a value receiver for Scan.
 type attrs map[string]string
 
@@ -113,6 +127,7 @@ func TestValuersGetTheKindThatTheyProduce(t *testing.T) {
 		{Colour(2), adapters.Text("green")},
 		{deadline{sampleTime}, adapters.Time(sampleTime)},
 		{deadline{}, null},
+		{horizon{At: sampleTime, Valid: true}, adapters.Time(sampleTime)},
 		{attrs{"a": "b"}, adapters.JSON(`{"a":"b"}`)},
 		{csv{"a", "b"}, adapters.Text("a,b")},
 		{country("NZ"), adapters.Text("NZ")},
