@@ -1,0 +1,96 @@
+package conformance
+
+import (
+	"context"
+	"database/sql"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/query"
+	"github.com/repokit/repokit/strategy"
+)
+
+var flowRules = []rule{
+	{text: "a read-only flow sees one snapshot and blocks no writer", with: features{atomicBatch}, check: func(t *trial) {
+		notes := notesWith(t, "a", "b")
+		writer := notes.in(t.secondStore())
+		opts := contracts.TxOptions{Flow: strategy.Flow{strategy.Read(notes.name)}}
+		require.NoError(t, t.store.TransactWith(t.ctx, opts, func(ctx context.Context) error {
+			require.NoError(t, errorOf(notes.Get(ctx, "a")))
+			writer.save(writer.Batch().Update(&note{"a", "later"}).DeleteByKey("b").Add(&note{ID: "c"}), bestEffort)
+			require.NoError(t, errorOf(notes.Get(ctx, "b")), "deleted after the snapshot")
+			found, err := notes.Find(ctx, query.Query{})
+			require.Equal(t, []note{{ID: "a"}, {ID: "b"}}, valuesOf(found))
+			return err
+		}))
+		notes.holds(note{"a", "later"}, note{ID: "c"})
+	}},
+	{text: "a write that the flow does not declare is ErrInvalid", with: features{atomicBatch}, check: func(t *trial) {
+		notes, members := notesWith(t), membersWith(t)
+		for _, step := range []strategy.Step{strategy.Read(members.name), strategy.Write(members.name, 1)} {
+			opts := contracts.TxOptions{Flow: strategy.Flow{strategy.Read(notes.name), step}}
+			err := t.store.TransactWith(t.ctx, opts, func(ctx context.Context) error { return notes.Add(ctx, &note{ID: "a"}) })
+			require.ErrorIs(t, err, contracts.ErrInvalid)
+		}
+		notes.holds()
+	}},
+	{text: "a pessimistic flow locks what it reads of the collections that it writes", with: features{atomicBatch, locks, tokens}, check: func(t *trial) {
+		accounts, notes := accountsWith(t, "a"), notesWith(t, "n")
+		impatient := t.impatientStore()
+		rivalAccounts, rivalNotes := accounts.in(impatient), notes.in(impatient)
+		read, write := strategy.Read(notes.name), strategy.Write(accounts.name, 1)
+		for _, opts := range []contracts.TxOptions{
+			{Flow: strategy.Flow{read, write, strategy.Payment()}},
+			{Flow: strategy.Flow{read, write}, Strategy: strategy.Pessimistic},
+		} {
+			require.NoError(t, t.store.TransactWith(t.ctx, opts, func(ctx context.Context) error {
+				require.NoError(t, errorOf(notes.Get(ctx, "n")))
+				require.NoError(t, errorOf(accounts.Get(ctx, "a")))
+				isLocked(rivalAccounts, "a")
+				if t.report.Require(rowLocks) == nil {
+					isFree(rivalNotes, "n")
+				}
+				return nil
+			}))
+		}
+	}},
+	{text: "an optimistic flow locks no row and runs again on a conflict", with: features{atomicBatch, rowLocks, tokens}, check: func(t *trial) {
+		for _, isolation := range []sql.IsolationLevel{sql.LevelDefault, sql.LevelRepeatableRead, sql.LevelSerializable} {
+			accounts := accountsWith(t, "a")
+			change, seen := interrupted(accounts.in(t.secondStore()), 1)
+			opts := contracts.TxOptions{Flow: strategy.Flow{strategy.Write(accounts.name, 1)}, Isolation: isolation}
+			require.NoError(t, t.store.TransactWith(t.ctx, opts, func(ctx context.Context) error {
+				loaded, err := accounts.Get(ctx, "a")
+				require.NoError(t, err)
+				require.NoError(t, change(loaded))
+				return accounts.Update(ctx, loaded)
+			}), isolation)
+			require.Len(t, *seen, 2, isolation)
+			accounts.holds(account{"a", 111, 3})
+			accounts.clear()
+		}
+	}},
+	{text: "a type with no token is locked whichever rule decided the flow", with: features{atomicBatch, locks}, check: func(t *trial) {
+		notes := notesWith(t, "a")
+		rival := notes.in(t.impatientStore())
+		opts := contracts.TxOptions{Flow: strategy.Flow{strategy.Write(notes.name, 1)}}
+		require.NoError(t, t.store.TransactWith(t.ctx, opts, func(ctx context.Context) error {
+			require.NoError(t, errorOf(notes.Get(ctx, "a")))
+			isLocked(rival, "a")
+			return nil
+		}))
+	}},
+	{text: "a repeatable read does not see what others commit meanwhile", with: features{atomicBatch, rowLocks}, check: func(t *trial) {
+		notes := notesWith(t, "a")
+		for i, isolation := range []sql.IsolationLevel{sql.LevelRepeatableRead, sql.LevelSerializable} {
+			require.NoError(t, t.store.TransactWith(t.ctx, contracts.TxOptions{Isolation: isolation}, func(ctx context.Context) error {
+				require.NoError(t, errorOf(notes.Count(ctx, query.All())))
+				notes.add(&note{})
+				n, err := notes.Count(ctx, query.All())
+				require.Equal(t, 1+i, n, isolation)
+				return err
+			}))
+		}
+	}},
+}
