@@ -1,0 +1,41 @@
+package adapters_test
+
+import (
+	"context"
+	"errors"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/contracts"
+)
+
+func echoURL(_ context.Context, url string) (adapters.Adapter, error) { return nil, errors.New(url) }
+
+func init() { adapters.Register("echo", echoURL) }
+
+func TestASchemeMatchesInAnyCase(t *testing.T) {
+	_, err := adapters.Open(t.Context(), "ECHO://Path")
+	assert.EqualError(t, err, "echo://Path")
+}
+
+func TestASchemeIsRegisteredOnce(t *testing.T) {
+	assert.Panics(t, func() { adapters.Register("Echo", echoURL) })
+}
+
+func TestAnUnknownSchemeNamesTheKnownOnesAndTheImport(t *testing.T) {
+	_, err := adapters.Open(t.Context(), "postgresql://ann:hunter2@localhost/db")
+	require.ErrorIs(t, err, contracts.ErrInvalid)
+	assert.EqualError(t, err, `invalid: unknown URL scheme "postgresql" (registered: echo); `+
+		`add import _ "github.com/repokit/repokit/adapters/postgres"`)
+}
+
+func TestABadURLIsNeverRepeated(t *testing.T) {
+	for _, url := range []string{"", "hunter2", "password=hunter2 host=a://b", "ann:hunter2@host", "mysql://ann:hunter2@host"} {
+		_, err := adapters.Open(t.Context(), url)
+		require.ErrorIs(t, err, contracts.ErrInvalid)
+		assert.NotContains(t, err.Error(), "hunter2")
+	}
+}
