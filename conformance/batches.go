@@ -69,6 +69,19 @@ var batchRules = []rule{
 			accounts.clear()
 		}
 	}},
+	{text: "an item that fails does not undo what a later one gives the same struct", with: features{tokens}, check: func(t *trial) {
+		type numberedAccount struct {
+			ID      int64
+			Version int64 `concurrency:"token"`
+		}
+		accounts, numbered := accountsWith(t), collectionOf[numberedAccount, int64](t, "numbered")
+		a, n := &account{}, &numberedAccount{}
+		outcome{added: 2, failed: failures{0: contracts.ErrNotFound, 2: contracts.ErrNotFound}}.check(t)(t.store.Save(t.ctx, bestEffort,
+			accounts.Batch().Update(a).Add(a), numbered.Batch().Update(n).Add(n)))
+		require.Equal(t, []int64{1, 1}, []int64{a.Version, n.Version})
+		accounts.holds(*a)
+		numbered.holds(*n)
+	}},
 	{text: "within a batch a second copy of an entity is stale", with: features{tokens}, check: func(t *trial) {
 		accounts := accountsWith(t, "a", "b")
 		first, second, b := accounts.get("a"), accounts.get("a"), accounts.get("b")
