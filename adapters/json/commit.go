@@ -19,21 +19,22 @@ func (c *collection) commit(d *draft) (*snapshot, error) {
 	if err != nil {
 		return nil, err
 	}
-	line := entry.Encode()
 	s := *d.base
+	if err := c.readyJournal(&s); err != nil {
+		return nil, err
+	}
+	entry.Rules = d.table.rules(s.cursor.Unique)
+	line := entry.Encode()
 	if s.cursor.End+int64(len(line)) > c.maxJournalSize() {
 		return nil, fmt.Errorf("%w: %s would pass the limit of %s; write less at once, and see that the store can fold it",
 			contracts.ErrInvalid, c.paths.journal, showSize(c.maxJournalSize()))
-	}
-	if err := c.readyJournal(&s); err != nil {
-		return nil, err
 	}
 	if err := c.appendLine(line, s.cursor.End); err != nil {
 		return nil, err
 	}
 	c.wrote = true
 	s.table = d.table
-	s.cursor.Advance(line)
+	s.cursor.Advance(line, entry.Rules)
 	s.journal, _ = stampOf(c.paths.journal) // the write is stored; without a stamp, the next call reads afresh
 	return &s, nil
 }

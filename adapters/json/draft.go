@@ -102,7 +102,7 @@ func (d *draft) entry() (journal.Entry, error) {
 	schema := d.table.keys.Schema
 	slices.Sort(d.changed)
 	keys := slices.Compact(d.changed)
-	entry := journal.Entry{Key: keyNames(schema), LastKey: d.table.lastKey, Changes: make([]journal.Change, len(keys))}
+	entry := journal.Entry{Key: keyNames(schema), Changes: make([]journal.Change, len(keys))}
 	for i, key := range keys {
 		r := d.table.find(key)
 		entry.Changes[i] = journal.Change{Was: r.inFile(), Now: r.text}

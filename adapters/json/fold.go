@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/repokit/repokit/adapters/json/internal/journal"
 	"github.com/repokit/repokit/contracts"
@@ -45,11 +46,10 @@ func (c *collection) fold(s *snapshot, keepJournal bool) (*snapshot, error) {
 		return nil, err
 	}
 	switch {
-	case !s.journal.exists:
-	case keepJournal || s.table.lastKey > 0:
+	case s.table.lastKey > 0 || len(s.table.uniques) > 0 || keepJournal && s.journal.exists:
 		err = c.startJournal(folded)
 		folded.anchored = true
-	default:
+	case s.journal.exists:
 		folded.cursor, folded.journal = journal.Cursor{}, stamp{}
 		if err = unavailable(c.disk.remove(c.paths.journal)); err == nil {
 			// If it came back after a crash, it would clash with later edits.
@@ -76,12 +76,13 @@ func (c *collection) checkUnedited(s *snapshot) error {
 
 // startJournal replaces the journal by one without entries.
 func (c *collection) startJournal(s *snapshot) (err error) {
-	header := journal.Header(s.table.lastKey)
+	rules := s.table.rules(nil)
+	header := journal.Header(rules)
 	if err := replaceFile(c.disk, c.paths.journal, string(header), nil); err != nil {
 		return err
 	}
 	s.cursor = journal.Cursor{}
-	s.cursor.Advance(header)
+	s.cursor.Advance(header, rules)
 	s.journal, err = stampOf(c.paths.journal)
 	return err
 }
@@ -89,8 +90,8 @@ func (c *collection) startJournal(s *snapshot) (err error) {
 // close folds what is pending, whoever wrote it. A store that has only read
 // does not mind if it cannot.
 func (c *collection) close() error {
-	const attempts = 3
-	ctx, w := context.Background(), newWait(0, nil)
+	const attempts, lockTimeout = 3, 5 * time.Second
+	ctx, w := context.Background(), newWait(lockTimeout, nil)
 	if err := c.lock.enter(ctx, w); err != nil {
 		return err
 	}
@@ -107,7 +108,7 @@ func (c *collection) close() error {
 
 func (c *collection) foldPending(ctx context.Context, w wait) error {
 	s := c.current.Load()
-	if s == nil || !c.mayBePending() {
+	if s == nil || !c.mayBePending(s) {
 		return nil
 	}
 	s, err := c.refreshExclusive(ctx, w, s)
@@ -118,7 +119,7 @@ func (c *collection) foldPending(ctx context.Context, w wait) error {
 }
 
 // mayBePending reports whether the journal may be more than its header. It needs no lock.
-func (c *collection) mayBePending() bool {
+func (c *collection) mayBePending(known *snapshot) bool {
 	now, err := stampOf(c.paths.journal)
-	return err != nil || now.size > journal.MaxHeaderLen
+	return err != nil || now.exists && (known.cursor.Pending() || now != known.journal)
 }

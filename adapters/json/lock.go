@@ -1,7 +1,6 @@
 package json
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -15,8 +14,6 @@ import (
 	"github.com/repokit/repokit/contracts"
 )
 
-const defaultLockTimeout = 5 * time.Second
-
 // wait is what may end a call's wait for its locks.
 type wait struct {
 	deadline time.Time
@@ -24,7 +21,7 @@ type wait struct {
 }
 
 func newWait(timeout time.Duration, closed <-chan struct{}) wait {
-	return wait{deadline: time.Now().Add(cmp.Or(timeout, defaultLockTimeout)), closed: closed}
+	return wait{deadline: time.Now().Add(timeout), closed: closed}
 }
 
 // lock gives a collection to one goroutine of this store, and its files to one

@@ -61,11 +61,7 @@ func (v *view) load(ctx context.Context, w wait) (*snapshot, error) {
 	}
 	indexed := *s
 	indexed.table = s.table.clone()
-	for _, index := range schema.Indexes {
-		if index.Unique {
-			indexed.table.addUnique(v.codec, index.Columns)
-		}
-	}
+	indexed.table.addUniques(uniquesOf(schema))
 	return &indexed, indexed.table.checkUniques()
 }
 

@@ -2,10 +2,13 @@ package json
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"time"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/json/internal/record"
+	"github.com/repokit/repokit/contracts"
 )
 
 // Get reads from one snapshot, and holds no lock while it yields.
@@ -73,7 +76,11 @@ func (r *reading) yieldRow(ctx context.Context, next *row) error {
 	if err := r.object.Read(r.record); err != nil {
 		return r.table.placed(next, err)
 	}
-	return r.yield(r.record)
+	err := r.yield(r.record)
+	if errors.Is(err, contracts.ErrSchema) { // a value of the right kind that its field cannot take
+		return fmt.Errorf("%w (%s)", err, r.table.place(next, 0))
+	}
+	return err
 }
 
 // checkEvery is the number of records that a loop handles between looks at its context.

@@ -116,9 +116,7 @@ func (c *collection) readAll(like *table, now stamps) (*snapshot, error) {
 	if err := c.readJournal(s); err != nil {
 		return nil, err
 	}
-	for _, u := range like.uniques {
-		s.table.addUnique(u.object.Codec, u.columns)
-	}
+	s.table.addUniques(like.rules(nil).Unique)
 	return s, s.table.checkUniques()
 }
 

@@ -51,6 +51,7 @@ func (t *table) replay(path string, cursor *journal.Cursor, data []byte) error {
 		}
 		t.put(old, change.Now)
 	}
+	t.addUniques(cursor.Unique)
 	return nil
 }
 

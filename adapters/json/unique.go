@@ -8,30 +8,65 @@ import (
 	"github.com/google/btree"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/json/internal/journal"
 	"github.com/repokit/repokit/adapters/json/internal/record"
 	"github.com/repokit/repokit/adapters/json/internal/syntax"
 	"github.com/repokit/repokit/contracts"
 )
 
-// uniqueIndex finds the records that hold a value. It reads their text, so it
-// also binds the writes of a struct that does not declare it.
+// uniqueIndex finds the records that hold a value. It reads their text and is
+// declared in the journal, so it also binds structs and programs that do not know it.
 type uniqueIndex struct {
+	columns journal.Index
 	object  *record.Object
-	columns []int
 	holders *btree.BTreeG[holder]
-	// clashes counts the holders that are not the only one of their value. Only
-	// a hand edit, or a program that does not know the index, makes any.
+	// clashes counts the holders that are not the only one of their value, as after a hand edit.
 	clashes int
 }
 
 type holder struct{ value, key string }
 
-// addUnique indexes the table's records, unless it has such an index already.
-func (t *table) addUnique(codec *record.Codec, columns []int) {
-	u := uniqueIndex{object: codec.NewObject(), columns: columns}
-	if slices.ContainsFunc(t.uniques, func(known uniqueIndex) bool { return known.names() == u.names() }) {
-		return
+// uniquesOf returns the unique indexes that a schema declares.
+func uniquesOf(schema *adapters.Schema) (indexes []journal.Index) {
+	for _, index := range schema.Indexes {
+		if !index.Unique {
+			continue
+		}
+		var columns journal.Index
+		for _, i := range index.Columns {
+			columns = append(columns, journal.Column{Name: schema.Columns[i].Name, Kind: schema.Columns[i].Kind})
+		}
+		indexes = append(indexes, columns)
 	}
+	return indexes
+}
+
+// rules returns the table's last key, and its unique indexes but for those given.
+func (t *table) rules(known []journal.Index) journal.Rules {
+	rules := journal.Rules{LastKey: t.lastKey}
+	for _, u := range t.uniques {
+		if !slices.ContainsFunc(known, func(index journal.Index) bool { return slices.Equal(index, u.columns) }) {
+			rules.Unique = append(rules.Unique, u.columns)
+		}
+	}
+	return rules
+}
+
+// addUniques builds those of the indexes that the table lacks.
+func (t *table) addUniques(indexes []journal.Index) {
+	for _, columns := range indexes {
+		if !slices.ContainsFunc(t.uniques, func(u uniqueIndex) bool { return slices.Equal(u.columns, columns) }) {
+			t.uniques = append(t.uniques, t.newUnique(columns))
+		}
+	}
+}
+
+func (t *table) newUnique(columns journal.Index) uniqueIndex {
+	schema := &adapters.Schema{}
+	for _, column := range columns {
+		schema.Columns = append(schema.Columns, adapters.Column{Name: column.Name, Kind: column.Kind, Nullable: true})
+	}
+	u := uniqueIndex{columns: columns, object: record.NewCodec(schema).NewObject()}
 	u.holders = btree.NewG(treeDegree, func(a, b holder) bool {
 		order := strings.Compare(a.value, b.value)
 		return order < 0 || order == 0 && a.key < b.key
@@ -40,7 +75,7 @@ func (t *table) addUnique(codec *record.Codec, columns []int) {
 		u.move(r.key, "", r.text)
 		return true
 	})
-	t.uniques = append(t.uniques, u)
+	return u
 }
 
 // checkFree returns ErrDuplicate if a record would take another's unique value.
@@ -111,9 +146,9 @@ func (u *uniqueIndex) valueOf(text string) string {
 	var buffer [64]byte
 	encoded := buffer[:0]
 	u.object.Load(text)
-	for _, column := range u.columns {
-		value, err := u.object.Value(column)
-		if err != nil || value.IsNull() || !u.object.Has(column) {
+	for column := range u.columns {
+		value := u.object.ValueOrNull(column)
+		if value.IsNull() {
 			return ""
 		}
 		encoded = adapters.AppendValues(encoded, value)
@@ -124,7 +159,7 @@ func (u *uniqueIndex) valueOf(text string) string {
 func (u *uniqueIndex) names() string {
 	names := make([]string, len(u.columns))
 	for i, column := range u.columns {
-		names[i] = fmt.Sprintf("%q", u.object.Schema.Columns[column].Name)
+		names[i] = fmt.Sprintf("%q", column.Name)
 	}
 	return strings.Join(names, " and ")
 }

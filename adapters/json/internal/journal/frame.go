@@ -54,6 +54,13 @@ func isTorn(line, rest []byte) bool {
 	return !ended || bytes.IndexByte(content, 0) >= 0
 }
 
+// startsFrame reports whether a line starts as a short frame does. One that
+// does not may be someone's own file, which must not be overwritten as torn.
+func startsFrame(line []byte) bool {
+	start := bytes.TrimRight(line[:min(len(line), 4)], "\x00")
+	return len(bytes.TrimLeft(start, "0")) == 0
+}
+
 func putField(dst []byte, n uint32) {
 	var raw [4]byte
 	binary.BigEndian.PutUint32(raw[:], n)

@@ -7,17 +7,16 @@ import (
 	"crypto/rand"
 	"encoding/json"
 	"fmt"
+	"slices"
 	"strconv"
 
+	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/json/internal/syntax"
 	"github.com/repokit/repokit/contracts"
 )
 
 // Version is that of the format. It grows with any change that an older reader must not ignore.
 const Version = 1
-
-// MaxHeaderLen is the most that a header takes. A journal with an entry is longer.
-const MaxHeaderLen = 128
 
 const format = "repokit-journal"
 
@@ -30,20 +29,36 @@ type Change struct {
 	Gone string
 }
 
+// Index is the columns of a unique index.
+type Index []Column
+
+// Column is a member's name, and the kind in which its values are compared.
+type Column struct {
+	Name string        `json:"name"`
+	Kind adapters.Kind `json:"kind"`
+}
+
+// Rules is what the array has no place for, and so is handed from one journal to the next.
+type Rules struct {
+	// LastKey is the highest integer key that the collection has held.
+	LastKey int64 `json:"last_key"`
+	// Unique adds to the indexes that every writer must keep.
+	Unique []Index `json:"unique"`
+}
+
 // Entry is the changes that one write made, which are stored together or not at all.
 type Entry struct {
 	// Key names the key columns, by which the changes find their records.
 	Key []string
-	// LastKey is the highest integer key that the collection has held.
-	LastKey int64
+	Rules
 	Changes []Change
 }
 
 // Header returns the first line of a new journal. No two are the same, so a
 // reader can tell the journal that it knows from its successor.
-func Header(lastKey int64) []byte {
+func Header(rules Rules) []byte {
 	line := fmt.Appendf(openLine(0), `{"format":%q,"version":%d,"id":%q`, format, Version, rand.Text())
-	return closeLine(append(appendLastKey(line, lastKey), '}'))
+	return closeLine(append(rules.appendTo(line), '}'))
 }
 
 // Encode returns the entry's line.
@@ -57,7 +72,7 @@ func (e *Entry) Encode() []byte {
 	for i, name := range e.Key {
 		line = syntax.AppendQuoted(appendComma(line, i), name)
 	}
-	line = append(appendLastKey(append(line, ']'), e.LastKey), `,"changes":[`...)
+	line = append(e.appendTo(append(line, ']')), `,"changes":[`...)
 	for i, change := range e.Changes {
 		line = appendRecord(append(appendComma(line, i), `{"was":`...), change.Was)
 		line = appendRecord(append(line, `,"now":`...), change.Now)
@@ -76,11 +91,15 @@ func appendComma(line []byte, index int) []byte {
 	return append(line, ',')
 }
 
-func appendLastKey(line []byte, lastKey int64) []byte {
-	if lastKey == 0 {
-		return line
+func (r Rules) appendTo(line []byte) []byte {
+	if r.LastKey != 0 {
+		line = strconv.AppendInt(append(line, `,"last_key":`...), r.LastKey, 10)
 	}
-	return strconv.AppendInt(append(line, `,"last_key":`...), lastKey, 10)
+	if len(r.Unique) > 0 {
+		indexes, _ := json.Marshal(r.Unique) // strings and numbers cannot fail
+		line = append(append(line, `,"unique":`...), indexes...)
+	}
+	return line
 }
 
 func appendRecord(line []byte, text string) []byte {
@@ -97,13 +116,16 @@ type Cursor struct {
 	// End is the offset after the last sound line, and Lines their number.
 	End   int64
 	Lines int
+	// Unique lists the indexes that those lines declare.
+	Unique []Index
 }
 
 // Pending reports whether there are entries before the cursor.
 func (c Cursor) Pending() bool { return c.Lines > 1 }
 
-// Advance moves past a line.
-func (c *Cursor) Advance(line []byte) {
+// Advance moves past a line, which has those rules.
+func (c *Cursor) Advance(line []byte, rules Rules) {
+	c.Unique = append(slices.Clip(c.Unique), rules.Unique...)
 	if c.Lines == 0 {
 		c.Header = string(line)
 	}
@@ -121,7 +143,7 @@ func (c *Cursor) Read(data []byte, yield func(Entry) error) error {
 			line, rest = data[:end+1], data[end+1:]
 		}
 		payload, sound := unframe(line)
-		if !sound && isTorn(line, rest) {
+		if !sound && isTorn(line, rest) && (c.Lines > 0 || startsFrame(line)) {
 			return nil
 		}
 		if !sound {
@@ -134,7 +156,7 @@ func (c *Cursor) Read(data []byte, yield func(Entry) error) error {
 		if err := yield(entry); err != nil {
 			return err
 		}
-		c.Advance(line)
+		c.Advance(line, entry.Rules)
 		data = rest
 	}
 	return nil
@@ -156,7 +178,7 @@ func decode(payload []byte, isHeader bool) (Entry, error) {
 		Format  string   `json:"format"`
 		Version int      `json:"version"`
 		Key     []string `json:"key"`
-		LastKey int64    `json:"last_key"`
+		Rules
 		Changes []struct {
 			Was  recordText `json:"was"`
 			Now  recordText `json:"now"`
@@ -175,7 +197,7 @@ func decode(payload []byte, isHeader bool) (Entry, error) {
 	case !isHeader && (err != nil || len(line.Key) == 0 || len(line.Changes) == 0):
 		return Entry{}, damaged("the line is not a journal's entry")
 	}
-	entry := Entry{Key: line.Key, LastKey: line.LastKey, Changes: make([]Change, len(line.Changes))}
+	entry := Entry{Key: line.Key, Rules: line.Rules, Changes: make([]Change, len(line.Changes))}
 	for i, change := range line.Changes {
 		entry.Changes[i] = Change{Was: string(change.Was), Now: string(change.Now), Gone: string(change.Gone)}
 	}

@@ -65,9 +65,12 @@ func (o *Object) match(member syntax.Member) {
 }
 
 func (o *Object) claim(column int, member syntax.Member) {
-	if slot := &o.slots[column]; slot.Value == "" {
+	switch slot := &o.slots[column]; {
+	case slot.Value == "":
 		slot.Member = member
-	} else {
+	case member.Name == o.quoted[column]:
+		slot.Member, slot.rival = member, slot.Member
+	default:
 		slot.rival = member
 	}
 }
@@ -82,7 +85,7 @@ func (o *Object) Value(column int) (adapters.Value, error) {
 	}
 	slot, c := &o.slots[column], &o.Schema.Columns[column]
 	if slot.Value == "" {
-		return zero(c), nil
+		return c.Zero, nil
 	}
 	value, err := decode(c, slot.Value)
 	if err == nil && value.IsNull() && !c.Nullable && (o.Schema.Token == nil || o.Schema.Token.Column != column) {
@@ -93,6 +96,17 @@ func (o *Object) Value(column int) (adapters.Value, error) {
 			"column %q does not fit field %s (%s): %v", c.Name, c.Field, c.Kind, err)
 	}
 	return value, nil
+}
+
+// ValueOrNull reads a column for an index, which cannot refuse a record. What
+// is missing or does not fit is NULL, and of two members the exact name wins.
+func (o *Object) ValueOrNull(column int) adapters.Value {
+	if raw := o.slots[column].Value; raw != "" {
+		if value, err := decode(&o.Schema.Columns[column], raw); err == nil {
+			return value
+		}
+	}
+	return adapters.Value{}
 }
 
 // Read fills a record with the first columns, as many as it has room for.
@@ -130,7 +144,7 @@ func (o *Object) AppendMerged(dst []byte, record adapters.Record, spellings Spel
 		if err := o.ambiguity(column); err != nil {
 			return nil, err
 		}
-		if o.Has(column) || o.text != "" && value == zero(&o.Schema.Columns[column]) {
+		if o.Has(column) || o.text != "" && value == o.Schema.Columns[column].Zero {
 			continue
 		}
 		if dst, err = o.appendValue(appendName(dst, o.spell(column, spellings)), column, value); err != nil {

@@ -17,25 +17,6 @@ import (
 
 var errNull = errors.New("found null, which the field cannot hold")
 
-// zero returns what a missing member reads as.
-func zero(c *adapters.Column) adapters.Value {
-	if c.Nullable {
-		return adapters.Value{}
-	}
-	return zeros[c.Kind]
-}
-
-var zeros = [...]adapters.Value{
-	adapters.KindBool:  adapters.Bool(false),
-	adapters.KindInt:   adapters.Int(0),
-	adapters.KindFloat: adapters.Float(0),
-	adapters.KindText:  adapters.Text(""),
-	adapters.KindBytes: adapters.Bytes(nil),
-	adapters.KindTime:  adapters.Time(time.Time{}),
-	adapters.KindUUID:  adapters.UUID(uuid.Nil.String()),
-	adapters.KindJSON:  adapters.JSON("null"),
-}
-
 // decode reads a JSON value in a column's kind. The result shares no memory
 // with raw, so that an entity does not keep a whole file alive.
 func decode(c *adapters.Column, raw string) (adapters.Value, error) {
