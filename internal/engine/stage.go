@@ -62,6 +62,10 @@ func (s *save) stage(ctx context.Context, t *task) (err error) {
 		return nil
 	}
 	if s.needsKey(t) {
+		// An earlier operation on the zero key may have the same struct.
+		if r := s.rows.find(t.collection.id(s.wave.key)); r != nil && s.dependsOnWave(t, r) {
+			return errNextWave
+		}
 		return s.stageEntity(ctx, t, nil)
 	}
 	r := s.row(t.collection, s.wave.key)
