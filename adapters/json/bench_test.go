@@ -5,12 +5,15 @@ import (
 	"fmt"
 	"os"
 	"runtime"
+	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
+	"golang.org/x/sync/errgroup"
 )
 
 func benchKey(i int) string { return fmt.Sprintf("account-%07d", i) }
@@ -83,6 +86,37 @@ func (c *foldCounter) rename(from, to string) error {
 		c.folds++
 	}
 	return c.osDisk.rename(from, to)
+}
+
+// BenchmarkContendedWrite has ten stores write at once, as ten processes would,
+// and reports the mean and the longest call.
+func BenchmarkContendedWrite(b *testing.B) {
+	const writers = 10
+	f := filled(b, 1_000)
+	var left atomic.Int64
+	left.Store(int64(b.N))
+	var calls [writers][]time.Duration
+	var group errgroup.Group
+	for writer := range writers {
+		accounts := accountsOf(b, f.open(b))
+		group.Go(func() error {
+			for left.Add(-1) >= 0 {
+				start := time.Now()
+				if err := accounts.Upsert(b.Context(), &account{ID: benchKey(writer)}); err != nil {
+					return err
+				}
+				calls[writer] = append(calls[writer], time.Since(start))
+			}
+			return nil
+		})
+	}
+	require.NoError(b, group.Wait())
+	var total, longest time.Duration
+	for _, call := range slices.Concat(calls[:]...) {
+		total, longest = total+call, max(longest, call)
+	}
+	b.ReportMetric(total.Seconds()*1000/float64(b.N), "ms-mean")
+	b.ReportMetric(longest.Seconds()*1000, "ms-longest")
 }
 
 // BenchmarkGet reports, on Linux, the bytes that the process reads for each get.

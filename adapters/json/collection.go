@@ -75,18 +75,15 @@ func (c *collection) snapshotToRead(ctx context.Context, timeout time.Duration) 
 func (c *collection) refreshShared(ctx context.Context, w wait, known *snapshot) (*snapshot, error) {
 	defer c.lock.unlock()
 	locked, err := c.lock.share(ctx, w)
+	if err == nil && !locked {
+		// Without lock files there is no writer, unless the first one comes meanwhile.
+		s, readErr := c.refresh(ctx, known)
+		if locked, err = c.lock.share(ctx, w); err == nil && !locked {
+			return s, readErr
+		}
+	}
 	if err != nil {
 		return nil, err
-	}
-	s, err := c.refresh(ctx, known)
-	if locked {
-		return s, err
-	}
-	// The first writer ever may have come meanwhile.
-	if locked, lockErr := c.lock.share(ctx, w); !locked && lockErr == nil {
-		return s, err
-	} else if lockErr != nil {
-		return nil, lockErr
 	}
 	return c.refresh(ctx, known)
 }
@@ -97,9 +94,6 @@ func (c *collection) lockToWrite(ctx context.Context, w wait) (*snapshot, error)
 		return nil, err
 	}
 	s, err := c.publish(c.refreshExclusive(ctx, w, c.current.Load()))
-	if err == nil && c.doubtful {
-		s, err = c.publish(c.fold(s, true))
-	}
 	if err != nil {
 		c.release()
 		return nil, err
@@ -121,6 +115,9 @@ func (c *collection) refreshExclusive(ctx context.Context, w wait, known *snapsh
 	s, err := c.refresh(ctx, known)
 	if err == nil && !s.anchored {
 		err = c.checkWritable()
+	}
+	if err == nil && c.doubtful {
+		return c.fold(s, true)
 	}
 	return s, err
 }

@@ -115,6 +115,24 @@ func TestEveryDiskCallMayFailAndThePowerGoAtAnyPoint(t *testing.T) {
 	t.Logf("%d calls failed in turn, %d distinct crash images", len(trace), len(states))
 }
 
+func TestAPowerCutInAFoldOfUnsyncedWritesLeavesAStoreThatOpens(t *testing.T) {
+	f := newFolder(t)
+	d := newFaultyDisk(t, f)
+	setBalance(t, f.open(t, onDisk(d)), "ann", 1)
+	hasty := f.open(t, onDisk(d), func(s *settings) { s.durable = false })
+	setBalance(t, hasty, "ann", 2)
+	var images []map[string]string
+	d.before = func(string, string) error {
+		images = slices.AppendSeq(images, maps.Values(d.images(t, f)))
+		return nil
+	}
+	require.NoError(t, hasty.Close())
+	require.NotEmpty(t, images)
+	for _, files := range images {
+		require.Contains(t, []int64{1, 2}, balances(t, folderOf(t, files).open(t, onDisk(unsynced{})))["ann"])
+	}
+}
+
 func TestAFullDiskIsUnavailableUntilThereIsRoom(t *testing.T) {
 	f := newFolder(t)
 	d := newFaultyDisk(t, f)
@@ -199,7 +217,7 @@ func TestABatchSyncsOnceForEachCollection(t *testing.T) {
 			return nil
 		}
 		save(1)
-		require.Equal(t, want, slices.Clone(synced))
+		require.Equal(t, want, synced)
 	}
 }
 

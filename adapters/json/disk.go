@@ -34,7 +34,7 @@ type diskFile interface {
 type osDisk struct{}
 
 func (osDisk) open(path string, flag int) (diskFile, error) {
-	return os.OpenFile(path, flag, privateFile)
+	return os.OpenFile(path, flag|openFlags, privateFile)
 }
 func (osDisk) rename(from, to string) error           { return os.Rename(from, to) }
 func (osDisk) remove(path string) error               { return os.Remove(path) }

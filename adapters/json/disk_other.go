@@ -7,6 +7,8 @@ import (
 	"os"
 )
 
+const openFlags = 0
+
 func readStamp(path string) (stamp, error) {
 	info, err := os.Stat(path)
 	if err != nil {

@@ -11,6 +11,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// openFlags change nothing for a regular file, but spare package os four system calls on each open.
+const openFlags = unix.O_NONBLOCK
+
 func readStamp(path string) (stamp, error) {
 	var info unix.Stat_t
 	err := unix.Stat(path, &info)

@@ -38,7 +38,7 @@ type lock struct {
 
 func newLock(p paths) lock {
 	// Without O_CREATE, so that reading leaves nothing behind.
-	readOnly := flock.SetFlag(os.O_RDONLY)
+	readOnly := flock.SetFlag(os.O_RDONLY | openFlags)
 	return lock{turn: make(chan struct{}, 1), queue: flock.New(p.queue, readOnly), file: flock.New(p.lock, readOnly)}
 }
 

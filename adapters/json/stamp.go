@@ -72,6 +72,7 @@ func copyFile(dst io.Writer, path string, from, to int64) error {
 	if err != nil {
 		return unavailable(err)
 	}
+	// The limit keeps the buffer of a short copy short.
 	_, err = io.Copy(dst, io.LimitReader(io.NewSectionReader(f, from, to-from), to-from))
 	return unavailable(errors.Join(err, f.Close()))
 }
