@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [soak]
+  build-tags: [soak, install]
   allow-parallel-runners: true
 
 linters:
@@ -54,6 +54,12 @@ linters:
         - name: superfluous-else
         - name: unexported-return
         - name: var-naming
+  exclusions:
+    rules:
+      # Examples are documentation, and show their tidying up as users write it.
+      - path: example_test\.go
+        linters: [errcheck]
+        source: defer (store\.Close|os\.RemoveAll)\(
 
 issues:
   max-issues-per-linter: 0

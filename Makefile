@@ -5,7 +5,7 @@ MODULES := . examples/bbolt bench
 FUZZTIME := 10s
 COUNTS := full
 
-.PHONY: help demo test lint bench soak fuzz compat
+.PHONY: help demo test test-install lint bench soak fuzz compat
 
 help:
 	@sed -n 's/^## //p' Makefile
@@ -19,13 +19,17 @@ test:
 	bin=$$(scripts/postgres-bin) && REPOKIT_POSTGRES_BIN=$$bin scripts/with-postgres go test -race -count=1 ./...
 	go -C examples/bbolt test -race -count=1 ./...
 
+## make test-install          build programs against the module from outside the checkout
+test-install:
+	go test -count=1 -tags install -run Installs ./tests/manual
+
 ## make lint                  check the format of every module, then build, vet and lint it
 lint:
 	@unformatted=$$(gofmt -l .) && test -z "$$unformatted" || { echo "run gofmt -w on:" $$unformatted; exit 1; }
 	@set -e; for module in $(MODULES); do \
 		echo "lint $$module"; \
 		go -C $$module build -o /dev/null ./...; \
-		go -C $$module vet -tags soak ./...; \
+		go -C $$module vet -tags soak,install ./...; \
 		(cd $$module && $(LINT) run --config $(CURDIR)/.golangci.yml ./...); \
 	done
 
