@@ -48,7 +48,7 @@ var rawSQLRules = []rule{
 		tickets.add(&ticket{ID: 1}, &ticket{ID: 2})
 		t.transact(func(ctx context.Context) error {
 			require.NoError(t, t.store.SQL(ctx, func(db contracts.DBTX) error {
-				return errorOf(db.QueryContext(ctx, "SELECT id FROM "+tickets.name)) //nolint:rowserrcheck,sqlclosecheck // left open on purpose
+				return errorOf(db.QueryContext(ctx, "SELECT id FROM "+tickets.name))
 			}))
 			return tickets.DeleteByKey(ctx, 1)
 		})

@@ -1,0 +1,21 @@
+package sqlite_test
+
+import (
+	"context"
+	"testing"
+
+	"github.com/repokit/repokit/adapters"
+	_ "github.com/repokit/repokit/adapters/sqlite"
+	"github.com/repokit/repokit/conformance"
+	"github.com/repokit/repokit/internal/storetest"
+)
+
+func TestConformance(t *testing.T) {
+	conformance.Run(t, conformance.Harness{
+		NewBackend: func(t *testing.T) func(context.Context) (adapters.Adapter, error) {
+			t.Helper()
+			url := storetest.SQLite(t)
+			return func(ctx context.Context) (adapters.Adapter, error) { return adapters.Open(ctx, url) }
+		},
+	})
+}
