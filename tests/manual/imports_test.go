@@ -1,0 +1,55 @@
+package manual_test
+
+import (
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+)
+
+func TestImportsPointOneWay(t *testing.T) {
+	const (
+		base   = `strategy|query|contracts|capabilities|adapters`
+		public = base + `|\.`
+	)
+	// The first pattern that matches a package says what it may import from this module.
+	layers := [][2]string{
+		{`strategy|query`, ``},
+		{`contracts`, `strategy|query`},
+		{`capabilities`, `contracts`},
+		{`adapters`, base},
+		{`adapters/json(/.*)?`, base + `|adapters/(json/)?internal/.*`},
+		{`adapters/.*`, base + `|adapters/internal/.*`},
+		{`internal/.*`, base + `|internal/.*`},
+		{`\.`, base + `|internal/(engine|mapping)`},
+		{`conformance(/.*)?`, public + `|conformance/.*`},
+		{`examples/.*`, public + `|adapters/(json|sqlite|postgres)|examples/.*`},
+		{`tests/.*`, `.*`},
+	}
+	matches := func(pattern, path string) bool { return regexp.MustCompile(`^(` + pattern + `)$`).MatchString(path) }
+	short := strings.NewReplacer(module+"/", "", module, ".").Replace
+
+packages:
+	for line := range strings.Lines(run(t, root, nil, "go", "list", "-f", `{{.ImportPath}} {{join .Imports " "}}`, "./...")) {
+		paths := strings.Fields(line)
+		for _, layer := range layers {
+			if !matches(layer[0], short(paths[0])) {
+				continue
+			}
+			for _, imported := range paths[1:] {
+				if strings.HasPrefix(imported, module) {
+					assert.True(t, matches(layer[1], short(imported)), "%s imports %s", paths[0], imported)
+				}
+			}
+			continue packages
+		}
+		t.Errorf("%s belongs to no layer", paths[0])
+	}
+}
+
+func TestAnAdapterLinksNoOtherDriver(t *testing.T) {
+	for adapter, others := range map[string]string{"json": "lib/pq|sqlite", "postgres": "sqlite", "sqlite": "lib/pq"} {
+		assert.NotRegexp(t, others, run(t, root, nil, "go", "list", "-deps", ".", "./adapters/"+adapter), adapter)
+	}
+}
