@@ -1,0 +1,190 @@
+package sqlconn
+
+import (
+	"context"
+	"database/sql/driver"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"time"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/contracts"
+)
+
+// ErrLost is part of every error that comes of a lost connection.
+var ErrLost = errors.New("the connection was lost")
+
+var errUnconfirmed = fmt.Errorf("%w: the commit stopped waiting for the synchronous standby", contracts.ErrOutcomeUnknown)
+
+// Lost marks an error as [ErrLost]. It hides [driver.ErrBadConn], on which
+// database/sql would run the statement again.
+func Lost(err error) error {
+	if errors.Is(err, driver.ErrBadConn) {
+		return ErrLost
+	}
+	return fmt.Errorf("%w: %w", ErrLost, err)
+}
+
+// Conn is one connection. It serves one call at a time, between Watch and
+// Unwatch, and every error that it returns is classified.
+type Conn struct {
+	pool    *Pool
+	backend Backend
+	server  Server // nil for a database in this process
+	epoch   int64
+
+	statements map[string]statement
+	args       []driver.NamedValue
+	row        []driver.Value
+	record     adapters.Record
+
+	watch watch
+	tx    transaction
+
+	sessionLimit time.Duration // the lock timeout that the server has for this session
+	waited       time.Duration // how much of the lock timeout this call has used
+	idleSince    time.Time
+
+	reused    bool // it was idle before this use
+	untouched bool // in this use, nothing has been answered and no commit sent
+	reading   bool // rows are open
+	retired   bool // it works, but is closed after this use
+	broken    bool
+}
+
+func newConn(pool *Pool, backend Backend) *Conn {
+	c := &Conn{pool: pool, backend: backend, statements: map[string]statement{}}
+	c.server, _ = backend.(Server)
+	c.watch.renewDriverContext()
+	return c
+}
+
+// Remote reports whether the database is a server. Others write there at the
+// same time, and a failed statement aborts its transaction.
+func (c *Conn) Remote() bool { return c.server != nil }
+
+// Stateless reports whether every statement must run in a transaction.
+func (c *Conn) Stateless() bool { return c.server != nil && c.server.Stateless() }
+
+// Backend returns the adapter's side of the connection.
+func (c *Conn) Backend() Backend { return c.backend }
+
+// Retire has the connection closed after this use, with any state it has gathered.
+func (c *Conn) Retire() { c.retired = true }
+
+func (c *Conn) clean() bool { return !c.broken && !c.retired && !c.reading }
+
+// Confirm makes sure that a connection has not died unseen, so that a commit
+// sent on it next is not needlessly in doubt.
+func (c *Conn) Confirm() error {
+	if c.server == nil {
+		return nil
+	}
+	var idle time.Duration
+	if c.reused && c.untouched {
+		idle = time.Since(c.idleSince)
+	}
+	if !c.server.Suspect(idle) {
+		return nil
+	}
+	return c.Run("SELECT 1")
+}
+
+// forgetCall drops what an idle connection should not keep alive.
+func (c *Conn) forgetCall() {
+	if cap(c.args) > maxKeptArgs {
+		c.args = nil
+	}
+	clear(c.args[:cap(c.args)])
+	clear(c.row[:cap(c.row)])
+	clear(c.record[:cap(c.record)])
+	c.reused = true
+	if c.server != nil {
+		c.idleSince = time.Now()
+	}
+}
+
+func (c *Conn) close() {
+	if c.server == nil { // a server drops them with the session
+		for _, s := range c.statements {
+			_ = s.Close() // the error is that of the statement's last run
+		}
+	}
+	c.watch.cancelDriver()
+	c.backend.Close(c.clean())
+}
+
+// refusal returns the reason why no statement may be sent, if there is one.
+func (c *Conn) refusal() error {
+	switch {
+	case c.watch.ctx.Err() != nil:
+		return c.watch.ctx.Err()
+	case c.watch.reason() != nil:
+		return c.watch.reason()
+	case c.pool.closed.Err() != nil:
+		return contracts.ErrClosed
+	case c.tx.failure != nil:
+		return fmt.Errorf("the transaction has failed: %w", c.tx.failure)
+	case c.broken, c.reading:
+		return fmt.Errorf("%w: %w", contracts.ErrUnavailable, ErrLost)
+	}
+	return nil
+}
+
+// pause waits a moment for a lock that the database does not wait for itself.
+// The moment stays short, or a newcomer would overtake those who have waited long.
+func (c *Conn) pause() bool {
+	if c.waited >= c.watch.lockTimeout {
+		return false
+	}
+	start := time.Now()
+	time.Sleep(200*time.Microsecond + rand.N(time.Millisecond)) //nolint:gosec // jitter
+	c.waited += time.Since(start)
+	return true
+}
+
+// fail classifies a driver's error, and records what it did to the connection.
+func (c *Conn) fail(err error, commitSent bool) error {
+	fault, reason := c.backend.Classify(err), c.watch.reason()
+	if fault.Lost {
+		err = Lost(err)
+	}
+	if fault.Lost && reason == nil || fault.Moved {
+		c.pool.Renew()
+	}
+	c.broken = c.broken || fault.Lost
+	c.untouched = c.untouched && reason == nil
+	switch {
+	case commitSent && (fault.Lost || fault.Unsure):
+		err = fmt.Errorf("%w: %w", contracts.ErrOutcomeUnknown, err)
+		if ended := c.watch.ctx.Err(); ended != nil {
+			err = fmt.Errorf("%w, after %w", err, ended)
+		}
+	case reason != nil && (fault.Lost || errors.Is(err, context.Canceled)):
+		err = reason
+	case reason != nil && fault.Interrupted:
+		err = fmt.Errorf("%w: %w", reason, err)
+	default:
+		err = fault.Wrap(err)
+	}
+	if c.tx.open {
+		remains := c.backend.AfterFailure()
+		c.tx.gone = remains == Gone
+		if remains != Usable {
+			c.Abort(err)
+		}
+	}
+	return err
+}
+
+// confirmed returns the outcome of a statement that the database says it has committed.
+func (c *Conn) confirmed() error {
+	if c.server == nil || !c.server.Unconfirmed() {
+		return nil
+	}
+	if ended := c.watch.ctx.Err(); ended != nil {
+		return fmt.Errorf("%w, after %w", errUnconfirmed, ended)
+	}
+	return errUnconfirmed
+}

@@ -1,0 +1,152 @@
+package sqlconn
+
+import (
+	"context"
+	"errors"
+	"strconv"
+	"time"
+
+	"github.com/repokit/repokit/adapters"
+)
+
+// rollbackTimeout is how long a rollback may take before it is interrupted.
+const rollbackTimeout = 500 * time.Millisecond
+
+type transaction struct {
+	open, readOnly bool
+	gone           bool          // the database has rolled it back
+	failure        error         // why it takes nothing but a rollback
+	limit          time.Duration // the lock timeout that the server has for it
+	// depth counts the caller's savepoints, and held the database's. Releasing
+	// one changes no data, so it waits for the next message about savepoints.
+	depth, held int
+}
+
+// InTransaction reports whether a transaction is open.
+func (c *Conn) InTransaction() bool { return c.tx.open }
+
+// Begin starts a transaction, with the lock timeout of the call.
+func (c *Conn) Begin(req adapters.BeginRequest) error {
+	req.LockTimeout = c.watch.lockTimeout
+	if err := c.refusal(); err != nil {
+		return err
+	}
+	if err := c.backend.Begin(c, req); err != nil {
+		c.retired = c.retired || c.server != nil // part of the message may have run
+		return err
+	}
+	c.tx = transaction{open: true, readOnly: req.ReadOnly, limit: req.LockTimeout}
+	return nil
+}
+
+// LimitLockWait gives the server the lock timeout of the call, unless it has it already.
+func (c *Conn) LimitLockWait() error {
+	known := &c.sessionLimit
+	if c.tx.open {
+		known = &c.tx.limit
+	}
+	if c.server == nil || *known == c.watch.lockTimeout {
+		return nil
+	}
+	*known = 0
+	untouched := c.untouched
+	if err := c.server.LimitLockWait(c, c.watch.lockTimeout); err != nil {
+		return err
+	}
+	*known, c.untouched = c.watch.lockTimeout, untouched
+	return nil
+}
+
+// Abort has the transaction refuse everything but a rollback.
+func (c *Conn) Abort(cause error) {
+	if c.tx.open && c.tx.failure == nil {
+		c.tx.failure = cause
+	}
+}
+
+func savepoint(depth int) string { return "SAVEPOINT repokit_" + strconv.Itoa(depth) }
+
+// Savepoint pushes a savepoint.
+func (c *Conn) Savepoint() error {
+	sql := savepoint(c.tx.depth + 1)
+	if c.tx.held > c.tx.depth {
+		sql = "RELEASE " + sql + "; " + sql
+	}
+	if err := c.Run(sql); err != nil {
+		c.Abort(err)
+		return err
+	}
+	c.tx.depth++
+	c.tx.held = c.tx.depth
+	return nil
+}
+
+// ReleaseSavepoint pops the newest savepoint, and keeps the work done since.
+func (c *Conn) ReleaseSavepoint() error {
+	if err := c.refusal(); err != nil {
+		return err
+	}
+	c.tx.depth--
+	return nil
+}
+
+// VerifySavepoint is ReleaseSavepoint, but fails the transaction if the
+// database no longer has the savepoint, because something else has ended it.
+func (c *Conn) VerifySavepoint() error {
+	err := c.Run("RELEASE " + savepoint(c.tx.depth))
+	c.tx.depth--
+	if err != nil {
+		c.Abort(err)
+		return err
+	}
+	c.tx.held = c.tx.depth
+	return nil
+}
+
+// RollbackToSavepoint pops the newest savepoint, and undoes the work done since.
+func (c *Conn) RollbackToSavepoint() error {
+	failure := c.tx.failure
+	c.tx.failure = nil
+	err := c.Run("ROLLBACK TO " + savepoint(c.tx.depth))
+	c.tx.held, c.tx.limit = c.tx.depth, 0
+	c.tx.depth--
+	if err != nil {
+		c.tx.failure = errors.Join(err, failure)
+	}
+	return err
+}
+
+// Commit ends the transaction. After an error, Rollback or Release must follow.
+func (c *Conn) Commit() error {
+	if !c.tx.readOnly {
+		if err := c.Confirm(); err != nil {
+			return err
+		}
+	}
+	// A server answers COMMIT of an aborted transaction with a success, but
+	// then tx.failure is set, and it is not sent.
+	if _, err := c.Result(Statement{SQL: "COMMIT", Once: c.server != nil, Commits: !c.tx.readOnly}); err != nil {
+		return err
+	}
+	c.tx = transaction{}
+	return nil
+}
+
+// Rollback ends the transaction, if there is one, as a call of its own. If the
+// database does not confirm, the connection is dropped, which has the same effect.
+func (c *Conn) Rollback() {
+	pending := c.tx.open && !c.tx.gone && !c.broken
+	c.tx = transaction{}
+	if !pending {
+		return
+	}
+	ctx := context.Background()
+	if c.server != nil {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, rollbackTimeout)
+		defer cancel()
+	}
+	if c.Do(ctx, Call{}, func(c *Conn) error { return c.Run("ROLLBACK") }) != nil {
+		c.broken = true
+	}
+}

@@ -1,0 +1,187 @@
+package sqlstore
+
+import (
+	"database/sql/driver"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqltable"
+	"github.com/repokit/repokit/contracts"
+)
+
+var (
+	errSwallowed = fmt.Errorf("%w: a trigger, rule or policy of the table kept the row from being written", contracts.ErrConstraint)
+	errTaken     = fmt.Errorf("%w: the key or a unique value is taken", contracts.ErrDuplicate)
+)
+
+// send runs one statement, and marks as stored the operations that it applied.
+func (w *writer) send(f sqltable.Form, ops []*adapters.Op) (err error) {
+	c, t, many := w.conn, w.table, len(ops) > 1
+	byKey := func(a, b *adapters.Op) int { return a.Key().Compare(b.Key()) }
+	inserts := f.Action == adapters.Insert || f.Action == adapters.Upsert
+	if inserts && c.Remote() && !t.InterceptsInsert && !slices.IsSortedFunc(ops, byKey) {
+		// Inserts lock their keys, so in any other order they could deadlock.
+		ops = slices.Clone(ops)
+		slices.SortFunc(ops, byKey)
+	}
+	statement := c.Statement("")
+	statement.Commits = !c.InTransaction()
+	t.Write(&statement, f, ops)
+	switch t.Reply(f, many) {
+	case sqltable.ByCount:
+		var n int
+		if n, err = c.Exec(statement); err == nil && many && n != len(ops) {
+			err = errSwallowed
+		}
+		for _, op := range ops {
+			op.Stored = n > 0
+		}
+	case sqltable.ByPosition:
+		err = c.Query(statement, func(row []driver.Value) error {
+			ops[sqlconn.Int(row[0])-1].Stored = true
+			return nil
+		})
+	case sqltable.ByKey:
+		err = w.matchKeys(statement, f, ops)
+	}
+	if err != nil {
+		for _, op := range ops {
+			op.Stored = false
+		}
+	}
+	return err
+}
+
+// matchKeys runs a statement that returns keys and tokens.
+func (w *writer) matchKeys(statement sqlconn.Statement, f sqltable.Form, ops []*adapters.Op) error {
+	t := w.table
+	tokens := make([]adapters.Value, len(ops))
+	finder := opFinder{ops: ops}
+	var misread error
+	err := w.conn.Query(statement, func(row []driver.Value) error {
+		// Reading on to the end, whatever a row holds, shows whether the write was stored.
+		key, token, err := w.decodeKeyAndToken(row)
+		i := finder.find(key)
+		switch {
+		case err != nil && !statement.Commits:
+			misread = err
+		case i < 0:
+			misread = errSwallowed // a trigger has altered the key; alone, the operation needs no matching
+		default:
+			ops[i].Stored, tokens[i] = true, token
+			if f.DefaultKey {
+				ops[i].Record[0] = key[0]
+			}
+		}
+		return nil
+	})
+	if err = errors.Join(err, misread); err != nil || f.Action != adapters.Upsert {
+		return err
+	}
+	for i, op := range ops {
+		if op.Stored {
+			op.Record[t.Schema.Token.Column] = t.Schema.Token.Read(tokens[i])
+		}
+	}
+	return nil
+}
+
+func (w *writer) decodeKeyAndToken(row []driver.Value) (adapters.Key, adapters.Value, error) {
+	key := w.conn.Record(w.table.Schema.KeyColumns)
+	token, err := w.table.DecodeToken(row)
+	return adapters.Key(key), token, errors.Join(err, w.table.Decode(row[:len(key)], key))
+}
+
+// opFinder finds operations by key. Rows mostly come back in the order sent,
+// which spares it a map.
+type opFinder struct {
+	ops    []*adapters.Op
+	next   int
+	places map[string]int
+}
+
+func (f *opFinder) find(key adapters.Key) int {
+	if len(f.ops) == 1 {
+		return 0
+	}
+	for ; f.next < len(f.ops); f.next++ {
+		if slices.Equal(f.ops[f.next].Key(), key) {
+			return f.next
+		}
+	}
+	if f.places == nil {
+		f.places = make(map[string]int, len(f.ops))
+		for i, op := range f.ops {
+			f.places[keyText(op.Key())] = i + 1
+		}
+	}
+	return f.places[keyText(key)] - 1
+}
+
+func keyText(key adapters.Key) string { return string(adapters.AppendValues(nil, key...)) }
+
+// storedTokens returns the token of each operation's row that is stored, by keyText.
+func (w *writer) storedTokens(ops []*adapters.Op, lock bool) (map[string]adapters.Value, error) {
+	keys := make([]adapters.Key, len(ops))
+	for i, op := range ops {
+		keys[i] = op.Key()
+	}
+	tokens := make(map[string]adapters.Value, len(ops))
+	return tokens, readKeys(w.conn, w.table, keys, sqltable.KeysAndTokens, lock, func(row []driver.Value) error {
+		key, token, err := w.decodeKeyAndToken(row)
+		if w.table.Schema.Token != nil {
+			token = w.table.Schema.Token.Read(token)
+		}
+		tokens[keyText(key)] = token
+		return err
+	})
+}
+
+// explain finds out, in one query, why a statement passed over operations.
+func (w *writer) explain(f sqltable.Form, ops []*adapters.Op) error {
+	var missed []*adapters.Op
+	for _, op := range ops {
+		if !op.Stored {
+			missed = append(missed, op)
+		}
+	}
+	if len(missed) == 0 || f.DefaultKey && f.Skip != sqltable.SkipNone {
+		return nil // without an outcome, a generated key is drawn again
+	}
+	t := w.table
+	changes := f.Action == adapters.Update || f.Action == adapters.Delete
+	var tokens map[string]adapters.Value
+	if f.Checked || changes && t.InterceptsChange || missed[0].IfAbsent || missed[0].GenerateKey {
+		var err error
+		if tokens, err = w.storedTokens(missed, false); err != nil {
+			return err
+		}
+	}
+	for _, op := range missed {
+		token, stored := tokens[keyText(op.Key())]
+		switch {
+		case stored && (op.IfAbsent || f.Checked && token != op.Expect):
+			w.conflict(op, token)
+		case changes && stored && t.InterceptsChange:
+			w.fail(op, errSwallowed)
+		case changes: // if it is stored now, it was added after the statement
+			w.fail(op, contracts.ErrNotFound)
+		case op.GenerateKey && (stored && f.Skip == sqltable.SkipDuplicate || f.Skip == sqltable.SkipTakenKey):
+		case f.Skip == sqltable.SkipDuplicate, t.LooseKey() && (op.IfAbsent || f.Action == adapters.Upsert):
+			w.fail(op, errTaken)
+		case op.IfAbsent && !t.InterceptsInsert: // it was deleted after the statement
+			w.conflict(op, adapters.Value{})
+		default:
+			w.fail(op, errSwallowed)
+		}
+	}
+	return nil
+}
+
+func (w *writer) conflict(op *adapters.Op, actual adapters.Value) {
+	op.Actual = actual
+	w.fail(op, contracts.ErrConflict)
+}

@@ -1,0 +1,206 @@
+// Package sqlstore is an adapter for any SQL database: reads, grouped writes,
+// transactions and schema changes, over a small description of the database.
+package sqlstore
+
+import (
+	"context"
+	"errors"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqllend"
+	"github.com/repokit/repokit/adapters/internal/sqltable"
+	"github.com/repokit/repokit/capabilities"
+)
+
+// Database is what a [Store] needs to know of its database.
+type Database struct {
+	Dialect *sqltable.Dialect
+	// Readers and Writers may be the same pool.
+	Readers, Writers *sqlconn.Pool
+	// Probe fills in the adapter's name, its locking and what depends on the deployment.
+	Probe func(c *sqlconn.Conn) (capabilities.Report, error)
+	// Describe reads the catalogue. It returns nil for a missing table.
+	Describe func(c *sqlconn.Conn, collection string) (*sqltable.Stored, error)
+	// BeforeDDL, if not nil, keeps others from changing a collection until the
+	// transaction ends, and makes room for it.
+	BeforeDDL func(c *sqlconn.Conn, collection string) error
+	// Reserve, if not nil, locks keys that may not be stored yet.
+	Reserve func(c *sqlconn.Conn, table *sqltable.Table, keys []adapters.Key) error
+	// Script is that of [sqllend.Lease].
+	Script func(sql string, lockTimeout time.Duration) string
+	// Cleanup, if not nil, runs once the pools are closed.
+	Cleanup func() error
+}
+
+// Store implements [adapters.Adapter] and all its optional interfaces.
+type Store struct {
+	db     Database
+	tables sync.Map     // of *adapters.Schema to *description
+	epoch  atomic.Int64 // descriptions from an earlier one are read again
+}
+
+var _ interface {
+	adapters.Adapter
+	adapters.Transactor
+	adapters.Querier
+	adapters.SQLLender
+	adapters.DDLWriter
+} = (*Store)(nil)
+
+// New returns a store that has not connected yet.
+func New(db Database) *Store { return &Store{db: db} }
+
+// Open returns a store whose database has answered.
+func Open(ctx context.Context, db Database) (adapters.Adapter, error) {
+	s := New(db)
+	if _, err := s.Probe(ctx); err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return s, nil
+}
+
+// access is what a call outside any transaction needs.
+type access struct {
+	sqlconn.Call
+	writes bool
+	// several means that its statements must be one transaction.
+	several bool
+}
+
+// call runs work on a connection from the pool. If the work finds that its table
+// has changed, which it does before it has any effect, it gets a second try.
+func (s *Store) call(ctx context.Context, a access, work func(*sqlconn.Conn) error) error {
+	pool := s.db.Readers
+	if a.writes {
+		pool = s.db.Writers
+	}
+	for retried := false; ; retried = true {
+		c, err := pool.Acquire(ctx, a.Call, func(c *sqlconn.Conn) error { return enclose(c, a, work) })
+		if err == nil {
+			c.Release()
+			return nil
+		}
+		if !s.noteChange(err) || retried {
+			return err
+		}
+	}
+}
+
+// enclose runs work in a transaction if it needs one.
+func enclose(c *sqlconn.Conn, a access, work func(*sqlconn.Conn) error) error {
+	var err error
+	if a.several || c.Stateless() {
+		err = c.Begin(adapters.BeginRequest{ReadOnly: !a.writes})
+	} else {
+		err = c.LimitLockWait()
+	}
+	if err == nil {
+		err = work(c)
+	}
+	if err == nil && c.InTransaction() {
+		err = c.Commit()
+	}
+	return err
+}
+
+// noteChange reports whether err says that a table has changed. If so, all that
+// was derived from the catalogue is dropped, prepared statements included.
+func (s *Store) noteChange(err error) bool {
+	if !errors.Is(err, sqlconn.ErrChanged) {
+		return false
+	}
+	s.epoch.Add(1)
+	s.db.Readers.Renew()
+	s.db.Writers.Renew()
+	return true
+}
+
+// Probe implements [adapters.Adapter].
+func (s *Store) Probe(ctx context.Context) (report capabilities.Report, err error) {
+	// Not through call: a read-only transaction would make the database look read-only.
+	c, err := s.db.Readers.Acquire(ctx, sqlconn.Call{}, func(c *sqlconn.Conn) (err error) {
+		report, err = s.db.Probe(c)
+		return err
+	})
+	if err != nil {
+		return capabilities.Report{}, err
+	}
+	c.Release()
+	report.AtomicBatch, report.Concurrency, report.RawSQL = true, true, true
+	report.SkipLocked = report.Locking == capabilities.RowLocking
+	return report, nil
+}
+
+// Get implements [adapters.Session].
+func (s *Store) Get(ctx context.Context, req adapters.GetRequest) error {
+	a := access{Call: sqlconn.Call{LockTimeout: req.LockTimeout}, several: len(req.Keys) > 1 && s.db.Dialect.Array == nil}
+	return s.call(ctx, a, func(c *sqlconn.Conn) error { return s.get(c, &req) })
+}
+
+// Scan implements [adapters.Session].
+func (s *Store) Scan(ctx context.Context, req adapters.ScanRequest) error {
+	return s.Query(ctx, scanQuery(req))
+}
+
+// Query implements [adapters.Querier].
+func (s *Store) Query(ctx context.Context, req adapters.QueryRequest) error {
+	a := access{Call: sqlconn.Call{LockTimeout: req.LockTimeout}}
+	return s.call(ctx, a, func(c *sqlconn.Conn) error { return s.query(c, &req) })
+}
+
+// Count implements [adapters.Querier].
+func (s *Store) Count(ctx context.Context, req adapters.QueryRequest) (n int, err error) {
+	err = s.call(ctx, access{Call: sqlconn.Call{LockTimeout: req.LockTimeout}}, func(c *sqlconn.Conn) (err error) {
+		n, err = s.count(c, &req)
+		return err
+	})
+	return n, err
+}
+
+// Write implements [adapters.Session].
+func (s *Store) Write(ctx context.Context, req adapters.WriteRequest) error {
+	if len(req.Ops) == 0 {
+		return nil
+	}
+	req.StopAtFailure, req.MayReplay = len(req.Ops) == 1, false
+	a := access{Call: sqlconn.Call{LockTimeout: req.LockTimeout, Locks: true}, writes: true}
+	err := s.call(ctx, a, func(c *sqlconn.Conn) error { return s.writeAlone(c, &req) })
+	if err == nil || errors.Is(err, errRefused) {
+		return nil
+	}
+	for i := range req.Ops {
+		req.Ops[i].Stored = false
+	}
+	return err
+}
+
+// SQL implements [adapters.SQLLender].
+func (s *Store) SQL(ctx context.Context, req adapters.SQLRequest) error {
+	c, err := s.db.Readers.Acquire(ctx, sqlconn.Call{LockTimeout: req.LockTimeout}, (*sqlconn.Conn).Confirm)
+	if err != nil {
+		return err
+	}
+	lease := &sqllend.Lease{Conn: c, Script: s.db.Script}
+	defer lease.End()
+	return lease.Lend(ctx, req)
+}
+
+// DDL implements [adapters.DDLWriter].
+func (s *Store) DDL(schema *adapters.Schema) (string, error) {
+	return strings.Join(s.db.Dialect.Create(schema), ";\n") + ";\n", nil
+}
+
+// Close implements [adapters.Adapter].
+func (s *Store) Close() error {
+	s.db.Readers.Close()
+	s.db.Writers.Close()
+	if s.db.Cleanup != nil {
+		return s.db.Cleanup()
+	}
+	return nil
+}

@@ -1,0 +1,105 @@
+package sqlstore
+
+import (
+	"context"
+	"time"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqllend"
+)
+
+type tx struct {
+	store       *Store
+	lease       sqllend.Lease
+	lockTimeout time.Duration
+}
+
+var _ interface {
+	adapters.Querier
+	adapters.SQLLender
+} = (*tx)(nil)
+
+// Begin implements [adapters.Transactor].
+func (s *Store) Begin(ctx context.Context, req adapters.BeginRequest) (adapters.Tx, error) {
+	pool := s.db.Writers
+	if req.ReadOnly {
+		pool = s.db.Readers
+	}
+	c, err := pool.Acquire(ctx, sqlconn.Call{LockTimeout: req.LockTimeout}, func(c *sqlconn.Conn) error { return c.Begin(req) })
+	if err != nil {
+		return nil, err
+	}
+	return &tx{store: s, lease: sqllend.Lease{Conn: c}, lockTimeout: req.LockTimeout}, nil
+}
+
+// call runs a read or a write, under its own lock timeout.
+func (t *tx) call(ctx context.Context, call sqlconn.Call, work func(*sqlconn.Conn) error) error {
+	err := t.lease.Do(ctx, call, func(c *sqlconn.Conn) error {
+		if err := c.LimitLockWait(); err != nil {
+			return err
+		}
+		return work(c)
+	})
+	t.store.noteChange(err)
+	return err
+}
+
+func (t *tx) control(ctx context.Context, work func(*sqlconn.Conn) error) error {
+	return t.lease.Do(ctx, sqlconn.Call{LockTimeout: t.lockTimeout}, work)
+}
+
+func (t *tx) Get(ctx context.Context, req adapters.GetRequest) error {
+	return t.call(ctx, sqlconn.Call{LockTimeout: req.LockTimeout, Locks: req.Lock}, func(c *sqlconn.Conn) error {
+		return t.store.get(c, &req)
+	})
+}
+
+func (t *tx) Scan(ctx context.Context, req adapters.ScanRequest) error {
+	return t.Query(ctx, scanQuery(req))
+}
+
+func (t *tx) Query(ctx context.Context, req adapters.QueryRequest) error {
+	return t.call(ctx, sqlconn.Call{LockTimeout: req.LockTimeout, Locks: req.Lock && !req.SkipLocked}, func(c *sqlconn.Conn) error {
+		return t.store.query(c, &req)
+	})
+}
+
+func (t *tx) Count(ctx context.Context, req adapters.QueryRequest) (n int, err error) {
+	err = t.call(ctx, sqlconn.Call{LockTimeout: req.LockTimeout}, func(c *sqlconn.Conn) (err error) {
+		n, err = t.store.count(c, &req)
+		return err
+	})
+	return n, err
+}
+
+func (t *tx) Write(ctx context.Context, req adapters.WriteRequest) error {
+	return t.call(ctx, sqlconn.Call{LockTimeout: req.LockTimeout, Locks: true}, func(c *sqlconn.Conn) error {
+		err := t.store.write(c, &req)
+		if err != nil {
+			c.Abort(err) // some operations may be applied and others not
+		}
+		return err
+	})
+}
+
+func (t *tx) SQL(ctx context.Context, req adapters.SQLRequest) error { return t.lease.Lend(ctx, req) }
+
+func (t *tx) Savepoint(ctx context.Context) error {
+	return t.control(ctx, (*sqlconn.Conn).Savepoint)
+}
+
+func (t *tx) Release(ctx context.Context) error {
+	return t.control(ctx, (*sqlconn.Conn).ReleaseSavepoint)
+}
+
+func (t *tx) RollbackTo(ctx context.Context) error {
+	return t.control(ctx, (*sqlconn.Conn).RollbackToSavepoint)
+}
+
+func (t *tx) Commit(ctx context.Context) error {
+	defer t.lease.End()
+	return t.control(ctx, (*sqlconn.Conn).Commit)
+}
+
+func (t *tx) Rollback() { t.lease.End() }

@@ -1,0 +1,198 @@
+package sqlstore
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqltable"
+	"github.com/repokit/repokit/contracts"
+)
+
+// errRefused rolls back the transaction of a single operation that has failed.
+var errRefused = errors.New("the operation was refused")
+
+// writer applies the operations of one request.
+type writer struct {
+	store *Store
+	conn  *sqlconn.Conn
+	req   *adapters.WriteRequest
+	table *sqltable.Table // that of the present group
+	// refreshed means that the catalogue was read again, after a value did not fit.
+	refreshed bool
+	failed    bool
+}
+
+// writeAlone applies a request outside any transaction. One operation is one
+// statement that commits itself, wherever that is safe.
+func (s *Store) writeAlone(c *sqlconn.Conn, req *adapters.WriteRequest) error {
+	op := &req.Ops[0]
+	t, err := s.table(c, op.Schema)
+	if err != nil {
+		return err
+	}
+	single := len(req.Ops) == 1
+	switch {
+	case c.InTransaction():
+	case single && !t.Partial && !t.NoConflictClause && (!op.GenerateKey || t.Columns[0].Stored.Keys.Sequence != nil):
+		err = c.Confirm()
+	default:
+		err = c.Begin(adapters.BeginRequest{})
+	}
+	if err == nil {
+		err = s.write(c, req)
+	}
+	if err == nil && single && op.Err != nil && c.InTransaction() {
+		return errRefused
+	}
+	return err
+}
+
+func (s *Store) write(c *sqlconn.Conn, req *adapters.WriteRequest) error {
+	w := writer{store: s, conn: c, req: req}
+	var few [4]*adapters.Op
+	group := few[:0]
+	for rest := req.Ops; len(rest) > 0 && !w.stopped(); {
+		var err error
+		if group, rest, err = w.nextGroup(group[:0], rest); err != nil {
+			return err
+		}
+		if len(group) == 0 {
+			continue
+		}
+		if err := w.apply(group); err != nil {
+			return err
+		}
+		if len(group) > largeGroup {
+			c.RestartLockClock()
+		}
+	}
+	return nil
+}
+
+func (w *writer) stopped() bool { return w.failed && w.req.StopAtFailure }
+
+func (w *writer) fail(op *adapters.Op, err error) { op.Err, w.failed = err, true }
+
+// apply gives each operation of a group its outcome.
+func (w *writer) apply(group []*adapters.Op) error {
+	switch op := group[0]; {
+	case op.GenerateKey:
+		return w.insertGenerated(group)
+	case op.Action == adapters.Insert, op.Action == adapters.Upsert:
+		if err := w.passKeys(group); err != nil {
+			return err
+		}
+	}
+	return w.inParts(w.form(group[0], len(group)), group)
+}
+
+// form chooses the statement for n operations like op.
+func (w *writer) form(op *adapters.Op, n int) sqltable.Form {
+	t := w.table
+	f := sqltable.Form{Action: op.Action, Checked: isChecked(op)}
+	switch {
+	case op.IfAbsent:
+		f.Action, f.Skip = adapters.Insert, sqltable.SkipTakenKey
+	case op.Action != adapters.Insert || !w.conn.Remote() || t.InterceptsInsert || t.NoConflictClause:
+	case !w.req.StopAtFailure && (n == 1 || !t.OpaqueUnique):
+		f.Skip = sqltable.SkipDuplicate // cheaper than finding the duplicates through failures
+	case op.GenerateKey:
+		f.Skip = sqltable.SkipTakenKey
+	}
+	return f
+}
+
+func isChecked(op *adapters.Op) bool {
+	return !op.Expect.IsNull() && (op.Action == adapters.Update || op.Action == adapters.Delete)
+}
+
+// inParts applies operations in as few statements as the table allows.
+func (w *writer) inParts(f sqltable.Form, ops []*adapters.Op) error {
+	t := w.table
+	for len(ops) > 0 && !w.stopped() {
+		n := 1
+		switch {
+		case t.OneByOne, f.DefaultKey:
+		case t.SetBased():
+			n = len(ops)
+		case w.req.StopAtFailure && f == sqltable.Form{Action: adapters.Insert} && len(ops) >= t.InsertRows():
+			n = t.InsertRows()
+		}
+		if err := w.attempt(f, ops[:n]); err != nil {
+			return err
+		}
+		ops = ops[n:]
+	}
+	return nil
+}
+
+// attempt sends one statement. If an operation makes it fail, it is undone, and
+// its halves are tried in turn until that operation stands alone.
+func (w *writer) attempt(f sqltable.Form, ops []*adapters.Op) error {
+	c, many := w.conn, len(ops) > 1
+	if w.table.NoConflictClause && (f.Action == adapters.Upsert || f.Skip != sqltable.SkipNone) {
+		return w.upsertInSteps(ops)
+	}
+	spoils := c.InTransaction() && (many || c.Remote() || w.table.Partial) // a failure spoils the transaction
+	expendable := many && w.req.MayReplay || !many && w.req.StopAtFailure
+	guarded := spoils && !expendable
+	if guarded {
+		if err := c.Savepoint(); err != nil {
+			return err
+		}
+	}
+	err := w.send(f, ops)
+	switch {
+	case err == nil && guarded:
+		return errors.Join(c.ReleaseSavepoint(), w.explain(f, ops))
+	case err == nil:
+		return w.explain(f, ops)
+	case !errors.Is(err, contracts.ErrDuplicate) && !errors.Is(err, contracts.ErrConstraint):
+		return err
+	case guarded:
+		if err := c.RollbackToSavepoint(); err != nil {
+			return err
+		}
+	case many:
+		return adapters.ErrReplay
+	case spoils:
+		c.Abort(err)
+	}
+	if !many {
+		w.fail(ops[0], err)
+		return nil
+	}
+	for half := range slices.Chunk(ops, (len(ops)+1)/2) {
+		if err := w.inParts(f, half); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// upsertInSteps does without ON CONFLICT, by looking first. If another writer
+// adds the key in between, the insert fails as a duplicate.
+func (w *writer) upsertInSteps(ops []*adapters.Op) error {
+	tokens, err := w.storedTokens(ops, true)
+	if err != nil {
+		return err
+	}
+	for i, op := range ops {
+		f := sqltable.Form{Action: adapters.Insert}
+		if token, stored := tokens[keyText(op.Key())]; stored {
+			if f.Action = adapters.Update; op.IfAbsent {
+				w.conflict(op, token)
+				continue
+			}
+			if w.table.AdvancesToken() {
+				op.Record[op.Schema.Token.Column] = op.Schema.Token.Next(token)
+			}
+		}
+		if err := w.inParts(f, ops[i:i+1]); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,205 @@
+package sqltable
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/contracts"
+)
+
+// Difference is one way in which storage falls short of a schema.
+type Difference struct {
+	Problem string
+	// SQL mends it, if a statement can.
+	SQL []string
+	// Mode is the least schema mode that runs the SQL, or SchemaVerify if none does.
+	Mode adapters.SchemaMode
+	// Harmless means that the table works without it, though slowly.
+	Harmless bool
+}
+
+// Differences is all that storage lacks.
+type Differences []Difference
+
+// Mend returns the statements that a mode runs. It runs none unless they leave the table fit for use.
+func (ds Differences) Mend(mode adapters.SchemaMode) []string {
+	var statements []string
+	for _, d := range ds {
+		switch {
+		case mode != adapters.SchemaVerify && d.Mode <= mode:
+			statements = append(statements, d.SQL...)
+		case !d.Harmless:
+			return nil
+		}
+	}
+	return statements
+}
+
+// Err returns ErrSchema with each difference and its remedy.
+func (ds Differences) Err() error {
+	return fmt.Errorf("%w: %s", contracts.ErrSchema, list(len(ds), "; ", func(i int) string {
+		if len(ds[i].SQL) == 0 {
+			return ds[i].Problem
+		}
+		return fmt.Sprintf("%s (mend it with: %s;)", ds[i].Problem, strings.Join(ds[i].SQL, "; "))
+	}))
+}
+
+// Compare fits a schema to a stored table, which is nil if it is missing. The
+// table that it returns is nil unless all differences are harmless.
+func (d *Dialect) Compare(schema *adapters.Schema, stored *Stored) (*Table, Differences) {
+	if stored == nil {
+		return nil, Differences{{Problem: fmt.Sprintf("table %q is missing", schema.Collection), SQL: d.Create(schema)}}
+	}
+	t := &Table{Stored: stored, Schema: schema, Columns: make([]Column, len(schema.Columns)), dialect: d}
+	differences := t.matchColumns()
+	differences = append(differences, t.matchIndexes()...)
+	if slices.ContainsFunc(differences, func(d Difference) bool { return !d.Harmless }) {
+		return nil, differences
+	}
+	for i, c := range t.Columns {
+		if i < schema.KeyColumns || !c.Stored.Computed {
+			t.written = append(t.written, i)
+		}
+	}
+	t.findUnique()
+	return t, differences
+}
+
+func (t *Table) matchColumns() (differences Differences) {
+	// Exact names are claimed first, so that a loose match takes none of them.
+	free := make([]string, len(t.Stored.Columns))
+	for i, stored := range t.Stored.Columns {
+		free[i] = stored.Name
+	}
+	claim := func(c *Column, at int) { c.Stored, free[at] = &t.Stored.Columns[at], "" }
+	for i, field := range t.Schema.Columns {
+		t.Columns[i].Field = field
+		if at := slices.Index(free, field.Name); at >= 0 {
+			claim(&t.Columns[i], at)
+		}
+	}
+	for i := range t.Columns {
+		c := &t.Columns[i]
+		c.quoted = t.dialect.Quote(c.Field.Name)
+		if c.Stored == nil {
+			at, err := Resolve(c.Field.Name, free)
+			if at < 0 {
+				differences = append(differences, t.missingColumn(i, err))
+				continue
+			}
+			claim(c, at)
+		}
+		c.quoted = t.dialect.Quote(c.Stored.Name)
+		var fits bool
+		if c.Codec, fits = c.Stored.Adapt(c.Field); !fits {
+			differences = append(differences, t.wrongType(c))
+		} else if c.Stored.Computed && t.Schema.Token != nil && t.Schema.Token.Column == i {
+			differences = append(differences, unmendable("column %q is computed, so it cannot be the token", c.Stored.Name))
+		}
+	}
+	return differences
+}
+
+func unmendable(format string, args ...any) Difference {
+	return Difference{Problem: fmt.Sprintf(format, args...), Mode: adapters.SchemaVerify}
+}
+
+func (t *Table) missingColumn(i int, ambiguity error) Difference {
+	field := t.Schema.Columns[i]
+	switch {
+	case ambiguity != nil:
+		return unmendable("field %s: column %v", field.Field, ambiguity)
+	case i < t.Schema.KeyColumns:
+		return unmendable("key column %q of field %s is missing; name the table's key with a db tag", field.Name, field.Field)
+	}
+	return Difference{
+		Problem: fmt.Sprintf("column %q of field %s is missing", field.Name, field.Field),
+		SQL:     []string{"ALTER TABLE " + t.Quoted + " ADD COLUMN " + t.dialect.define(t.Schema, i, true)},
+		Mode:    adapters.SchemaExtend,
+	}
+}
+
+func (t *Table) wrongType(c *Column) Difference {
+	d := unmendable("column %q is %s, which cannot hold field %s (%s)", c.Stored.Name, c.Stored.Type, c.Field.Field, c.Field.Kind)
+	if t.dialect.Retype != "" {
+		d.SQL = []string{fmt.Sprintf(t.dialect.Retype, t.Quoted, c.quoted, t.dialect.Types[c.Field.Kind])}
+	}
+	return d
+}
+
+func (t *Table) matchIndexes() (differences Differences) {
+	create := func(index adapters.Index) []string {
+		return []string{t.dialect.createIndex(t.Schema, t.Name, t.Quoted, index, func(i int) (string, bool) {
+			if c := t.Columns[i]; c.Stored != nil {
+				return c.quoted, !c.Stored.NotNull
+			}
+			return t.Columns[i].quoted, t.Schema.Columns[i].Nullable
+		})}
+	}
+	key := adapters.Index{Name: "key", Unique: true, Columns: keyColumns(t.Schema)}
+	if !t.hasIndex(key) && !slices.ContainsFunc(t.Keys(), func(c Column) bool { return c.Stored == nil }) {
+		d := unmendable("the key (%s) has no primary key or unique index of its own", t.names(key.Columns))
+		d.SQL, d.Mode = create(key), adapters.SchemaExtend
+		differences = append(differences, d)
+	}
+	for _, index := range t.Schema.Indexes {
+		if t.hasIndex(index) {
+			continue
+		}
+		problem := "the index on (" + t.names(index.Columns) + ") is missing"
+		if index.Unique {
+			problem = strings.Replace(problem, "index", "unique index", 1)
+		}
+		differences = append(differences, Difference{Problem: problem, SQL: create(index), Mode: adapters.SchemaExtend, Harmless: !index.Unique})
+	}
+	return differences
+}
+
+func (t *Table) names(columns []int) string {
+	return list(len(columns), ", ", func(i int) string { return t.Schema.Columns[columns[i]].Name })
+}
+
+// mapped returns the schema's column for each of an index's, or -1.
+func (t *Table) mapped(index StoredIndex) []int {
+	columns := make([]int, len(index.Columns))
+	for i, name := range index.Columns {
+		columns[i] = slices.IndexFunc(t.Columns, func(c Column) bool { return c.Stored != nil && c.Stored.Name == name })
+	}
+	return columns
+}
+
+func sameSet(a, b []int) bool {
+	return slices.Equal(slices.Sorted(slices.Values(a)), slices.Sorted(slices.Values(b)))
+}
+
+func (t *Table) hasIndex(want adapters.Index) bool {
+	return slices.ContainsFunc(t.Indexes, func(index StoredIndex) bool {
+		columns := t.mapped(index)
+		if want.Unique {
+			return index.Unique && !index.Partial && sameSet(columns, want.Columns)
+		}
+		return !index.Partial && slices.Equal(columns[:min(len(columns), len(want.Columns))], want.Columns)
+	})
+}
+
+// findUnique notes on which values two rows of one statement can collide.
+func (t *Table) findUnique() {
+	inexact := func(i int) bool {
+		return i < 0 || t.Columns[i].Stored.Computed || len(t.Columns[i].Equal) > 1 || t.Columns[i].Cast != "" ||
+			t.Columns[i].Field.Kind == adapters.KindJSON
+	}
+	for _, index := range t.Indexes {
+		if !index.Unique {
+			continue
+		}
+		switch columns := t.mapped(index); {
+		case slices.ContainsFunc(columns, inexact):
+			t.OpaqueUnique = true
+		case !sameSet(columns, keyColumns(t.Schema)):
+			t.Unique = append(t.Unique, columns)
+		}
+	}
+}

@@ -1,0 +1,197 @@
+package sqltable
+
+import (
+	"fmt"
+	"slices"
+	"unicode/utf8"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/query"
+)
+
+// TRUE and FALSE would name columns in SQLite, if the table had such.
+const always, never = "1 = 1", "1 = 0"
+
+var (
+	operators   = map[query.Op]string{query.OpEq: " = ", query.OpLt: " < ", query.OpLe: " <= ", query.OpGt: " > ", query.OpGe: " >= "}
+	complements = map[query.Op]query.Op{query.OpLt: query.OpGe, query.OpLe: query.OpGt, query.OpGt: query.OpLe, query.OpGe: query.OpLt}
+)
+
+// filter turns conditions into SQL, and binds their values to a statement.
+// Negations move down to the comparisons, so that SQL's unknown acts as false
+// wherever it arises, and so that indexes serve them.
+type filter struct {
+	*Table
+	statement *sqlconn.Statement
+	err       error
+}
+
+func (f *filter) condition(c *adapters.Condition, negated bool) string {
+	switch c.Op {
+	case query.OpAll:
+		return f.junction(nil, true, negated)
+	case query.OpAnd:
+		return f.junction(c.Conditions, true, negated)
+	case query.OpOr:
+		return f.junction(c.Conditions, false, negated)
+	case query.OpNot:
+		return f.condition(&c.Conditions[0], !negated)
+	}
+	column := &f.Columns[c.Column]
+	switch {
+	case c.Op == query.OpIsNull:
+		return column.isNull(!negated)
+	case !negated:
+		return f.comparison(column, c.Op, c.Values)
+	}
+	var sql string
+	if complement, ok := complements[c.Op]; ok {
+		sql = f.comparison(column, complement, c.Values)
+	} else {
+		sql = "NOT (" + f.comparison(column, c.Op, c.Values) + ")"
+	}
+	if column.Stored.NotNull && !column.Field.Nullable {
+		return sql
+	}
+	return "(" + sql + " OR " + column.isNull(true) + ")"
+}
+
+func (c *Column) isNull(null bool) string {
+	if null {
+		return "t." + c.quoted + " IS NULL"
+	}
+	return "t." + c.quoted + " IS NOT NULL"
+}
+
+func (f *filter) junction(operands []adapters.Condition, all, negated bool) string {
+	operands = mergeEqualities(operands, all)
+	parts := make([]string, len(operands))
+	for i := range operands {
+		parts[i] = f.condition(&operands[i], negated)
+	}
+	if all != negated {
+		return balance(parts, " AND ", always)
+	}
+	return balance(parts, " OR ", never)
+}
+
+// balance joins parts as a balanced tree, since SQLite limits an expression's depth.
+func balance(parts []string, operator, empty string) string {
+	switch len(parts) {
+	case 0:
+		return empty
+	case 1:
+		return parts[0]
+	}
+	half := len(parts) / 2
+	return "(" + balance(parts[:half], operator, empty) + operator + balance(parts[half:], operator, empty) + ")"
+}
+
+// mergeEqualities makes one list of the values that an Or accepts for a column,
+// or that an And refuses. A list takes one argument, however long it is.
+func mergeEqualities(operands []adapters.Condition, all bool) []adapters.Condition {
+	var merged []adapters.Condition
+	lists := map[int]*adapters.Condition{}
+	for _, operand := range operands {
+		test := operand
+		if all && test.Op == query.OpNot {
+			test = test.Conditions[0]
+		}
+		if all != (operand.Op == query.OpNot) || test.Op != query.OpEq && test.Op != query.OpIn {
+			merged = append(merged, operand)
+			continue
+		}
+		if lists[test.Column] == nil {
+			// The list is the one operand of a Not or an And, where appending to merged does not move it.
+			holder := adapters.Condition{Op: query.OpAnd, Conditions: []adapters.Condition{{Op: query.OpIn, Column: test.Column}}}
+			if all {
+				holder.Op = query.OpNot
+			}
+			merged, lists[test.Column] = append(merged, holder), &holder.Conditions[0]
+		}
+		lists[test.Column].Values = append(lists[test.Column].Values, test.Values...)
+	}
+	return merged
+}
+
+func (f *filter) bind(c *Column, v adapters.Value) string {
+	return f.dialect.Parameter(f.statement.Bind(c.Encode(v)), c.Type)
+}
+
+func (f *filter) bindText(text string) string {
+	if !IsText(text) {
+		f.err = fmt.Errorf("%w: bytes that are not text cannot be ordered against a text column", contracts.ErrInvalid)
+	}
+	return f.dialect.Parameter(f.statement.Bind(text), "text")
+}
+
+func (f *filter) comparison(c *Column, op query.Op, values []adapters.Value) string {
+	switch op {
+	case query.OpEq, query.OpIn:
+		return f.among(c, values)
+	case query.OpLt, query.OpLe, query.OpGt, query.OpGe:
+		return f.ordered(c, op, values[0])
+	case query.OpHasPrefix:
+		sql := c.Text + " >= " + f.bindText(values[0].Text())
+		if end := prefixEnd(values[0].Text()); end != "" {
+			sql = "(" + sql + " AND " + c.Text + " < " + f.bindText(end) + ")"
+		}
+		return sql
+	case query.OpContains:
+		return f.dialect.Position + "(" + c.Text + ", " + f.bindText(values[0].Text()) + ") > 0"
+	default:
+		f.err = fmt.Errorf("%w: the filter %q", contracts.ErrNotSupported, op)
+		return never
+	}
+}
+
+// ordered compares a column with a value, in the order that it sorts in.
+func (f *filter) ordered(c *Column, op query.Op, v adapters.Value) string {
+	if !c.comparable(v) {
+		return c.Text + operators[op] + f.bindText(v.Text())
+	}
+	sql := c.Sort.Expr + operators[op] + cast(f.bind(c, v), c.Sort.Cast)
+	if c.Narrow == nil {
+		return sql
+	}
+	return "(" + c.Narrow(f.statement, v, op == query.OpGt || op == query.OpGe) + " AND " + sql + ")"
+}
+
+func (f *filter) among(c *Column, values []adapters.Value) string {
+	var parts []string
+	if c.Comparable != nil {
+		values = slices.DeleteFunc(slices.Clone(values), func(v adapters.Value) bool {
+			known := c.Comparable(v)
+			if !known && c.Growing && IsText(v.Text()) {
+				parts = append(parts, c.Text+" = "+f.bindText(v.Text()))
+			}
+			return !known
+		})
+	}
+	switch {
+	case len(values) == 1 && c.Narrow != nil:
+		parts = append(parts, "("+c.Narrow(f.statement, values[0], true)+" AND "+f.ordered(c, query.OpEq, values[0])+")")
+	case len(values) == 1:
+		parts = append(parts, "("+c.equals(f.bind(c, values[0]))+")")
+	case len(values) > 1:
+		f.statement.Once = f.statement.Once || len(values) > maxPlannedRows
+		parts = append(parts, "("+list(len(c.Equal), " AND ", func(i int) string { return f.dialect.In(f.statement, c, c.Equal[i], values) })+")")
+	}
+	return balance(parts, " OR ", never)
+}
+
+// prefixEnd returns the least text that sorts after all with the prefix, or "" if there is none.
+func prefixEnd(prefix string) string {
+	for prefix != "" {
+		last, size := utf8.DecodeLastRuneInString(prefix)
+		prefix = prefix[:len(prefix)-size]
+		for next := last + 1; next <= utf8.MaxRune; next++ {
+			if utf8.ValidRune(next) {
+				return prefix + string(next)
+			}
+		}
+	}
+	return ""
+}

@@ -1,0 +1,96 @@
+package sqltable
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/repokit/repokit/adapters"
+)
+
+// maxName is the length in bytes to which PostgreSQL silently cuts a name.
+const maxName = 63
+
+// Create returns the statements that create a collection and its indexes.
+func (d *Dialect) Create(schema *adapters.Schema) (statements []string) {
+	namespace, name := d.Locate(schema.Collection)
+	quoted := d.Quote(name)
+	if namespace != "" {
+		quoted = d.Quote(namespace) + "." + quoted
+	}
+	column := func(i int) (string, bool) { return d.Quote(schema.Columns[i].Name), schema.Columns[i].Nullable }
+	body := list(len(schema.Columns), ",\n\t", func(i int) string { return d.define(schema, i, false) })
+	if !hasSerialKey(schema) {
+		body += ",\n\tPRIMARY KEY (" + list(schema.KeyColumns, ", ", func(i int) string { return d.Quote(schema.Columns[i].Name) }) + ")"
+	}
+	statements = append(statements, "CREATE TABLE "+quoted+" (\n\t"+body+"\n)")
+	for _, index := range schema.Indexes {
+		statements = append(statements, d.createIndex(schema, name, quoted, index, column))
+	}
+	return statements
+}
+
+func hasSerialKey(schema *adapters.Schema) bool {
+	return schema.KeyColumns == 1 && schema.Columns[0].Kind == adapters.KindInt
+}
+
+func keyColumns(schema *adapters.Schema) []int {
+	columns := make([]int, schema.KeyColumns)
+	for i := range columns {
+		columns[i] = i
+	}
+	return columns
+}
+
+// define returns a column's definition. One that is added to a table has a default, for the rows that are there.
+func (d *Dialect) define(schema *adapters.Schema, i int, added bool) string {
+	field := schema.Columns[i]
+	name := d.Quote(field.Name)
+	if i == 0 && hasSerialKey(schema) {
+		return name + " " + d.SerialKey
+	}
+	definition := name + " " + d.Types[field.Kind]
+	switch isToken := schema.Token != nil && schema.Token.Column == i; {
+	case isToken && field.Kind == adapters.KindInt:
+		definition += " DEFAULT 1"
+	case isToken:
+	case !field.Nullable:
+		definition += " NOT NULL"
+		fallthrough
+	default:
+		if added && !field.Zero.IsNull() {
+			definition += " DEFAULT " + d.Literal(field.Zero)
+		}
+	}
+	indexed := slices.ContainsFunc(schema.Indexes, func(index adapters.Index) bool { return slices.Contains(index.Columns, i) })
+	if indexed && d.IndexedCheck != nil {
+		definition += d.IndexedCheck(name, field.Kind)
+	}
+	return definition
+}
+
+func (d *Dialect) createIndex(schema *adapters.Schema, table, quoted string, index adapters.Index, column func(int) (name string, nullable bool)) string {
+	verb, columns := "CREATE UNIQUE INDEX ", index.Columns
+	if !index.Unique {
+		// The key breaks ties in every order, so with it the index can find any page.
+		verb = "CREATE INDEX "
+		columns = slices.Concat(columns, slices.DeleteFunc(keyColumns(schema), func(i int) bool { return slices.Contains(columns, i) }))
+	}
+	definition := list(len(columns), ", ", func(i int) string {
+		name, nullable := column(columns[i])
+		if nullable {
+			return name + d.NullsFirst
+		}
+		return name
+	})
+	return verb + d.Quote(indexName(table, index.Name, verb+definition)) + " ON " + quoted + " (" + definition + ")"
+}
+
+// indexName ends in a hash, because names are shared by all tables and may have to be cut.
+func indexName(table, index, definition string) string {
+	hash := sha256.Sum256([]byte(table + "\x00" + index + "\x00" + definition))
+	suffix := fmt.Sprintf("_%x", hash[:4])
+	name := table + "_" + index
+	return strings.ToValidUTF8(name[:min(len(name), maxName-len(suffix))], "") + suffix
+}

@@ -1,0 +1,185 @@
+package sqltable
+
+import (
+	"database/sql/driver"
+	"fmt"
+	"math"
+	"math/big"
+	"strconv"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"github.com/google/uuid"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/contracts"
+)
+
+// Decode converts a row into the start of a record.
+func (t *Table) Decode(row []driver.Value, record adapters.Record) (err error) {
+	for i, stored := range row {
+		if record[i], err = t.Columns[i].Decode(stored); err != nil {
+			if i >= t.Schema.KeyColumns {
+				err = fmt.Errorf("%w, in the row with key %v", err, t.Schema.Key(record))
+			}
+			return err
+		}
+	}
+	return nil
+}
+
+// Decode converts what the driver has read, or fails if something would be lost.
+func (c *Column) Decode(stored driver.Value) (v adapters.Value, err error) {
+	ok := false
+	switch stored := stored.(type) {
+	case nil:
+		ok = true
+	case int64:
+		v, ok = c.fromInt(stored)
+	case string:
+		v, ok = c.fromText(stored)
+	case []byte:
+		v, ok = c.fromBytes(stored)
+	case float64:
+		v, ok = c.fromFloat(stored)
+	case bool:
+		v, ok = adapters.Bool(stored), c.Field.Kind == adapters.KindBool
+	case time.Time:
+		v, ok = c.fromTime(stored)
+	}
+	if !ok {
+		if b, isBytes := stored.([]byte); isBytes {
+			stored = string(b)
+		}
+		return v, fmt.Errorf("%w: column %q holds %.60q, which field %s (%s) cannot hold exactly",
+			contracts.ErrSchema, c.Stored.Name, fmt.Sprint(stored), c.Field.Field, c.Field.Kind)
+	}
+	return v, nil
+}
+
+func (c *Column) fromInt(n int64) (adapters.Value, bool) {
+	switch c.Field.Kind {
+	case adapters.KindInt:
+		return adapters.Int(n), true
+	case adapters.KindBool:
+		return adapters.Bool(n == 1), n == 0 || n == 1
+	case adapters.KindFloat:
+		f := float64(n)
+		return adapters.Float(f), f < math.MaxInt64 && int64(f) == n
+	case adapters.KindTime:
+		return c.fromTime(UnixTime(n))
+	default:
+		return c.fromText(strconv.FormatInt(n, 10))
+	}
+}
+
+func (c *Column) fromFloat(f float64) (adapters.Value, bool) {
+	if math.IsNaN(f) || math.IsInf(f, 0) {
+		return adapters.Value{}, false
+	}
+	switch c.Field.Kind {
+	case adapters.KindFloat:
+		if c.Single {
+			f = float64(float32(f))
+		}
+		return adapters.Float(f), true
+	case adapters.KindInt, adapters.KindBool:
+		v, ok := c.fromInt(int64(f))
+		return v, ok && Whole(f)
+	case adapters.KindTime:
+		return c.fromTime(JulianTime(f))
+	default:
+		return c.fromText(strconv.FormatFloat(f, 'f', -1, 64))
+	}
+}
+
+func (c *Column) fromTime(t time.Time) (adapters.Value, bool) {
+	const first, last = -62135596800, 253402300799 // the years 1 to 9999
+	return adapters.Time(t), c.Field.Kind == adapters.KindTime && t.Unix() >= first && t.Unix() <= last
+}
+
+func (c *Column) fromBytes(b []byte) (adapters.Value, bool) {
+	switch {
+	case c.Field.Kind == adapters.KindBytes:
+		return adapters.Bytes(b), true
+	case c.Field.Kind == adapters.KindUUID && len(b) == len(uuid.UUID{}):
+		return adapters.UUID(uuid.UUID(b).String()), true
+	}
+	return c.fromText(string(b))
+}
+
+func (c *Column) fromText(s string) (adapters.Value, bool) {
+	switch c.Field.Kind {
+	case adapters.KindText:
+		return adapters.Text(s), IsText(s)
+	case adapters.KindBytes:
+		return adapters.Bytes([]byte(s)), true
+	case adapters.KindJSON:
+		return adapters.JSON(s), true
+	case adapters.KindUUID:
+		return adapters.UUID(s), IsUUID(s)
+	case adapters.KindTime:
+		t, parsed := ParseTime(s)
+		v, ok := c.fromTime(t)
+		return v, ok && parsed
+	case adapters.KindFloat:
+		f, err := strconv.ParseFloat(s, 64)
+		v, ok := c.fromFloat(f)
+		return v, ok && err == nil && SameNumber(s, f)
+	default:
+		whole, fraction, _ := strings.Cut(s, ".")
+		n, err := strconv.ParseInt(whole, 10, 64)
+		v, ok := c.fromInt(n)
+		return v, ok && err == nil && strings.Trim(fraction, "0") == ""
+	}
+}
+
+// Whole reports whether a float is an int64.
+func Whole(f float64) bool { return f == math.Trunc(f) && f >= math.MinInt64 && f < math.MaxInt64 }
+
+// SameNumber reports whether a float, written back, would give the decimal that it was parsed from.
+func SameNumber(decimal string, f float64) bool {
+	const alwaysExact = 15 // digits
+	if len(decimal) <= alwaysExact && !strings.ContainsAny(decimal, "eE") {
+		return true
+	}
+	if f == 0 { // and spare the arithmetic on a huge exponent
+		digits, _, _ := strings.Cut(strings.ToLower(decimal), "e")
+		return !strings.ContainsAny(digits, "123456789")
+	}
+	stored, ok := new(big.Rat).SetString(decimal)
+	written, finite := new(big.Rat).SetString(strconv.FormatFloat(f, 'g', -1, 64))
+	return ok && finite && stored.Cmp(written) == 0
+}
+
+// IsText reports whether s is valid UTF-8 without NUL.
+func IsText(s string) bool { return utf8.ValidString(s) && strings.IndexByte(s, 0) < 0 }
+
+// IsUUID reports whether s is a UUID in its canonical spelling.
+func IsUUID(s string) bool {
+	const length = 36
+	return len(s) == length && uuid.Validate(s) == nil && !strings.ContainsAny(s, "ABCDEF")
+}
+
+// Encode makes an argument of a value of any kind but time, which dialects spell in their own ways.
+func Encode(v adapters.Value) driver.Value {
+	switch v.Kind() {
+	case adapters.KindInt:
+		return v.Int()
+	case adapters.KindBool:
+		return v.Bool()
+	case adapters.KindFloat:
+		return v.Float()
+	case adapters.KindBytes:
+		return EncodeBytes(v)
+	default:
+		return EncodeText(v)
+	}
+}
+
+// EncodeText makes a text argument of text or bytes.
+func EncodeText(v adapters.Value) driver.Value { return v.Text() }
+
+// EncodeBytes makes a binary argument of text or bytes.
+func EncodeBytes(v adapters.Value) driver.Value { return append([]byte{}, v.Text()...) }

@@ -1,0 +1,122 @@
+package sqltable
+
+import (
+	"database/sql/driver"
+	"strconv"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
+)
+
+// maxPlannedRows is the most rows for which a statement's plan is kept. A plan
+// that was made while a table was small can take quadratic time on more.
+const maxPlannedRows = 1024
+
+// Projection is the part of each row that a get returns.
+type Projection int
+
+const (
+	// WholeRows is every mapped column.
+	WholeRows Projection = iota
+	// OnlyKeys is the key.
+	OnlyKeys
+	// KeysAndTokens is the key, and then the token if there is one.
+	KeysAndTokens
+
+	getCount = 3 << 2
+)
+
+// Get makes s read the rows that have the keys. Unless the table is set-based, it takes one key.
+func (t *Table) Get(s *sqlconn.Statement, keys []adapters.Key, projection Projection, lock bool) {
+	many := len(keys) > 1
+	s.SQL = cached(&t.gets[int(projection)<<2|bit(many)<<1|bit(lock)], func() string { return t.getSQL(projection, many, lock) })
+	s.Once = len(keys) > maxPlannedRows
+	for i := range t.Keys() {
+		if c := &t.Columns[i]; many {
+			s.Bind(t.dialect.Array(c, len(keys), func(row int) adapters.Value { return keys[row][i] }))
+		} else {
+			s.Bind(c.Encode(keys[0][i]))
+		}
+	}
+}
+
+func bit(set bool) int {
+	if set {
+		return 1
+	}
+	return 0
+}
+
+func (t *Table) getSQL(projection Projection, many, lock bool) string {
+	sql := "SELECT " + t.reads(projection) + " FROM " + t.Quoted + " AS t"
+	keys := t.Keys()
+	switch {
+	case !many:
+		sql += " WHERE " + t.keyMatch(func(i int) string { return t.dialect.Parameter(i+1, keys[i].Type) })
+	case len(keys) == 1:
+		sql += " WHERE " + list(len(keys[0].Equal), " AND ", func(i int) string {
+			side := keys[0].Equal[i]
+			elements := keys[0].Type
+			if side.Cast != "" {
+				elements = side.Cast
+			}
+			return side.Expr + " = ANY(" + t.array(1, keys[0].Type) + "::" + elements + "[])"
+		})
+	default:
+		sql += ", " + t.unnest(len(keys), func(i int) string { return keys[i].Type }) + " WHERE " + t.keyMatch(element)
+	}
+	if many && lock {
+		sql += " ORDER BY " + t.keyOrder()
+	}
+	if lock {
+		sql += " FOR UPDATE OF t"
+	}
+	return sql
+}
+
+func (t *Table) reads(projection Projection) string {
+	n := t.Schema.KeyColumns
+	if projection == WholeRows {
+		n = len(t.Columns)
+	}
+	reads := list(n, ", ", func(i int) string { return t.Columns[i].Read })
+	if projection == KeysAndTokens && t.Schema.Token != nil {
+		reads += ", " + t.Columns[t.Schema.Token.Column].Read
+	}
+	return reads
+}
+
+// DecodeToken returns the token of a row that ends with it, as stored. It is NULL for a type without one.
+func (t *Table) DecodeToken(row []driver.Value) (adapters.Value, error) {
+	if t.Schema.Token == nil {
+		return adapters.Value{}, nil
+	}
+	return t.Columns[t.Schema.Token.Column].Decode(row[len(row)-1])
+}
+
+func (t *Table) keyOrder() string {
+	return list(t.Schema.KeyColumns, ", ", func(i int) string { return t.Columns[i].Sort.Expr })
+}
+
+// keyMatch compares each key column with its operand.
+func (t *Table) keyMatch(operand func(i int) string) string {
+	return list(t.Schema.KeyColumns, " AND ", func(i int) string { return t.Columns[i].equals(operand(i)) })
+}
+
+func (c *Column) equals(operand string) string {
+	return list(len(c.Equal), " AND ", func(i int) string { return c.Equal[i].Expr + " = " + cast(operand, c.Equal[i].Cast) })
+}
+
+// array returns an array argument whose length the planner cannot see. It then
+// takes it for short and looks each element up by index, in one reusable plan.
+func (t *Table) array(number int, elements string) string {
+	return "(SELECT " + t.dialect.Parameter(number, elements+"[]") + ")"
+}
+
+// unnest returns the first n arguments as the table v, with row numbers from 1 in v.n.
+func (t *Table) unnest(n int, elements func(i int) string) string {
+	return "unnest(" + list(n, ", ", func(i int) string { return t.array(i+1, elements(i)) }) +
+		") WITH ORDINALITY AS v(" + list(n, ", ", func(i int) string { return "c" + strconv.Itoa(i) }) + ", n)"
+}
+
+func element(i int) string { return "v.c" + strconv.Itoa(i) }

@@ -1,0 +1,61 @@
+package postgres
+
+import (
+	"database/sql/driver"
+	"hash/fnv"
+	"slices"
+
+	"github.com/lib/pq"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqltable"
+)
+
+// maxReserved is what the server's shared lock table allows a transaction by default.
+const maxReserved = 64
+
+// lockID returns the number of an advisory lock. Processes of different
+// releases must agree on it, so it never changes.
+func lockID(purpose, name string, key ...adapters.Value) int64 {
+	hash := fnv.New64a()
+	_, _ = hash.Write(adapters.AppendValues([]byte("repokit "+purpose+" "+name), key...)) // a hash takes all
+	return int64(hash.Sum64() >> 1)
+}
+
+// reserve locks keys whether or not they have rows. More than a few are left
+// to the order in which inserts are sent.
+func reserve(c *sqlconn.Conn, table *sqltable.Table, keys []adapters.Key) error {
+	if len(keys) > maxReserved {
+		return nil
+	}
+	ids := make([]int64, len(keys))
+	for i, key := range keys {
+		ids[i] = lockID("key", table.Quoted, key...)
+	}
+	slices.Sort(ids)
+	list, err := pq.Int64Array(ids).Value()
+	if err == nil {
+		_, err = c.Result(c.Statement("SELECT count(pg_advisory_xact_lock(id)) FROM unnest((SELECT $1::int8[])) AS id", list))
+	}
+	return err
+}
+
+// beforeDDL makes processes take turns in a schema, since two that create one table
+// fail even with IF NOT EXISTS. It also creates the schema that a name calls for.
+func beforeDDL(c *sqlconn.Conn, collection string) error {
+	namespace, _ := locate(collection)
+	const lock = `SELECT pg_advisory_xact_lock($1::int8 # hashtext(lower(coalesce(nullif($2::text, ''), current_schema()::text, ''))))`
+	if _, err := c.Result(c.Statement(lock, lockID("ddl", ""), namespace)); err != nil || namespace == "" {
+		return err
+	}
+	missing := true
+	err := c.Query(c.Statement("SELECT 1 FROM pg_namespace WHERE lower(nspname::text) = lower($1::text)", namespace), func([]driver.Value) error {
+		missing = false
+		return nil
+	})
+	if err != nil || !missing {
+		return err
+	}
+	return c.Run("CREATE SCHEMA " + pq.QuoteIdentifier(namespace))
+}

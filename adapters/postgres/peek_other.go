@@ -1,0 +1,8 @@
+//go:build !unix || aix
+
+package postgres
+
+import "net"
+
+// peeker has no way to look at a socket here, so an idle one is checked by a round trip.
+func peeker(net.Conn) func() bool { return nil }

@@ -1,0 +1,120 @@
+package postgres
+
+import (
+	"context"
+	"database/sql/driver"
+	"errors"
+	"net"
+	"sync"
+	"time"
+
+	"github.com/lib/pq"
+
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
+)
+
+const (
+	// trustedIdle is how long a quiet socket is believed. A server that lost power closes none.
+	trustedIdle = 10 * time.Second
+	// farewellTimeout bounds a message that nobody waits for: a goodbye, or the driver's cancel request.
+	farewellTimeout = 2 * time.Second
+)
+
+// socket is a line whose network connection is the adapter's own. Closing that
+// is the only way to end a call to a server that does not answer.
+type socket struct {
+	conn sqlconn.Driver
+
+	mu          sync.Mutex
+	net         net.Conn
+	readable    func() bool
+	established bool
+	severed     bool
+}
+
+// dial connects and runs setUp, both within the connect timeout.
+func dial(ctx context.Context, host pq.Config, setUp func(sqlconn.Driver) error) (line, error) {
+	ctx, cancel := context.WithTimeout(ctx, host.ConnectTimeout)
+	defer cancel()
+	connector, err := pq.NewConnectorConfig(host)
+	if err != nil {
+		return nil, err
+	}
+	s := &socket{}
+	connector.Dialer(s)
+	stop := context.AfterFunc(ctx, s.sever)
+	conn, err := connector.Connect(ctx)
+	if err == nil {
+		s.conn, err = asDriver(conn)
+	}
+	if err == nil {
+		err = setUp(s.conn)
+	}
+	if !stop() || err != nil {
+		s.sever()
+		if ctx.Err() != nil || errors.Is(err, context.DeadlineExceeded) {
+			err = errors.New("no answer within the connect_timeout of " + host.ConnectTimeout.String())
+		}
+		return nil, err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.established, s.readable = true, peeker(s.net)
+	return s, nil
+}
+
+// DialContext is called by the driver for the connection, and later for each cancel request.
+func (s *socket) DialContext(ctx context.Context, network, address string) (net.Conn, error) {
+	conn, err := new(net.Dialer).DialContext(ctx, network, address)
+	if err != nil {
+		return nil, err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case s.established:
+		time.AfterFunc(farewellTimeout, func() { _ = conn.Close() })
+		return conn, nil
+	case s.severed:
+		return nil, errors.Join(net.ErrClosed, conn.Close())
+	case s.net != nil:
+		_ = s.net.Close() // an attempt with another sslmode
+	}
+	s.net = conn
+	return conn, nil
+}
+
+// Dial and DialTimeout complete pq.Dialer; the driver prefers DialContext.
+
+func (s *socket) Dial(network, address string) (net.Conn, error) {
+	return s.DialContext(context.Background(), network, address)
+}
+
+func (s *socket) DialTimeout(network, address string, _ time.Duration) (net.Conn, error) {
+	return s.Dial(network, address)
+}
+
+func (s *socket) driver() sqlconn.Driver { return s.conn }
+
+// suspect knows that a server sends nothing unasked, except that it is going away.
+func (s *socket) suspect(idle time.Duration) bool {
+	if s.readable == nil {
+		return idle > 0
+	}
+	return idle > trustedIdle || s.readable()
+}
+
+func (s *socket) sever() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.severed = true; s.net != nil {
+		_ = s.net.Close() // it may be closed already
+	}
+}
+
+func (s *socket) hangUp(bool) {
+	defer time.AfterFunc(farewellTimeout, s.sever).Stop()
+	if conn, ok := s.conn.(driver.Conn); ok {
+		_ = conn.Close() // closes the socket whatever it returns
+	}
+}

@@ -1,0 +1,139 @@
+package postgres
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"net"
+	"net/url"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/lib/pq"
+
+	"github.com/repokit/repokit/contracts"
+)
+
+const (
+	defaultPoolSize       = 16
+	maxPoolSize           = 10000
+	defaultConnectTimeout = 5 * time.Second
+)
+
+var (
+	optionName = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_.]*$`)
+	quotedText = regexp.MustCompile(`"(?:[^"\\]|\\.)*"`)
+	dsnEscaper = strings.NewReplacer(`\`, `\\`, `'`, `\'`)
+)
+
+// badURL takes no part of the URL: where a password has a character that needs
+// escaping, any part may be a piece of it.
+func badURL(problem string) error {
+	return fmt.Errorf("%w: the PostgreSQL URL %s (in a password, write / ? # @ %% as %%2F %%3F %%23 %%40 %%25)", contracts.ErrInvalid, problem)
+}
+
+// parseURL does not leave the URL to lib/pq, which misreads a list of hosts and repeats the URL in its errors.
+func parseURL(raw string) (config pq.Config, poolSize int, err error) {
+	options, err := splitURL(raw)
+	if err != nil {
+		return config, 0, err
+	}
+	poolSize = defaultPoolSize
+	if size, ok := options["pool_max_conns"]; ok {
+		if poolSize, err = strconv.Atoi(size); err != nil || poolSize < 1 || poolSize > maxPoolSize {
+			return config, 0, fmt.Errorf("%w: the URL option pool_max_conns must be from 1 to %d", contracts.ErrInvalid, maxPoolSize)
+		}
+		delete(options, "pool_max_conns")
+	}
+	var dsn strings.Builder
+	for _, name := range slices.Sorted(maps.Keys(options)) {
+		if options[name] != "" {
+			fmt.Fprintf(&dsn, "%s='%s' ", name, dsnEscaper.Replace(options[name]))
+		}
+	}
+	if config, err = pq.NewConfig(dsn.String()); err != nil {
+		return config, 0, fmt.Errorf("%w: URL option: %s", contracts.ErrInvalid, withoutValues(err.Error(), options))
+	}
+	if config.ConnectTimeout <= 0 {
+		config.ConnectTimeout = defaultConnectTimeout
+	}
+	return config, poolSize, nil
+}
+
+// withoutValues keeps, of all that a message quotes, only the names of options.
+func withoutValues(message string, options map[string]string) string {
+	return quotedText.ReplaceAllStringFunc(message, func(quoted string) string {
+		for _, value := range options {
+			if value != "" && strings.Contains(value, strings.Trim(quoted, `"`)) {
+				return "this"
+			}
+		}
+		return quoted
+	})
+}
+
+// splitURL returns a URL's parts under lib/pq's names.
+func splitURL(raw string) (map[string]string, error) {
+	_, rest, _ := strings.Cut(raw, "://")
+	rest, query, _ := strings.Cut(rest, "?")
+	authority, path, _ := strings.Cut(rest, "/")
+	at := strings.LastIndex(authority, "@")
+	user, password, _ := strings.Cut(authority[:max(at, 0)], ":")
+	if strings.Contains(raw, "#") || strings.Contains(path, "@") {
+		return nil, badURL("has a # or an @ out of place")
+	}
+	hosts, ports, err := splitHosts(authority[at+1:])
+	if err != nil {
+		return nil, err
+	}
+	options := map[string]string{"user": user, "password": password, "dbname": path, "host": hosts, "port": ports}
+	for name, escaped := range options {
+		if options[name], err = url.PathUnescape(escaped); err != nil {
+			return nil, badURL("has a bad % escape")
+		}
+	}
+	values, err := url.ParseQuery(query)
+	if err != nil {
+		return nil, badURL("has options that cannot be read")
+	}
+	for name, given := range values {
+		mayHoldAt := slices.Contains([]string{"user", "password", "host"}, name) || at >= 0 && path != ""
+		if !optionName.MatchString(name) || len(given) > 1 || strings.Contains(given[0], "@") && !mayHoldAt {
+			return nil, badURL("has an option that is malformed or given twice")
+		}
+		if given[0] == "" {
+			return nil, badURL("has an option without a value")
+		}
+		options[name] = given[0]
+	}
+	for _, value := range options {
+		if strings.ContainsRune(value, 0) {
+			return nil, badURL("holds a NUL")
+		}
+	}
+	return options, nil
+}
+
+// splitHosts turns a:1,b:2 into a,b and 1,2.
+func splitHosts(list string) (hosts, ports string, err error) {
+	var allHosts, allPorts []string
+	anyPort := false
+	for address := range strings.SplitSeq(list, ",") {
+		host, port := strings.Trim(address, "[]"), ""
+		if strings.Contains(address, ":") && !strings.HasSuffix(address, "]") {
+			host, port, err = net.SplitHostPort(address)
+			if _, bad := strconv.ParseUint(cmp.Or(port, "0"), 10, 16); err != nil || bad != nil {
+				return "", "", badURL("has a bad host or port")
+			}
+		}
+		anyPort = anyPort || port != ""
+		allHosts, allPorts = append(allHosts, host), append(allPorts, cmp.Or(port, "5432"))
+	}
+	if !anyPort {
+		allPorts = nil
+	}
+	return strings.Join(allHosts, ","), strings.Join(allPorts, ","), nil
+}

@@ -1,0 +1,142 @@
+package sqlite
+
+import (
+	"database/sql/driver"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqltable"
+	"github.com/repokit/repokit/contracts"
+)
+
+// What the catalogue does not list shows in the statement that created the table.
+var (
+	collates      = regexp.MustCompile(`(?i)\bCOLLATE\b`)
+	resolves      = regexp.MustCompile(`(?i)\bON\s+CONFLICT\b`)
+	autoincrement = regexp.MustCompile(`(?i)\bAUTOINCREMENT\b`)
+)
+
+func describe(c *sqlconn.Conn, collection string) (*sqltable.Stored, error) {
+	var names []string
+	err := c.Query(c.Statement("SELECT name FROM sqlite_master WHERE type IN ('table', 'view')"), func(row []driver.Value) error {
+		names = append(names, sqlconn.Text(row[0]))
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	_, name := dialect.Locate(collection)
+	found, err := sqltable.Resolve(name, names)
+	if err != nil {
+		return nil, fmt.Errorf("%w: table %w", contracts.ErrSchema, err)
+	}
+	if found < 0 {
+		return nil, nil //nolint:nilnil // a missing table is no error
+	}
+	t := table{Stored: &sqltable.Stored{Name: names[found], Quoted: quote(names[found])}, conn: c}
+	for _, step := range []func() error{t.readDefinition, t.readColumns, t.readIndexes} {
+		if err := step(); err != nil {
+			return nil, err
+		}
+	}
+	if slices.Contains(names, "sqlite_sequence") && autoincrement.MatchString(t.definition) {
+		for i := range t.Columns {
+			t.Columns[i].Keys.Highest = "(SELECT seq FROM sqlite_sequence WHERE name = " + quoteText(t.Name) + ")"
+		}
+	}
+	return t.Stored, nil
+}
+
+// table is a description in the making.
+type table struct {
+	*sqltable.Stored
+	conn       *sqlconn.Conn
+	definition string
+}
+
+func (t *table) query(sql string, each func(row []driver.Value)) error {
+	return t.conn.Query(t.conn.Statement(sql, t.Name), func(row []driver.Value) error {
+		each(row)
+		return nil
+	})
+}
+
+func (t *table) readDefinition() error {
+	triggers := false
+	err := t.query("SELECT type, sql FROM sqlite_master WHERE tbl_name = ?1 COLLATE NOCASE AND type <> 'index'", func(row []driver.Value) {
+		if sqlconn.Text(row[0]) == "trigger" {
+			triggers = true
+		} else {
+			t.definition = sqlconn.Text(row[1])
+		}
+	})
+	// A trigger may RAISE(IGNORE), or RAISE(FAIL) after the row was changed.
+	t.InterceptsInsert, t.InterceptsChange, t.Partial, t.OneByOne = triggers, triggers, triggers, triggers
+	// Rows of a statement that failed are rolled back anyway, so SQLite need not journal them.
+	t.AfterVerbMany = " OR FAIL"
+	if resolves.MatchString(t.definition) {
+		t.AfterVerb = " OR ABORT" // the table's own rule might replace a row, or ignore the write
+	}
+	return err
+}
+
+func (t *table) readColumns() error {
+	var key []string
+	var integers []*column
+	err := t.query(`SELECT name, type, "notnull", pk, hidden FROM pragma_table_xinfo(?1)`, func(row []driver.Value) {
+		name, declared := sqlconn.Text(row[0]), sqlconn.Text(row[1])
+		c := &column{ref: quote(name), declared: strings.ToUpper(declared), collated: collates.MatchString(t.definition)}
+		c.affinity = affinityOf(c.declared)
+		c.canonicalTimes = strings.Contains(t.definition, timeCheck(c.ref, adapters.KindTime))
+		if sqlconn.Bool(row[3]) {
+			key = append(key, name)
+		} else if c.affinity == integer {
+			integers = append(integers, c)
+		}
+		t.Columns = append(t.Columns, sqltable.StoredColumn{
+			Name: name, Type: declared, NotNull: sqlconn.Bool(row[2]), Computed: sqlconn.Bool(row[4]),
+			Adapt: c.adapt,
+		})
+	})
+	if err != nil {
+		return err
+	}
+	if key != nil { // an INTEGER PRIMARY KEY is not among the indexes
+		t.Indexes = append(t.Indexes, sqltable.StoredIndex{Columns: key, Unique: true})
+	}
+	return t.sampleUnits(integers)
+}
+
+// sampleUnits looks at the first rows to see in which unit integer columns would
+// keep times, so that a write does not put seconds among milliseconds.
+func (t *table) sampleUnits(columns []*column) error {
+	if len(columns) == 0 {
+		return nil
+	}
+	refs := make([]string, len(columns))
+	for i, c := range columns {
+		refs[i] = "+" + c.ref
+	}
+	sample := sqlconn.Statement{SQL: "SELECT " + strings.Join(refs, ", ") + " FROM " + t.Quoted + " LIMIT 100", Once: true}
+	return t.conn.Query(sample, func(row []driver.Value) error {
+		for i, c := range columns {
+			c.milliseconds = c.milliseconds || sqltable.InMilliseconds(sqlconn.Int(row[i]))
+		}
+		return nil
+	})
+}
+
+func (t *table) readIndexes() error {
+	const sql = `SELECT l."unique", l.partial, i.seqno, i.name FROM pragma_index_list(?1) AS l, pragma_index_info(l.name) AS i ORDER BY l.seq, i.seqno`
+	return t.query(sql, func(row []driver.Value) {
+		if sqlconn.Int(row[2]) == 0 {
+			t.Indexes = append(t.Indexes, sqltable.StoredIndex{Unique: sqlconn.Bool(row[0]), Partial: sqlconn.Bool(row[1])})
+		}
+		index := &t.Indexes[len(t.Indexes)-1]
+		index.Columns = append(index.Columns, sqlconn.Text(row[3])) // an expression has no name, and matches no field
+	})
+}

@@ -1,0 +1,165 @@
+package sqlite
+
+import (
+	"database/sql/driver"
+	"errors"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/google/uuid"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/sqltable"
+)
+
+// affinity is what SQLite converts a column's values to, if it can.
+type affinity int
+
+const (
+	numeric affinity = iota
+	integer
+	text
+	none
+	floating
+)
+
+func affinityOf(declared string) affinity {
+	switch {
+	case strings.Contains(declared, "INT"):
+		return integer
+	case containsAny(declared, "CHAR", "CLOB", "TEXT"):
+		return text
+	case declared == "" || containsAny(declared, "BLOB", "ANY"):
+		return none
+	case containsAny(declared, "REAL", "FLOA", "DOUB"):
+		return floating
+	}
+	return numeric
+}
+
+func containsAny(s string, parts ...string) bool {
+	return slices.ContainsFunc(parts, func(part string) bool { return strings.Contains(s, part) })
+}
+
+// column is what decides how a field is kept in a column.
+type column struct {
+	ref      string
+	declared string // the type, in upper case
+	affinity affinity
+	// collated means that the column may take texts that differ for the same.
+	collated       bool
+	canonicalTimes bool
+	// milliseconds means that the column's integers, if they are times, are in that unit.
+	milliseconds bool
+}
+
+var (
+	looksNumeric = regexp.MustCompile(`^\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*$`)
+
+	errWouldConvert = errors.New("SQLite would convert it to a number, and change it")
+	errWouldRound   = errors.New("it would be rounded")
+)
+
+func (c *column) adapt(field adapters.Column) (sqltable.Codec, bool) {
+	codec := sqltable.Plain(c.ref, "", encode)
+	codec.Read = "+" + c.ref // an expression has no declared type, by which the driver would convert it
+	switch field.Kind {
+	case adapters.KindTime:
+		return c.timeCodec(codec), true
+	case adapters.KindBytes:
+		return c.bytesCodec(codec), true
+	case adapters.KindUUID:
+		if strings.Contains(c.declared, "BLOB") {
+			codec.Encode = encodeUUID
+			return codec, true
+		}
+		return c.textCodec(codec), c.affinity != integer && c.affinity != floating
+	case adapters.KindText, adapters.KindJSON:
+		return c.textCodec(codec), true
+	default:
+		return c.numberCodec(codec, field)
+	}
+}
+
+func encodeUUID(v adapters.Value) driver.Value {
+	id := uuid.MustParse(v.Text())
+	return id[:]
+}
+
+func (c *column) numberCodec(codec sqltable.Codec, field adapters.Column) (sqltable.Codec, bool) {
+	switch {
+	case c.affinity == text:
+		return codec, false // it would sort as text, and a float would be rounded
+	case c.affinity == floating && field.Kind == adapters.KindInt:
+		codec.Fit = func(v adapters.Value) error {
+			if f := float64(v.Int()); !sqltable.Whole(f) || int64(f) != v.Int() {
+				return errWouldRound
+			}
+			return nil
+		}
+	}
+	return codec, true
+}
+
+// bytesCodec keeps bytes as text in a column that is meant for text, as far as they are text.
+func (c *column) bytesCodec(codec sqltable.Codec) sqltable.Codec {
+	if strings.Contains(c.declared, "BLOB") {
+		return codec
+	}
+	codec.Sort.Expr = "CAST(" + c.ref + " AS BLOB)"
+	codec.Equal = []sqltable.Side{codec.Sort}
+	codec.Store = func(v adapters.Value) driver.Value {
+		if c.affinity != none && sqltable.IsText(v.Text()) && !looksNumeric.MatchString(v.Text()) {
+			return v.Text()
+		}
+		return sqltable.EncodeBytes(v)
+	}
+	return codec
+}
+
+func (c *column) textCodec(codec sqltable.Codec) sqltable.Codec {
+	switch {
+	case c.affinity == text && !c.collated:
+		return codec
+	case c.affinity == text:
+		codec.Text = c.ref + " COLLATE BINARY"
+	case c.affinity == integer || c.affinity == floating || containsAny(c.declared, "NUM", "DEC"):
+		// The text is a number, as that of a decimal type is, and compares as one.
+		codec.Text, codec.Fit = "CAST("+c.ref+" AS TEXT)", c.fitNumber
+		return codec
+	case c.affinity == none:
+		codec.Text = "CAST(" + c.ref + " AS TEXT) COLLATE BINARY"
+	default:
+		codec.Text, codec.Fit = "CAST("+c.ref+" AS TEXT) COLLATE BINARY", fitUnconverted
+	}
+	codec.Sort.Expr = codec.Text
+	codec.Equal = append(codec.Equal, codec.Sort)
+	return codec
+}
+
+// fitUnconverted accepts text that numeric affinity leaves as it reads.
+func fitUnconverted(v adapters.Value) error {
+	n, err := strconv.ParseInt(v.Text(), 10, 64)
+	if looksNumeric.MatchString(v.Text()) && (err != nil || strconv.FormatInt(n, 10) != v.Text()) {
+		return errWouldConvert
+	}
+	return nil
+}
+
+// fitNumber accepts a decimal whose value is kept, and lets only trailing zeros go.
+func (c *column) fitNumber(v adapters.Value) error {
+	s := v.Text()
+	if !looksNumeric.MatchString(s) || c.affinity != floating && fitUnconverted(v) == nil {
+		return nil
+	}
+	f, err := strconv.ParseFloat(s, 64)
+	if strings.Contains(s, ".") {
+		s = strings.TrimSuffix(strings.TrimRight(s, "0"), ".")
+	}
+	if err != nil || strconv.FormatFloat(f, 'f', -1, 64) != s {
+		return errWouldConvert
+	}
+	return nil
+}

@@ -1,0 +1,87 @@
+// Package sqlite registers the adapter for sqlite://FILE and sqlite://:memory:.
+// Import it for that effect:
+//
+//	import _ "github.com/repokit/repokit/adapters/sqlite"
+//
+// It needs cgo. The one URL option is sync: full (the default), normal or off.
+package sqlite
+
+import (
+	"context"
+	"database/sql/driver"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/fileurl"
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqlstore"
+	"github.com/repokit/repokit/capabilities"
+)
+
+const (
+	maxReaders = 64
+	// setUpTimeout bounds the wait for other processes that are opening the same file.
+	setUpTimeout = 10 * time.Second
+)
+
+func init() { adapters.Register("sqlite", open) }
+
+func open(ctx context.Context, url string) (adapters.Adapter, error) {
+	parsed, err := fileurl.Parse(url, "full", "normal", "off")
+	if err != nil {
+		return nil, err
+	}
+	if err := checkDriver(); err != nil {
+		return nil, err
+	}
+	f, err := locate(parsed)
+	if err != nil {
+		return nil, err
+	}
+	db := sqlstore.Database{
+		Dialect: &dialect,
+		Readers: sqlconn.NewPool(sqlconn.PoolOptions{Open: f.connect, Size: maxReaders}),
+		// With one writer, writers queue here in order, and not by chance at the file's lock.
+		Writers:  sqlconn.NewPool(sqlconn.PoolOptions{Open: f.connect, Size: 1, IsLock: true}),
+		Probe:    f.probe,
+		Describe: describe,
+		Script: func(sql string, lockTimeout time.Duration) string {
+			return fmt.Sprintf("PRAGMA busy_timeout = %d; %s", sqlconn.Milliseconds(lockTimeout), sql)
+		},
+		Cleanup: f.cleanUp,
+	}
+	if err := f.setUp(ctx, db.Readers); err != nil {
+		return nil, errors.Join(fmt.Errorf("%s: %w", parsed.Path, err), sqlstore.New(db).Close())
+	}
+	return sqlstore.Open(ctx, db)
+}
+
+// setUp reads the file, to see that it is a database, and switches it to
+// write-ahead logging, under which readers and the writer do not block each other.
+func (f *file) setUp(ctx context.Context, pool *sqlconn.Pool) error {
+	c, err := pool.Acquire(ctx, sqlconn.Call{LockTimeout: setUpTimeout}, func(c *sqlconn.Conn) error {
+		if err := c.Run("SELECT COUNT(*) FROM sqlite_master"); err != nil || !f.writable() {
+			return err
+		}
+		if err := c.Run("PRAGMA journal_mode = WAL"); err != nil {
+			return err
+		}
+		return c.Run("SELECT COUNT(*) FROM sqlite_master") // opens the log, which then stays
+	})
+	if err == nil {
+		c.Release()
+	}
+	return err
+}
+
+func (f *file) probe(c *sqlconn.Conn) (capabilities.Report, error) {
+	report := capabilities.Report{Adapter: "sqlite", Locking: capabilities.DatabaseLocking, ReadOnly: !f.writable()}
+	const sql = "SELECT sqlite_version(), synchronous >= 2, (SELECT COUNT(*) FROM sqlite_master) FROM pragma_synchronous"
+	err := c.Query(c.Statement(sql), func(row []driver.Value) error {
+		report.Version, report.Durable = sqlconn.Text(row[0]), sqlconn.Bool(row[1]) && f.temporary == ""
+		return nil
+	})
+	return report, err
+}

@@ -1,0 +1,106 @@
+package sqlite
+
+import (
+	"database/sql/driver"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqltable"
+)
+
+// timeFunction gives a stored time in the canonical spelling.
+const timeFunction = "repokit_time"
+
+// formatTime gives the canonical spelling: that of SQLite's datetime(), in UTC,
+// with a fraction only as far as it is not zero. Such texts sort as their instants do.
+func formatTime(v adapters.Value) string {
+	var buffer [len(time.RFC3339Nano)]byte
+	text := v.Time().AppendFormat(buffer[:0], time.RFC3339Nano)
+	text[len(time.DateOnly)] = ' '
+	return string(text[:len(text)-len("Z")])
+}
+
+// canonicalTime passes on what is no time, for the reader to refuse.
+func canonicalTime(stored driver.Value) driver.Value {
+	var t time.Time
+	ok := true
+	switch stored := stored.(type) {
+	case int64:
+		t = sqltable.UnixTime(stored)
+	case float64:
+		t = sqltable.JulianTime(stored)
+	case string:
+		t, ok = sqltable.ParseTime(stored)
+	case []byte:
+		if stored == nil { // the driver's NULL
+			return nil
+		}
+		t, ok = sqltable.ParseTime(string(stored))
+	}
+	if !ok {
+		return stored
+	}
+	return formatTime(adapters.Time(t))
+}
+
+// timeCheck holds an indexed time column to the canonical spelling, whoever
+// writes it. Only then is the order of the index that of the instants.
+func timeCheck(quoted string, kind adapters.Kind) string {
+	if kind != adapters.KindTime {
+		return ""
+	}
+	return fmt.Sprintf(" CONSTRAINT utc_as_in_datetime CHECK (%[1]s GLOB '????-??-?? ??:??:??' OR "+
+		"%[1]s GLOB '????-??-?? ??:??:??.*[1-9]' AND length(%[1]s) <= 26)", quoted)
+}
+
+// timeCodec compares through timeFunction, unless the column is known to be canonical.
+func (c *column) timeCodec(codec sqltable.Codec) sqltable.Codec {
+	switch {
+	case c.canonicalTimes:
+		return codec
+	case c.declared == "DATE":
+		codec.Fit = sqltable.FitTime(24 * time.Hour)
+		codec.Store = func(v adapters.Value) driver.Value { return v.Time().Format(time.DateOnly) }
+	case c.milliseconds:
+		codec.Fit = func(v adapters.Value) error {
+			if !sqltable.InMilliseconds(v.Time().UnixMilli()) && v.Time().UnixMilli() != 0 {
+				return errNearEpoch
+			}
+			return sqltable.FitTime(time.Millisecond)(v)
+		}
+		codec.Store = func(v adapters.Value) driver.Value { return v.Time().UnixMilli() }
+	case c.affinity == integer:
+		codec.Fit = sqltable.FitTime(time.Second)
+		codec.Store = func(v adapters.Value) driver.Value { return v.Time().Unix() }
+	case c.affinity == floating:
+		codec.Fit = sqltable.FitTime(time.Millisecond)
+		codec.Store = func(v adapters.Value) driver.Value { return sqltable.JulianDay(v.Time()) }
+	}
+	codec.Sort.Expr = timeFunction + "(" + c.ref + ")"
+	codec.Equal = []sqltable.Side{codec.Sort}
+	if c.affinity == numeric || c.affinity == text {
+		codec.Narrow = c.narrowTimes
+	}
+	return codec
+}
+
+var errNearEpoch = errors.New("in milliseconds, a time this near 1970 would read as seconds")
+
+// narrowTimes relies on every spelling starting with the date, which no zone moves
+// by more than a day. Numbers sort before all text, and blobs after; both stay in.
+func (c *column) narrowTimes(s *sqlconn.Statement, v adapters.Value, up bool) string {
+	day := func(offset int) string {
+		t := v.Time().AddDate(0, 0, offset)
+		if t.Year() > 9999 {
+			return parameter(s.Bind("z"), "")
+		}
+		return parameter(s.Bind(t.Format(time.DateOnly)), "")
+	}
+	if up {
+		return fmt.Sprintf("(%[1]s >= %[2]s OR %[1]s < '')", c.ref, day(-1))
+	}
+	return fmt.Sprintf("(%[1]s < %[2]s OR %[1]s >= x'')", c.ref, day(2))
+}
