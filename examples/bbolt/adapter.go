@@ -34,7 +34,6 @@ type adapter struct {
 	writer chan struct{}
 }
 
-// The engine finds optional interfaces at run time, so a wrong signature would go unnoticed.
 var _ adapters.Transactor = (*adapter)(nil)
 
 func open(_ context.Context, url string) (adapters.Adapter, error) {

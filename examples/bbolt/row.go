@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"time"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/contracts"
@@ -48,18 +47,6 @@ func (r row) with(schema *adapters.Schema, record adapters.Record) row {
 	return merged
 }
 
-// zeros are what a field reads as in a row that was stored without it.
-var zeros = map[adapters.Kind]adapters.Value{
-	adapters.KindBool:  adapters.Bool(false),
-	adapters.KindInt:   adapters.Int(0),
-	adapters.KindFloat: adapters.Float(0),
-	adapters.KindText:  adapters.Text(""),
-	adapters.KindBytes: adapters.Bytes(nil),
-	adapters.KindTime:  adapters.Time(time.Time{}),
-	adapters.KindUUID:  adapters.UUID("00000000-0000-0000-0000-000000000000"),
-	adapters.KindJSON:  adapters.JSON("null"),
-}
-
 // record returns the row as a schema sees it.
 func (r row) record(schema *adapters.Schema) (adapters.Record, error) {
 	if r == nil {
@@ -68,8 +55,8 @@ func (r row) record(schema *adapters.Schema) (adapters.Record, error) {
 	record := make(adapters.Record, len(schema.Columns))
 	for i, column := range schema.Columns {
 		value, stored := r[column.Name]
-		if !stored && !column.Nullable {
-			value = zeros[column.Kind]
+		if !stored {
+			value = column.Zero
 		}
 		if !value.IsNull() && value.Kind() != column.Kind {
 			return nil, fmt.Errorf("%w: column %q holds %s, but field %s needs %s",
