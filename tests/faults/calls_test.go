@@ -1,0 +1,110 @@
+//go:build unix
+
+package faults
+
+import (
+	"context"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/query"
+	"github.com/repokit/repokit/strategy"
+)
+
+// call is one use of a store. After a failure it can be made again, with the same structs.
+type call func(context.Context) error
+
+func annPaysBob() *Transfer { return &Transfer{Name: "rent", Payer: "ann", Payee: "bob", Amount: 7} }
+func richerAnn() *Account   { return &Account{ID: "ann", Balance: openingBalance + 7, Version: 1} }
+
+func with[T any](write func(context.Context, *T) error, entity *T) call {
+	return func(ctx context.Context) error { return write(ctx, entity) }
+}
+
+func mutateWith(b bank, how strategy.Strategy) call {
+	return func(ctx context.Context) error {
+		_, err := b.accounts.MutateWith(ctx, "ann", contracts.MutateOptions{Strategy: how}, credit(7))
+		return err
+	}
+}
+
+// writes are the kinds of write, each for a bank that was just reset. Applied
+// twice, each would fail or leave other contents than applied once.
+var writes = map[string]func(bank) call{
+	"add":                         func(b bank) call { return with(b.accounts.Add, &Account{ID: "gus"}) },
+	"add with a generated UUID":   func(b bank) call { return with(b.accounts.Add, &Account{}) },
+	"add with a generated number": func(b bank) call { return with(b.transfers.Add, annPaysBob()) },
+	"update":                      func(b bank) call { return with(b.accounts.Update, richerAnn()) },
+	"upsert":                      func(b bank) call { return with(b.accounts.Upsert, &Account{ID: "ann"}) },
+	"delete":                      func(b bank) call { return with(b.accounts.Delete, richerAnn()) },
+	"optimistic mutate":           func(b bank) call { return mutateWith(b, strategy.Optimistic) },
+	"pessimistic mutate":          func(b bank) call { return mutateWith(b, strategy.Pessimistic) },
+	"atomic batch":                func(b bank) call { return with(b.transferInBatch, annPaysBob()) },
+	"transaction":                 func(b bank) call { return with(b.transferInTransaction, annPaysBob()) },
+	"best-effort batch": func(b bank) call {
+		batch := b.transfers.Batch().Add(annPaysBob(), annPaysBob())
+		return func(ctx context.Context) error {
+			_, err := batch.Save(ctx, contracts.BatchOptions{})
+			return err
+		}
+	},
+}
+
+func discard[T any](read func(context.Context) (T, error)) call {
+	return func(ctx context.Context) error {
+		_, err := read(ctx)
+		return err
+	}
+}
+
+// reads are the kinds of call that write nothing.
+var reads = map[string]func(bank) call{
+	"probe": func(b bank) call { return discard(b.store.Probe) },
+	"for": func(b bank) call {
+		return discard(func(ctx context.Context) (bank, error) { return bankIn(ctx, b.store) })
+	},
+	"get": func(b bank) call {
+		return discard(func(ctx context.Context) (*Account, error) { return b.accounts.Get(ctx, "ann") })
+	},
+	"count": func(b bank) call {
+		return discard(func(ctx context.Context) (int, error) { return b.accounts.Count(ctx, query.All()) })
+	},
+	"stream": func(b bank) call {
+		return func(ctx context.Context) error {
+			for _, err := range b.accounts.Stream(ctx, query.Query{}) {
+				if err != nil {
+					return err
+				}
+			}
+			return nil
+		}
+	},
+	"sql": func(b bank) call {
+		return func(ctx context.Context) error {
+			return b.store.SQL(ctx, func(db contracts.DBTX) error { return db.QueryRowContext(ctx, "SELECT 1").Scan(new(int)) })
+		}
+	},
+}
+
+// contents is all that a bank holds, but for keys, as some are generated.
+type contents struct {
+	Accounts  []Account
+	Transfers []Transfer
+}
+
+func (b bank) contents(t *testing.T) (c contents) {
+	t.Helper()
+	for account, err := range b.accounts.Stream(t.Context(), query.Query{}) {
+		require.NoError(t, err)
+		account.ID = ""
+		c.Accounts = append(c.Accounts, *account)
+	}
+	for transfer, err := range b.transfers.Stream(t.Context(), query.Query{}) {
+		require.NoError(t, err)
+		transfer.ID = 0
+		c.Transfers = append(c.Transfers, *transfer)
+	}
+	return c
+}

@@ -1,0 +1,114 @@
+//go:build unix
+
+package faults
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"fmt"
+	"log/slog"
+	"net"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/repokit/repokit"
+	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/internal/storetest"
+	"github.com/repokit/repokit/tests/internal/cluster"
+)
+
+const password = "sesame7"
+
+// spelledOut prints an error and all that it wraps, as a reporting tool might.
+func spelledOut(err error) string {
+	text := fmt.Sprintf("%v %+v %#v\n", err, err, err)
+	switch wrapper := err.(type) { //nolint:errorlint // this walks the chain itself
+	case interface{ Unwrap() error }:
+		text += spelledOut(wrapper.Unwrap())
+	case interface{ Unwrap() []error }:
+		for _, cause := range wrapper.Unwrap() {
+			text += spelledOut(cause)
+		}
+	}
+	return text
+}
+
+func TestNoPasswordIsShown(t *testing.T) {
+	server := cluster.Start(t, "fsync=off")
+	storetest.Exec(t, server.URL(), "CREATE ROLE app SUPERUSER LOGIN PASSWORD '"+password+"'")
+	// A URL that loses its host must still reach no other server.
+	host, port, err := net.SplitHostPort(server.Address())
+	require.NoError(t, err)
+	t.Setenv("PGHOST", host)
+	t.Setenv("PGPORT", port)
+	t.Chdir(t.TempDir())
+	fill := strings.NewReplacer("HOST", server.Address(), "SECRET", password).Replace
+
+	var shown bytes.Buffer
+	watchers := []repokit.Option{
+		repokit.WithLogger(slog.New(slog.NewTextHandler(&shown, &slog.HandlerOptions{Level: slog.LevelDebug}))),
+		repokit.WithObserver(func(_ context.Context, event repokit.Event) { fmt.Fprintf(&shown, "%+v\n", event) }),
+	}
+
+	t.Run("when the store does not open", func(t *testing.T) {
+		for _, url := range []string{
+			"postgres://app:wrongSECRET@HOST/postgres?sslmode=disable",
+			"postgres://app:SECRET@HOST/missing?sslmode=disable",
+			"postgres://app:SECRET@HOST/postgres", // the server has no TLS
+			"postgres://app:SECRET@HOST/postgres?sslmode=sometimes",
+			"postgres://app:SECRET@HOST/postgres?sslmode=disable&colour=red",
+			"postgres://app:SECRET@HOST/postgres?sslmode=disable&pool_max_conns=many",
+			"postgres://app:SECRET@HOST/postgres?sslmode=disable&connect_timeout=%zz",
+			"postgres://app:SECRET@HOSTx/postgres",
+			"postgres://app:SECRET@HOST,HOSTx/postgres",
+			"postgres://app:SECRET@[HOST/postgres",
+			"postgres://app:SECRET%@HOST/postgres?sslmode=disable",
+			"postgres://app:SECRET/x@HOST/postgres?sslmode=disable",
+			"postgres://app:SECRET?x@HOST/postgres?sslmode=disable",
+			"postgres://app:SECRET#x@HOST/postgres?sslmode=disable",
+			"postgres://app:x@SECRET@HOST/postgres?sslmode=disable",
+			"postgres://app:x SECRET@HOST/postgres?sslmode=disable",
+			"postgres://app:SECRET@HOST/postgres?sslmode=disable\n",
+			"postgres://app@HOST/postgres?sslmode=disable&password=wrongSECRET",
+			"postgres://app@HOST/postgres?sslmode=disable&password=SECRET%zz",
+			"postgres://app@HOST/postgres?sslmode=disable;password=SECRET",
+			"postgres://app@HOST/postgres?sslmode=disable&pasword=SECRET",
+			"postgres://app@HOST/postgres?sslmode=disable?password=SECRET",
+			"postgres:/app:SECRET@HOST/postgres",
+			"postgers://app:SECRET@HOST/postgres",
+			"app:SECRET@HOST/postgres",
+			"app:SECRET@HOST/postgres?proxy=http://HOST",
+			"user=app password=SECRET sslmode=disable",
+			"sqlite://store.db?_auth_pass=SECRET",
+			"json://store?password=SECRET",
+		} {
+			_, err := repokit.Open(t.Context(), fill(url), watchers...)
+			if assert.Error(t, err, url) {
+				assert.NotContains(t, spelledOut(err), password, url)
+			}
+		}
+	})
+
+	t.Run("when the server goes away", func(t *testing.T) {
+		b := openBank(t, fill("postgres://app:SECRET@HOST/postgres?sslmode=disable"), watchers...)
+		b.reset(t)
+		require.ErrorIs(t, b.accounts.Update(t.Context(), &Account{ID: "ann"}), contracts.ErrConflict)
+		report, err := json.Marshal(b.store.Capabilities())
+		require.NoError(t, err)
+		fmt.Fprintf(&shown, "%s %v %+v %+v\n", report, b.store.Capabilities(), b.store.Stats(), b.store)
+
+		server.Stop()
+		for _, calls := range []map[string]func(bank) call{reads, writes} {
+			for name, c := range calls {
+				err := c(b)(t.Context())
+				assert.ErrorIs(t, err, contracts.ErrUnavailable, name)
+				shown.WriteString(spelledOut(err))
+			}
+		}
+	})
+	assert.NotContains(t, shown.String(), password)
+}

@@ -1,0 +1,174 @@
+// Package proxy relays PostgreSQL's protocol on loopback, message by message,
+// and breaks the connection at a chosen one.
+package proxy
+
+import (
+	"bufio"
+	"encoding/binary"
+	"io"
+	"net"
+	"sync"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+)
+
+// Proxy stands before one server, for clients that do not ask for TLS.
+type Proxy struct {
+	listener net.Listener
+	server   string
+
+	mu     sync.Mutex
+	links  map[*link]struct{}
+	script script
+}
+
+// link is one client's connection and its own to the server.
+type link struct {
+	client, server *net.TCPConn
+	broken         bool          // nothing more is relayed
+	done           chan struct{} // closed once the server has hung up
+}
+
+// Start relays to the server at the address until the test ends.
+func Start(t testing.TB, server string) *Proxy {
+	t.Helper()
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	require.NoError(t, err)
+	p := &Proxy{listener: listener, server: server, links: map[*link]struct{}{}}
+
+	var accepting sync.WaitGroup
+	accepting.Go(p.accept)
+	t.Cleanup(func() {
+		require.NoError(t, listener.Close())
+		accepting.Wait()
+		p.Sever()
+	})
+	return p
+}
+
+// Address is where clients connect.
+func (p *Proxy) Address() string { return p.listener.Addr().String() }
+
+// Arm starts a new trace, and sets a fault for it. The zero Fault is none.
+func (p *Proxy) Arm(fault Fault) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.script = script{fault: fault}
+}
+
+// Disarm returns the messages seen since Arm, and whether the fault struck. If
+// it did, the server has by then dealt with all that reached it.
+func (p *Proxy) Disarm() (trace []Message, struck bool) {
+	p.mu.Lock()
+	played := p.script
+	p.script = script{}
+	p.mu.Unlock()
+	if played.struck {
+		p.Sever()
+	}
+	return played.trace, played.struck
+}
+
+// Sever closes every connection, and waits until the server has ended their sessions.
+func (p *Proxy) Sever() {
+	p.mu.Lock()
+	links := p.links
+	p.links = map[*link]struct{}{}
+	for l := range links {
+		l.cut(Close)
+	}
+	p.mu.Unlock()
+	for l := range links {
+		<-l.done
+	}
+}
+
+func (p *Proxy) accept() {
+	for {
+		client, err := p.listener.Accept()
+		if err != nil {
+			return
+		}
+		server, err := net.Dial("tcp", p.server)
+		if err != nil {
+			_ = client.Close() // which tells the client
+			continue
+		}
+		l := &link{client: client.(*net.TCPConn), server: server.(*net.TCPConn), done: make(chan struct{})}
+		p.mu.Lock()
+		p.links[l] = struct{}{}
+		p.mu.Unlock()
+
+		go p.relay(l, Client, l.client, l.server)
+		go func() {
+			p.relay(l, Server, l.server, l.client)
+			_ = l.server.Close() // nothing is left to read or write
+			close(l.done)
+		}()
+	}
+}
+
+// relay passes one side's messages on until that side hangs up.
+func (p *Proxy) relay(l *link, from Side, source, target net.Conn) {
+	reader := bufio.NewReader(source)
+	for typed := from == Server; ; typed = true {
+		kind, message, err := read(reader, typed)
+		if err != nil {
+			break
+		}
+		p.pass(l, from, kind, message, target)
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if !p.script.silent() {
+		l.cut(Close)
+	}
+}
+
+// pass writes under the lock, so that nothing follows a cut. The tests' messages fit a socket's buffer.
+func (p *Proxy) pass(l *link, from Side, kind byte, message []byte, target net.Conn) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if l.broken || p.script.silent() {
+		return
+	}
+	strikes := p.script.see(from, kind)
+	if !strikes || p.script.fault.After {
+		_, _ = target.Write(message) // the other relay notices a side that is gone
+	}
+	if strikes && p.script.fault.Way != Silence {
+		l.cut(p.script.fault.Way)
+	}
+}
+
+// cut ends the client's side at once. The server still gets all that was passed
+// on, which is the harder case for the client: the write may yet be applied.
+func (l *link) cut(way Way) {
+	l.broken = true
+	// Either side may be closed already.
+	if way == Reset {
+		_ = l.client.SetLinger(0)
+	}
+	_ = l.client.Close()
+	_ = l.server.CloseWrite()
+}
+
+// read returns one whole message. A client's first has no type byte, and counts as '0'.
+func read(reader *bufio.Reader, typed bool) (kind byte, message []byte, err error) {
+	start := 0
+	if typed {
+		start = 1
+	}
+	head, err := reader.Peek(start + 4)
+	if err != nil {
+		return 0, nil, err
+	}
+	kind = '0'
+	if typed {
+		kind = head[0]
+	}
+	message = make([]byte, start+int(binary.BigEndian.Uint32(head[start:])))
+	_, err = io.ReadFull(reader, message)
+	return kind, message, err
+}
