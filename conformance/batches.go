@@ -69,6 +69,15 @@ var batchRules = []rule{
 			accounts.clear()
 		}
 	}},
+	{text: "a struct that a batch writes twice ends with the stored string token", with: features{tokens}, check: func(t *trial) {
+		docs := collectionOf[versioned[string], string](t, "doc")
+		for _, mode := range t.modes() {
+			a, b := &versioned[string]{ID: "a"}, &versioned[string]{ID: "b"}
+			docs.save(docs.Batch().Upsert(a, a).Add(b).Update(b), mode)
+			docs.holds(*a, *b)
+			docs.clear()
+		}
+	}},
 	{text: "an item that fails does not undo what a later one gives the same struct", with: features{tokens}, check: func(t *trial) {
 		type numberedAccount struct {
 			ID      int64

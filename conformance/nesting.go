@@ -59,6 +59,17 @@ var nestingRules = []rule{
 		})
 		accounts.holds(account{"a", 100, 3})
 	}},
+	{text: "a key that only undone work made absent can be overwritten", with: features{atomicBatch, tokens}, check: func(t *trial) {
+		accounts := accountsWith(t, "a")
+		t.transact(func(ctx context.Context) error {
+			require.ErrorIs(t, t.store.Transact(ctx, func(ctx context.Context) error {
+				require.NoError(t, accounts.DeleteByKey(ctx, "a"))
+				return errorOf(accounts.Get(ctx, "a"))
+			}), contracts.ErrNotFound)
+			return accounts.Upsert(ctx, &account{ID: "a"})
+		})
+		accounts.holds(account{"a", 0, 2})
+	}},
 	{text: "an atomic batch in a transaction undoes exactly its own work", with: features{atomicBatch}, check: func(t *trial) {
 		members := membersWith(t, member{"a", "x"})
 		t.transact(func(ctx context.Context) error {

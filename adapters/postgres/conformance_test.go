@@ -11,10 +11,9 @@ import (
 )
 
 func TestConformance(t *testing.T) {
+	url := storetest.Postgres(t) // one schema serves every case, since each names its own tables
 	conformance.Run(t, conformance.Harness{
-		NewBackend: func(t *testing.T) func(context.Context) (adapters.Adapter, error) {
-			t.Helper()
-			url := storetest.Postgres(t)
+		NewBackend: func(*testing.T) func(context.Context) (adapters.Adapter, error) {
 			return func(ctx context.Context) (adapters.Adapter, error) { return adapters.Open(ctx, url) }
 		},
 	})

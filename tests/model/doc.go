@@ -1,0 +1,9 @@
+// Package model tests each bundled adapter against a plain in-memory model of
+// what the library promises, on random programs and random data.
+//
+// The seed is fixed, so every run makes the same draws. To explore further:
+//
+//	go test ./tests/model -rapid.seed=0 -rapid.checks=1000
+//
+// where the seed 0 picks a random one. A failure prints the seed that repeats it.
+package model
