@@ -4,14 +4,36 @@ package faults
 
 import (
 	"context"
+	"database/sql"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/repokit/repokit"
+	"github.com/repokit/repokit/adapters/postgres"
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/query"
 	"github.com/repokit/repokit/strategy"
 )
+
+// pool is a way to open a bank on PostgreSQL.
+type pool func(t *testing.T, url string) bank
+
+var pools = map[string]pool{"the store's pool": ownPool, "an application's pool": adoptedPool}
+
+func ownPool(t *testing.T, url string) bank { return openBank(t, url) }
+
+func adoptedPool(t *testing.T, url string) bank {
+	db, err := sql.Open("postgres", url)
+	require.NoError(t, err)
+	t.Cleanup(func() { _ = db.Close() }) // its idle connections may have been cut
+	store, err := repokit.New(t.Context(), postgres.FromDB(db))
+	require.NoError(t, err)
+	t.Cleanup(func() { require.NoError(t, store.Close()) })
+	b, err := bankIn(t.Context(), store)
+	require.NoError(t, err)
+	return b
+}
 
 // call is one use of a store. After a failure it can be made again, with the same structs.
 type call func(context.Context) error

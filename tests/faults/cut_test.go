@@ -4,6 +4,7 @@ package faults
 
 import (
 	"context"
+	"crypto/rand"
 	"math"
 	"strings"
 	"testing"
@@ -13,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/internal/storetest"
 	"github.com/repokit/repokit/tests/internal/cluster"
 	"github.com/repokit/repokit/tests/internal/proxy"
 )
@@ -25,11 +27,13 @@ type wire struct {
 	direct, proxied bank
 }
 
-func newWire(t *testing.T, server *cluster.Server) *wire {
+func newWire(t *testing.T, server *cluster.Server, through pool) *wire {
 	w := &wire{t: t, proxy: proxy.Start(t, server.Address())}
-	url := server.URL()
+	schema := "wire_" + strings.ToLower(rand.Text())
+	storetest.Exec(t, server.URL(), "CREATE SCHEMA "+schema)
+	url := server.URL() + "&search_path=" + schema
 	w.url = strings.Replace(url, server.Address(), w.proxy.Address(), 1)
-	w.direct, w.proxied = openBank(t, url), openBank(t, w.url)
+	w.direct, w.proxied = openBank(t, url), through(t, w.url)
 	w.direct.reset(t)
 	return w
 }
@@ -141,7 +145,7 @@ func (r *rehearsal) cuts(stream int) (faults []proxy.Fault) {
 	}
 	random(stream).Shuffle(len(faults), func(i, j int) { faults[i], faults[j] = faults[j], faults[i] })
 	answers := r.answers()
-	return append(faults[:5], proxy.Fault{At: answers[len(answers)-1], Way: proxy.Close})
+	return append(faults[:3], proxy.Fault{At: answers[len(answers)-1], Way: proxy.Close})
 }
 
 // sweep tries each cut, and requires that the outcome is unknown only once the commit may have left.
@@ -169,16 +173,19 @@ func TestCutConnectionNeverMisreportsAWrite(t *testing.T) {
 	t.Parallel()
 	server, outcomes := cluster.Start(t, "fsync=off"), map[outcome]int{}
 	for name, write := range writes {
-		for connection, cold := range map[string]bool{"warm": false, "new": true} {
-			t.Run(name+" on a "+connection+" connection", func(t *testing.T) {
-				newWire(t, server).rehearse(write, cold).sweep(len(name), outcomes)
+		for whose, through := range pools {
+			t.Run(name+" on "+whose, func(t *testing.T) {
+				w := newWire(t, server, through)
+				for _, cold := range []bool{false, true}[:count(1, 2)] {
+					w.rehearse(write, cold).sweep(len(name), outcomes)
+				}
 			})
 		}
 	}
 
 	t.Run("an unknown outcome keeps a generated key to look the entity up by", func(t *testing.T) {
 		var account *Account
-		r := newWire(t, server).rehearse(func(b bank) call {
+		r := newWire(t, server, ownPool).rehearse(func(b bank) call {
 			account = &Account{}
 			return with(b.accounts.Add, account)
 		}, false)

@@ -4,6 +4,7 @@ package faults
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"testing"
 	"time"
@@ -14,7 +15,12 @@ import (
 	"github.com/repokit/repokit"
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/tests/internal/cluster"
+	"github.com/repokit/repokit/tests/internal/proxy"
 )
+
+func multiHost(first, second string) string {
+	return "postgres://postgres@" + first + "," + second + "/postgres?sslmode=disable"
+}
 
 func TestFailoverLosesNoAcknowledgedTransfer(t *testing.T) {
 	t.Parallel()
@@ -24,8 +30,10 @@ func TestFailoverLosesNoAcknowledgedTransfer(t *testing.T) {
 			primary := cluster.Start(t)
 			standby := primary.Standby()
 			// The standby comes first, so the primary has to be looked for.
-			url := fmt.Sprintf("postgres://postgres@%s,%s/postgres?sslmode=disable&target_session_attrs=read-write",
-				standby.Address(), primary.Address())
+			url := multiHost(standby.Address(), primary.Address())
+			if failover%2 == 1 {
+				url += "&target_session_attrs=read-write"
+			}
 			openBank(t, url).reset(t)
 			tellers := startTellers(t, processes, url)
 
@@ -83,9 +91,20 @@ func TestStandby(t *testing.T) {
 		}
 	})
 
-	t.Run("takes writes once it is promoted", func(t *testing.T) {
+	t.Run("takes over from a primary that has gone silent", func(t *testing.T) {
+		relay := proxy.Start(t, primary.Address())
+		b := openBank(t, multiHost(relay.Address(), standby.Address()))
+		relay.Arm(fromTheStart)
+		defer relay.Disarm()
 		primary.Abort()
 		standby.Promote()
+
+		// Each deadline is shorter than the time that the store gives a host to answer.
+		err := context.DeadlineExceeded
+		for began := time.Now(); errors.Is(err, context.DeadlineExceeded) && time.Since(began) < patience; {
+			_, err = timed(t, 500*time.Millisecond, writes["add with a generated number"](b))
+		}
+		require.NoError(t, err)
 		assert.False(t, readOnly(t, onStandby.store))
 		assert.NoError(t, writes["transaction"](onStandby)(t.Context()))
 	})

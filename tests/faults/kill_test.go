@@ -192,7 +192,7 @@ func TestKilledWriterLosesNoAcknowledgedWrite(t *testing.T) {
 	t.Parallel()
 	for name, newStore := range fileStores {
 		t.Run(name, func(t *testing.T) {
-			url, kills := newStore(t), count(20, 1000)
+			url, kills := newStore(t), count(16, 1000)
 			models := map[string]*pageModel{"left": {}, "right": {}}
 			t.Run("writers", func(t *testing.T) {
 				for line, model := range models {

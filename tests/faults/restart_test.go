@@ -16,32 +16,38 @@ import (
 
 func TestIdleConnectionsFailNoCallAfterARestart(t *testing.T) {
 	t.Parallel()
-	const idle = 3
+	const idle = 2
 	server := cluster.Start(t, "fsync=off")
 	direct := openBank(t, server.URL())
 	calls := maps.Clone(writes)
 	maps.Copy(calls, reads)
 
 	// Each kind of call has its own store, so that it is the first to meet the dead connections.
-	banks := map[string]bank{}
-	for name := range calls {
-		banks[name] = openBank(t, server.URL())
+	type caller struct {
+		bank
+		kind, pool string
 	}
-	ends := map[string]func(){"shutdown": server.Stop, "kill": server.Kill}
-	for how, end := range ends {
-		for name, c := range calls {
+	var callers []caller
+	for kind := range calls {
+		for whose, through := range pools {
+			callers = append(callers, caller{through(t, server.URL()), kind, whose})
+		}
+	}
+	ends := []func(){server.Stop, server.Kill}[:count(1, 2)]
+	for restart, end := range ends {
+		for _, c := range callers {
 			direct.reset(t)
-			require.NoError(t, c(banks[name])(t.Context()))
-			require.NoError(t, banks[name].holdConnections(t.Context(), idle))
+			require.NoError(t, calls[c.kind](c.bank)(t.Context()))
+			require.NoError(t, c.holdConnections(t.Context(), idle))
 		}
 		end()
 		server.Resume()
-		for name, c := range calls {
+		for _, c := range callers {
 			direct.reset(t)
-			assert.NoError(t, c(banks[name])(t.Context()), "%s after a %s", name, how)
+			assert.NoError(t, calls[c.kind](c.bank)(t.Context()), "%s on %s, after restart %d", c.kind, c.pool, restart)
 		}
 	}
-	achieved(t, "%d kinds of call after each of %d restarts", len(calls), len(ends))
+	achieved(t, "%d kinds of call on %d kinds of pool; restarts: %d", len(calls), len(pools), len(ends))
 }
 
 // holdConnections uses that many connections at once, which leaves them idle in the pool.

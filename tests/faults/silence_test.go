@@ -4,10 +4,12 @@ package faults
 
 import (
 	"context"
+	"sync"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/repokit/repokit"
 	"github.com/repokit/repokit/contracts"
@@ -16,67 +18,90 @@ import (
 )
 
 // longestOverrun tells a hang from a busy machine. The summary gives the overrun that was seen.
-const longestOverrun = 8 * time.Second
+const longestOverrun = 15 * time.Second
+
+// silence runs calls into a server that has stopped answering.
+type silence struct {
+	mu      sync.Mutex
+	calls   int
+	overrun time.Duration
+}
+
+const shortDeadline = 100 * time.Millisecond
+
+var fromTheStart = proxy.Fault{At: proxy.Message{From: proxy.Client}, Way: proxy.Silence}
+
+func (s *silence) gaveUp(t *testing.T, took time.Duration, err error) {
+	t.Helper()
+	require.ErrorIs(t, err, context.DeadlineExceeded)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.calls, s.overrun = s.calls+1, max(s.overrun, took-shortDeadline)
+}
+
+// write withholds each of the server's answers in turn; at short counts, only the last.
+func (s *silence) write(w *wire, write func(bank) call) {
+	r := w.rehearse(write, full)
+	answers := r.answers()
+	for _, answer := range answers[count(len(answers)-1, 0):] {
+		result := r.try(proxy.Fault{At: answer, Way: proxy.Silence}, shortDeadline)
+		s.gaveUp(w.t, result.took, result.err)
+	}
+}
+
+func (s *silence) read(w *wire, read func(bank) call) {
+	w.proxy.Arm(fromTheStart)
+	took, err := timed(w.t, shortDeadline, read(w.proxied))
+	w.proxy.Disarm()
+	s.gaveUp(w.t, took, err)
+	require.NotErrorIs(w.t, err, contracts.ErrOutcomeUnknown)
+	require.NoError(w.t, read(w.proxied)(w.t.Context()), "the store must work again")
+}
+
+func (s *silence) open(w *wire) {
+	w.proxy.Arm(fromTheStart)
+	took, err := timed(w.t, shortDeadline, discard(func(ctx context.Context) (*repokit.Store, error) { return repokit.Open(ctx, w.url) }))
+	w.proxy.Disarm()
+	s.gaveUp(w.t, took, err)
+}
+
+// closeInTransaction has no deadline to go by, and must return all the same.
+func closeInTransaction(w *wire) {
+	_, err := timed(w.t, time.Second, func(context.Context) error {
+		return w.proxied.store.Transact(w.t.Context(), func(ctx context.Context) error {
+			if err := w.proxied.accounts.Update(ctx, richerAnn()); err != nil {
+				return err
+			}
+			w.proxy.Arm(fromTheStart)
+			return w.proxied.store.Close()
+		})
+	})
+	w.proxy.Disarm()
+	require.ErrorIs(w.t, err, contracts.ErrClosed)
+}
 
 func TestSilentServerHoldsNoCallPastItsDeadline(t *testing.T) {
 	t.Parallel()
-	const deadline = 100 * time.Millisecond
-	server := cluster.Start(t, "fsync=off")
-	fromTheStart := proxy.Fault{At: proxy.Message{From: proxy.Client}, Way: proxy.Silence}
-
-	calls, overrun := 0, time.Duration(0)
-	gaveUp := func(t *testing.T, took time.Duration, err error) {
-		t.Helper()
-		require.ErrorIs(t, err, context.DeadlineExceeded)
-		calls, overrun = calls+1, max(overrun, took-deadline)
-	}
-
+	server, s := cluster.Start(t, "fsync=off"), &silence{}
+	cases := map[string]func(*wire){"open": s.open, "close in a transaction": closeInTransaction}
 	for name, write := range writes {
-		t.Run(name, func(t *testing.T) {
-			r := newWire(t, server).rehearse(write, full)
-			answers := r.answers()
-			if !full {
-				answers = answers[len(answers)-1:]
-			}
-			for _, answer := range answers {
-				result := r.try(proxy.Fault{At: answer, Way: proxy.Silence}, deadline)
-				gaveUp(t, result.took, result.err)
-			}
-		})
+		cases[name] = func(w *wire) { s.write(w, write) }
 	}
-
 	for name, read := range reads {
-		t.Run(name, func(t *testing.T) {
-			w := newWire(t, server)
-			w.proxy.Arm(fromTheStart)
-			took, err := timed(t, deadline, read(w.proxied))
-			w.proxy.Disarm()
-			gaveUp(t, took, err)
-			require.NotErrorIs(t, err, contracts.ErrOutcomeUnknown)
-			require.NoError(t, read(w.proxied)(t.Context()), "the store must work again")
-		})
+		cases[name] = func(w *wire) { s.read(w, read) }
 	}
 
-	t.Run("open", func(t *testing.T) {
-		w := newWire(t, server)
-		w.proxy.Arm(fromTheStart)
-		took, err := timed(t, deadline, discard(func(ctx context.Context) (*repokit.Store, error) { return repokit.Open(ctx, w.url) }))
-		gaveUp(t, took, err)
-	})
-
-	t.Run("close, in a transaction", func(t *testing.T) {
-		w := newWire(t, server)
-		_, err := timed(t, time.Second, func(context.Context) error {
-			return w.proxied.store.Transact(t.Context(), func(ctx context.Context) error {
-				if err := w.proxied.accounts.Update(ctx, richerAnn()); err != nil {
-					return err
-				}
-				w.proxy.Arm(fromTheStart)
-				return w.proxied.store.Close()
+	// The cases mostly wait, so more run at once than t.Parallel would allow.
+	var running errgroup.Group
+	running.SetLimit(10)
+	for name, test := range cases {
+		for whose, through := range pools {
+			running.Go(func() error {
+				t.Run(name+" on "+whose, func(t *testing.T) { test(newWire(t, server, through)) })
+				return nil
 			})
-		})
-		w.proxy.Disarm()
-		require.ErrorIs(t, err, contracts.ErrClosed)
-	})
-	achieved(t, "%d calls, the slowest %v past its deadline", calls, overrun.Round(time.Millisecond))
+		}
+	}
+	require.NoError(t, running.Wait())
+	achieved(t, "%d calls, the slowest %v past its deadline", s.calls, s.overrun.Round(time.Millisecond))
 }

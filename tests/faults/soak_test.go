@@ -66,6 +66,7 @@ func TestNoAnswerIsWrongThroughPgBouncer(t *testing.T) {
 		achieved(t, "%d rounds of 7 checked calls, by %d clients on %d server connections", clients*rounds, clients, serverConnections)
 	})
 	t.Run("transfers", func(t *testing.T) { requireSoundTransfers(t, url, 6, count(20, 1000)) })
+	t.Run("deadlines", func(t *testing.T) { requireTruthUnderDeadlines(t, url) })
 	t.Run("histories", func(t *testing.T) { requireLinearizable(t, url, 6, count(100, 2000)) })
 }
 
