@@ -12,9 +12,10 @@ import (
 // ledger is what an application's transaction remembers of its reads and writes.
 type ledger struct {
 	undo          []func(outcomeUnknown bool)
-	absent        map[entityID]struct{} // read as absent, and so not locked
-	unguarded     []*Collection         // read with neither a token nor a lock
-	changeErrors  []error               // those from change that look like repokit's own
+	absent        idSet // read as absent, and so not locked
+	deleted       idSet
+	unguarded     []*Collection // read with neither a token nor a lock
+	changeErrors  []error       // those from change that look like repokit's own
 	hasTransition bool
 	history       *history // nil if the transaction cannot run again
 }
@@ -29,28 +30,41 @@ func (l *ledger) undoTo(length int, outcomeUnknown bool) {
 	l.undo = l.undo[:length]
 }
 
+// noteRead records whether a key was found. One that the transaction has
+// deleted is locked all the same, and a rollback may bring it back.
 func (l *ledger) noteRead(id entityID, found bool) {
 	switch {
 	case found:
-		l.noteWrite(id)
-	case l.absent == nil:
-		l.absent = map[entityID]struct{}{id: {}}
-	default:
-		l.absent[id] = struct{}{}
+		l.noteWrite(id, false)
+	case !l.deleted.has(id):
+		l.absent.add(id)
 	}
 }
 
 // noteWrite records that the entity is now the transaction's own, until a rollback frees it.
-func (l *ledger) noteWrite(id entityID) {
-	if l.readAsAbsent(id) {
+func (l *ledger) noteWrite(id entityID, deleted bool) {
+	if l.absent.has(id) {
 		delete(l.absent, id)
-		l.onRollBack(func(bool) { l.absent[id] = struct{}{} })
+		l.onRollBack(func(bool) { l.absent.add(id) })
+	}
+	if deleted && !l.deleted.has(id) {
+		l.deleted.add(id)
+		l.onRollBack(func(bool) { delete(l.deleted, id) })
 	}
 }
 
-func (l *ledger) readAsAbsent(id entityID) bool {
-	_, absent := l.absent[id]
-	return absent
+type idSet map[entityID]struct{}
+
+func (s idSet) has(id entityID) bool {
+	_, has := s[id]
+	return has
+}
+
+func (s *idSet) add(id entityID) {
+	if *s == nil {
+		*s = idSet{}
+	}
+	(*s)[id] = struct{}{}
 }
 
 func (l *ledger) noteUnguarded(c *Collection) {

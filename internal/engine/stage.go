@@ -144,7 +144,7 @@ func (s *save) stageEntity(ctx context.Context, t *task, r *row) error {
 		op.Action = adapters.Insert
 	case t.Op == contracts.OpUpsert && token.IsZero():
 		op.Action = adapters.Upsert
-		op.IfAbsent = s.joined != nil && !r.written && s.joined.tx.readAsAbsent(r.id)
+		op.IfAbsent = s.joined != nil && !r.written && s.joined.tx.absent.has(r.id)
 	default:
 		op.Action, op.Expect = adapters.Update, token
 	}
@@ -237,7 +237,7 @@ func (s *save) push(ctx context.Context, t *task, r *row, op adapters.Op) {
 			return
 		}
 		r.wave, r.written = s.wave.number, true
-		r.unsettled = op.Action == adapters.Upsert && t.oldToken.Kind() == adapters.KindInt
+		r.unsettled = t.leavesTokenTo(&op)
 		r.expect(t.collection, &op)
 	}
 	t.state, t.row = staged, r

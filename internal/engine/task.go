@@ -69,6 +69,11 @@ func (t *task) setToken(old, next adapters.Value) {
 	t.collection.mapping.SetToken(t.Entity, next)
 }
 
+// leavesTokenTo reports whether the new token is known only once the operation has run.
+func (t *task) leavesTokenTo(op *adapters.Op) bool {
+	return op.Action == adapters.Upsert && t.oldToken.Kind() == adapters.KindInt
+}
+
 func (t *task) setKey(key adapters.Value) {
 	t.generatedKey = true
 	t.collection.mapping.SetKey(t.Entity, key)

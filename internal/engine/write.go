@@ -52,11 +52,11 @@ func (s *save) accept(t *task, op *adapters.Op) {
 		t.row = s.row(c, c.schema.Key(op.Record))
 		t.row.expect(c, op)
 	}
-	if op.Action == adapters.Upsert && c.hasToken() {
+	if t.leavesTokenTo(op) {
 		c.mapping.SetToken(t.Entity, c.token(op.Record))
 	}
 	if s.joined != nil {
-		s.joined.tx.noteWrite(t.row.id)
+		s.joined.tx.noteWrite(t.row.id, op.Action == adapters.Delete)
 	}
 }
 
