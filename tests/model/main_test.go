@@ -40,6 +40,12 @@ type subject[T any, K comparable] struct {
 
 func newSubject[T any, K comparable](t *testing.T, url string) *subject[T, K] {
 	t.Helper()
+	// Nothing crashes here, so no write need wait for the disk.
+	if strings.HasPrefix(url, "postgres") {
+		url += "&synchronous_commit=off"
+	} else {
+		url += "?sync=off"
+	}
 	s := &subject[T, K]{owner: t, url: url}
 	s.open(t)
 	t.Cleanup(func() { require.NoError(t, s.store.Close()) })

@@ -248,7 +248,7 @@ func (p *program[T, K, V]) batch(t *rapid.T, ctx context.Context) {
 	if want.ambiguous {
 		return
 	}
-	t.Logf("saving %+v\nof %+v\non %+v", ops, p.model.slots, p.model.rows)
+	t.Logf("saving %+v\nof %#v\non %#v", ops, p.model.slots, p.model.rows)
 	split := rapid.IntRange(0, len(ops)).Draw(t, "split")
 	result, err := p.subject.store.Save(ctx, opts, p.queue(ops[:split]), p.queue(ops[split:]))
 	if p.model.refuses(p.subject.store.Capabilities(), ops, opts) {
