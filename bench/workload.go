@@ -86,7 +86,7 @@ func planInserts(t *table, calls, batch int) trial {
 }
 
 func planUpdates(t *table, calls, _ int) trial {
-	return planEdits(t, calls, 1, func(c contender, ctx context.Context, one []*Account) error { //nolint:revive // the shape of a method expression
+	return planEdits(t, calls, 1, func(c contender, ctx context.Context, one []*Account) error {
 		return c.update(ctx, one[0])
 	})
 }
