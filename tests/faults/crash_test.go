@@ -15,7 +15,7 @@ func TestCrashedServerLosesNoAcknowledgedTransfer(t *testing.T) {
 	t.Parallel()
 	server := cluster.Start(t)
 	openBank(t, server.URL()).reset(t)
-	processes, crashes, choices := count(2, 4), count(2, 20), random(1)
+	processes, crashes, choices := count(2, 4), count(2, 20), random(t)
 	tellers := startTellers(t, processes, server.URL())
 
 	ways := []func(){server.Kill, server.Abort}

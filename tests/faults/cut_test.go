@@ -132,27 +132,27 @@ func (r *rehearsal) answers() (firsts []proxy.Message) {
 	return firsts
 }
 
+func (r *rehearsal) lastAnswerLost(way proxy.Way) proxy.Fault {
+	answers := r.answers()
+	return proxy.Fault{At: answers[len(answers)-1], Way: way}
+}
+
 // cuts returns every way to cut at every message. At short counts it returns a
 // few of them, and always the loss of the last answer.
-func (r *rehearsal) cuts(stream int) (faults []proxy.Fault) {
+func (r *rehearsal) cuts() (faults []proxy.Fault) {
 	for _, message := range r.trace {
 		for _, way := range []proxy.Way{proxy.Close, proxy.Reset} {
 			faults = append(faults, proxy.Fault{At: message, Way: way}, proxy.Fault{At: message, Way: way, After: true})
 		}
 	}
-	if full {
-		return faults
-	}
-	random(stream).Shuffle(len(faults), func(i, j int) { faults[i], faults[j] = faults[j], faults[i] })
-	answers := r.answers()
-	return append(faults[:3], proxy.Fault{At: answers[len(answers)-1], Way: proxy.Close})
+	return append(sample(r.t, faults, 3), r.lastAnswerLost(proxy.Close))
 }
 
 // sweep tries each cut, and requires that the outcome is unknown only once the commit may have left.
-func (r *rehearsal) sweep(stream int, outcomes map[outcome]int) {
+func (r *rehearsal) sweep(outcomes map[outcome]int) {
 	commitTrip := math.MaxInt
 	var doubts []proxy.Fault
-	for _, fault := range r.cuts(stream) {
+	for _, fault := range r.cuts() {
 		result := r.try(fault, patience)
 		require.True(r.t, result.struck, "%v: the write did not get that far", fault)
 		outcomes[result.outcome]++
@@ -176,8 +176,8 @@ func TestCutConnectionNeverMisreportsAWrite(t *testing.T) {
 		for whose, through := range pools {
 			t.Run(name+" on "+whose, func(t *testing.T) {
 				w := newWire(t, server, through)
-				for _, cold := range []bool{false, true}[:count(1, 2)] {
-					w.rehearse(write, cold).sweep(len(name), outcomes)
+				for _, cold := range sample(t, []bool{false, true}, 1) {
+					w.rehearse(write, cold).sweep(outcomes)
 				}
 			})
 		}
@@ -189,8 +189,7 @@ func TestCutConnectionNeverMisreportsAWrite(t *testing.T) {
 			account = &Account{}
 			return with(b.accounts.Add, account)
 		}, false)
-		answers := r.answers()
-		require.Equal(t, unknown, r.try(proxy.Fault{At: answers[len(answers)-1], Way: proxy.Reset}, patience).outcome)
+		require.Equal(t, unknown, r.try(r.lastAnswerLost(proxy.Reset), patience).outcome)
 		assert.Zero(t, account.Version)
 		_, err := r.direct.accounts.Get(t.Context(), account.ID)
 		assert.NoError(t, err)

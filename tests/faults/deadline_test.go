@@ -48,7 +48,7 @@ func requireTruthUnderDeadlines(t *testing.T, url string) {
 		})
 	}
 
-	acknowledged, inDoubt, outcomes, choices := map[string]int{}, map[string]bool{}, map[outcome]int{}, random(2)
+	acknowledged, inDoubt, outcomes, choices := map[string]int{}, map[string]bool{}, map[outcome]int{}, random(t)
 	for way, write := range ways {
 		// The span follows the time that a write takes, so that deadlines keep falling inside it.
 		span := 5 * time.Millisecond

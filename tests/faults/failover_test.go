@@ -52,7 +52,7 @@ func TestFailoverLosesNoAcknowledgedTransfer(t *testing.T) {
 
 func TestStandby(t *testing.T) {
 	t.Parallel()
-	primary := cluster.Start(t)
+	primary := cluster.Start(t, "fsync=off")
 	direct := openBank(t, primary.URL())
 	direct.reset(t)
 	standby := primary.Standby()

@@ -196,9 +196,9 @@ func TestKilledWriterLosesNoAcknowledgedWrite(t *testing.T) {
 			models := map[string]*pageModel{"left": {}, "right": {}}
 			t.Run("writers", func(t *testing.T) {
 				for line, model := range models {
-					choices := random(int(line[0]))
 					t.Run(line, func(t *testing.T) {
 						t.Parallel()
+						choices := random(t)
 						for range kills / len(models) {
 							w := startWorker[writerReport](t, "writer", job{URL: url, Name: line, Seed: choices.Uint64(), Steps: 1000})
 							w.begin()

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"hash/crc32"
 	"math/rand/v2"
 	"os"
 	"slices"
@@ -73,8 +74,16 @@ func achieved(t *testing.T, format string, args ...any) {
 	}
 }
 
-// random returns one of the seed's streams.
-func random(stream int) *rand.Rand { return rand.New(rand.NewPCG(*seed, uint64(stream))) }
+// random returns choices that follow from the seed and the test's name.
+func random(t *testing.T) *rand.Rand {
+	return rand.New(rand.NewPCG(*seed, uint64(crc32.ChecksumIEEE([]byte(t.Name())))))
+}
+
+// sample returns all the cases at full counts, and otherwise that many of them.
+func sample[T any](t *testing.T, cases []T, short int) []T {
+	random(t).Shuffle(len(cases), func(i, j int) { cases[i], cases[j] = cases[j], cases[i] })
+	return cases[:count(short, len(cases))]
+}
 
 func open(t *testing.T, url string, opts ...repokit.Option) *repokit.Store {
 	t.Helper()

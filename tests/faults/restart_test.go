@@ -33,7 +33,7 @@ func TestIdleConnectionsFailNoCallAfterARestart(t *testing.T) {
 			callers = append(callers, caller{through(t, server.URL()), kind, whose})
 		}
 	}
-	ends := []func(){server.Stop, server.Kill}[:count(1, 2)]
+	ends := sample(t, []func(){server.Stop, server.Kill}, 1)
 	for restart, end := range ends {
 		for _, c := range callers {
 			direct.reset(t)

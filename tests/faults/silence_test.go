@@ -39,13 +39,14 @@ func (s *silence) gaveUp(t *testing.T, took time.Duration, err error) {
 	s.calls, s.overrun = s.calls+1, max(s.overrun, took-shortDeadline)
 }
 
-// write withholds each of the server's answers in turn; at short counts, only the last.
+// write withholds each of the server's answers in turn; at short counts, only one.
 func (s *silence) write(w *wire, write func(bank) call) {
-	r := w.rehearse(write, full)
-	answers := r.answers()
-	for _, answer := range answers[count(len(answers)-1, 0):] {
-		result := r.try(proxy.Fault{At: answer, Way: proxy.Silence}, shortDeadline)
-		s.gaveUp(w.t, result.took, result.err)
+	for _, cold := range sample(w.t, []bool{false, true}, 1) {
+		r := w.rehearse(write, cold)
+		for _, answer := range sample(w.t, r.answers(), 1) {
+			result := r.try(proxy.Fault{At: answer, Way: proxy.Silence}, shortDeadline)
+			s.gaveUp(w.t, result.took, result.err)
+		}
 	}
 }
 

@@ -156,7 +156,7 @@ func startWorker[R any](t *testing.T, role string, j job) *worker[R] {
 // startTogether starts workers that open the store at once, and begin once all have.
 func startTogether[R any](t *testing.T, workers int, role, url string, steps int) []*worker[R] {
 	t.Helper()
-	seeds := random(0)
+	seeds := random(t)
 	started := make([]*worker[R], workers)
 	for i := range started {
 		started[i] = startWorker[R](t, role, job{URL: url, Name: fmt.Sprint(role, i), Seed: seeds.Uint64(), Steps: steps})
