@@ -72,8 +72,8 @@ func (b *borrowed) hold(ctx context.Context, db *sql.DB, lent chan<- error) {
 
 func (b *borrowed) driver() sqlconn.Driver { return b.conn }
 
-// suspect can trust the line: a commit always follows closely on another statement.
-func (*borrowed) suspect(time.Duration) bool { return false }
+// suspect cannot look at the socket, so it trusts only a line that has just answered.
+func (*borrowed) suspect(idle time.Duration) bool { return idle > 0 }
 
 func (b *borrowed) sever() {
 	if conn, ok := b.conn.(io.Closer); ok {

@@ -50,7 +50,7 @@ func (c *cluster) wanted() []pq.TargetSessionAttrs {
 func (c *cluster) connect(ctx context.Context) (sqlconn.Backend, error) {
 	first := int(c.first.Load())
 	if c.hosts[0].LoadBalanceHosts == pq.LoadBalanceHostsRandom {
-		first = rand.N(len(c.hosts)) //nolint:gosec // spreads load
+		first = rand.N(len(c.hosts))
 	}
 	var failures []error
 	for _, kind := range c.wanted() {

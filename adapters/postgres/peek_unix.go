@@ -21,7 +21,7 @@ func peeker(conn net.Conn) func() bool {
 	var quiet bool
 	var buffer [1]byte
 	peek := func(descriptor uintptr) {
-		_, _, err := syscall.Recvfrom(int(descriptor), buffer[:], syscall.MSG_PEEK) //nolint:gosec // a descriptor is small
+		_, _, err := syscall.Recvfrom(int(descriptor), buffer[:], syscall.MSG_PEEK)
 		quiet = errors.Is(err, syscall.EAGAIN)
 	}
 	return func() bool { return raw.Control(peek) != nil || !quiet }

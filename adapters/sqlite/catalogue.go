@@ -35,7 +35,7 @@ func describe(c *sqlconn.Conn, collection string) (*sqltable.Stored, error) {
 		return nil, fmt.Errorf("%w: table %w", contracts.ErrSchema, err)
 	}
 	if found < 0 {
-		return nil, nil //nolint:nilnil // a missing table is no error
+		return nil, nil
 	}
 	t := table{Stored: &sqltable.Stored{Name: names[found], Quoted: quote(names[found])}, conn: c}
 	for _, step := range []func() error{t.readDefinition, t.readColumns, t.readIndexes} {

@@ -75,7 +75,10 @@ func (c *column) adapt(field adapters.Column) (sqltable.Codec, bool) {
 			codec.Encode = encodeUUID
 			return codec, true
 		}
-		return c.textCodec(codec), c.affinity != integer && c.affinity != floating
+		if c.collated {
+			codec = c.textCodec(codec)
+		}
+		return codec, c.affinity != integer && c.affinity != floating // no UUID looks like a number
 	case adapters.KindText, adapters.KindJSON:
 		return c.textCodec(codec), true
 	default:

@@ -28,7 +28,7 @@ func (f *file) connect(ctx context.Context) (sqlconn.Backend, error) {
 		c.driver = opened
 		return errors.Join(
 			opened.RegisterFunc(timeFunction, canonicalTime, true),
-			opened.RegisterFunc(floatFunction, func(bits int64) float64 { return math.Float64frombits(uint64(bits)) }, true), //nolint:gosec // a bit pattern
+			opened.RegisterFunc(floatFunction, func(bits int64) float64 { return math.Float64frombits(uint64(bits)) }, true),
 		)
 	}}
 	immutable := false

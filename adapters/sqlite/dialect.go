@@ -75,11 +75,11 @@ func in(s *sqlconn.Statement, column *sqltable.Column, side sqltable.Side, value
 		case []byte:
 			element, elements[i] = "unhex(value)", hex.EncodeToString(encoded)
 		case float64:
-			element, elements[i] = floatFunction+"(value)", int64(math.Float64bits(encoded)) //nolint:gosec // a bit pattern
+			element, elements[i] = floatFunction+"(value)", int64(math.Float64bits(encoded))
 		default:
 			elements[i] = encoded
 		}
 	}
-	array, _ := json.Marshal(elements) //nolint:errchkjson // text, integers and booleans always marshal
+	array, _ := json.Marshal(elements) // text, integers and booleans always marshal
 	return side.Expr + " IN (SELECT " + element + " FROM json_each(" + parameter(s.Bind(string(array)), "") + "))"
 }

@@ -40,7 +40,15 @@ func open(ctx context.Context, url string) (adapters.Adapter, error) {
 	if err != nil {
 		return nil, err
 	}
-	db := sqlstore.Database{
+	db := f.database()
+	if err := f.setUp(ctx, db.Readers); err != nil {
+		return nil, errors.Join(fmt.Errorf("%s: %w", parsed.Path, err), sqlstore.New(db).Close())
+	}
+	return sqlstore.Open(ctx, db)
+}
+
+func (f *file) database() sqlstore.Database {
+	return sqlstore.Database{
 		Dialect: &dialect,
 		Readers: sqlconn.NewPool(sqlconn.PoolOptions{Open: f.connect, Size: maxReaders}),
 		// With one writer, writers queue here in order, and not by chance at the file's lock.
@@ -52,10 +60,6 @@ func open(ctx context.Context, url string) (adapters.Adapter, error) {
 		},
 		Cleanup: f.cleanUp,
 	}
-	if err := f.setUp(ctx, db.Readers); err != nil {
-		return nil, errors.Join(fmt.Errorf("%s: %w", parsed.Path, err), sqlstore.New(db).Close())
-	}
-	return sqlstore.Open(ctx, db)
 }
 
 // setUp reads the file, to see that it is a database, and switches it to

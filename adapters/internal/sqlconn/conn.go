@@ -139,7 +139,7 @@ func (c *Conn) pause() bool {
 		return false
 	}
 	start := time.Now()
-	time.Sleep(200*time.Microsecond + rand.N(time.Millisecond)) //nolint:gosec // jitter
+	time.Sleep(200*time.Microsecond + rand.N(time.Millisecond))
 	c.waited += time.Since(start)
 	return true
 }
@@ -154,6 +154,7 @@ func (c *Conn) fail(err error, commitSent bool) error {
 		c.pool.Renew()
 	}
 	c.broken = c.broken || fault.Lost
+	c.retired = c.retired || errors.Is(fault.Kind, ErrChanged) // a cached statement may fail for good
 	c.untouched = c.untouched && reason == nil
 	switch {
 	case commitSent && (fault.Lost || fault.Unsure):

@@ -1,8 +1,8 @@
 package sqlconn
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"strconv"
 	"time"
 
@@ -106,12 +106,14 @@ func (c *Conn) VerifySavepoint() error {
 // RollbackToSavepoint pops the newest savepoint, and undoes the work done since.
 func (c *Conn) RollbackToSavepoint() error {
 	failure := c.tx.failure
-	c.tx.failure = nil
+	if !c.tx.gone {
+		c.tx.failure = nil
+	}
 	err := c.Run("ROLLBACK TO " + savepoint(c.tx.depth))
 	c.tx.held, c.tx.limit = c.tx.depth, 0
 	c.tx.depth--
 	if err != nil {
-		c.tx.failure = errors.Join(err, failure)
+		c.tx.failure = cmp.Or(failure, err)
 	}
 	return err
 }

@@ -1,0 +1,61 @@
+package postgres
+
+import (
+	"fmt"
+	"net/url"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/internal/storetest"
+)
+
+func TestAURLMayNameSeveralHosts(t *testing.T) {
+	config, size, err := parseURL(`postgres://ann:p%2F%27%5C%20w@a:1,[::1],b:3/my%20db?pool_max_conns=3&search_path=x,y`)
+	require.NoError(t, err)
+	var addresses []string
+	for _, host := range newCluster(config).hosts {
+		addresses = append(addresses, fmt.Sprint(host.Host, " ", host.Port))
+	}
+	assert.Equal(t, []string{"a 1", "::1 5432", "b 3"}, addresses)
+	assert.Equal(t, []any{"ann", `p/'\ w`, "my db", "x,y", 3}, []any{config.User, config.Password, config.Database, config.Runtime["search_path"], size})
+}
+
+var badURLs = []string{
+	"postgres://ann:hunter2/x@h/db", "postgres://ann:hunter2?x@h/db", "postgres://ann:1?hunter2=x@h/db", "postgres://ann:hunter2#@h/db",
+	"postgres://ann:hunter2%@h/db", "postgres://h:99999/db", "postgres://h/db?sslmode=hunter2", "postgres://h/db?connect_timeout=hunter2",
+	"postgres://h/db?pool_max_conns=0", "postgres://h/db?hunter2", "postgres://h/db?a%20b=1", "postgres://h/db?user=a&user=b", "postgres://h/a%00b",
+}
+
+func TestABadURLIsInvalidAndNotRepeated(t *testing.T) {
+	for _, url := range badURLs {
+		_, _, err := parseURL(url)
+		require.ErrorIs(t, err, contracts.ErrInvalid, url)
+		assert.NotContains(t, err.Error(), "hunter2", url)
+	}
+}
+
+func FuzzAnEscapedPasswordIsReadBackAndNoURLPanics(f *testing.F) {
+	for _, seed := range badURLs {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		if _, _, err := parseURL(text); err != nil {
+			require.ErrorIs(t, err, contracts.ErrInvalid)
+		}
+		if config, _, err := parseURL("postgres://" + url.UserPassword("ann", text).String() + "@h/db"); err == nil && text != "" {
+			require.Equal(t, text, config.Password)
+		}
+	})
+}
+
+func TestASettingThatTheServerRefusesIsInvalid(t *testing.T) {
+	for option, named := range map[string]string{"pasword=hunter2": "pasword", "work_mem=hunter2": "work_mem"} {
+		_, err := open(t.Context(), storetest.Postgres(t)+"&"+option)
+		require.ErrorIs(t, err, contracts.ErrInvalid)
+		assert.ErrorContains(t, err, named)
+		assert.NotContains(t, err.Error(), "hunter2")
+	}
+}

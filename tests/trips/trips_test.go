@@ -1,0 +1,80 @@
+// Package trips_test counts the round trips that calls take on PostgreSQL.
+package trips_test
+
+import (
+	"net/url"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/repokit/repokit"
+	_ "github.com/repokit/repokit/adapters/postgres"
+	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/internal/storetest"
+	"github.com/repokit/repokit/tests/internal/proxy"
+)
+
+type account struct {
+	ID      string
+	Balance int64
+	Version int64 `concurrency:"token"`
+}
+
+func TestWarmCallsTakeFewRoundTrips(t *testing.T) {
+	address, err := url.Parse(storetest.Postgres(t))
+	require.NoError(t, err)
+	relay := proxy.Start(t, address.Host)
+	address.Host = relay.Address()
+	ctx := t.Context()
+	store, err := repokit.Open(ctx, address.String())
+	require.NoError(t, err)
+	defer func() { require.NoError(t, store.Close()) }()
+	accounts, err := repokit.For[account, string](ctx, store)
+	require.NoError(t, err)
+
+	// trips runs a call twice, and counts the second run's ReadyForQuery messages.
+	trips := func(call func() error) (n int) {
+		require.NoError(t, call())
+		relay.Arm(proxy.Fault{})
+		require.NoError(t, call())
+		trace, _ := relay.Disarm()
+		for _, message := range trace {
+			if message.From == proxy.Server && message.Kind == 'Z' {
+				n++
+			}
+		}
+		return n
+	}
+	save := func(batch contracts.IBatchSet[account, string]) error {
+		_, err := batch.Save(ctx, contracts.BatchOptions{RequireAtomic: true})
+		return err
+	}
+	var all []*account
+	add := func(n int) func() error {
+		return func() error {
+			for range n {
+				all = append(all, &account{})
+			}
+			return save(accounts.Batch().Add(all[len(all)-n:]...))
+		}
+	}
+	update := func(n int) func() error {
+		return func() error { return save(accounts.Batch().Update(all[:n]...)) }
+	}
+	deposit := func(a *account) error {
+		a.Balance++
+		return nil
+	}
+
+	assert.LessOrEqual(t, trips(add(1000)), trips(add(10)), "adding 1,000 and 10")
+	assert.Equal(t, trips(update(10)), trips(update(1000)), "updating 10 and 1,000")
+	assert.Equal(t, 1, trips(func() error { return accounts.Update(ctx, all[0]) }), "a checked update")
+	assert.Equal(t, 1, trips(func() error {
+		_, err := accounts.Get(ctx, all[0].ID)
+		return err
+	}), "a get")
+	assert.Equal(t, 4, trips(func() error {
+		return save(accounts.Batch().Mutate(all[1].ID, deposit).Mutate(all[0].ID, deposit))
+	}), "a transfer")
+}
