@@ -136,7 +136,7 @@ func (c *column) textCodec(field adapters.Column) sqltable.Codec {
 	case c.name == "bpchar":
 		codec.Equal, codec.Fit, codec.Comparable = native, all(c.fitLength(), fitUnpadded), fits(fitUnpadded)
 	case c.name == "citext":
-		codec.Equal, codec.Cast = append(native, asText), c.cast
+		codec.Equal, codec.Cast = []sqltable.Side{native[0], asText}, c.cast
 	case c.name == "uuid":
 		codec.Equal, codec.Sort, codec.Cast, codec.Fit, codec.Comparable = native, native[0], c.cast, fitUUID, fits(fitUUID)
 	case c.name == "numeric" || integerLimits[c.name] != 0: // a decimal type's text compares as a number

@@ -33,7 +33,7 @@ func affinityOf(declared string) affinity {
 		return text
 	case declared == "" || containsAny(declared, "BLOB", "ANY"):
 		return none
-	case containsAny(declared, "REAL", "FLOA", "DOUB"):
+	case containsAny(declared, "REAL", "FLOA", "DOUB"): //nolint:misspell // SQLite's own rule
 		return floating
 	}
 	return numeric

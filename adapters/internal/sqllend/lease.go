@@ -64,7 +64,7 @@ func (l *Lease) End() {
 	}
 	if l.rows != nil {
 		l.Conn.Interrupt(errEnded)
-		l.rows.abandon()
+		_ = l.rows.abandon() // their reader gets the error
 	}
 	l.ended = true
 	l.Conn.Release()
