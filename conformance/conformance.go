@@ -92,6 +92,7 @@ var topics = []struct {
 	{"transactions", slices.Concat(transactionRules, nestingRules, retryRules)},
 	{"flows", flowRules},
 	{"races", slices.Concat(raceRules, contentionRules)},
+	{"operators", operatorRules},
 	{"values", valueRules},
 	{"queries", slices.Concat(filterRules, orderRules, whereRules)},
 	{"schema", schemaRules},

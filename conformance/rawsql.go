@@ -5,6 +5,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/repokit/repokit"
+	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/contracts"
 )
 
@@ -17,6 +19,18 @@ var rawSQLRules = []rule{
 		require.NoError(t, execSQL(t.ctx, t, "UPDATE "+tickets.name+" SET title = 'raw' WHERE id = 2"))
 		tickets.holds(ticket{ID: 1}, ticket{2, "raw"})
 		require.ErrorIs(t, t.store.SQL(t.ctx, func(contracts.DBTX) error { return errRefused }), errRefused)
+	}},
+	{text: "DDL makes a collection that fits or is ErrNotSupported", with: features{rawSQL}, check: func(t *trial) {
+		statements, err := repokit.DDL[member, string](t.store, repokit.WithCollection("member"+t.suffix))
+		if _, ok := t.adapter.(adapters.DDLWriter); !ok {
+			notSupported(t, err)
+			return
+		}
+		require.NoError(t, err)
+		require.NoError(t, execSQL(t.ctx, t, statements))
+		members := collectionOf[member, string](t, "member", verify)
+		members.add(&member{"a", "x"})
+		require.ErrorIs(t, members.Add(t.ctx, &member{"b", "x"}), contracts.ErrDuplicate)
 	}},
 	{text: "raw SQL in a transaction commits and rolls back with it", with: features{rawSQL, atomicBatch}, check: func(t *trial) {
 		tickets := collectionOf[ticket, int64](t, "ticket")

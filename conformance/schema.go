@@ -2,6 +2,7 @@ package conformance
 
 import (
 	"errors"
+	"strings"
 
 	"github.com/stretchr/testify/require"
 
@@ -119,6 +120,20 @@ var schemaRules = []rule{
 			require.Equal(t, []awkward{*b, *a}, pageThrough(c, q))
 			outcome{updated: 2}.check(t)(c.MutateWhere(t.ctx, q.Where, bestEffort, func(*awkward) error { return nil }))
 			outcome{deleted: 3}.check(t)(c.DeleteWhere(t.ctx, query.Gt("select", 0), bestEffort))
+		}
+	}},
+	{text: "names of the greatest length stay apart", check: func(t *trial) {
+		type long struct {
+			ID string
+			A  string `db:"column_with_a_name_that_is_as_long_as_any_name_may_ever_be_at_1" repo:"unique"`
+			B  string `db:"column_with_a_name_that_is_as_long_as_any_name_may_ever_be_at_2" repo:"unique"`
+		}
+		for _, last := range []string{"1", "2"} {
+			longs := collectionOf[long, string](t, strings.Repeat("n", 62-len(t.suffix))+last)
+			longs.add(&long{"a", "x", "y"})
+			require.ErrorIs(t, longs.Add(t.ctx, &long{"b", "x", ""}), contracts.ErrDuplicate)
+			require.ErrorIs(t, longs.Add(t.ctx, &long{"b", "", "y"}), contracts.ErrDuplicate)
+			longs.reopened().holds(long{"a", "x", "y"})
 		}
 	}},
 	{text: "stores that create one collection at once all succeed", check: func(t *trial) {

@@ -1,6 +1,9 @@
 package conformance
 
 import (
+	"math"
+	"time"
+
 	"github.com/stretchr/testify/require"
 
 	"github.com/repokit/repokit/contracts"
@@ -53,6 +56,13 @@ var uniqueRules = []rule{
 		require.ErrorIs(t, bookings.Add(t.ctx, &booking{"f", "1", new(11)}), contracts.ErrDuplicate)
 		require.ErrorIs(t, bookings.Update(t.ctx, &booking{"d", "1", new(1)}), contracts.ErrDuplicate)
 	}},
+	{text: "a unique index compares values of every kind as they are stored", check: func(t *trial) {
+		noon := time.Date(2024, 6, 1, 12, 0, 0, 0, time.UTC)
+		checkCollision(t, "time", noon, noon.Add(999).In(time.FixedZone("", 3600)), noon.Add(time.Microsecond))
+		checkCollision(t, "float", 0, math.Copysign(0, -1), math.SmallestNonzeroFloat64)
+		checkCollision(t, "bytes", []byte{}, []byte{}, []byte{0})
+		checkCollision(t, "text", "", "", " ")
+	}},
 	{text: "in a batch a unique value goes to the first item that asks for it", check: func(t *trial) {
 		members := membersWith(t, member{"a", "a"}, member{"b", "b"}, member{"c", "c"})
 		batch := members.Batch().
@@ -95,4 +105,14 @@ var uniqueRules = []rule{
 		require.Zero(t, added[1].ID)
 		badges.holds(*added[0], *added[2])
 	}},
+}
+
+func checkCollision[V any](t *trial, name string, first, same, other V) {
+	type uniqueBox struct {
+		ID    int
+		Value V `repo:"unique"`
+	}
+	boxes := collectionOf[uniqueBox, int](t, name)
+	boxes.add(&uniqueBox{1, first}, &uniqueBox{2, other})
+	require.ErrorIs(t, boxes.Add(t.ctx, &uniqueBox{3, same}), contracts.ErrDuplicate, name)
 }

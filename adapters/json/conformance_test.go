@@ -4,6 +4,8 @@ import (
 	"context"
 	"testing"
 
+	"go.uber.org/goleak"
+
 	"github.com/repokit/repokit/adapters"
 	_ "github.com/repokit/repokit/adapters/json"
 	"github.com/repokit/repokit/conformance"
@@ -11,6 +13,7 @@ import (
 )
 
 func TestConformance(t *testing.T) {
+	defer goleak.VerifyNone(t, goleak.IgnoreCurrent())
 	conformance.Run(t, conformance.Harness{
 		NewBackend: func(t *testing.T) func(context.Context) (adapters.Adapter, error) {
 			t.Helper()
