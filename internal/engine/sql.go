@@ -100,7 +100,7 @@ func (c *lentConn) QueryContext(ctx context.Context, query string, args ...any) 
 	if err := c.refusal(); err != nil {
 		return nil, err
 	}
-	rows, err := c.db.QueryContext(ctx, query, args...) //nolint:rowserrcheck // the caller reads them
+	rows, err := c.db.QueryContext(ctx, query, args...)
 	if err == nil && c.scope != nil {
 		c.mu.Lock()
 		defer c.mu.Unlock()

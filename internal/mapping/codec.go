@@ -127,7 +127,7 @@ func optionalCodec(t, elem reflect.Type, get func(reflect.Value) (reflect.Value,
 			return adapters.Value{}, nil
 		}
 		v, err := inner.encode(element)
-		if err == nil && v.IsNull() {
+		if err == nil && (v.IsNull() || v == jsonNull) {
 			err = fmt.Errorf("is set to a %v that is NULL, and would be read back as unset", elem)
 		}
 		return v, err

@@ -36,6 +36,9 @@ func (f *field) read(entity reflect.Value) (adapters.Value, error) {
 	if err != nil {
 		return v, f.invalid(err)
 	}
+	if f.nullable && v == jsonNull {
+		return adapters.Value{}, nil
+	}
 	return v, nil
 }
 

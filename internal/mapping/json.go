@@ -17,6 +17,9 @@ const maxJSONDepth = 100
 
 var errTooDeep = fmt.Errorf("is cyclic, or nested deeper than the limit of %d", maxJSONDepth)
 
+// jsonNull is NULL wherever a column can be, because a JSON file has one null for both.
+var jsonNull = adapters.JSON("null")
+
 func jsonCodec(t reflect.Type) (codec, error) {
 	if err := checkJSONType(t, true); err != nil {
 		return codec{}, err

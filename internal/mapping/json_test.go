@@ -156,3 +156,13 @@ func BenchmarkRefuseSharedTree(b *testing.B) {
 		require.ErrorIs(b, m.Encode(entity, make(adapters.Record, 2)), errTooLarge)
 	}
 }
+
+func TestJSONNullIsNULLWhereAColumnCanBe(t *testing.T) {
+	type loose struct {
+		ID    int64
+		Value any
+	}
+	record := make(adapters.Record, 2)
+	require.NoError(t, mustCompile[loose, int64](t).Encode(&loose{Value: (*int)(nil)}, record))
+	require.True(t, record[1].IsNull())
+}
