@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/lib/pq"
@@ -71,13 +72,17 @@ func in(s *sqlconn.Statement, column *sqltable.Column, side sqltable.Side, value
 	return side.Expr + " = ANY(" + list + ")"
 }
 
+var arrayBuffers = sync.Pool{New: func() any { return new([]byte) }}
+
 // array writes an array literal. It is text, not bytes, so that binary_parameters does not change its meaning.
 func array(column *sqltable.Column, n int, at func(int) adapters.Value) driver.Value {
-	text := append(make([]byte, 0, 16*n), '{')
+	buffer, _ := arrayBuffers.Get().(*[]byte)
+	defer arrayBuffers.Put(buffer)
+	text := append((*buffer)[:0], '{')
 	for i := range n {
 		text = append(appendElement(text, column, at(i)), ',')
 	}
-	text[len(text)-1] = '}'
+	text[len(text)-1], *buffer = '}', text
 	return string(text)
 }
 
@@ -102,11 +107,11 @@ func appendElement(text []byte, column *sqltable.Column, v adapters.Value) []byt
 		return append(hex.AppendEncode(append(text, `"\\x`...), []byte(v.Text())), '"')
 	}
 	text = append(text, '"')
-	for rest := v.Text(); ; {
-		special := strings.IndexAny(rest, `"\`)
-		if special < 0 {
-			return append(append(text, rest...), '"')
+	s, copied := v.Text(), 0
+	for i := range len(s) {
+		if s[i] == '"' || s[i] == '\\' {
+			text, copied = append(append(text, s[copied:i]...), '\\'), i
 		}
-		text, rest = append(append(text, rest[:special]...), '\\', rest[special]), rest[special+1:]
 	}
+	return append(append(text, s[copied:]...), '"')
 }

@@ -79,7 +79,8 @@ func (f *file) unreadableLog() bool {
 	return f.readOnly && err != nil && !mayWrite(filepath.Dir(f.path))
 }
 
-// dsn turns the driver's busy wait off, because a context cannot interrupt it.
+// dsn turns the driver's busy wait off, because a context cannot interrupt it,
+// and SQLite's mutex, because a connection has one user at a time.
 func (f *file) dsn(immutable bool) string {
 	options := "mode=rw"
 	if immutable {
@@ -88,7 +89,7 @@ func (f *file) dsn(immutable bool) string {
 		options = "mode=ro"
 	}
 	path := "/" + strings.TrimPrefix(filepath.ToSlash(f.path), "/")
-	return "file://" + (&url.URL{Path: path}).EscapedPath() + "?" + options + "&_busy_timeout=0&_foreign_keys=1&_synchronous=" + f.sync
+	return "file://" + (&url.URL{Path: path}).EscapedPath() + "?" + options + "&_busy_timeout=0&_mutex=no&_foreign_keys=1&_synchronous=" + f.sync
 }
 
 func (f *file) cleanUp() error {

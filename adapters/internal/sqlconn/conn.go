@@ -111,7 +111,7 @@ func (c *Conn) close() {
 			_ = s.Close() // the error is that of the statement's last run
 		}
 	}
-	c.watch.cancelDriver()
+	c.watch.close()
 	c.backend.Close(c.clean())
 }
 

@@ -47,7 +47,6 @@ type watch struct {
 	ctx         context.Context
 	lockTimeout time.Duration
 	stopContext func() bool
-	lockClock   *time.Timer
 
 	driverCtx    context.Context
 	cancelDriver context.CancelFunc
@@ -57,8 +56,10 @@ type watch struct {
 	watchers    sync.WaitGroup
 
 	mu           sync.Mutex
-	calls, call  uint64 // call is zero between calls
-	lockDeadline time.Time
+	calls, call  uint64    // call is zero between calls
+	lockDeadline time.Time // zero unless the call takes locks
+	alarm        time.Time // when lockClock rings, if it is set
+	lockClock    *time.Timer
 	running      context.Context // ends with the call; made by the first watcher
 	finish       context.CancelFunc
 }
@@ -118,10 +119,28 @@ func (c *Conn) RestartLockClock() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.lockDeadline = time.Now().Add(limit)
-	if w.lockClock == nil {
-		w.lockClock = time.AfterFunc(limit, c.lockClockExpired)
+	// Setting a timer can wake a thread, so one that rings early enough is left as it is.
+	if w.alarm.IsZero() || w.lockDeadline.Before(w.alarm) {
+		c.setAlarm()
+	}
+}
+
+// setAlarm needs the watch's mutex.
+func (c *Conn) setAlarm() {
+	w := &c.watch
+	if w.alarm = w.lockDeadline; w.lockClock == nil {
+		w.lockClock = time.AfterFunc(time.Until(w.alarm), c.lockClockExpired)
 	} else {
-		w.lockClock.Reset(limit)
+		w.lockClock.Reset(time.Until(w.alarm))
+	}
+}
+
+func (w *watch) close() {
+	w.cancelDriver()
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.lockClock != nil {
+		w.lockClock.Stop()
 	}
 }
 
@@ -132,9 +151,6 @@ func (c *Conn) Unwatch() {
 		w.stopContext()
 	}
 	w.mu.Lock()
-	if !w.lockDeadline.IsZero() {
-		w.lockClock.Stop()
-	}
 	finish := w.finish
 	w.call, w.lockDeadline, w.running, w.finish = 0, time.Time{}, nil, nil
 	w.mu.Unlock()
@@ -169,8 +185,12 @@ func (c *Conn) lockClockExpired() {
 	w := &c.watch
 	w.mu.Lock()
 	call, deadline := w.call, w.lockDeadline
+	early := time.Now().Before(deadline)
+	if w.alarm = (time.Time{}); early {
+		c.setAlarm()
+	}
 	w.mu.Unlock()
-	if deadline.IsZero() || time.Now().Before(deadline) {
+	if early || deadline.IsZero() {
 		return
 	}
 	running, ok := w.join(call)
