@@ -109,7 +109,7 @@ type GetRequest struct {
 	// Reserve comes with Lock, and lists in key order the keys that the
 	// transaction may go on to insert. An absent row cannot be locked, so an
 	// adapter may first take some other lock for each, to keep inserts from
-	// deadlocking. Keys may then be empty.
+	// deadlocking. Keys may then be empty. It is nil if there would be more than 64.
 	Reserve     []Key
 	LockTimeout time.Duration
 }

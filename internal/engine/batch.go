@@ -175,6 +175,7 @@ func (s *save) countEntities() int {
 	var key adapters.Key
 	for i := range s.tasks {
 		t := &s.tasks[i]
+		before := len(seen)
 		var err error
 		switch key, err = t.readKey(key); {
 		case err != nil:
@@ -184,7 +185,7 @@ func (s *save) countEntities() int {
 		default:
 			seen[identity{id: t.collection.id(key)}] = struct{}{}
 		}
-		if strategy.Select(strategy.Flow{strategy.Write("", len(seen))}).Rule == strategy.RuleHighRowImpact {
+		if len(seen) > before && strategy.Select(strategy.Flow{strategy.Write("", len(seen))}).Rule == strategy.RuleHighRowImpact {
 			break
 		}
 	}

@@ -10,6 +10,10 @@ import (
 	"github.com/repokit/repokit/contracts"
 )
 
+// maxReserved is the most keys of a collection that a pass reserves. It is what
+// PostgreSQL's shared lock table allows a transaction by default.
+const maxReserved = 64
+
 // lockGroup is the rows of one collection that a pass locks or loads.
 type lockGroup struct {
 	collection *Collection
@@ -45,13 +49,22 @@ func (s *save) lockAndLoad(ctx context.Context) error {
 	return nil
 }
 
+// locksAll reports whether the save locks its rows in a step of its own. One write takes its lock itself.
+func (s *save) locksAll() bool { return s.pessimistic() && s.engine.hasRowLocks() && s.several() }
+
+// onlyAdds reports whether the save is one run of inserts, which an adapter can
+// send in key order. Among other work they are locked like any key, because an
+// insert waits for a row that somebody is changing.
+func (s *save) onlyAdds() bool {
+	return !s.anyTask(func(t *task) bool { return t.Op != contracts.OpAdd || t.collection != s.tasks[0].collection })
+}
+
 func (s *save) lockGroups() (groups []*lockGroup) {
-	lockAll := s.pessimistic() && s.engine.hasRowLocks() && s.several()
-	// Inserts wait for rows that others are changing, so their keys are locked
-	// too, unless there is nothing else and they can go in key order themselves.
-	onlyAdds := lockAll && !slices.ContainsFunc(s.tasks, func(t task) bool {
-		return t.Op != contracts.OpAdd || t.collection != s.tasks[0].collection
-	})
+	lockAll := s.locksAll()
+	onlyAdds := lockAll && s.onlyAdds()
+	if !lockAll && !s.keepsRows || onlyAdds && len(s.tasks) > maxReserved {
+		return nil
+	}
 	var key adapters.Key
 	for i := s.next; i < len(s.tasks); i++ {
 		t := &s.tasks[i]
@@ -99,12 +112,15 @@ func (s *save) load(ctx context.Context, g *lockGroup) error {
 		r.locked = lock
 	}
 	slices.SortFunc(keys, adapters.Key.Compare)
+	if len(g.reserve) > maxReserved {
+		g.reserve = nil
+	}
 	slices.SortFunc(g.reserve, adapters.Key.Compare)
 	req := adapters.GetRequest{
 		Schema: c.schema, Keys: keys, KeysOnly: !g.records, Reserve: g.reserve,
 		Lock: lock && s.engine.hasRowLocks(), LockTimeout: s.lockTimeLeft(),
 		Yield: func(record adapters.Record) error {
-			r := s.rows.find(c.id(c.schema.Key(record)))
+			r := s.rows.find(c, c.schema.Key(record))
 			if r == nil {
 				return nil // the database matched a key that is not the same, byte for byte
 			}

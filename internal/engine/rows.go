@@ -1,18 +1,20 @@
 package engine
 
 import (
+	"hash/maphash"
 	"slices"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/contracts"
 )
 
 // row is what a save knows about one stored entity, from reading it or from its own writes.
 type row struct {
-	id  entityID
 	key adapters.Key
 	// record is the entity as collection maps it, or nil if that is not known.
 	record     adapters.Record
 	collection *Collection
+	next       *row  // in the same chain of the rowSet
 	wave       int32 // the last wave that has an operation on it
 
 	absent    bool // it is known not to be stored
@@ -24,11 +26,25 @@ type row struct {
 	reserved  bool // it is among the keys to reserve
 }
 
+func (r *row) is(c *Collection, key adapters.Key) bool {
+	return slices.Equal(r.key, key) && (r.collection == c || r.collection.name() == c.name())
+}
+
+// know records what is stored: a record, or with nil that there is none.
+func (r *row) know(c *Collection, record adapters.Record) {
+	r.collection, r.record, r.absent, r.matched = c, record, record == nil, false
+}
+
+func (r *row) forget() { r.record, r.absent, r.matched = nil, false, false }
+
+// knownTo reports whether a task of that collection can use the row without reading it.
+func (r *row) knownTo(c *Collection) bool { return r.absent || r.record != nil && r.collection == c }
+
 // rowSet holds a save's rows, and the memory for their records.
 type rowSet struct {
-	few    []*row // searched in turn until there are enough for a map to pay
-	index  map[entityID]*row
-	loaded bool // the pass that filled the set has locked and loaded
+	few    *row            // the one chain of a small save
+	chains map[uint64]*row // of a larger one, by the hash of the key
+	loaded bool            // the pass that filled the set has locked and loaded
 
 	spareRows   []row
 	spareValues []adapters.Value
@@ -40,10 +56,29 @@ const (
 	blockRows = 1024
 )
 
+var keySeed = maphash.MakeSeed()
+
+func hashOf(key adapters.Key) (hash uint64) {
+	for _, v := range key {
+		hash = hash*31 + uint64(v.Int()) + maphash.String(keySeed, v.Text())
+		hash ^= hash << 29
+	}
+	return hash
+}
+
+// needsRows reports whether the save has to keep rows. One that reads nothing,
+// and in which no operation waits for another's outcome, does without.
+func (s *save) needsRows() bool {
+	if s.hasChanges || s.where != nil || s.joined != nil {
+		return true
+	}
+	return s.several() && (!s.plan.atomic || s.locksAll() && !s.onlyAdds() || s.anyTask(func(t *task) bool { return t.Op == contracts.OpUpsert }))
+}
+
 // row returns the save's row for a key, which it copies if the row is new.
 func (s *save) row(c *Collection, key adapters.Key) *row {
-	set, id := &s.rows, c.id(key)
-	if r := set.find(id); r != nil {
+	set := &s.rows
+	if r := set.find(c, key); r != nil {
 		return r
 	}
 	if len(set.spareRows) == 0 {
@@ -51,33 +86,28 @@ func (s *save) row(c *Collection, key adapters.Key) *row {
 	}
 	r := &set.spareRows[0]
 	set.spareRows = set.spareRows[1:]
-	r.id, r.collection, r.key = id, c, adapters.Key(s.copyOf(key))
-	set.add(r, len(s.tasks))
+	r.collection, r.key = c, adapters.Key(s.copyOf(key))
+	if len(s.tasks) <= fewRows {
+		r.next, set.few = set.few, r
+		return r
+	}
+	if set.chains == nil {
+		set.chains = make(map[uint64]*row, s.blockSize())
+	}
+	hash := hashOf(key)
+	r.next, set.chains[hash] = set.chains[hash], r
 	return r
 }
 
-func (set *rowSet) find(id entityID) *row {
-	if set.index != nil {
-		return set.index[id]
+func (set *rowSet) find(c *Collection, key adapters.Key) *row {
+	r := set.few
+	if set.chains != nil {
+		r = set.chains[hashOf(key)]
 	}
-	if i := slices.IndexFunc(set.few, func(r *row) bool { return r.id == id }); i >= 0 {
-		return set.few[i]
+	for r != nil && !r.is(c, key) {
+		r = r.next
 	}
-	return nil
-}
-
-func (set *rowSet) add(r *row, expected int) {
-	if len(set.few) < fewRows {
-		set.few = append(set.few, r)
-		return
-	}
-	if set.index == nil {
-		set.index = make(map[entityID]*row, expected)
-		for _, known := range set.few {
-			set.index[known.id] = known
-		}
-	}
-	set.index[r.id] = r
+	return r
 }
 
 // blockSize is the number of rows to allocate for at a time.
@@ -104,13 +134,3 @@ func (s *save) copyOf(values []adapters.Value) adapters.Record {
 	copy(record, values)
 	return record
 }
-
-// know records what is stored: a record, or with nil that there is none.
-func (r *row) know(c *Collection, record adapters.Record) {
-	r.collection, r.record, r.absent, r.matched = c, record, record == nil, false
-}
-
-func (r *row) forget() { r.record, r.absent, r.matched = nil, false, false }
-
-// knownTo reports whether a task of that collection can use the row without reading it.
-func (r *row) knownTo(c *Collection) bool { return r.absent || r.record != nil && r.collection == c }

@@ -24,6 +24,7 @@ type save struct {
 	claimed []*Batch
 
 	hasChanges bool // some task is a Mutate
+	keepsRows  bool
 
 	tasks   []task
 	next    int     // the first task that may still be pending
@@ -73,7 +74,7 @@ func (s *save) planAndRun(ctx context.Context) (err error) {
 	if s.plan, err = s.engine.plan(w, s.opts); err != nil {
 		return err
 	}
-	s.Decision, s.Attempts = s.plan.decision, 1
+	s.Decision, s.Attempts, s.keepsRows = s.plan.decision, 1, s.needsRows()
 	if s.opts.LockTimeout > 0 {
 		s.lockTimeout = s.opts.LockTimeout
 	}
@@ -172,6 +173,15 @@ func (s *save) pessimistic() bool { return s.plan.decision.Strategy == strategy.
 
 // several reports whether the save may have more than one operation.
 func (s *save) several() bool { return len(s.tasks) > 1 || s.where != nil }
+
+func (s *save) anyTask(is func(*task) bool) bool {
+	for i := range s.tasks {
+		if is(&s.tasks[i]) {
+			return true
+		}
+	}
+	return false
+}
 
 // result counts the tasks. cause is the error that ended the save, if any.
 func (s *save) result(cause error) (contracts.BatchResult, error) {

@@ -63,10 +63,13 @@ func (s *save) stage(ctx context.Context, t *task) (err error) {
 	}
 	if s.needsKey(t) {
 		// An earlier operation on the zero key may have the same struct.
-		if r := s.rows.find(t.collection.id(s.wave.key)); r != nil && s.dependsOnWave(t, r) {
+		if r := s.rows.find(t.collection, s.wave.key); r != nil && s.dependsOnWave(t, r) {
 			return errNextWave
 		}
-		return s.stageEntity(ctx, t, nil)
+		return s.stageEntity(ctx, t, nil, true)
+	}
+	if !s.keepsRows {
+		return s.stageOn(ctx, t, nil)
 	}
 	r := s.row(t.collection, s.wave.key)
 	if s.dependsOnWave(t, r) {
@@ -77,19 +80,24 @@ func (s *save) stage(ctx context.Context, t *task) (err error) {
 			return err
 		}
 	}
-	switch {
-	case s.where != nil && s.readsFirst(t) && !s.where.stillMatches(r):
+	if s.where != nil && s.readsFirst(t) && !s.where.stillMatches(r) {
 		t.state = dropped
-	case t.Op == contracts.OpMutate:
-		return s.stageMutate(ctx, t, r)
-	case t.Op == contracts.OpDeleteByKey:
-		s.push(ctx, t, r, adapters.Op{Action: adapters.Delete, Record: adapters.Record(r.key), Where: s.where.guard(s.engine)})
-	case t.Op == contracts.OpDelete:
-		s.stageDelete(ctx, t, r)
-	default:
-		return s.stageEntity(ctx, t, r)
+		return nil
 	}
-	return nil
+	return s.stageOn(ctx, t, r)
+}
+
+// stageOn stages a task whose key is known. r is nil if the save keeps no rows.
+func (s *save) stageOn(ctx context.Context, t *task, r *row) error {
+	switch t.Op {
+	case contracts.OpMutate:
+		return s.stageMutate(ctx, t, r)
+	case contracts.OpDelete, contracts.OpDeleteByKey:
+		s.stageDelete(ctx, t, r)
+		return nil
+	default:
+		return s.stageEntity(ctx, t, r, false)
+	}
 }
 
 // needsKey reports whether the task inserts an entity whose key is to be generated.
@@ -114,16 +122,19 @@ func (s *save) dependsOnWave(t *task, r *row) bool {
 }
 
 func (s *save) stageDelete(ctx context.Context, t *task, r *row) {
-	token, err := t.collection.mapping.Token(t.Entity)
-	if err != nil {
-		t.fail(err)
-		return
+	op := adapters.Op{Action: adapters.Delete, Record: s.copyOf(s.wave.key), Where: s.where.guard(s.engine)}
+	if t.Op == contracts.OpDelete {
+		var err error
+		if op.Expect, err = t.collection.mapping.Token(t.Entity); err != nil {
+			t.fail(err)
+			return
+		}
 	}
-	s.push(ctx, t, r, adapters.Op{Action: adapters.Delete, Record: adapters.Record(r.key), Expect: token})
+	s.push(ctx, t, r, op)
 }
 
-// stageEntity stages an Add, Update or Upsert. r is nil if the key is to be generated.
-func (s *save) stageEntity(ctx context.Context, t *task, r *row) error {
+// stageEntity stages an Add, Update or Upsert.
+func (s *save) stageEntity(ctx context.Context, t *task, r *row, needsKey bool) error {
 	c := t.collection
 	op := adapters.Op{Record: s.newRecord(len(c.schema.Columns))}
 	if err := c.mapping.Encode(t.Entity, op.Record); err != nil {
@@ -140,15 +151,15 @@ func (s *save) stageEntity(ctx context.Context, t *task, r *row) error {
 		token = op.Record[c.schema.Token.Column]
 	}
 	switch {
-	case t.Op == contracts.OpAdd || r == nil:
+	case t.Op == contracts.OpAdd || needsKey:
 		op.Action = adapters.Insert
 	case t.Op == contracts.OpUpsert && token.IsZero():
 		op.Action = adapters.Upsert
-		op.IfAbsent = s.joined != nil && !r.written && s.joined.tx.absent.has(r.id)
+		op.IfAbsent = s.joined != nil && !r.written && s.joined.tx.absent.has(c.id(r.key))
 	default:
 		op.Action, op.Expect = adapters.Update, token
 	}
-	if r == nil {
+	if needsKey {
 		r = s.generateKey(t, &op)
 	}
 	s.advanceToken(t, &op, token)
@@ -156,12 +167,15 @@ func (s *save) stageEntity(ctx context.Context, t *task, r *row) error {
 	return nil
 }
 
-// generateKey gives the entity a key and returns its row, or leaves that to the adapter and returns nil.
+// generateKey gives the entity a key and returns its row, if it has one, or leaves the key to the adapter.
 func (s *save) generateKey(t *task, op *adapters.Op) *row {
 	s.wave.generatesKeys = true
 	if key, ok := t.collection.mapping.NewKey(); ok {
 		op.Record[0] = key
 		t.setKey(key)
+		if !s.keepsRows {
+			return nil
+		}
 		return s.row(t.collection, t.collection.schema.Key(op.Record))
 	}
 	op.GenerateKey = true
@@ -181,50 +195,6 @@ func (s *save) advanceToken(t *task, op *adapters.Op, old adapters.Value) {
 		t.setToken(old, op.Record[token.Column])
 	}
 }
-
-func (s *save) stageMutate(ctx context.Context, t *task, r *row) error {
-	c := t.collection
-	if err := ctx.Err(); err != nil {
-		return err
-	}
-	if t.Change == nil {
-		t.fail(errNilChange)
-		return nil
-	}
-	if r.absent {
-		if s.joined != nil && !r.written {
-			s.joined.tx.noteRead(r.id, false)
-		}
-		t.fail(contracts.ErrNotFound)
-		return nil
-	}
-	t.Entity = c.mapping.New()
-	if err := c.mapping.Decode(r.record, t.Entity); err != nil {
-		t.fail(err)
-		return nil
-	}
-	if err := t.Change(t.Entity); err != nil {
-		t.state, t.err = failed, err
-		if s.joined != nil {
-			s.joined.tx.noteChangeError(err)
-		}
-		return s.joined.failure()
-	}
-	op := adapters.Op{Action: adapters.Update, Record: s.newRecord(len(r.record)), Expect: c.token(r.record)}
-	c.mapping.SetToken(t.Entity, op.Expect) // whatever change did to it
-	switch err := c.mapping.Encode(t.Entity, op.Record); {
-	case err != nil:
-		t.fail(err)
-	case c.schema.Key(op.Record).Compare(r.key) != 0:
-		t.fail(invalidf("change may not alter the key"))
-	default:
-		s.advanceToken(t, &op, op.Expect)
-		s.push(ctx, t, r, op)
-	}
-	return s.joined.failure()
-}
-
-var errNilChange = invalidf("the change function is nil")
 
 // push adds an operation to the wave, and expects it to succeed.
 func (s *save) push(ctx context.Context, t *task, r *row, op adapters.Op) {

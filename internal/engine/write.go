@@ -48,7 +48,7 @@ func (s *save) writeWave(ctx context.Context) error {
 func (s *save) accept(t *task, op *adapters.Op) {
 	c := t.collection
 	t.state = stored
-	if op.GenerateKey && (s.several() || s.joined != nil) {
+	if op.GenerateKey && s.keepsRows {
 		t.row = s.row(c, c.schema.Key(op.Record))
 		t.row.expect(c, op)
 	}
@@ -56,7 +56,7 @@ func (s *save) accept(t *task, op *adapters.Op) {
 		c.mapping.SetToken(t.Entity, c.token(op.Record))
 	}
 	if s.joined != nil {
-		s.joined.tx.noteWrite(t.row.id, op.Action == adapters.Delete)
+		s.joined.tx.noteWrite(c.id(t.row.key), op.Action == adapters.Delete)
 	}
 }
 
