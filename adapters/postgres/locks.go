@@ -12,9 +12,6 @@ import (
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
 
-// maxReserved is what the server's shared lock table allows a transaction by default.
-const maxReserved = 64
-
 // lockID returns the number of an advisory lock. Processes of different
 // releases must agree on it, so it never changes.
 func lockID(purpose, name string, key ...adapters.Value) int64 {
@@ -23,12 +20,8 @@ func lockID(purpose, name string, key ...adapters.Value) int64 {
 	return int64(hash.Sum64() >> 1)
 }
 
-// reserve locks keys whether or not they have rows. More than a few are left
-// to the order in which inserts are sent.
+// reserve locks keys whether or not they have rows.
 func reserve(c *sqlconn.Conn, table *sqltable.Table, keys []adapters.Key) error {
-	if len(keys) > maxReserved {
-		return nil
-	}
 	ids := make([]int64, len(keys))
 	for i, key := range keys {
 		ids[i] = lockID("key", table.Quoted, key...)

@@ -206,6 +206,9 @@ func (p *Pool) connect(ctx context.Context) (*Conn, error) {
 	defer context.AfterFunc(p.closed, cancel)()
 	epoch := p.epoch.Load()
 	backend, err := p.Open(opening)
+	if deadline, ok := ctx.Deadline(); ok && err != nil && !time.Now().Before(deadline) {
+		<-ctx.Done() // a dialer has a timer of its own, which can fire before the context's
+	}
 	switch {
 	case err == nil:
 	case ctx.Err() != nil:

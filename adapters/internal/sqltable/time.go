@@ -22,10 +22,13 @@ var timeLayouts = []string{
 // ParseTime reads a time that is stored as text. One without a zone is in UTC.
 func ParseTime(s string) (time.Time, bool) {
 	const date = len(time.DateOnly)
-	if len(s) >= len(time.DateTime) && len(s) <= len(time.RFC3339Nano) && s[date] == ' ' {
-		// The usual case takes the standard library's fast path.
+	if len(s) >= len(time.DateTime) && len(s) <= len(time.RFC3339Nano) && (s[date] == ' ' || s[date] == 'T') {
+		// The usual spellings take the standard library's fast path.
 		var buffer [len(time.RFC3339Nano) + 1]byte
-		text := append(append(buffer[:0], s...), 'Z')
+		text := append(buffer[:0], s...)
+		if sign := s[len(s)-len("+00:00")]; sign != '+' && sign != '-' && s[len(s)-1] != 'Z' {
+			text = append(text, 'Z')
+		}
 		text[date] = 'T'
 		var t time.Time
 		if t.UnmarshalText(text) == nil {
