@@ -14,10 +14,11 @@ help:
 demo:
 	@go run ./examples/bank $(if $(STORE),-store "$$STORE")
 
-## make test                  run every test under the race detector, PostgreSQL's too
+## make test                  run the tests of every module, PostgreSQL's too
 test:
 	bin=$$(scripts/postgres-bin) && REPOKIT_POSTGRES_BIN=$$bin scripts/with-postgres go test -race -count=1 ./...
 	go -C examples/bbolt test -race -count=1 ./...
+	scripts/with-postgres go -C bench test -count=1 ./...
 
 ## make test-install          build programs against the module from outside the checkout
 test-install:
