@@ -14,6 +14,7 @@ import (
 	"github.com/repokit/repokit"
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/query"
+	"github.com/repokit/repokit/strategy"
 )
 
 var errOwn = errors.New("the application's own error")
@@ -84,7 +85,7 @@ func TestChangeSeesTheKeyThatAnEarlierAddGenerated(t *testing.T) {
 		_, err := repo.Batch().Add(added).Mutate(1, func(c *counter) error {
 			c.N = int(added.ID)
 			return nil
-		}).Mutate(4, increment).Save(t.Context(), atomically)
+		}).Mutate(4, increment).Save(t.Context(), contracts.BatchOptions{RequireAtomic: true, Strategy: strategy.Optimistic})
 		require.NoError(t, err)
 		assert.Equal(t, []int{4, 1}, []int{get(t, repo, 1).N, get(t, repo, 4).N})
 	})

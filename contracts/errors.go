@@ -3,6 +3,7 @@ package contracts
 import (
 	"errors"
 	"fmt"
+	"reflect"
 	"strings"
 )
 
@@ -65,6 +66,8 @@ func (e *ConflictError) Error() string {
 		text = "conflict: it was added after it was read as absent"
 	case e.Actual == nil:
 		text = fmt.Sprintf("conflict: it is not stored, expected token %v", e.Expected)
+	case reflect.ValueOf(e.Expected).IsZero():
+		text = fmt.Sprintf("conflict: token is %v, expected %v (the struct was not loaded)", e.Actual, e.Expected)
 	default:
 		text = fmt.Sprintf("conflict: token is %v, expected %v", e.Actual, e.Expected)
 	}

@@ -72,7 +72,7 @@ func (c *Collection) Write(ctx context.Context, item Item, opts contracts.BatchO
 	s.tasks = []task{{Item: item, collection: c}}
 	t := &s.tasks[0]
 	if err := s.execute(ctx); err != nil {
-		return nil, s.finish(ctx, s.word(t.typedKey(), err))
+		return nil, s.finish(ctx, s.wordCause(err))
 	}
 	return t.Entity, s.finish(ctx, t.err)
 }
@@ -116,7 +116,7 @@ func (s *save) enqueue(batches []*Batch) error {
 	return nil
 }
 
-var errSpent = invalidf("the batch is saved already, or may be; start a new one")
+var errSpent = invalidf("the batch is saved already, may be, or is given twice; start a new one")
 
 // claim keeps the batches from being saved twice.
 func (s *save) claim(batches []*Batch) error {

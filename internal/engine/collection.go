@@ -17,8 +17,8 @@ type Collection struct {
 	engine  *Engine
 	mapping *mapping.Mapping
 	schema  *adapters.Schema
-	// rank places the collection in the global lock order. Databases resolve
-	// names in any letter case, so all spellings of one must rank alike.
+	// rank places the collection in the global lock order. It is the same for all
+	// names that may mean one table: in any letter case, with a schema or without.
 	rank string
 }
 
@@ -81,21 +81,13 @@ func (e *Engine) bind(m *mapping.Mapping, name string) (*Collection, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Collection{engine: e, mapping: m, schema: schema, rank: strings.ToLower(name)}
+	c := &Collection{engine: e, mapping: m, schema: schema, rank: strings.ToLower(name[strings.LastIndexByte(name, '.')+1:])}
 	e.collections[id] = c
 	return c, nil
 }
 
 func (c *Collection) name() string   { return c.schema.Collection }
 func (c *Collection) hasToken() bool { return c.schema.Token != nil }
-
-// token returns the token that a record stands for, or NULL if the type has none.
-func (c *Collection) token(record adapters.Record) adapters.Value {
-	if !c.hasToken() {
-		return adapters.Value{}
-	}
-	return c.schema.Token.Read(record[c.schema.Token.Column])
-}
 
 // entityID identifies an entity across the struct types that map its collection.
 type entityID struct {

@@ -25,7 +25,7 @@ func (s *save) begin(ctx context.Context) (mark passMark, err error) {
 	switch {
 	case s.joined != nil:
 		s.tx = s.joined.tx
-		if s.plan.atomic && s.several() {
+		if s.hasSavepoint() {
 			mark.savepoint = s.tx.savepoint()
 		}
 	case s.engine.report.AtomicBatch && (s.several() || s.pessimistic() && s.tasks[0].Op == contracts.OpMutate):
@@ -33,6 +33,9 @@ func (s *save) begin(ctx context.Context) (mark passMark, err error) {
 	}
 	return mark, err
 }
+
+// hasSavepoint reports whether the save can undo itself inside the caller's transaction.
+func (s *save) hasSavepoint() bool { return s.joined != nil && s.plan.atomic && !s.single }
 
 func (s *save) commit(ctx context.Context, mark passMark) (err error) {
 	switch {
@@ -71,26 +74,23 @@ func (s *save) rollBack(ctx context.Context, mark passMark, cause error) error {
 	case s.joined == nil && s.tx != nil:
 		s.tx.rollBack()
 	case s.joined != nil && s.sent && !s.halted:
-		s.joined.doom(cmp.Or(s.word(nil, cause), errPanicked)) // nothing else can take back what was sent
+		s.joined.doom(cmp.Or(s.wordCause(cause), errPanicked)) // nothing else can take back what was sent
 	}
 
 	unknown := errors.Is(cause, contracts.ErrOutcomeUnknown)
 	s.mayBeStored = s.mayBeStored || unknown
 	undone := s.touched[mark.touched:]
 	for _, t := range slices.Backward(undone) {
-		if s.tx == nil && t.state != staged || s.halted && cause == nil && t.state == failed {
-			continue // the outcome stands
+		final := s.tx == nil && t.state != staged // no transaction can take it back
+		culprit := s.halted && cause == nil && t.state == failed
+		if !final && !culprit {
+			t.reset(unknown)
 		}
-		if unknown {
-			t.generatedKey = false // the caller needs it to look the entity up
-		}
-		t.restore()
-		t.state, t.err = pending, nil
 	}
 	s.noteStored(undone)
 	s.touched, s.next, s.rows = s.touched[:mark.touched], mark.next, rowSet{}
 	if cause != nil {
-		s.halted, s.lost = false, 0
+		s.halted, s.lostAttempt = false, 0
 	}
 	return cause
 }

@@ -11,6 +11,7 @@ import (
 // Get returns the entity that is stored under the key.
 func (c *Collection) Get(ctx context.Context, key any) (any, error) {
 	r := c.newRead("get")
+	r.key = key
 	encoded := make(adapters.Key, c.schema.KeyColumns)
 	found := make([]any, 1)
 	err := c.mapping.EncodeKey(key, encoded)
@@ -40,7 +41,7 @@ func (r *read) getMany(ctx context.Context, keys []any) ([]any, error) {
 			return nil, r.word(key, err)
 		}
 	}
-	distinct := slices.CompactFunc(slices.SortedFunc(slices.Values(asked), adapters.Key.Compare), slices.Equal)
+	distinct := inKeyOrder(slices.Clone(asked))
 	found := make([]any, len(distinct))
 	if err := r.get(ctx, distinct, found); err != nil {
 		return nil, err
@@ -73,8 +74,10 @@ func (r *read) get(ctx context.Context, keys []adapters.Key, found []any) error 
 				return r.decode(record, found[at])
 			},
 		})
-		for i := 0; err == nil && i < len(keys); i++ {
-			r.notePresence(keys[i], found[i] != nil)
+		for i := 0; err == nil && r.tx != nil && i < len(keys); i++ {
+			if found[i] == nil {
+				r.tx.noteAbsent(r.collection.id(keys[i]))
+			}
 		}
 		return err
 	})

@@ -23,8 +23,15 @@ type pastWrite struct {
 }
 
 // note records a write, and returns the last attempt's error if that wrote the same struct with other contents.
-func (h *history) note(t *task, record adapters.Record) error {
-	contents := slices.Clone(record)
+// It is called before the write takes any lock, since taking one may be what fails.
+func (h *history) note(t *task) error {
+	if h == nil {
+		return nil
+	}
+	contents := make(adapters.Record, len(t.collection.schema.Columns))
+	if t.collection.mapping.Encode(t.Entity, contents) != nil {
+		return nil // the write itself will say what is wrong
+	}
 	if token := t.collection.schema.Token; token != nil {
 		contents[token.Column] = adapters.Value{}
 	}

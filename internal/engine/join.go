@@ -8,9 +8,14 @@ import (
 	"github.com/repokit/repokit/contracts"
 )
 
-// join runs the save inside the caller's transaction, whose turn it has.
+// join runs the save inside the caller's transaction.
 func (s *save) join(ctx context.Context, scope *scope) error {
-	if err := s.checkDeclared(scope.policy); err != nil {
+	scope, release, err := scope.takeTurn(ctx)
+	if err != nil {
+		return scope.failWrite(s.wordCause(err))
+	}
+	defer release()
+	if err := s.vet(scope); err != nil {
 		return err
 	}
 	s.joined, s.lockTimeout = scope, scope.policy.lockTimeout
@@ -19,24 +24,27 @@ func (s *save) join(ctx context.Context, scope *scope) error {
 		scope.tx.hasTransition = true
 	}
 	if err := s.planAndRun(ctx); err != nil {
-		return scope.failWrite(s.word(nil, err))
+		return scope.failWrite(s.wordCause(err))
 	}
 	scope.tx.onRollBack(s.undo)
-	if t := s.tasks; s.single && t[0].state == failed && !scope.tx.isChangeError(t[0].err) &&
-		isAny(t[0].err, contracts.ErrDuplicate, contracts.ErrConstraint) {
-		scope.doom(t[0].err)
+	if s.single {
+		scope.failItem(&s.tasks[0])
 	}
 	return nil
 }
 
-// checkDeclared refuses a write that the transaction's flows do not declare.
-func (s *save) checkDeclared(p *policy) error {
+// vet refuses what the transaction's flows do not declare, or its past makes unsafe.
+func (s *save) vet(scope *scope) error {
 	if s.where != nil {
-		return p.checkWrite(s.where.collection)
+		return scope.policy.checkWrite(s.where.collection)
 	}
 	for i := range s.tasks {
-		if c := s.tasks[i].collection; i == 0 || c != s.tasks[i-1].collection {
-			if err := p.checkWrite(c); err != nil {
+		t := &s.tasks[i]
+		if err := scope.policy.checkWrite(t.collection); err != nil {
+			return err
+		}
+		if t.Entity != nil && t.Op != contracts.OpDelete {
+			if err := scope.tx.vetWrite(t); err != nil {
 				return err
 			}
 		}
@@ -44,11 +52,20 @@ func (s *save) checkDeclared(p *policy) error {
 	return nil
 }
 
+// lendToChanges lets the save's change functions use the transaction's context, until it is called back.
+func (s *save) lendToChanges() (back func()) {
+	tx, giveBack := s.joined.tx, s.joined.lend(s.joined, nil)
+	tx.changing = append(tx.changing, s)
+	return func() {
+		tx.changing = tx.changing[:len(tx.changing)-1]
+		giveBack()
+	}
+}
+
 // undo takes back a finished save, when the caller's transaction did not commit it for certain.
 func (s *save) undo(outcomeUnknown bool) {
 	for _, t := range slices.Backward(s.touched) {
-		t.generatedKey = t.generatedKey && !outcomeUnknown
-		t.restore()
+		t.restore(outcomeUnknown)
 	}
 	s.mayBeStored = s.mayBeStored && outcomeUnknown
 	s.unclaimIfUnstored()

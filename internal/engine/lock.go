@@ -81,11 +81,11 @@ func (s *save) lockGroups() (groups []*lockGroup) {
 		}
 		g, r := groups[at], s.row(t.collection, key)
 		g.records = g.records || s.readsFirst(t)
-		if !r.listed && !onlyAdds {
-			r.listed, g.rows = true, append(g.rows, r)
+		if !onlyAdds {
+			g.rows = append(g.rows, r)
 		}
-		if !r.reserved && t.mayInsert() {
-			r.reserved, g.reserve = true, append(g.reserve, r.key)
+		if t.mayInsert() {
+			g.reserve = append(g.reserve, r.key)
 		}
 	}
 	return groups
@@ -96,28 +96,26 @@ func (s *save) readsFirst(t *task) bool {
 	return t.Op == contracts.OpMutate || s.where != nil && s.engine.hasLocks()
 }
 
-// locksReads reports whether what the save reads from a collection must stay as it is.
-func (s *save) locksReads(c *Collection) bool {
+// locksWhatItReads reports whether what the save reads from a collection must stay as it is.
+func (s *save) locksWhatItReads(c *Collection) bool {
 	return s.pessimistic() || s.joined != nil && s.joined.policy.locksReads(c) ||
 		s.where != nil && s.where.item.Op == contracts.OpDeleteByKey && s.engine.hasLocks()
 }
 
 // load reads a group's rows, under lock if the save calls for that.
 func (s *save) load(ctx context.Context, g *lockGroup) error {
-	c, lock := g.collection, s.locksReads(g.collection)
+	c, lock := g.collection, s.locksWhatItReads(g.collection)
 	keys := make([]adapters.Key, len(g.rows))
 	for i, r := range g.rows {
 		keys[i] = r.key
 		r.know(c, nil)
 		r.locked = lock
 	}
-	slices.SortFunc(keys, adapters.Key.Compare)
-	if len(g.reserve) > maxReserved {
+	if g.reserve = inKeyOrder(g.reserve); len(g.reserve) > maxReserved {
 		g.reserve = nil
 	}
-	slices.SortFunc(g.reserve, adapters.Key.Compare)
 	req := adapters.GetRequest{
-		Schema: c.schema, Keys: keys, KeysOnly: !g.records, Reserve: g.reserve,
+		Schema: c.schema, Keys: inKeyOrder(keys), KeysOnly: !g.records, Reserve: g.reserve,
 		Lock: lock && s.engine.hasRowLocks(), LockTimeout: s.lockTimeLeft(),
 		Yield: func(record adapters.Record) error {
 			r := s.rows.find(c, c.schema.Key(record))

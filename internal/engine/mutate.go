@@ -7,47 +7,49 @@ import (
 	"github.com/repokit/repokit/contracts"
 )
 
+var errNilChange = invalidf("the change function is nil")
+
 // stageMutate calls change on a fresh copy of the row, and stages the result as a checked update.
 func (s *save) stageMutate(ctx context.Context, t *task, r *row) error {
-	c := t.collection
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	if t.Change == nil {
+	switch {
+	case t.Change == nil:
 		t.fail(errNilChange)
-		return nil
-	}
-	if r.absent {
-		if s.joined != nil && !r.written {
-			s.joined.tx.noteRead(c.id(r.key), false)
+	case r.absent:
+		t.row = r
+		s.failWith(ctx, t, &adapters.Op{Schema: t.collection.schema, Record: adapters.Record(r.key), Err: contracts.ErrNotFound})
+	default:
+		if err := s.change(ctx, t, r); err != nil {
+			t.fail(err)
 		}
-		t.fail(contracts.ErrNotFound)
-		return nil
 	}
+	return s.joined.failure() // change may have used the transaction, and doomed it
+}
+
+func (s *save) change(ctx context.Context, t *task, r *row) error {
+	c := t.collection
 	t.Entity = c.mapping.New()
 	if err := c.mapping.Decode(r.record, t.Entity); err != nil {
-		t.fail(err)
-		return nil
+		return err
 	}
 	if err := t.Change(t.Entity); err != nil {
-		t.state, t.err = failed, err
-		if s.joined != nil {
-			s.joined.tx.noteChangeError(err)
+		t.state, t.err, t.changeFailed = failed, err, true
+		if s.joined != nil && lostRace(err) {
+			s.tx.feignedRace = true
 		}
-		return s.joined.failure()
+		return nil
 	}
 	op := adapters.Op{Action: adapters.Update, Record: s.newRecord(len(r.record)), Expect: c.token(r.record)}
 	c.mapping.SetToken(t.Entity, op.Expect) // whatever change did to it
-	switch err := c.mapping.Encode(t.Entity, op.Record); {
-	case err != nil:
-		t.fail(err)
-	case c.schema.Key(op.Record).Compare(r.key) != 0:
-		t.fail(invalidf("change may not alter the key"))
-	default:
-		s.advanceToken(t, &op, op.Expect)
-		s.push(ctx, t, r, op)
+	if err := c.mapping.Encode(t.Entity, op.Record); err != nil {
+		return err
 	}
-	return s.joined.failure()
+	if c.schema.Key(op.Record).Compare(r.key) != 0 {
+		return invalidf("change may not alter the key")
+	}
+	t.advanceToken(&op, op.Expect)
+	s.push(ctx, t, r, op)
+	return nil
 }
-
-var errNilChange = invalidf("the change function is nil")

@@ -1,6 +1,10 @@
 package engine
 
-import "github.com/repokit/repokit/adapters"
+import (
+	"slices"
+
+	"github.com/repokit/repokit/adapters"
+)
 
 // place returns the values that fix a record's place in an ordering.
 func place(ordering []adapters.Order, record adapters.Record) []adapters.Value {
@@ -45,4 +49,10 @@ func isKeyOrder(schema *adapters.Schema, ordering []adapters.Order, descending b
 		}
 	}
 	return true
+}
+
+// inKeyOrder sorts keys in place, and drops repeats.
+func inKeyOrder(keys []adapters.Key) []adapters.Key {
+	slices.SortFunc(keys, adapters.Key.Compare)
+	return slices.CompactFunc(keys, slices.Equal)
 }

@@ -86,7 +86,7 @@ func (e *Engine) flowWork(opts contracts.TxOptions) work {
 	for _, c := range e.collections {
 		if opts.Flow.Writes(c.name()) {
 			w.payment = w.payment || c.mapping.Payment
-			// A write alone is not yet a read-change-write; the ledger refuses one that turns out to be.
+			// A write alone is not yet a read-change-write; vetWrite refuses one that turns out to be.
 			w.tokenless = w.tokenless || !c.hasToken() && opts.Strategy == strategy.Auto && e.hasLocks()
 		}
 	}

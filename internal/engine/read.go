@@ -4,7 +4,6 @@ import (
 	"context"
 
 	"github.com/repokit/repokit/adapters"
-	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/strategy"
 )
 
@@ -12,7 +11,8 @@ import (
 type read struct {
 	call
 	collection *Collection
-	tx         *transaction // set while the read has a transaction's turn
+	key        any          // for errors, if the read is of one
+	tx         *transaction // the one that it has joined, or nil
 	lock       bool         // the adapter is to lock the rows that it yields
 }
 
@@ -55,31 +55,28 @@ func (r *read) run(ctx context.Context, mode readMode, do func(adapters.Session)
 	c, p := r.collection, scope.policy
 	lock := mode == readClaiming || mode == readEntities && p.locksReads(c)
 	if mode == readEntities && !lock && !c.hasToken() {
-		scope.tx.noteUnguarded(c)
+		scope.tx.noteUnlocked(c)
 	}
 	r.tx, r.lock, r.Decision, r.lockTimeout = scope.tx, lock && r.engine.hasRowLocks(), p.decision, p.lockTimeout
 	err = r.use(ctx, r.tx, lock, func(session adapters.Session) error {
 		return r.locking(r.lock, r.tx, func() error { return do(session) })
 	})
-	// PostgreSQL cannot go on after a failed statement, so no adapter does.
-	if err != nil && !isAny(err, contracts.ErrNotFound, contracts.ErrInvalid, contracts.ErrSchema, contracts.ErrNotSupported) {
-		scope.doom(r.word(nil, err))
-	}
-	return err
-}
-
-// decode fills an entity from a record that the adapter has yielded.
-func (r *read) decode(record adapters.Record, entity any) error {
-	c := r.collection
-	if err := c.mapping.Decode(record, entity); err != nil {
-		return r.word(c.mapping.DecodeKey(c.schema.Key(record)), err)
+	if err != nil {
+		return scope.failRead(r.word(r.key, err))
 	}
 	return nil
 }
 
-// notePresence tells the transaction, whose turn the read has, whether a key is stored.
-func (r *read) notePresence(key adapters.Key, found bool) {
-	if r.tx != nil && (!found || len(r.tx.absent) > 0) {
-		r.tx.noteRead(r.collection.id(key), found)
+// decode fills an entity from a record. In a transaction, the read must have the turn.
+func (r *read) decode(record adapters.Record, entity any) error {
+	c := r.collection
+	key := c.schema.Key(record)
+	if err := c.mapping.Decode(record, entity); err != nil {
+		return r.word(c.mapping.DecodeKey(key), err)
 	}
+	if r.tx != nil {
+		r.tx.notePresent(c.id(key))
+		r.tx.noteCopy(c, key, entity)
+	}
+	return nil
 }

@@ -22,12 +22,12 @@ type row struct {
 	written   bool // this save has stored or deleted it, or is about to
 	unsettled bool // its wave leaves the token to the adapter
 	matched   bool // the adapter found that record matches the save's filter
-	listed    bool // it is among the keys to load
-	reserved  bool // it is among the keys to reserve
 }
 
+// is reports whether the row may be that of a key. Collections that may be one
+// table share their rows, and each reads again what another has touched.
 func (r *row) is(c *Collection, key adapters.Key) bool {
-	return slices.Equal(r.key, key) && (r.collection == c || r.collection.name() == c.name())
+	return slices.Equal(r.key, key) && (r.collection == c || r.collection.rank == c.rank)
 }
 
 // know records what is stored: a record, or with nil that there is none.
@@ -38,7 +38,7 @@ func (r *row) know(c *Collection, record adapters.Record) {
 func (r *row) forget() { r.record, r.absent, r.matched = nil, false, false }
 
 // knownTo reports whether a task of that collection can use the row without reading it.
-func (r *row) knownTo(c *Collection) bool { return r.absent || r.record != nil && r.collection == c }
+func (r *row) knownTo(c *Collection) bool { return r.collection == c && (r.absent || r.record != nil) }
 
 // rowSet holds a save's rows, and the memory for their records.
 type rowSet struct {

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"time"
 
-	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/strategy"
 )
@@ -17,31 +16,33 @@ import (
 // task that needs the outcome of an earlier one. Most saves are one pass of one wave.
 type save struct {
 	call
-	opts    contracts.BatchOptions
-	plan    plan
-	single  bool   // a call such as Add, not a batch
-	where   *where // for MutateWhere and DeleteWhere
-	claimed []*Batch
-
-	hasChanges bool // some task is a Mutate
+	opts       contracts.BatchOptions
+	plan       plan
+	single     bool   // a call such as Add, not a batch
+	where      *where // for MutateWhere and DeleteWhere
+	hasChanges bool   // some task is a Mutate
 	keepsRows  bool
+	joined     *scope // the caller's transaction, or nil
 
-	tasks   []task
-	next    int     // the first task that may still be pending
-	touched []*task // those that have left pending, in order, for undoing
-	rows    rowSet
-	wave    wave
-
-	joined *scope       // the caller's transaction, or nil
-	tx     *transaction // the present pass's, which is nil if the adapter commits by itself
-
+	// What the save has done so far.
+	tasks       []task
+	next        int     // the first task that may still be pending
+	touched     []*task // those that have left pending, in order, for undoing
+	rows        rowSet
+	claimed     []*Batch
 	mayBeStored bool
-	sent        bool          // the present pass has written
-	halted      bool          // an item of an atomic batch has failed
-	lost        int           // the attempt that a Mutate has just lost and will repeat, or 0
-	careful     bool          // the adapter has asked for a replay
-	oneByOne    bool          // each task gets a pass of its own
-	waitedFor   time.Duration // the lock wait before the present pass
+
+	// The present pass.
+	tx        *transaction // nil if the adapter commits by itself
+	wave      wave
+	sent      bool          // it has written
+	halted    bool          // an item of an atomic batch has failed
+	waitedFor time.Duration // the lock wait before it
+
+	// Why there is another pass.
+	lostAttempt int  // a Mutate has lost the race of this attempt
+	replaying   bool // the adapter has asked for a replay
+	oneByOne    bool // a deferred constraint has failed, so each task gets its own
 }
 
 func (e *Engine) newSave(op, collection string, opts contracts.BatchOptions) *save {
@@ -51,16 +52,10 @@ func (e *Engine) newSave(op, collection string, opts contracts.BatchOptions) *sa
 // execute plans the save and runs it, inside the context's transaction if there
 // is one. Items' failures stay in the tasks; the error is what was no item's fault.
 func (s *save) execute(ctx context.Context) error {
-	scope := s.engine.scopeOf(ctx)
-	if scope == nil {
-		return s.planAndRun(ctx)
+	if scope := s.engine.scopeOf(ctx); scope != nil {
+		return s.join(ctx, scope)
 	}
-	scope, release, err := scope.takeTurn(ctx)
-	if err != nil {
-		return scope.failWrite(err)
-	}
-	defer release()
-	return s.join(ctx, scope)
+	return s.planAndRun(ctx)
 }
 
 func (s *save) planAndRun(ctx context.Context) (err error) {
@@ -116,45 +111,6 @@ func (s *save) pass(ctx context.Context) (err error) {
 	return err
 }
 
-// retry decides what follows a pass that ended with err, and returns nil if the save goes on.
-func (s *save) retry(ctx context.Context, err error) error {
-	switch {
-	case err == nil && s.lost > 0:
-		attempt := s.lost
-		s.lost, s.halted, s.Attempts = 0, false, max(s.Attempts, attempt+1)
-		return s.engine.backOff(ctx, attempt)
-	case err == nil:
-		return nil
-	case errors.Is(err, adapters.ErrReplay) && !s.careful:
-		s.careful = true
-		return nil
-	case s.joined != nil:
-		return err // only the outermost transaction retries
-	case lostRace(err) && s.Attempts < s.plan.attempts:
-		s.Attempts++
-		return s.engine.backOff(ctx, s.Attempts-1)
-	case isAny(err, contracts.ErrConstraint, contracts.ErrDuplicate) && !s.plan.atomic && !s.single:
-		return s.isolateFailure(err)
-	default:
-		return err
-	}
-}
-
-// isolateFailure deals with a deferred constraint, which fails the commit and so
-// names no item. A best-effort batch finds the item by committing them one by one.
-func (s *save) isolateFailure(err error) error {
-	switch {
-	case s.next == len(s.tasks):
-		return err
-	case s.oneByOne || len(s.tasks) == 1:
-		s.tasks[s.next].fail(err)
-	case s.opts.Transition && s.plan.attempts == 1:
-		return err // its changes may not run again
-	}
-	s.oneByOne = true
-	return nil
-}
-
 // unfinished moves on to the first pending task, and reports whether there is work left.
 func (s *save) unfinished() bool {
 	for s.next < len(s.tasks) && s.tasks[s.next].state != pending {
@@ -183,6 +139,14 @@ func (s *save) anyTask(is func(*task) bool) bool {
 	return false
 }
 
+// wordCause puts an error that was no item's fault in its context.
+func (s *save) wordCause(err error) error {
+	if s.single && err != nil {
+		return s.word(s.tasks[0].typedKey(), err)
+	}
+	return s.word(nil, err)
+}
+
 // result counts the tasks. cause is the error that ended the save, if any.
 func (s *save) result(cause error) (contracts.BatchResult, error) {
 	r := contracts.BatchResult{Atomic: s.plan.atomic, Decision: s.Decision, Attempts: s.Attempts}
@@ -204,7 +168,7 @@ func (s *save) result(cause error) (contracts.BatchResult, error) {
 			r.Deleted++
 		}
 	}
-	cause = s.word(nil, cause)
+	cause = s.wordCause(cause)
 	// An unknown outcome must not match an item's error, which would read as "not stored".
 	if r.Failed == 0 || errors.Is(cause, contracts.ErrOutcomeUnknown) {
 		return r, cause

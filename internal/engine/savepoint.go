@@ -10,14 +10,14 @@ import (
 // savepoint is a place that a transaction can go back to. The adapter hears of
 // it only with the next call.
 type savepoint struct {
-	tx     *transaction
-	undone int // the length of the ledger's undo list
-	left   bool
+	tx   *transaction
+	mark noteMark
+	left bool
 }
 
 func (t *transaction) savepoint() *savepoint {
 	t.wanted++
-	return &savepoint{tx: t, undone: len(t.undo)}
+	return &savepoint{tx: t, mark: t.mark()}
 }
 
 // release keeps the work done since the savepoint.
@@ -27,7 +27,7 @@ func (p *savepoint) release(ctx context.Context) error {
 
 // rollBack undoes the work done since the savepoint, even if the context that did it has ended.
 func (p *savepoint) rollBack(ctx context.Context) error {
-	p.tx.undoTo(p.undone, false)
+	p.tx.undoTo(p.mark, false)
 	if ctx.Err() != nil {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(context.WithoutCancel(ctx), time.Second)

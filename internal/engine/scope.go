@@ -2,12 +2,9 @@ package engine
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"sync"
 	"sync/atomic"
-
-	"github.com/repokit/repokit/contracts"
 )
 
 // scope is one level of an application's transaction: the outermost Transact,
@@ -38,8 +35,6 @@ const (
 )
 
 type scopeKey struct{}
-
-var errPanicked = errors.New("a callback panicked in the middle of a write")
 
 // newScope returns a level of tx, and a context that carries it.
 func newScope(ctx context.Context, tx *transaction, parent *scope, p *policy) (context.Context, *scope) {
@@ -90,23 +85,6 @@ func (s *scope) failure() error {
 	}
 }
 
-// doom makes the scope fail in the end, even if the application ignores the error.
-func (s *scope) doom(err error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.doomed == nil && s.state == scopeOpen {
-		s.doomed = err
-	}
-}
-
-// failWrite dooms the scope for a write's error, unless that says that nothing ran. It returns the error.
-func (s *scope) failWrite(err error) error {
-	if !isAny(err, contracts.ErrInvalid, contracts.ErrNotSupported) {
-		s.doom(err)
-	}
-	return err
-}
-
 // close waits for the work that has the turn, and admits no more. It returns what doomed the scope.
 func (s *scope) close() error {
 	s.turn <- struct{}{}
@@ -131,10 +109,20 @@ func (s *scope) keep() {
 // AfterCommit runs hook once the context's transaction is committed, or at once if there is none.
 func AfterCommit(ctx context.Context, hook func()) {
 	s := innermost(ctx)
-	if s != nil {
-		s, _ = s.resolve()
+	if s == nil {
+		hook()
+		return
 	}
-	s.afterCommit(hook)
+	s, held := s.resolve()
+	undone := false
+	if held != nil { // it comes from a change function, whose batch may yet be rolled back
+		s.tx.onRollBack(func(bool) { undone = true })
+	}
+	s.afterCommit(func() {
+		if !undone {
+			hook()
+		}
+	})
 }
 
 func (s *scope) afterCommit(hook func()) {

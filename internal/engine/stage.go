@@ -33,7 +33,7 @@ func (s *save) stageWave(ctx context.Context) error {
 	}
 	*w = wave{number: w.number + 1, ops: w.ops[:0], tasks: w.tasks[:0], key: w.key}
 	if s.joined != nil && s.hasChanges {
-		defer s.joined.lend(s.joined, nil)() // change may use the transaction's context
+		defer s.lendToChanges()()
 	}
 	for s.unfinished() {
 		t := &s.tasks[s.next]
@@ -61,12 +61,17 @@ func (s *save) stage(ctx context.Context, t *task) (err error) {
 		t.fail(err)
 		return nil
 	}
+	if s.joined != nil && s.tx.isChanging(s, t.collection, s.wave.key) {
+		t.fail(invalidf("a change function cannot write an entity that its own call or batch is writing"))
+		return nil
+	}
 	if s.needsKey(t) {
 		// An earlier operation on the zero key may have the same struct.
 		if r := s.rows.find(t.collection, s.wave.key); r != nil && s.dependsOnWave(t, r) {
 			return errNextWave
 		}
-		return s.stageEntity(ctx, t, nil, true)
+		s.stageEntity(ctx, t, nil, true)
+		return nil
 	}
 	if !s.keepsRows {
 		return s.stageOn(ctx, t, nil)
@@ -94,10 +99,10 @@ func (s *save) stageOn(ctx context.Context, t *task, r *row) error {
 		return s.stageMutate(ctx, t, r)
 	case contracts.OpDelete, contracts.OpDeleteByKey:
 		s.stageDelete(ctx, t, r)
-		return nil
 	default:
-		return s.stageEntity(ctx, t, r, false)
+		s.stageEntity(ctx, t, r, false)
 	}
+	return nil
 }
 
 // needsKey reports whether the task inserts an entity whose key is to be generated.
@@ -112,13 +117,17 @@ func (s *save) needsKey(t *task) bool {
 // dependsOnWave reports whether a task needs an outcome that the present wave
 // has yet to bring. An atomic batch can mostly assume success, since any failure undoes it all.
 func (s *save) dependsOnWave(t *task, r *row) bool {
-	if s.wave.generatesKeys && (r.absent && t.Op != contracts.OpAdd || t.Op == contracts.OpMutate && (s.pessimistic() || !s.plan.atomic)) {
-		return true // its key may be a generated one, or change may want to read one
-	}
-	if r.wave != s.wave.number {
+	keysUnsure := len(s.wave.awaitingKey) > 0 || s.wave.generatesKeys && !s.plan.atomic
+	switch {
+	case keysUnsure && t.Op == contracts.OpMutate:
+		return true // change may read a generated key
+	case keysUnsure && r.absent && t.Op != contracts.OpAdd:
+		return true // its key may be a generated one
+	case r.wave != s.wave.number:
 		return false
+	default:
+		return !s.plan.atomic || r.unsettled || s.readsFirst(t) && !r.knownTo(t.collection)
 	}
-	return !s.plan.atomic || r.unsettled || s.readsFirst(t) && !r.knownTo(t.collection)
 }
 
 func (s *save) stageDelete(ctx context.Context, t *task, r *row) {
@@ -134,37 +143,26 @@ func (s *save) stageDelete(ctx context.Context, t *task, r *row) {
 }
 
 // stageEntity stages an Add, Update or Upsert.
-func (s *save) stageEntity(ctx context.Context, t *task, r *row, needsKey bool) error {
+func (s *save) stageEntity(ctx context.Context, t *task, r *row, needsKey bool) {
 	c := t.collection
 	op := adapters.Op{Record: s.newRecord(len(c.schema.Columns))}
 	if err := c.mapping.Encode(t.Entity, op.Record); err != nil {
 		t.fail(err)
-		return nil
-	}
-	if s.joined != nil {
-		if err := s.joined.tx.vetWrite(t, op.Record); err != nil {
-			return err
-		}
+		return
 	}
 	var token adapters.Value
 	if c.hasToken() {
 		token = op.Record[c.schema.Token.Column]
 	}
-	switch {
-	case t.Op == contracts.OpAdd || needsKey:
-		op.Action = adapters.Insert
-	case t.Op == contracts.OpUpsert && token.IsZero():
-		op.Action = adapters.Upsert
-		op.IfAbsent = s.joined != nil && !r.written && s.joined.tx.absent.has(c.id(r.key))
-	default:
-		op.Action, op.Expect = adapters.Update, token
+	chooseAction(&op, t.Op, token, needsKey)
+	if op.Action == adapters.Upsert && s.joined != nil {
+		op.IfAbsent = !r.written && s.tx.readAsAbsent(c.id(r.key))
 	}
 	if needsKey {
 		r = s.generateKey(t, &op)
 	}
-	s.advanceToken(t, &op, token)
+	t.advanceToken(&op, token)
 	s.push(ctx, t, r, op)
-	return nil
 }
 
 // generateKey gives the entity a key and returns its row, if it has one, or leaves the key to the adapter.
@@ -188,29 +186,21 @@ func (s *save) generateKey(t *task, op *adapters.Op) *row {
 	return nil
 }
 
-// advanceToken puts the token that follows op.Expect into the record and the struct.
-func (s *save) advanceToken(t *task, op *adapters.Op, old adapters.Value) {
-	if token := t.collection.schema.Token; token != nil {
-		op.Record[token.Column] = token.Next(op.Expect)
-		t.setToken(old, op.Record[token.Column])
-	}
-}
-
 // push adds an operation to the wave, and expects it to succeed.
 func (s *save) push(ctx context.Context, t *task, r *row, op adapters.Op) {
-	op.Schema = t.collection.schema
+	op.Schema, t.row = t.collection.schema, r
 	if r != nil {
 		// A row that appeared after the locks were taken cannot be locked in order.
-		if r.absent && r.locked && (op.Action == adapters.Update || op.Action == adapters.Delete) {
+		if r.absent && r.locked && r.collection == t.collection && (op.Action == adapters.Update || op.Action == adapters.Delete) {
 			op.Err = contracts.ErrNotFound
-			s.refuse(ctx, t, &op)
+			s.failWith(ctx, t, &op)
 			return
 		}
 		r.wave, r.written = s.wave.number, true
 		r.unsettled = t.leavesTokenTo(&op)
 		r.expect(t.collection, &op)
 	}
-	t.state, t.row = staged, r
+	t.state = staged
 	s.wave.ops, s.wave.tasks = append(s.wave.ops, op), append(s.wave.tasks, t)
 }
 

@@ -22,11 +22,8 @@ func (c *Collection) Stream(ctx context.Context, q query.Query, yield func(any) 
 	req, err := c.compileQuery(q)
 	if err == nil {
 		err = r.stream(ctx, req, func(record adapters.Record) error {
-			if err := r.engine.admit(ctx); err != nil {
-				return err
-			}
 			entity := c.mapping.New()
-			if err := r.decode(record, entity); err != nil {
+			if err := r.decodeLater(ctx, record, entity); err != nil {
 				return err
 			}
 			if !yield(entity) {
@@ -39,6 +36,21 @@ func (c *Collection) Stream(ctx context.Context, q query.Query, yield func(any) 
 		err = nil
 	}
 	return r.finish(ctx, r.word(nil, err))
+}
+
+// decodeLater is decode for a record whose read has ended.
+func (r *read) decodeLater(ctx context.Context, record adapters.Record, entity any) error {
+	if r.tx != nil {
+		_, release, err := r.engine.scopeOf(ctx).takeTurn(ctx)
+		if err != nil {
+			return err
+		}
+		defer release()
+	}
+	if err := r.engine.admit(ctx); err != nil {
+		return err
+	}
+	return r.decode(record, entity)
 }
 
 func (r *read) stream(ctx context.Context, req adapters.QueryRequest, yield adapters.Yield) error {

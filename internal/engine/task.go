@@ -10,13 +10,13 @@ import (
 // task is an item on its way through a save. For a Mutate, Entity is the copy that change was given.
 type task struct {
 	Item
-	collection *Collection
-	index      int
-	row        *row  // once staged, unless the adapter is to generate the key
-	err        error // with the state failed
-	state      taskState
-	conflicts  int32 // races that a Mutate has lost
-	noted      bool  // the transaction's history has this write
+	collection   *Collection
+	index        int
+	row          *row  // once staged, unless the adapter is to generate the key
+	err          error // with the state failed
+	state        taskState
+	conflicts    int32 // races that a Mutate has lost
+	changeFailed bool  // err is from the change function
 
 	// Staging gives the struct its new token and key at once, so that later
 	// operations on the same pointer see them. These two take that back.
@@ -64,34 +64,40 @@ func (t *task) typedKey() any {
 	return t.collection.mapping.DecodeKey(key)
 }
 
-func (t *task) setToken(old, next adapters.Value) {
-	t.oldToken = old
-	t.collection.mapping.SetToken(t.Entity, next)
-}
-
-// leavesTokenTo reports whether the new token is known only once the operation has run.
-func (t *task) leavesTokenTo(op *adapters.Op) bool {
-	return op.Action == adapters.Upsert && t.oldToken.Kind() == adapters.KindInt
-}
-
 func (t *task) setKey(key adapters.Value) {
 	t.generatedKey = true
 	t.collection.mapping.SetKey(t.Entity, key)
 }
 
 // restore leaves the caller's struct as it was before the task was staged.
-func (t *task) restore() {
+// After an unknown outcome it keeps a generated key, to be looked up by.
+func (t *task) restore(outcomeUnknown bool) {
 	if !t.oldToken.IsNull() {
 		t.collection.mapping.SetToken(t.Entity, t.oldToken)
 	}
-	if t.generatedKey {
+	if t.generatedKey && !outcomeUnknown {
 		t.collection.mapping.SetKey(t.Entity, adapters.Value{})
 	}
 	t.oldToken, t.generatedKey = adapters.Value{}, false
 }
 
+// reset makes the task pending again.
+func (t *task) reset(outcomeUnknown bool) {
+	t.restore(outcomeUnknown)
+	t.state, t.err, t.changeFailed = pending, nil, false
+}
+
 // fail ends the task with an error of repokit's own.
 func (t *task) fail(err error) {
-	t.restore()
-	t.state, t.err = failed, Word(string(t.Op), t.collection.name(), t.typedKey(), err)
+	t.restore(false)
+	key := t.typedKey()
+	if t.mayInsert() && t.hasZeroKey() {
+		key = nil // it would have been generated
+	}
+	t.state, t.err = failed, Word(string(t.Op), t.collection.name(), key, err)
+}
+
+func (t *task) hasZeroKey() bool {
+	key, err := t.readKey(nil)
+	return err == nil && t.collection.mapping.IsZeroKey(key)
 }

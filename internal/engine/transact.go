@@ -62,7 +62,7 @@ func (c *call) transact(ctx context.Context, opts contracts.TxOptions, fn func(c
 		switch {
 		case past != nil && past.refused:
 			return nil, past.err
-		case err == nil || c.Attempts >= p.attempts || tx.hasTransition && opts.Attempts == 0 || !s.lostRace(err):
+		case err == nil || c.Attempts >= p.attempts || tx.hasTransition && opts.Attempts == 0 || !s.deservesRetry(err):
 			return s, err
 		}
 		past.startOver(err)
@@ -80,7 +80,7 @@ func (c *call) attemptTransaction(ctx context.Context, tx *transaction, p *polic
 		if !committed {
 			tx.rollBack()
 			_ = s.close() // the error that counts is on its way already
-			tx.undoTo(0, s.sentCommit && errors.Is(err, contracts.ErrOutcomeUnknown))
+			tx.undoTo(noteMark{}, s.sentCommit && errors.Is(err, contracts.ErrOutcomeUnknown))
 		}
 	}()
 
@@ -113,14 +113,6 @@ func (c *call) runScope(ctx context.Context, s *scope, fn func(context.Context) 
 		return c.word(nil, fmt.Errorf("rolled back for an error that was ignored: %w", doomed))
 	}
 	return c.word(nil, ctx.Err())
-}
-
-// lostRace reports whether a closed scope that ended with err deserves another attempt.
-func (s *scope) lostRace(err error) bool {
-	if errors.Is(err, contracts.ErrOutcomeUnknown) {
-		return false
-	}
-	return lostRace(s.doomed) || lostRace(err) && !s.tx.isChangeError(err)
 }
 
 // nest runs fn under a savepoint, as one turn of the enclosing transaction.

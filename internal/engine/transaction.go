@@ -27,7 +27,7 @@ type transaction struct {
 	made     int // those of them that the adapter has
 	lockWait time.Duration
 	attempt  int
-	ledger
+	notes
 }
 
 var errEnded = invalidf("the context belongs to a transaction that has ended")

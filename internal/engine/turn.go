@@ -90,6 +90,7 @@ func (s *scope) waitForTurn(ctx context.Context) error {
 		case <-check.C:
 			now := s.loan.Load()
 			if now != nil && now == holder {
+				s.tx.engine.stats.lockTimeouts.Add(1)
 				return fmt.Errorf("%w: another goroutine keeps the transaction busy in a callback", contracts.ErrLockTimeout)
 			}
 			holder = now

@@ -58,7 +58,7 @@ func (w *where) work() work {
 
 // findMatches reads, and locks in key order, the entities that match, and makes a task of each.
 func (s *save) findMatches(ctx context.Context) error {
-	c, lock := s.where.collection, s.locksReads(s.where.collection)
+	c, lock := s.where.collection, s.locksWhatItReads(s.where.collection)
 	var records []adapters.Record
 	req := adapters.QueryRequest{
 		Schema: c.schema, Where: s.where.condition, OrderBy: c.withKeyOrder(nil), Limit: maxOperations + 1,

@@ -1,0 +1,80 @@
+package engine
+
+import (
+	"slices"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/capabilities"
+	"github.com/repokit/repokit/contracts"
+)
+
+// notes is what an application's transaction remembers of its reads and writes.
+type notes struct {
+	undo     []func(outcomeUnknown bool)
+	absence  absence
+	copies   copies
+	history  *history      // nil if the transaction cannot run again
+	changing []*save       // those whose change functions are running
+	unlocked []*Collection // those without a token that were read without a lock
+
+	hasTransition bool
+	raced         bool // a call has lost a race
+	feignedRace   bool // a change function has returned an error that looks like that
+}
+
+// noteMark is a place in the notes that a rollback can return to.
+type noteMark struct{ undo, copies int }
+
+func (n *notes) mark() noteMark { return noteMark{len(n.undo), len(n.copies.list)} }
+
+// onRollBack registers a way to take back what a call did outside the store.
+func (n *notes) onRollBack(undo func(outcomeUnknown bool)) { n.undo = append(n.undo, undo) }
+
+func (n *notes) undoTo(mark noteMark, outcomeUnknown bool) {
+	for _, undo := range slices.Backward(n.undo[mark.undo:]) {
+		undo(outcomeUnknown)
+	}
+	n.undo = n.undo[:mark.undo]
+	n.copies.rewind(mark.copies)
+}
+
+// noteWrite records an operation that the adapter has applied.
+func (n *notes) noteWrite(c *Collection, op *adapters.Op) {
+	id := c.id(op.Key())
+	n.notePresent(id)
+	if op.Action == adapters.Delete {
+		n.noteDeleted(id)
+	} else {
+		n.noteToken(c, id, op)
+	}
+}
+
+func (n *notes) noteUnlocked(c *Collection) {
+	if !slices.Contains(n.unlocked, c) {
+		n.unlocked = append(n.unlocked, c)
+	}
+}
+
+// isChanging reports whether a save is in the middle of its work on an entity.
+func (n *notes) isChanging(except *save, c *Collection, key adapters.Key) bool {
+	return slices.ContainsFunc(n.changing, func(s *save) bool { return s != except && s.rows.find(c, key) != nil })
+}
+
+// vetWrite refuses an Add, Update or Upsert that the transaction's past makes unsafe.
+func (t *transaction) vetWrite(task *task) error {
+	if task.Op != contracts.OpAdd {
+		switch unlocked := slices.Contains(t.unlocked, task.collection); {
+		case unlocked && t.engine.hasLocks():
+			return errNoToken
+		case unlocked:
+			return t.engine.lacks(tokenlessWork, capabilities.Locks)
+		case t.copies.lostLock(task.Entity):
+			return invalidf("the entity has no token, and its lock ended with the nested transaction that read it; read it again")
+		}
+	}
+	err := t.history.note(task)
+	if err != nil {
+		t.end(err)
+	}
+	return err
+}
