@@ -34,10 +34,11 @@ WITH RECURSIVE family(oid) AS (
 	SELECT * FROM pg_index JOIN family ON indrelid = family.oid
 )
 SELECT EXISTS (SELECT FROM triggers WHERE tgtype & 4 <> 0),
-	relrowsecurity OR EXISTS (SELECT FROM triggers WHERE tgtype & 24 <> 0),
+	EXISTS (SELECT FROM triggers WHERE tgtype & 24 <> 0),
 	EXISTS (SELECT FROM pg_rewrite WHERE ev_class = c.oid AND ev_type <> '1'),
 	EXISTS (SELECT FROM indexes WHERE NOT indimmediate),
-	EXISTS (SELECT FROM indexes WHERE indisexclusion)
+	EXISTS (SELECT FROM indexes WHERE indisexclusion),
+	relrowsecurity
 FROM pg_class c WHERE c.oid = $1::int8::oid`
 
 	columnsSQL = `
@@ -108,6 +109,7 @@ func describe(c *sqlconn.Conn, collection string) (*sqltable.Stored, error) {
 		rules := sqlconn.Bool(row[2])
 		t.InterceptsInsert, t.InterceptsChange = rules || sqlconn.Bool(row[0]), rules || sqlconn.Bool(row[1])
 		t.OneByOne, t.NoConflictClause, t.OpaqueUnique = rules, rules || sqlconn.Bool(row[3]), sqlconn.Bool(row[4])
+		t.Guarded = sqlconn.Bool(row[5])
 		return nil
 	})
 	if err != nil {

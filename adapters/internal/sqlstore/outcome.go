@@ -153,8 +153,9 @@ func (w *writer) explain(f sqltable.Form, ops []*adapters.Op) error {
 	}
 	t := w.table
 	changes := f.Action == adapters.Update || f.Action == adapters.Delete
+	mayPassOver := t.InterceptsChange || t.Guarded
 	var tokens map[string]adapters.Value
-	if f.Checked || changes && t.InterceptsChange || missed[0].IfAbsent || missed[0].GenerateKey {
+	if f.Checked || changes && mayPassOver || missed[0].IfAbsent || missed[0].GenerateKey {
 		var err error
 		if tokens, err = w.storedTokens(missed, false); err != nil {
 			return err
@@ -165,7 +166,7 @@ func (w *writer) explain(f sqltable.Form, ops []*adapters.Op) error {
 		switch {
 		case stored && (op.IfAbsent || f.Checked && token != op.Expect):
 			w.conflict(op, token)
-		case changes && stored && t.InterceptsChange:
+		case changes && stored && mayPassOver:
 			w.fail(op, errSwallowed)
 		case changes: // if it is stored now, it was added after the statement
 			w.fail(op, contracts.ErrNotFound)

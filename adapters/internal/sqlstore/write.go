@@ -35,7 +35,7 @@ func (s *Store) writeAlone(c *sqlconn.Conn, req *adapters.WriteRequest) error {
 	single := len(req.Ops) == 1
 	switch {
 	case c.InTransaction():
-	case single && !t.Partial && !t.NoConflictClause && (!op.GenerateKey || t.Columns[0].Stored.Keys.Sequence != nil):
+	case single && standsAlone(t, op):
 		err = c.Confirm()
 	default:
 		err = c.Begin(adapters.BeginRequest{})
@@ -47,6 +47,17 @@ func (s *Store) writeAlone(c *sqlconn.Conn, req *adapters.WriteRequest) error {
 		return errRefused
 	}
 	return err
+}
+
+// standsAlone reports whether an operation takes one statement, which leaves nothing behind unless it succeeds.
+func standsAlone(t *sqltable.Table, op *adapters.Op) bool {
+	switch {
+	case t.Partial, t.Intercepts(op.Action):
+		return false
+	case op.GenerateKey:
+		return t.Columns[0].Stored.Keys.Sequence != nil
+	}
+	return op.Action != adapters.Upsert || !t.NoConflictClause
 }
 
 func (s *Store) write(c *sqlconn.Conn, req *adapters.WriteRequest) error {
@@ -135,6 +146,9 @@ func (w *writer) attempt(f sqltable.Form, ops []*adapters.Op) error {
 	if w.table.NoConflictClause && (f.Action == adapters.Upsert || f.Skip != sqltable.SkipNone) {
 		return w.upsertInSteps(ops)
 	}
+	if w.table.Intercepts(f.Action) {
+		return w.attemptIntercepted(f, ops)
+	}
 	spoils := c.InTransaction() && (many || c.Remote() || w.table.Partial) // a failure spoils the transaction
 	expendable := many && w.req.MayReplay || !many && w.req.StopAtFailure
 	guarded := spoils && !expendable
@@ -149,7 +163,7 @@ func (w *writer) attempt(f sqltable.Form, ops []*adapters.Op) error {
 		return errors.Join(c.ReleaseSavepoint(), w.explain(f, ops))
 	case err == nil:
 		return w.explain(f, ops)
-	case !errors.Is(err, contracts.ErrDuplicate) && !errors.Is(err, contracts.ErrConstraint):
+	case !isRefusal(err):
 		return err
 	case guarded:
 		if err := c.RollbackToSavepoint(); err != nil {
@@ -164,6 +178,43 @@ func (w *writer) attempt(f sqltable.Form, ops []*adapters.Op) error {
 		w.fail(ops[0], err)
 		return nil
 	}
+	return w.inHalves(f, ops)
+}
+
+// attemptIntercepted also undoes a statement that passes over an operation,
+// because a trigger may have written something else in its place.
+func (w *writer) attemptIntercepted(f sqltable.Form, ops []*adapters.Op) error {
+	if err := w.conn.Savepoint(); err != nil {
+		return err
+	}
+	refusal := w.send(f, ops)
+	if refusal != nil && !isRefusal(refusal) {
+		return refusal
+	}
+	if !slices.ContainsFunc(ops, func(op *adapters.Op) bool { return !op.Stored }) {
+		return w.conn.ReleaseSavepoint()
+	}
+	for _, op := range ops {
+		op.Stored = false
+	}
+	switch err := w.conn.RollbackToSavepoint(); {
+	case err != nil:
+		return err
+	case len(ops) > 1:
+		return w.inHalves(f, ops)
+	case refusal != nil:
+		w.fail(ops[0], refusal)
+		return nil
+	}
+	return w.explain(f, ops)
+}
+
+// isRefusal reports whether a statement failed because of one of its operations.
+func isRefusal(err error) bool {
+	return errors.Is(err, contracts.ErrDuplicate) || errors.Is(err, contracts.ErrConstraint)
+}
+
+func (w *writer) inHalves(f sqltable.Form, ops []*adapters.Op) error {
 	for half := range slices.Chunk(ops, (len(ops)+1)/2) {
 		if err := w.inParts(f, half); err != nil {
 			return err

@@ -49,6 +49,12 @@ type Stored struct {
 	// InterceptsInsert and InterceptsChange mean that a trigger or the like may
 	// skip or alter a row that is inserted, or one that is updated or deleted.
 	InterceptsInsert, InterceptsChange bool
+	// Guarded means that a policy may keep a row that can be read from being changed.
+	Guarded bool
+	// MayRekey means that a trigger may store a new row under another key than it was given.
+	MayRekey bool
+	// View means that no column or index can be added.
+	View bool
 	// OpaqueUnique means that rows can collide in ways that Indexes do not show.
 	OpaqueUnique bool
 	// NoConflictClause means that the database refuses ON CONFLICT on this table.
@@ -69,6 +75,8 @@ type StoredColumn struct {
 	NotNull    bool
 	// Computed means that the database fills the column in, and refuses a value for it.
 	Computed bool
+	// Required means that an insert must give it a value.
+	Required bool
 	// Adapt returns the way to keep a field in this column, if there is one.
 	Adapt func(field adapters.Column) (Codec, bool)
 	Keys  KeySource

@@ -39,6 +39,12 @@ func (t *Table) Keys() []Column { return t.Columns[:t.Schema.KeyColumns] }
 // SetBased reports whether one statement can take any number of keys or rows.
 func (t *Table) SetBased() bool { return t.dialect.Array != nil }
 
+// Intercepts reports whether a trigger or a rule may do something else in place of an action.
+func (t *Table) Intercepts(action adapters.Action) bool {
+	inserts := action == adapters.Insert || action == adapters.Upsert
+	return t.InterceptsInsert && inserts || t.InterceptsChange && action != adapters.Insert
+}
+
 // Fit returns why an operation's record cannot be stored exactly, if it cannot.
 func (t *Table) Fit(op *adapters.Op) error {
 	columns := t.written
