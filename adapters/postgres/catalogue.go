@@ -109,7 +109,7 @@ func describe(c *sqlconn.Conn, collection string) (*sqltable.Stored, error) {
 		rules := sqlconn.Bool(row[2])
 		t.InterceptsInsert, t.InterceptsChange = rules || sqlconn.Bool(row[0]), rules || sqlconn.Bool(row[1])
 		t.OneByOne, t.NoConflictClause, t.OpaqueUnique = rules, rules || sqlconn.Bool(row[3]), sqlconn.Bool(row[4])
-		t.Guarded = sqlconn.Bool(row[5])
+		t.Guarded, t.MayRekey = sqlconn.Bool(row[5]), sqlconn.Bool(row[0])
 		return nil
 	})
 	if err != nil {

@@ -14,6 +14,7 @@ import (
 
 var (
 	errSwallowed = fmt.Errorf("%w: a trigger, rule or policy of the table kept the row from being written", contracts.ErrConstraint)
+	errRekeyed   = fmt.Errorf("%w: a trigger of the table gave the row another key", contracts.ErrConstraint)
 	errTaken     = fmt.Errorf("%w: the key or a unique value is taken", contracts.ErrDuplicate)
 )
 
@@ -61,6 +62,7 @@ func (w *writer) matchKeys(statement sqlconn.Statement, f sqltable.Form, ops []*
 	tokens := make([]adapters.Value, len(ops))
 	finder := opFinder{ops: ops}
 	var misread error
+	place := 0
 	err := w.conn.Query(statement, func(row []driver.Value) error {
 		// Reading on to the end, whatever a row holds, shows whether the write was stored.
 		key, token, err := w.decodeKeyAndToken(row)
@@ -68,17 +70,18 @@ func (w *writer) matchKeys(statement sqlconn.Statement, f sqltable.Form, ops []*
 		switch {
 		case err != nil && !statement.Commits:
 			misread = err
-		case i < 0:
-			misread = errSwallowed // a trigger has altered the key; alone, the operation needs no matching
+		case i < 0, t.MayRekey && !keepsKey(ops, i, place, key):
+			misread = errRekeyed
 		default:
 			ops[i].Stored, tokens[i] = true, token
-			if f.DefaultKey {
+			if f.DefaultKey || t.MayRekey && ops[i].GenerateKey {
 				ops[i].Record[0] = key[0]
 			}
 		}
+		place++
 		return nil
 	})
-	if err = errors.Join(err, misread); err != nil || f.Action != adapters.Upsert {
+	if err = errors.Join(err, misread); err != nil || f.Action != adapters.Upsert || !t.AdvancesToken() {
 		return err
 	}
 	for i, op := range ops {
@@ -87,6 +90,16 @@ func (w *writer) matchKeys(statement sqlconn.Statement, f sqltable.Form, ops []*
 		}
 	}
 	return nil
+}
+
+// keepsKey reports whether the row at a place in the reply, which a trigger may
+// have given any key, can be that of operation i. Only a key that is generated
+// may differ, and only where there is no doubt whose it is.
+func keepsKey(ops []*adapters.Op, i, place int, key adapters.Key) bool {
+	if op := ops[i]; len(ops) == 1 && op.GenerateKey {
+		return key[0].Int() > 0 && key[0].Int() <= op.Schema.Columns[0].Max
+	}
+	return i == place && slices.Equal(ops[i].Key(), key)
 }
 
 func (w *writer) decodeKeyAndToken(row []driver.Value) (adapters.Key, adapters.Value, error) {

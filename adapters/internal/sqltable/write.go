@@ -55,7 +55,7 @@ func (t *Table) Reply(f Form, many bool) Reply {
 		if many {
 			return ByPosition
 		}
-	case f.DefaultKey, many && f.Skip != SkipNone, f.Action == adapters.Upsert && t.AdvancesToken():
+	case f.DefaultKey, t.MayRekey, many && f.Skip != SkipNone, f.Action == adapters.Upsert && t.AdvancesToken():
 		return ByKey
 	}
 	return ByCount

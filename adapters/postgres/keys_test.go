@@ -1,0 +1,42 @@
+package postgres_test
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/repokit/repokit/adapters/internal/sqltest"
+	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/internal/storetest"
+)
+
+type note struct {
+	ID   int16
+	Text string
+}
+
+func TestAKeyThatATriggerAssignsIsWrittenBackOrNothingIsStored(t *testing.T) {
+	for _, key := range []string{"int", "serial"} {
+		store, ctx := sqltest.Open(t, storetest.Postgres(t)), t.Context()
+		sqltest.Exec(t, store, `CREATE SEQUENCE numbers START 2; CREATE TABLE note (id `+key+` PRIMARY KEY, text text);
+			CREATE FUNCTION number() RETURNS trigger LANGUAGE plpgsql AS $$BEGIN NEW.id := nextval('numbers'); RETURN NEW; END$$;
+			CREATE TRIGGER number BEFORE INSERT ON note FOR EACH ROW EXECUTE FUNCTION number()`)
+		notes := sqltest.For[note, int16](t, store)
+		all := []*note{{Text: "a"}, {Text: "b"}, {Text: "c"}, {Text: "d"}}
+		require.NoError(t, notes.Add(ctx, all[0]))
+		sqltest.Exec(t, store, "SELECT nextval('numbers')")
+		_, err := notes.Batch().Add(all[1:]...).Save(ctx, sqltest.Atomic)
+		require.NoError(t, err)
+
+		assert.ErrorIs(t, notes.Add(ctx, &note{ID: 500}), contracts.ErrConstraint)
+		assert.ErrorIs(t, notes.Upsert(ctx, &note{ID: all[0].ID}), contracts.ErrConstraint)
+		sqltest.Exec(t, store, "SELECT setval('numbers', 40000)")
+		assert.ErrorIs(t, notes.Add(ctx, &note{}), contracts.ErrConstraint, "the field cannot hold the key")
+
+		found, err := notes.GetMany(ctx, all[0].ID, all[1].ID, all[2].ID, all[3].ID)
+		require.NoError(t, err)
+		assert.Equal(t, all, found)
+		assert.Equal(t, len(all), sqltest.Scalar[int](t, store, "SELECT count(*) FROM note"))
+	}
+}
