@@ -4,6 +4,7 @@ import (
 	"database/sql/driver"
 	"encoding/json"
 	"fmt"
+	"regexp"
 	"slices"
 
 	"github.com/lib/pq"
@@ -49,7 +50,10 @@ WITH RECURSIVE base(attnum, typid, modifier, required) AS (
 )
 SELECT json_build_object(
 	'name', a.attname, 'declared', format_type(a.atttypid, a.atttypmod), 'required', b.required,
-	'generated', a.attgenerated <> '', 'always', a.attidentity = 'a',
+	'generated', a.attgenerated <> '', 'always', a.attidentity = 'a', 'identity', a.attidentity <> '',
+	'default', CASE WHEN a.attgenerated = '' THEN coalesce(
+		(SELECT pg_get_expr(adbin, 0) FROM pg_attrdef WHERE adrelid = a.attrelid AND adnum = a.attnum),
+		(SELECT typdefault FROM pg_type WHERE oid = a.atttypid)) END,
 	'type', t.typname, 'namespace', tn.nspname, 'modifier', b.modifier,
 	'labels', (SELECT json_agg(enumlabel) FROM pg_enum WHERE enumtypid = t.oid),
 	'exact', coalesce(co.collisdeterministic, true),
@@ -87,13 +91,19 @@ FROM pg_index WHERE indrelid = $1::int8::oid`
 // bytewiseCollations order UTF-8 by its bytes.
 var bytewiseCollations = []string{"C", "POSIX", "C.UTF-8", "C.utf8"}
 
+// A key's default is drawn from directly if it is a sequence's next number, and of no use if it is always the same.
+var (
+	plainNextval    = regexp.MustCompile(`^nextval\('[^']*'::regclass\)$`)
+	constantDefault = regexp.MustCompile(`^(\(*(NULL|'?-?\d+'?)\)*(::[\w (),]+)*)?$`)
+)
+
 // catalogueColumn is a row of columnsSQL.
 type catalogueColumn struct {
-	Name, Declared, Type, Namespace, Collation string
-	Required, Generated, Always, Exact         bool
-	Modifier                                   int
-	Labels                                     []string
-	Sequence                                   *struct {
+	Name, Declared, Type, Namespace, Collation, Default string
+	Required, Generated, Always, Identity, Exact        bool
+	Modifier                                            int
+	Labels                                              []string
+	Sequence                                            *struct {
 		Name   string
 		Max    int64
 		Usable bool
@@ -169,10 +179,9 @@ func (found catalogueColumn) stored(t *sqltable.Stored) sqltable.StoredColumn {
 		Name: found.Name, Type: found.Declared, NotNull: found.Required, Computed: found.Generated || found.Always, Adapt: c.adapt,
 	}
 	switch s := found.Sequence; {
-	case s == nil:
-	case s.Usable:
+	case s != nil && s.Usable && (found.Identity || plainNextval.MatchString(found.Default)):
 		stored.Keys.Sequence = sequence{name: s.Name, max: s.Max, highest: "(SELECT max(" + c.ref + ")::int8 FROM " + t.Quoted + " AS t)"}
-	default:
+	case found.Identity, !constantDefault.MatchString(found.Default):
 		stored.Keys.Default = true
 	}
 	return stored

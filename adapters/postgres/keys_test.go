@@ -40,3 +40,24 @@ func TestAKeyThatATriggerAssignsIsWrittenBackOrNothingIsStored(t *testing.T) {
 		assert.Equal(t, len(all), sqltest.Scalar[int](t, store, "SELECT count(*) FROM note"))
 	}
 }
+
+func TestAGeneratedKeyIsTheColumnsDefaultUnlessThatIsConstant(t *testing.T) {
+	for key, want := range map[string][]int16{
+		"int DEFAULT next_number()":           {100, 101, 102},
+		"int DEFAULT nextval('numbers') * 10": {1000, 1010, 1020},
+		"numbered":                            {100, 101, 102},
+		"bigint DEFAULT 0":                    {1, 2, 3},
+		"numeric(9) DEFAULT -1":               {1, 2, 3},
+	} {
+		store, ctx := sqltest.Open(t, storetest.Postgres(t)), t.Context()
+		sqltest.Exec(t, store, `CREATE SEQUENCE numbers START 100;
+			CREATE FUNCTION next_number() RETURNS bigint LANGUAGE sql AS $$SELECT nextval('numbers')$$;
+			CREATE DOMAIN numbered AS int DEFAULT next_number(); CREATE TABLE note (id `+key+` PRIMARY KEY, text text)`)
+		notes := sqltest.For[note, int16](t, store)
+		var a, b, c note
+		require.NoError(t, notes.Add(ctx, &a), key)
+		_, err := notes.Batch().Add(&b, &c).Save(ctx, contracts.BatchOptions{})
+		require.NoError(t, err, key)
+		assert.Equal(t, want, []int16{a.ID, b.ID, c.ID}, key)
+	}
+}
