@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/google/uuid"
 	"github.com/stretchr/testify/require"
@@ -48,6 +49,25 @@ var keyRules = []rule{
 	{text: "composite keys are exact and sort field by field", check: func(t *trial) {
 		keys := []seatKey{{"", 0}, {"", 1}, {"a", -1}, {"a", 0}, {"a", 2}, {"a", 11}, {"a,1", 1}, {"a1", 1}, {"b", 2}}
 		checkKeys(collectionOf[seat, seatKey](t, "seat"), keys, func(k seatKey, body string) seat { return seat{k.Hall, body, k.Number} })
+	}},
+	{text: "a time in a composite key is an instant, and sorts as one", check: func(t *trial) {
+		type readingKey struct {
+			At    time.Time
+			Meter int64
+		}
+		type reading struct {
+			At    time.Time `repo:"key"`
+			Meter int64     `repo:"key"`
+			Body  string
+		}
+		at, readings := time.Date(2024, 3, 2, 23, 0, 0, 0, time.UTC), collectionOf[reading, readingKey](t, "reading")
+		keys := []readingKey{{time.Time{}, 0}, {at, 1}, {at, 2}, {at.Add(time.Microsecond), 1}, {at.Add(time.Second / 2), 1}, {at.Add(time.Hour), 1}}
+		checkKeys(readings, keys, func(k readingKey, body string) reading { return reading{k.At, k.Meter, body} })
+
+		readings, elsewhere := readings.reopened(), at.In(time.FixedZone("", 7200))
+		readings.add(&reading{at, 1, "first"})
+		require.ErrorIs(t, readings.Add(t.ctx, &reading{elsewhere, 1, "second"}), contracts.ErrDuplicate)
+		require.Equal(t, reading{at, 1, "first"}, *readings.get(readingKey{elsewhere, 1}))
 	}},
 	{text: "a zero key selects no other entity", check: func(t *trial) {
 		tickets := collectionOf[ticket, int64](t, "ticket")

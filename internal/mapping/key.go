@@ -27,7 +27,7 @@ func (m *Mapping) compileKey() error {
 			continue
 		}
 		if !f.fitsKey() {
-			return fmt.Errorf("field %s cannot be a key: it is %v, not a string, an integer or a UUID", f.name, f.typ)
+			return fmt.Errorf("field %s cannot be a key: it is %v, not a string, an integer, a UUID or a time", f.name, f.typ)
 		}
 		if slices.ContainsFunc(key, func(other field) bool { return other.name == f.name }) {
 			return fmt.Errorf(`field %s is in two embedded structs; tag only one of them repo:"key"`, f.name)
@@ -42,6 +42,8 @@ func (m *Mapping) compileKey() error {
 	case len(key) > 1:
 		m.manualKey = true
 		return m.compileKeyParts()
+	case key[0].kind == adapters.KindTime:
+		return fmt.Errorf("field %s cannot be a key by itself: a time can only be one of several key fields", key[0].name)
 	case m.key != key[0].typ:
 		return fmt.Errorf("the key type is %v, but key field %s is %v", m.key, key[0].name, key[0].typ)
 	}
@@ -50,7 +52,7 @@ func (m *Mapping) compileKey() error {
 }
 
 func (f *field) fitsKey() bool {
-	kinds := []adapters.Kind{adapters.KindInt, adapters.KindText, adapters.KindUUID}
+	kinds := []adapters.Kind{adapters.KindInt, adapters.KindText, adapters.KindUUID, adapters.KindTime}
 	return slices.Contains(kinds, f.kind) && f.typ.Comparable() && f.typ.Kind() != reflect.Pointer && !isNullStruct(f.typ)
 }
 
