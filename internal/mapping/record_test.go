@@ -158,6 +158,7 @@ func TestStoredValuesThatDoNotFitNameColumnAndField(t *testing.T) {
 		{int8(0), adapters.Int(128), "128 is out of range"},
 		{uint64(0), adapters.Int(-1), "-1 is out of range"},
 		{sql.NullInt16{}, adapters.Int(1 << 15), "out of range"},
+		{float32(0), adapters.Float(1234567.89), "would be rounded"},
 		{float32(0), adapters.Float(1e39), "out of range"},
 		{float32(0), adapters.Float(1e-60), "out of range"},
 		{[4]byte{}, adapters.Bytes([]byte("abc")), "3 bytes"},

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"reflect"
+	"strconv"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -97,7 +98,16 @@ func decodeFloat(v adapters.Value, place reflect.Value) error {
 	if !survivesRounding(v.Float(), place.Float()) {
 		return outOfRange(v)
 	}
+	if place.Float() != v.Float() && shortestDecimal(place.Float()) != v.Float() {
+		return fmt.Errorf("%v would be rounded; use a float64", v)
+	}
 	return nil
+}
+
+// shortestDecimal returns the number that a float32 prints as: 0.1, and not 0.10000000149.
+func shortestDecimal(single float64) float64 {
+	f, _ := strconv.ParseFloat(strconv.FormatFloat(single, 'g', -1, 32), 64) // it was just printed
+	return f
 }
 
 // survivesRounding reports whether a float is still finite, and has not been rounded to zero.

@@ -66,7 +66,8 @@ func (c *Column) fromInt(n int64) (adapters.Value, bool) {
 		return adapters.Bool(n == 1), n == 0 || n == 1
 	case adapters.KindFloat:
 		f := float64(n)
-		return adapters.Float(f), f < math.MaxInt64 && int64(f) == n
+		v, ok := c.fromFloat(f)
+		return v, ok && f < math.MaxInt64 && int64(f) == n
 	case adapters.KindTime:
 		return c.fromTime(UnixTime(n))
 	default:
@@ -80,10 +81,15 @@ func (c *Column) fromFloat(f float64) (adapters.Value, bool) {
 	}
 	switch c.Field.Kind {
 	case adapters.KindFloat:
-		if c.Single {
-			f = float64(float32(f))
+		if !c.Single {
+			return adapters.Float(f), true
 		}
-		return adapters.Float(f), true
+		single := float64(float32(f))
+		if single != f && Shortest(single) != f {
+			// Rounding twice, from the decimal to f and on, can miss the float32 by one step.
+			single, _ = strconv.ParseFloat(strconv.FormatFloat(f, 'g', -1, 64), 32)
+		}
+		return adapters.Float(single), single == f || Shortest(single) == f
 	case adapters.KindInt, adapters.KindBool:
 		v, ok := c.fromInt(int64(f))
 		return v, ok && Whole(f)
@@ -133,6 +139,12 @@ func (c *Column) fromText(s string) (adapters.Value, bool) {
 		v, ok := c.fromInt(n)
 		return v, ok && err == nil && strings.Trim(fraction, "0") == ""
 	}
+}
+
+// Shortest returns the number that a float32 prints as: 0.1, and not 0.10000000149.
+func Shortest(single float64) float64 {
+	f, _ := strconv.ParseFloat(strconv.FormatFloat(single, 'g', -1, 32), 64) // it was just printed
+	return f
 }
 
 // Whole reports whether a float is an int64.

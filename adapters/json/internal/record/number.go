@@ -31,18 +31,24 @@ func decodeInt(raw string) (adapters.Value, error) {
 }
 
 // decodeFloat reads the nearest float, unless that is infinite, zero in place
-// of a small number, or another whole number than the one written.
+// of a small number, or another whole number than the one written. A float32
+// must be the number written, or print as it.
 func decodeFloat(raw string, bits int) (adapters.Value, error) {
 	const alwaysExact = 1 << 24
 	f, err := strconv.ParseFloat(raw, bits)
 	if err != nil || f == 0 && syntax.ParseDecimal(raw).Digits != "" {
 		return adapters.Value{}, fmt.Errorf("found %.40s, which is out of range", raw)
 	}
-	if math.Abs(f) >= alwaysExact && !strings.ContainsAny(raw, ".eE") &&
+	if bits == 32 && !spellsSingle(raw, f) || math.Abs(f) >= alwaysExact && !strings.ContainsAny(raw, ".eE") &&
 		raw != strconv.FormatFloat(f, 'f', -1, bits) && raw != strconv.FormatFloat(f, 'f', 0, 64) {
 		return adapters.Value{}, fmt.Errorf("found %.40s, which has more digits than the field holds", raw)
 	}
 	return adapters.Float(f), nil
+}
+
+func spellsSingle(raw string, single float64) bool {
+	double, err := strconv.ParseFloat(raw, 64)
+	return err == nil && double == single || syntax.ParseDecimal(raw) == syntax.ParseDecimal(strconv.FormatFloat(single, 'e', -1, 32))
 }
 
 // appendFloat appends the shortest spelling that reads back as f.

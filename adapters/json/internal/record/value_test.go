@@ -32,8 +32,11 @@ func TestAValueIsReadExactlyOrNotAtAll(t *testing.T) {
 		},
 		{
 			adapters.Column{Kind: adapters.KindFloat, Float32: true},
-			map[string]adapters.Value{`0.1`: adapters.Float(float64(float32(0.1)))},
-			[]string{`1e39`, `1e-60`, `16777217`},
+			map[string]adapters.Value{
+				`0.1`: adapters.Float(float64(float32(0.1))), `0.10000000149011612`: adapters.Float(float64(float32(0.1))),
+				`-19.990`: adapters.Float(float64(float32(-19.99))),
+			},
+			[]string{`1234567.89`, `16777217.0`, `1e39`, `1e-60`, `16777217`},
 		},
 		{adapters.Column{Kind: adapters.KindBool}, map[string]adapters.Value{`true`: adapters.Bool(true)}, []string{`1`, `"true"`}},
 		{adapters.Column{Kind: adapters.KindText}, map[string]adapters.Value{`"null"`: adapters.Text("null")}, []string{`12`, `"\u0000"`, `"\udc00"`, `{}`}},
