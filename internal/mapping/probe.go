@@ -54,6 +54,7 @@ func probeValuer(t reflect.Type) (valuer, error) {
 		} else if valueIsJSON(filled) {
 			c.kind = adapters.KindJSON
 		}
+		c.probeScan(samples)
 		return c, nil
 	}
 
@@ -64,6 +65,24 @@ func probeValuer(t reflect.Type) (valuer, error) {
 	}
 	c.kind, c.asBytes = plain.kind, plain.kind == adapters.KindBytes
 	return c, nil
+}
+
+// probeScan finds whether Scan wants text as a string or as bytes. A sample that
+// gives the zero value's text proves nothing: it comes back if Scan ignores it.
+func (c *valuer) probeScan(samples []reflect.Value) {
+	place := reflect.New(samples[0].Type()).Elem()
+	ignored := []string{"", textOf(place)}
+	if callScan(place, struct{}{}) == nil { // given what it does not know, it may still set up an empty value
+		ignored = append(ignored, textOf(place))
+	}
+	for _, bytes := range []bool{c.asBytes, !c.asBytes} {
+		for _, sample := range samples {
+			if text := textOf(sample); !slices.Contains(ignored, text) && comesBack(adapters.Text(text), bytes, place) {
+				c.asBytes, c.proven = bytes, true
+				return
+			}
+		}
+	}
 }
 
 // markValid sets only a struct's Valid flag. Filling all of it may select a

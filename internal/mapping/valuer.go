@@ -1,6 +1,7 @@
 package mapping
 
 import (
+	"cmp"
 	"database/sql"
 	"database/sql/driver"
 	"fmt"
@@ -19,8 +20,8 @@ var (
 // valuer converts a type that is a driver.Valuer and a sql.Scanner.
 type valuer struct {
 	kind adapters.Kind
-	// asBytes means that Value gives its text as []byte.
-	asBytes bool
+	// asBytes means that Scan is given text as []byte, and proven that a sample has come back that way.
+	asBytes, proven bool
 	// scansNull means that Scan takes nil, and zeroIsNull that the zero value gives it.
 	scansNull, zeroIsNull bool
 }
@@ -85,16 +86,48 @@ func (c valuer) decode(v adapters.Value, place reflect.Value) error {
 	case adapters.KindTime:
 		raw = v.Time()
 	default:
-		err := callScan(place, textAs(v, c.asBytes))
-		if err != nil {
-			// Drivers differ in whether text is a string or bytes, and many a Scan knows only one.
-			if place.SetZero(); callScan(place, textAs(v, !c.asBytes)) == nil {
-				return nil
-			}
+		if !c.proven {
+			return c.scanEitherWay(v, place)
 		}
-		return err
+		raw = textAs(v, c.asBytes)
 	}
 	return callScan(place, raw)
+}
+
+// scanEitherWay tries text as a string and as bytes. Drivers differ in which they
+// give, and many a Scan knows only one and passes over the other without an error.
+func (c valuer) scanEitherWay(v adapters.Value, place reflect.Value) (err error) {
+	ways := [...]bool{c.asBytes, !c.asBytes}
+	for _, bytes := range ways {
+		if comesBack(v, bytes, place) {
+			return nil
+		}
+	}
+	for _, bytes := range ways { // the text may be spelt otherwise than Value spells it
+		place.SetZero()
+		failure := callScan(place, textAs(v, bytes))
+		if failure == nil && !place.IsZero() {
+			return nil
+		}
+		err = cmp.Or(err, failure)
+	}
+	return err
+}
+
+// comesBack scans text into a place, and reports whether Value then gives the same.
+func comesBack(v adapters.Value, bytes bool, place reflect.Value) bool {
+	place.SetZero()
+	return callScan(place, textAs(v, bytes)) == nil && textOf(place) == v.Text()
+}
+
+// textOf returns the text or bytes that Value gives, if any.
+func textOf(place reflect.Value) string {
+	raw, err := callValue(place)
+	if err != nil {
+		return ""
+	}
+	v, _ := driverValue(raw) // text that cannot be stored still compares
+	return v.Text()
 }
 
 func textAs(v adapters.Value, bytes bool) any {

@@ -141,6 +141,49 @@ func TestValuersGetTheKindThatTheyProduce(t *testing.T) {
 	})
 }
 
+// prefs gives a string, and passes over all but bytes without an error.
+type prefs map[string]string
+
+func (p prefs) Value() (driver.Value, error) {
+	text, err := json.Marshal(p)
+	return string(text), err
+}
+
+func (p *prefs) Scan(src any) error {
+	*p = prefs{}
+	if b, ok := src.([]byte); ok {
+		return json.Unmarshal(b, p)
+	}
+	return nil
+}
+
+// currency does the same, and refuses every sample.
+type currency string
+
+func (c currency) Value() (driver.Value, error) {
+	if c != "EUR" {
+		return nil, errors.New("no such currency")
+	}
+	return string(c), nil
+}
+
+func (c *currency) Scan(src any) error {
+	if b, ok := src.([]byte); ok {
+		*c = currency(b)
+	}
+	return nil
+}
+
+func TestAScanThatIgnoresStringsIsGivenBytes(t *testing.T) {
+	checkStored(t, []stored{
+		{prefs{"a": "b"}, adapters.JSON(`{"a":"b"}`)},
+		{currency("EUR"), adapters.Text("EUR")},
+	})
+	m, _ := holding(t, prefs{}, "")
+	err := m.Decode(adapters.Record{adapters.Text("a"), adapters.JSON("[1]")}, m.New())
+	requireFault(t, err, contracts.ErrSchema, "failed in Scan")
+}
+
 func TestAValuersFaultsAreRefused(t *testing.T) {
 	checkRefusedValues(t, []refused{
 		{Colour(0), "no such colour"},
