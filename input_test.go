@@ -67,3 +67,9 @@ func TestInTakesASliceOfValues(t *testing.T) {
 	require.NoError(t, err)
 	assert.Equal(t, 2, n)
 }
+
+func TestAnEmptyListOfConditionsDeletesNothing(t *testing.T) {
+	_, repo := openCounters(t, storetest.JSON(t), 1)
+	require.ErrorIs(t, second(repo.DeleteWhere(t.Context(), query.And(), bestEffort)), contracts.ErrInvalid)
+	get(t, repo, 1)
+}

@@ -1,6 +1,9 @@
 package strategy
 
-import "strconv"
+import (
+	"fmt"
+	"strconv"
+)
 
 // Strategy is a way to guard against concurrent writers.
 type Strategy int
@@ -29,6 +32,20 @@ func (s Strategy) String() string {
 		return "pessimistic"
 	}
 	return "Strategy(" + strconv.Itoa(int(s)) + ")"
+}
+
+// MarshalText returns the same text as String.
+func (s Strategy) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
+
+// UnmarshalText reads what MarshalText wrote.
+func (s *Strategy) UnmarshalText(text []byte) error {
+	for known := Auto; known <= Pessimistic; known++ {
+		if known.String() == string(text) {
+			*s = known
+			return nil
+		}
+	}
+	return fmt.Errorf("unknown strategy %q", text)
 }
 
 // Rule names the reason for a [Decision].

@@ -1,11 +1,13 @@
 package strategy_test
 
 import (
+	"encoding/json"
 	"fmt"
 	"math"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"github.com/repokit/repokit/strategy"
 )
@@ -36,6 +38,18 @@ func TestTheFirstMatchingRuleDecides(t *testing.T) {
 func TestABadgeShowsAFallback(t *testing.T) {
 	decision := strategy.Decision{Strategy: strategy.Optimistic, Rule: strategy.RuleMultiEntity, Fallback: true}
 	assert.Equal(t, "optimistic (multi-entity, fallback)", decision.String())
+}
+
+func TestADecisionSurvivesJSON(t *testing.T) {
+	decision := strategy.Select(strategy.Flow{strategy.Payment()})
+	text, err := json.Marshal(decision)
+	require.NoError(t, err)
+	assert.JSONEq(t, `{"Strategy":"pessimistic","Rule":"payment","Fallback":false}`, string(text))
+
+	var back strategy.Decision
+	require.NoError(t, json.Unmarshal(text, &back))
+	assert.Equal(t, decision, back)
+	assert.Error(t, json.Unmarshal([]byte(`{"Strategy":"hopeful"}`), &back))
 }
 
 func TestAFlowWritesOnlyWhatItDeclares(t *testing.T) {

@@ -80,7 +80,9 @@ func (s *session) Begin(c *sqlconn.Conn, req adapters.BeginRequest) error {
 	if req.ReadOnly {
 		begin += " READ ONLY"
 	}
-	begin += "; " + setLockTimeout("SET LOCAL", req.LockTimeout)
+	if req.LockTimeout > 0 {
+		begin += "; " + setLockTimeout("SET LOCAL", req.LockTimeout)
+	}
 	if !s.stateless {
 		return c.Run(begin)
 	}

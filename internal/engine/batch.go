@@ -31,7 +31,8 @@ type Batch struct {
 
 // Plan returns what saving the batch would decide.
 func (b *Batch) Plan(opts contracts.BatchOptions) (strategy.Decision, error) {
-	s := b.Collection.engine.newSave("plan", b.Collection.name(), opts)
+	s := b.Collection.engine.newSave(context.Background(), "plan", b.Collection.name(), opts)
+	defer s.recycle()
 	err := s.enqueue([]*Batch{b})
 	if err == nil && b.spent.Load() {
 		err = errSpent
@@ -49,7 +50,8 @@ func (b *Batch) Save(ctx context.Context, opts contracts.BatchOptions) (contract
 
 // Save runs the batches as one.
 func (e *Engine) Save(ctx context.Context, opts contracts.BatchOptions, batches []*Batch) (contracts.BatchResult, error) {
-	s := e.newSave("save", sharedName(batches), opts)
+	s := e.newSave(ctx, "save", sharedName(batches), opts)
+	defer s.recycle()
 	err := s.enqueue(batches)
 	if err == nil {
 		err = s.claim(batches)
@@ -67,10 +69,12 @@ func (e *Engine) Save(ctx context.Context, opts contracts.BatchOptions, batches 
 
 // Write runs one operation as a batch of one, and returns the entity that it wrote.
 func (c *Collection) Write(ctx context.Context, item Item, opts contracts.BatchOptions) (any, error) {
-	s := c.engine.newSave(string(item.Op), c.name(), opts)
+	s := c.engine.newSave(ctx, string(item.Op), c.name(), opts)
+	defer s.recycle()
 	s.single, s.hasChanges = true, item.Op == contracts.OpMutate
-	s.tasks = []task{{Item: item, collection: c}}
+	s.tasks = s.memory.tasks.take(1)
 	t := &s.tasks[0]
+	t.Item, t.collection = item, c
 	if err := s.execute(ctx); err != nil {
 		return nil, s.finish(ctx, s.wordCause(err))
 	}
@@ -106,7 +110,7 @@ func (s *save) enqueue(batches []*Batch) error {
 	if n > maxOperations {
 		return errTooManyOperations
 	}
-	s.tasks = make([]task, 0, n)
+	s.tasks = s.memory.tasks.take(n)[:0]
 	for _, b := range batches {
 		for _, item := range b.Items {
 			s.tasks = append(s.tasks, task{Item: item, collection: b.Collection, index: len(s.tasks)})

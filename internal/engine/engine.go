@@ -36,6 +36,8 @@ type Engine struct {
 	stats   counters
 	close   func() error
 
+	workspaces chan *workspace
+
 	mu          sync.RWMutex
 	collections map[collectionID]*Collection
 }
@@ -54,6 +56,7 @@ func New(ctx context.Context, adapter adapters.Adapter, config Config) (*Engine,
 		return nil, err
 	}
 	e := &Engine{adapter: adapter, report: report, config: config, collections: map[collectionID]*Collection{}}
+	e.workspaces = make(chan *workspace, keptWorkspaces)
 	e.close = sync.OnceValue(e.shutDown)
 	return e, nil
 }

@@ -25,6 +25,9 @@ type filterCompiler struct {
 // compileFilter returns a filter's condition. A write passes false for
 // zeroIsAll, so that a forgotten filter does not touch everything.
 func (c *Collection) compileFilter(f query.Filter, zeroIsAll bool) (adapters.Condition, error) {
+	if !zeroIsAll && f.Op == query.OpAnd && len(f.Filters) == 0 {
+		return adapters.Condition{}, invalidf("And has no filters; say query.All() to mean every entity")
+	}
 	return (&filterCompiler{collection: c, zeroIsAll: zeroIsAll}).compile(f, 0)
 }
 
@@ -122,7 +125,7 @@ func (c *Collection) operands(column int, f query.Filter) ([]adapters.Value, err
 // spread returns the elements of a lone slice, unless that is a value in its own right.
 func spread(lone []any) []any {
 	list := reflect.ValueOf(lone[0])
-	if _, valuer := lone[0].(driver.Valuer); valuer || list.Kind() != reflect.Slice || list.Type().Elem().Kind() == reflect.Uint8 {
+	if _, valuer := lone[0].(driver.Valuer); valuer || list.Kind() != reflect.Slice || list.Type().Elem() == reflect.TypeFor[byte]() {
 		return lone
 	}
 	elements := make([]any, list.Len())

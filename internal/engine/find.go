@@ -54,6 +54,9 @@ func (r *read) page(ctx context.Context, q query.Query, next func() any) (query.
 	if err := r.query(ctx, req); err != nil {
 		return "", err
 	}
+	if err := checkAdvance(req.After, last); err != nil {
+		return "", err
+	}
 	if inTransaction && last != nil {
 		req.After = last
 		following, err := r.peek(ctx, req)

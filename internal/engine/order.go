@@ -1,9 +1,11 @@
 package engine
 
 import (
+	"fmt"
 	"slices"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/contracts"
 )
 
 // place returns the values that fix a record's place in an ordering.
@@ -13,6 +15,14 @@ func place(ordering []adapters.Order, record adapters.Record) []adapters.Value {
 		values[i] = record[order.Column]
 	}
 	return values
+}
+
+// checkAdvance stops paging that would go on for ever, because the database orders a column otherwise than it reads.
+func checkAdvance(from, to []adapters.Value) error {
+	if to != nil && slices.Equal(from, to) {
+		return fmt.Errorf("%w: paging cannot get past %v, which the table stores in another form", contracts.ErrSchema, to)
+	}
+	return nil
 }
 
 // isPast reports whether a record comes after a place.

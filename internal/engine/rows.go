@@ -40,21 +40,14 @@ func (r *row) forget() { r.record, r.absent, r.matched = nil, false, false }
 // knownTo reports whether a task of that collection can use the row without reading it.
 func (r *row) knownTo(c *Collection) bool { return r.collection == c && (r.absent || r.record != nil) }
 
-// rowSet holds a save's rows, and the memory for their records.
+// rowSet holds a save's rows.
 type rowSet struct {
 	few    *row            // the one chain of a small save
 	chains map[uint64]*row // of a larger one, by the hash of the key
 	loaded bool            // the pass that filled the set has locked and loaded
-
-	spareRows   []row
-	spareValues []adapters.Value
 }
 
-const (
-	fewRows = 8
-	// blockRows is the most rows that one allocation serves.
-	blockRows = 1024
-)
+const fewRows = 8
 
 var keySeed = maphash.MakeSeed()
 
@@ -81,18 +74,14 @@ func (s *save) row(c *Collection, key adapters.Key) *row {
 	if r := set.find(c, key); r != nil {
 		return r
 	}
-	if len(set.spareRows) == 0 {
-		set.spareRows = make([]row, s.blockSize())
-	}
-	r := &set.spareRows[0]
-	set.spareRows = set.spareRows[1:]
+	r := &s.memory.rows.take(1)[0]
 	r.collection, r.key = c, adapters.Key(s.copyOf(key))
 	if len(s.tasks) <= fewRows {
 		r.next, set.few = set.few, r
 		return r
 	}
 	if set.chains == nil {
-		set.chains = make(map[uint64]*row, s.blockSize())
+		set.chains = make(map[uint64]*row, min(len(s.tasks), maxKeptTasks))
 	}
 	hash := hashOf(key)
 	r.next, set.chains[hash] = set.chains[hash], r
@@ -110,24 +99,8 @@ func (set *rowSet) find(c *Collection, key adapters.Key) *row {
 	return r
 }
 
-// blockSize is the number of rows to allocate for at a time.
-func (s *save) blockSize() int {
-	if s.oneByOne {
-		return 1
-	}
-	return min(max(len(s.tasks), 1), blockRows)
-}
-
 // newRecord returns n NULL values that nothing else uses.
-func (s *save) newRecord(n int) adapters.Record {
-	set := &s.rows
-	if len(set.spareValues) < n {
-		set.spareValues = make([]adapters.Value, n*s.blockSize())
-	}
-	record := set.spareValues[:n:n]
-	set.spareValues = set.spareValues[n:]
-	return record
-}
+func (s *save) newRecord(n int) adapters.Record { return s.memory.values.take(n) }
 
 func (s *save) copyOf(values []adapters.Value) adapters.Record {
 	record := s.newRecord(len(values))

@@ -22,6 +22,7 @@ type save struct {
 	where      *where // for MutateWhere and DeleteWhere
 	hasChanges bool   // some task is a Mutate
 	keepsRows  bool
+	memory     *workspace
 	joined     *scope // the caller's transaction, or nil
 
 	// What the save has done so far.
@@ -45,8 +46,8 @@ type save struct {
 	oneByOne    bool // a deferred constraint has failed, so each task gets its own
 }
 
-func (e *Engine) newSave(op, collection string, opts contracts.BatchOptions) *save {
-	return &save{call: e.newCall(op, collection), opts: opts}
+func (e *Engine) newSave(ctx context.Context, op, collection string, opts contracts.BatchOptions) *save {
+	return &save{call: e.newCall(op, collection), opts: opts, memory: e.takeWorkspace(ctx)}
 }
 
 // execute plans the save and runs it, inside the context's transaction if there

@@ -28,8 +28,9 @@ var errNextWave = errors.New("next wave")
 func (s *save) stageWave(ctx context.Context) error {
 	w := &s.wave
 	if w.ops == nil {
-		w.ops, w.tasks = make([]adapters.Op, 0, len(s.tasks)), make([]*task, 0, len(s.tasks))
-		s.touched = make([]*task, 0, len(s.tasks))
+		n := len(s.tasks)
+		pointers := s.memory.pointers.take(2 * n)
+		w.ops, w.tasks, s.touched = s.memory.ops.take(n)[:0], pointers[:0:n], pointers[n:n]
 	}
 	*w = wave{number: w.number + 1, ops: w.ops[:0], tasks: w.tasks[:0], key: w.key}
 	if s.joined != nil && s.hasChanges {

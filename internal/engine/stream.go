@@ -88,7 +88,11 @@ func (r *read) stream(ctx context.Context, req adapters.QueryRequest, yield adap
 				return errEnough
 			}
 			if seen++; seen == streamPage {
-				req.After = place(req.OrderBy, record)
+				last := place(req.OrderBy, record)
+				if err := checkAdvance(req.After, last); err != nil {
+					return err
+				}
+				req.After = last
 			}
 			return yield(record)
 		})

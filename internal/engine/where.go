@@ -32,7 +32,8 @@ func (c *Collection) DeleteWhere(ctx context.Context, filter query.Filter, opts 
 func (c *Collection) saveWhere(
 	ctx context.Context, op string, filter query.Filter, opts contracts.BatchOptions, item Item,
 ) (contracts.BatchResult, error) {
-	s := c.engine.newSave(op, c.name(), opts)
+	s := c.engine.newSave(ctx, op, c.name(), opts)
+	defer s.recycle()
 	condition, err := c.compileFilter(filter, false)
 	if err == nil && item.Op == contracts.OpMutate && item.Change == nil {
 		err = errNilChange
@@ -77,7 +78,7 @@ func (s *save) findMatches(ctx context.Context) error {
 	if len(records) > maxOperations {
 		return errTooManyOperations
 	}
-	s.where.found, s.tasks = true, make([]task, len(records))
+	s.where.found, s.tasks = true, s.memory.tasks.take(len(records))
 	for i, record := range records {
 		r := s.row(c, c.schema.Key(record))
 		r.record, r.matched, r.locked = record, true, lock

@@ -21,7 +21,9 @@ var newVersion = flag.String("record", "", "write today's formats to a new folde
 func record(t *testing.T, dir string) {
 	t.Helper()
 	require.NoError(t, os.Mkdir(dir, 0o755), "a released format is never rewritten")
-	write := func(name, text string) { require.NoError(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o644)) }
+	write := func(name, text string) {
+		require.NoError(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o644))
+	}
 
 	// The files are copied while the store is open, so that the journal is pending.
 	url := storetest.JSON(t)

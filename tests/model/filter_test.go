@@ -59,6 +59,9 @@ func drawCombination(t *rapid.T, stored []sample, depth int, and bool) filter {
 		return slices.ContainsFunc(parts, func(f filter) bool { return f.matches(s) == result })
 	}
 	if and {
+		if len(operands) == 0 { // which a write refuses, unless it stands inside another filter
+			return filter{query.Or(query.And()), func(*sample) bool { return true }}
+		}
 		return filter{query.And(operands...), func(s *sample) bool { return !some(s, false) }}
 	}
 	return filter{query.Or(operands...), func(s *sample) bool { return some(s, true) }}

@@ -30,7 +30,7 @@ type Backend interface {
 	driver.NamedValueChecker
 	Driver() Driver
 	Classify(err error) Fault
-	// Begin starts a transaction, with its limit on lock waits.
+	// Begin starts a transaction, with its limit on lock waits, or the session's if that is zero.
 	Begin(c *Conn, req adapters.BeginRequest) error
 	// AfterFailure tells what a failed statement has left of the transaction.
 	AfterFailure() Remains

@@ -31,11 +31,20 @@ func (c *Conn) Begin(req adapters.BeginRequest) error {
 	if err := c.refusal(); err != nil {
 		return err
 	}
+	// A session keeps the first limit that it is given, which most transactions share.
+	if c.sessionLimit == 0 && !c.Stateless() {
+		if err := c.LimitLockWait(); err != nil {
+			return err
+		}
+	}
+	if c.sessionLimit == req.LockTimeout {
+		req.LockTimeout = 0
+	}
 	if err := c.backend.Begin(c, req); err != nil {
 		c.retired = c.retired || c.server != nil // part of the message may have run
 		return err
 	}
-	c.tx = transaction{open: true, readOnly: req.ReadOnly, limit: req.LockTimeout}
+	c.tx = transaction{open: true, readOnly: req.ReadOnly, limit: c.watch.lockTimeout}
 	return nil
 }
 
