@@ -50,6 +50,7 @@ WITH RECURSIVE base(attnum, typid, modifier, required) AS (
 )
 SELECT json_build_object(
 	'name', a.attname, 'declared', format_type(a.atttypid, a.atttypmod), 'required', b.required,
+	'domainRequired', (SELECT typnotnull FROM pg_type WHERE oid = a.atttypid),
 	'generated', a.attgenerated <> '', 'always', a.attidentity = 'a', 'identity', a.attidentity <> '',
 	'default', CASE WHEN a.attgenerated = '' THEN coalesce(
 		(SELECT pg_get_expr(adbin, 0) FROM pg_attrdef WHERE adrelid = a.attrelid AND adnum = a.attnum),
@@ -99,11 +100,11 @@ var (
 
 // catalogueColumn is a row of columnsSQL.
 type catalogueColumn struct {
-	Name, Declared, Type, Namespace, Collation, Default string
-	Required, Generated, Always, Identity, Exact        bool
-	Modifier                                            int
-	Labels                                              []string
-	Sequence                                            *struct {
+	Name, Declared, Type, Namespace, Collation, Default          string
+	Required, DomainRequired, Generated, Always, Identity, Exact bool
+	Modifier                                                     int
+	Labels                                                       []string
+	Sequence                                                     *struct {
 		Name   string
 		Max    int64
 		Usable bool
@@ -177,6 +178,7 @@ func (found catalogueColumn) stored(t *sqltable.Stored) sqltable.StoredColumn {
 	}
 	stored := sqltable.StoredColumn{
 		Name: found.Name, Type: found.Declared, NotNull: found.Required, Computed: found.Generated || found.Always, Adapt: c.adapt,
+		Required: (found.Required || found.DomainRequired) && found.Default == "" && !found.Generated && !found.Identity,
 	}
 	switch s := found.Sequence; {
 	case s != nil && s.Usable && (found.Identity || plainNextval.MatchString(found.Default)):

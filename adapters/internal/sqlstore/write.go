@@ -226,7 +226,7 @@ func (w *writer) inHalves(f sqltable.Form, ops []*adapters.Op) error {
 // upsertInSteps does without ON CONFLICT, by looking first. If another writer
 // adds the key in between, the insert fails as a duplicate.
 func (w *writer) upsertInSteps(ops []*adapters.Op) error {
-	tokens, err := w.storedTokens(ops, true)
+	tokens, err := w.storedTokens(ops, w.conn.Remote())
 	if err != nil {
 		return err
 	}

@@ -65,6 +65,8 @@ func (d *Dialect) Compare(schema *adapters.Schema, stored *Stored) (*Table, Diff
 		}
 	}
 	t.findUnique()
+	// The row to insert is checked before a conflict is looked for.
+	t.NoConflictClause = t.NoConflictClause || t.omitsRequired()
 	return t, differences
 }
 
@@ -166,9 +168,21 @@ func (t *Table) names(columns []int) string {
 func (t *Table) mapped(index StoredIndex) []int {
 	columns := make([]int, len(index.Columns))
 	for i, name := range index.Columns {
-		columns[i] = slices.IndexFunc(t.Columns, func(c Column) bool { return c.Stored != nil && c.Stored.Name == name })
+		columns[i] = t.fieldOf(name)
 	}
 	return columns
+}
+
+// fieldOf returns the schema's column for a stored one, or -1.
+func (t *Table) fieldOf(name string) int {
+	return slices.IndexFunc(t.Columns, func(c Column) bool { return c.Stored != nil && c.Stored.Name == name })
+}
+
+// omitsRequired reports whether an insert lacks a value that the table demands.
+func (t *Table) omitsRequired() bool {
+	return slices.ContainsFunc(t.Stored.Columns, func(stored StoredColumn) bool {
+		return stored.Required && t.fieldOf(stored.Name) < 0
+	})
 }
 
 func sameSet(a, b []int) bool {

@@ -57,7 +57,7 @@ type Stored struct {
 	View bool
 	// OpaqueUnique means that rows can collide in ways that Indexes do not show.
 	OpaqueUnique bool
-	// NoConflictClause means that the database refuses ON CONFLICT on this table.
+	// NoConflictClause means that ON CONFLICT does not work on this table.
 	NoConflictClause bool
 	// OneByOne means that a statement may write only one row.
 	OneByOne bool
