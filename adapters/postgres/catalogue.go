@@ -57,6 +57,7 @@ SELECT json_build_object(
 		(SELECT typdefault FROM pg_type WHERE oid = a.atttypid)) END,
 	'type', t.typname, 'namespace', tn.nspname, 'modifier', b.modifier,
 	'labels', (SELECT json_agg(enumlabel) FROM pg_enum WHERE enumtypid = t.oid),
+	'enumArray', EXISTS (SELECT FROM pg_enum WHERE enumtypid = t.typelem),
 	'exact', coalesce(co.collisdeterministic, true),
 	'collation', CASE WHEN co.collprovider = 'c' THEN co.collcollate::text WHEN co.collprovider = 'd' THEN (
 		SELECT datcollate::text FROM pg_database d
@@ -100,11 +101,11 @@ var (
 
 // catalogueColumn is a row of columnsSQL.
 type catalogueColumn struct {
-	Name, Declared, Type, Namespace, Collation, Default          string
-	Required, DomainRequired, Generated, Always, Identity, Exact bool
-	Modifier                                                     int
-	Labels                                                       []string
-	Sequence                                                     *struct {
+	Name, Declared, Type, Namespace, Collation, Default                     string
+	Required, DomainRequired, Generated, Always, Identity, EnumArray, Exact bool
+	Modifier                                                                int
+	Labels                                                                  []string
+	Sequence                                                                *struct {
 		Name   string
 		Max    int64
 		Usable bool
@@ -174,10 +175,10 @@ func (found catalogueColumn) stored(t *sqltable.Stored) sqltable.StoredColumn {
 	c := &column{
 		ref: "t." + pq.QuoteIdentifier(found.Name), name: found.Type, modifier: found.Modifier, labels: found.Labels,
 		cast:     pq.QuoteIdentifier(found.Namespace) + "." + pq.QuoteIdentifier(found.Type),
-		bytewise: slices.Contains(bytewiseCollations, found.Collation), exact: found.Exact,
+		bytewise: slices.Contains(bytewiseCollations, found.Collation), exact: found.Exact, enumArray: found.EnumArray,
 	}
 	stored := sqltable.StoredColumn{
-		Name: found.Name, Type: found.Declared, NotNull: found.Required, Computed: found.Generated || found.Always, Adapt: c.adapt,
+		Name: found.Name, Type: found.Declared, NotNull: found.Required, Computed: found.Generated || found.Always, Adapt: c.adapt, Remedy: c.remedy(),
 		Required: (found.Required || found.DomainRequired) && found.Default == "" && !found.Generated && !found.Identity,
 	}
 	switch s := found.Sequence; {

@@ -20,6 +20,7 @@ type column struct {
 	// bytewise means that the collation sorts by bytes, and exact that it takes only the same bytes for equal.
 	bytewise, exact bool
 	labels          []string // of an enum
+	enumArray       bool
 }
 
 var integerLimits = map[string]int64{"int2": math.MaxInt16, "int4": math.MaxInt32, "int8": math.MaxInt64}
@@ -42,8 +43,21 @@ func (c *column) adapt(field adapters.Column) (sqltable.Codec, bool) {
 	case adapters.KindJSON:
 		return c.textCodec(field), c.isText() || c.name == "json" || c.name == "jsonb" || c.name == "bytea"
 	default:
-		return c.textCodec(field), true // every type has a text form
+		return c.textCodec(field), c.keepsText()
 	}
+}
+
+// remedy is the advice for a field that does not fit, unless the column holds text, which can be converted.
+func (c *column) remedy() string {
+	switch {
+	case c.isText():
+		return ""
+	case c.isArray():
+		return "for an array use pq.StringArray, pq.Int64Array or the like"
+	case c.name == "money", c.name == "float4", c.name == "float8":
+		return "a decimal needs a numeric column"
+	}
+	return "change the field's type or the column's"
 }
 
 func (c *column) isText() bool {
@@ -104,19 +118,18 @@ func (c *column) floatCodec(single bool) (sqltable.Codec, bool) {
 // timeCodec takes a time without a zone for UTC, whatever the session's zone is.
 func (c *column) timeCodec() (sqltable.Codec, bool) {
 	codec := sqltable.Plain(c.ref, c.name, encode)
-	const finest = 6
 	switch {
 	case c.name == "date":
 		codec.Type, codec.Fit = "timestamp", sqltable.FitTime(24*time.Hour)
 	case c.name != "timestamptz" && c.name != "timestamp":
 		return codec, false
-	case c.modifier >= 0 && c.modifier < finest:
-		codec.Fit = sqltable.FitTime(time.Duration(math.Pow10(finest-c.modifier)) * time.Microsecond)
+	case c.timeStep() > time.Microsecond:
+		codec.Fit = sqltable.FitTime(c.timeStep())
 	}
 	return codec, true
 }
 
-// textCodec keeps text, bytes, a UUID or JSON in a column of any type.
+// textCodec keeps text, bytes, a UUID or JSON in a column, through its text form.
 func (c *column) textCodec(field adapters.Column) sqltable.Codec {
 	if c.name == "bytea" {
 		codec := sqltable.Plain(c.ref, "bytea", sqltable.EncodeBytes)
@@ -147,8 +160,13 @@ func (c *column) textCodec(field adapters.Column) sqltable.Codec {
 		codec.Equal, codec.Cast, codec.Fit, codec.Comparable, codec.Growing = native, c.cast, c.fitLabel, fits(c.fitLabel), true
 	case (c.name == "json" || c.name == "jsonb") && field.Kind != adapters.KindJSON:
 		codec.Cast, codec.Fit = c.cast, fitJSON
+	case c.name == "inet": // a cast would add /32 to an address
+		codec.Read = "abbrev(" + c.ref + ")"
+		codec.Text = codec.Read + ` COLLATE "C"`
+		codec.Equal, codec.Sort, codec.Cast, codec.Fit, codec.Comparable = native, sqltable.Side{Expr: codec.Text}, c.cast, fitInet, fits(fitInet)
 	default:
 		codec.Cast = c.cast
+		codec.Fit, _ = c.fitSpelling()
 	}
 	if !c.exact {
 		codec.Equal = append(codec.Equal, asText)

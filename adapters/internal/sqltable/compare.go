@@ -126,7 +126,9 @@ func (t *Table) missingColumn(i int, ambiguity error) Difference {
 
 func (t *Table) wrongType(c *Column) Difference {
 	d := unmendable("column %q is %s, which cannot hold field %s (%s)", c.Stored.Name, c.Stored.Type, c.Field.Field, c.Field.Kind)
-	if t.dialect.Retype != "" {
+	if c.Stored.Remedy != "" {
+		d.Problem += " (" + c.Stored.Remedy + ")"
+	} else if t.dialect.Retype != "" {
 		d.SQL = []string{fmt.Sprintf(t.dialect.Retype, t.Quoted, c.quoted, t.dialect.Types[c.Field.Kind])}
 	}
 	return d

@@ -79,7 +79,9 @@ type StoredColumn struct {
 	Required bool
 	// Adapt returns the way to keep a field in this column, if there is one.
 	Adapt func(field adapters.Column) (Codec, bool)
-	Keys  KeySource
+	// Remedy, if not empty, is the advice for a field that Adapt refuses, in place of Dialect.Retype.
+	Remedy string
+	Keys   KeySource
 }
 
 // KeySource says where a key column's next numbers come from. With no field

@@ -1,0 +1,69 @@
+package postgres_test
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/repokit/repokit"
+	"github.com/repokit/repokit/adapters/internal/sqltest"
+	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/internal/storetest"
+	"github.com/repokit/repokit/query"
+)
+
+type cell[T any] struct {
+	ID int64
+	V  T
+}
+
+// cells makes a table whose column v has a type, and names it for that.
+func cells(t *testing.T, store *repokit.Store, columnType string) repokit.RepositoryOption {
+	t.Helper()
+	sqltest.Exec(t, store, fmt.Sprintf(`CREATE TABLE "of %s" (id int PRIMARY KEY, v %[1]s)`, columnType))
+	return repokit.WithCollection("of " + columnType)
+}
+
+func TestTextIsRefusedOnATypeThatCouldRoundItUnseen(t *testing.T) {
+	store := sqltest.Open(t, storetest.Postgres(t))
+	for _, columnType := range []string{"money", "real", "double precision", "timestamp", "timestamptz", "timetz", "interval", "date[]", "point", "char(2)[]"} {
+		_, err := repokit.For[cell[string], int64](t.Context(), store, cells(t, store, columnType))
+		assert.ErrorIs(t, err, contracts.ErrSchema, columnType)
+	}
+	_, err := repokit.For[cell[[]string], int64](t.Context(), store, cells(t, store, "text[]"))
+	require.ErrorContains(t, err, "pq.StringArray")
+	assert.NotContains(t, err.Error(), "ALTER")
+}
+
+func TestTextOnAnotherTypeReadsBackAsWrittenOrIsInvalid(t *testing.T) {
+	store, ctx := sqltest.Open(t, storetest.Postgres(t)), t.Context()
+	sqltest.Exec(t, store, "CREATE TYPE mood AS ENUM ('calm')")
+	for columnType, texts := range map[string]struct{ kept, refused []string }{
+		"date":           {[]string{"2024-01-02"}, []string{"2024-01-02 10:30", "today"}},
+		"time(0)":        {[]string{"10:30:00"}, []string{"10:30:00.7", "10:30:00+05"}},
+		"time":           {[]string{"10:30:00.000007"}, []string{"10:30:00.0000007"}},
+		"inet":           {[]string{"10.0.0.1", "10.0.0.1/8", "2001:db8::1"}, []string{"10.0.0.1/32", "2001:DB8::1"}},
+		"cidr":           {[]string{"10.0.0.0/8", "10.0.0.1/32"}, []string{"10.1"}},
+		"name":           {[]string{"ann"}, []string{strings.Repeat("n", 64)}},
+		"numeric(6,2)[]": {[]string{"{1.01,2.50}", "{}"}, []string{"{1,1.005}"}},
+		"varchar(2)[]":   {[]string{"{ab}"}, []string{`{"ab "}`}},
+		"real[]":         {[]string{"{0.1}"}, []string{"{1234567.89}"}},
+		"float8[]":       {[]string{"{1234567.89}"}, []string{"{0.12345678901234567891}"}},
+		"mood[]":         {[]string{"{calm}"}, nil},
+	} {
+		repository := sqltest.For[cell[string], int64](t, store, cells(t, store, columnType))
+		for _, text := range texts.kept {
+			written := &cell[string]{V: text}
+			require.NoError(t, repository.Add(ctx, written), columnType)
+			found, err := repository.Find(ctx, query.Query{Where: query.In("v", text, "other")})
+			require.NoError(t, err, columnType)
+			assert.Equal(t, []*cell[string]{written}, found, columnType)
+		}
+		for _, text := range texts.refused {
+			assert.ErrorIs(t, repository.Add(ctx, &cell[string]{V: text}), contracts.ErrInvalid, "%s in %s", text, columnType)
+		}
+	}
+}
