@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
 
@@ -112,7 +113,28 @@ func (c *column) floatCodec(single bool) (sqltable.Codec, bool) {
 	default:
 		return codec, false
 	}
+	if single && c.name != "float4" {
+		c.compareAsSingle(&codec)
+	}
 	return codec, true
+}
+
+// compareAsSingle compares a wider column as a float32 field reads it: 0.1 and 0.10000000149011612 are then the same.
+func (c *column) compareAsSingle(codec *sqltable.Codec) {
+	codec.Sort = sqltable.Side{Expr: c.ref + "::float4", Cast: "float4"}
+	codec.Equal = []sqltable.Side{codec.Sort}
+	sqlType, encode := codec.Type, codec.Encode
+	codec.Narrow = func(s *sqlconn.Statement, v adapters.Value, up bool) string {
+		operator, away := " <= ", float32(math.MaxFloat32)
+		if up {
+			operator, away = " >= ", -away
+		}
+		bound := math.Nextafter32(float32(v.Float()), away)
+		if bound == away {
+			return c.ref + " IS NOT NULL"
+		}
+		return c.ref + operator + parameter(s.Bind(encode(adapters.Float(float64(bound)))), sqlType)
+	}
 }
 
 // timeCodec takes a time without a zone for UTC, whatever the session's zone is.

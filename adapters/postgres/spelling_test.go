@@ -2,6 +2,7 @@ package postgres_test
 
 import (
 	"fmt"
+	"math"
 	"strings"
 	"testing"
 
@@ -66,4 +67,34 @@ func TestTextOnAnotherTypeReadsBackAsWrittenOrIsInvalid(t *testing.T) {
 			assert.ErrorIs(t, repository.Add(ctx, &cell[string]{V: text}), contracts.ErrInvalid, "%s in %s", text, columnType)
 		}
 	}
+}
+
+func TestAFloat32ComparesAndPagesAsItIsRead(t *testing.T) {
+	store, ctx := sqltest.Open(t, storetest.Postgres(t)), t.Context()
+	for _, columnType := range []string{"numeric", "float8", "real"} {
+		repository := sqltest.For[cell[float32], int64](t, store, cells(t, store, columnType))
+		sqltest.Exec(t, store, `INSERT INTO "of `+columnType+`" VALUES (1, 0.10000000149011612), (2, 0.1), (3, 0.10000000149011612), (4, 19.99), (5, 0)`)
+		tenth := float32(0.1)
+		for want, filter := range []query.Filter{
+			query.Gt("v", float32(19.99)), query.Gt("v", tenth), query.Ne("v", tenth), query.Eq("v", tenth), query.In("v", tenth, float32(19.99)),
+			query.Le("v", float32(math.MaxFloat32)),
+		} {
+			n, err := repository.Count(ctx, filter)
+			require.NoError(t, err)
+			assert.Equal(t, want, n, "%v on %s", filter, columnType)
+		}
+		for order, want := range map[query.Order][]int64{query.Asc("v"): {5, 1, 2, 3, 4}, query.Desc("v"): {4, 1, 2, 3, 5}} {
+			q := query.Query{OrderBy: []query.Order{order}, Limit: 1}
+			for _, id := range want {
+				page, err := repository.Page(ctx, q)
+				require.NoError(t, err)
+				require.Len(t, page.Items, 1)
+				require.Equal(t, id, page.Items[0].ID, columnType)
+				q.After = page.Next
+			}
+		}
+	}
+	ddl, err := repokit.DDL[cell[float32], int64](store)
+	require.NoError(t, err)
+	assert.Contains(t, ddl, `"v" real`, "so that a plain index serves its order")
 }

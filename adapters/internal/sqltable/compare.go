@@ -129,7 +129,7 @@ func (t *Table) wrongType(c *Column) Difference {
 	if c.Stored.Remedy != "" {
 		d.Problem += " (" + c.Stored.Remedy + ")"
 	} else if t.dialect.Retype != "" {
-		d.SQL = []string{fmt.Sprintf(t.dialect.Retype, t.Quoted, c.quoted, t.dialect.Types[c.Field.Kind])}
+		d.SQL = []string{fmt.Sprintf(t.dialect.Retype, t.Quoted, c.quoted, t.dialect.columnType(c.Field))}
 	}
 	return d
 }

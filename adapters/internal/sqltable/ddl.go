@@ -43,6 +43,13 @@ func keyColumns(schema *adapters.Schema) []int {
 	return columns
 }
 
+func (d *Dialect) columnType(field adapters.Column) string {
+	if field.Kind == adapters.KindFloat && field.Float32 && d.Float32 != "" {
+		return d.Float32
+	}
+	return d.Types[field.Kind]
+}
+
 // define returns a column's definition. One that is added to a table has a default, for the rows that are there.
 func (d *Dialect) define(schema *adapters.Schema, i int, added bool) string {
 	field := schema.Columns[i]
@@ -50,7 +57,7 @@ func (d *Dialect) define(schema *adapters.Schema, i int, added bool) string {
 	if i == 0 && hasSerialKey(schema) {
 		return name + " " + d.SerialKey
 	}
-	definition := name + " " + d.Types[field.Kind]
+	definition := name + " " + d.columnType(field)
 	switch isToken := schema.Token != nil && schema.Token.Column == i; {
 	case isToken && field.Kind == adapters.KindInt:
 		definition += " DEFAULT 1"

@@ -27,6 +27,8 @@ type Dialect struct {
 
 	// Types are the column types of new tables, by kind.
 	Types map[adapters.Kind]string
+	// Float32, if not empty, is the type for a float of single precision.
+	Float32 string
 	// SerialKey is the definition of a key column that numbers its rows.
 	SerialKey string
 	// Literal returns a value as a column's default.
