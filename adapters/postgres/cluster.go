@@ -17,6 +17,8 @@ import (
 // cluster connects to the servers that a URL names.
 type cluster struct {
 	hosts []pq.Config
+	// discreet means that the password is among the URL's options, so any other may be a piece of it.
+	discreet bool
 	// first is the host to try first, so that a dead one costs its timeout once.
 	first atomic.Int64
 	// sawPrimary ends the falling back on a standby, whose answers may be older than acknowledged writes.
@@ -68,7 +70,7 @@ func (c *cluster) connect(ctx context.Context) (sqlconn.Backend, error) {
 				return s, nil
 			}
 			c.first.CompareAndSwap(int64(at), int64((at+1)%len(c.hosts)))
-			if refusal := refusedOption(err); refusal != nil || ctx.Err() != nil {
+			if refusal := refusedOption(err, c.discreet); refusal != nil || ctx.Err() != nil {
 				return nil, errors.Join(refusal, ctx.Err())
 			}
 			failures = append(failures, fmt.Errorf("connect to %s:%d: %w", host.Host, host.Port, err))

@@ -85,12 +85,15 @@ func unreachable(err error) error {
 }
 
 // refusedOption returns ErrInvalid if the server would not connect because of a
-// setting in the URL. It repeats no value, which may be a misplaced password.
-func refusedOption(err error) error {
+// setting in the URL. It repeats no value, which may be a misplaced password,
+// and if discreet no name either.
+func refusedOption(err error, discreet bool) error {
 	e, ok := errors.AsType[*pq.Error](err)
 	switch {
 	case !ok:
 		return nil
+	case discreet && refusedOption(err, false) != nil:
+		return badURL("has an option that the server refuses")
 	case e.Code == "42704", e.Code == "55P02":
 		return fmt.Errorf("%w: URL option: %w", contracts.ErrInvalid, e)
 	case e.Code == "08P01" && strings.Contains(e.Message, "startup parameter"):

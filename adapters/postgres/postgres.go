@@ -28,7 +28,9 @@ func open(ctx context.Context, url string) (adapters.Adapter, error) {
 	if err != nil {
 		return nil, err
 	}
-	return sqlstore.Open(ctx, database(sqlconn.PoolOptions{Open: newCluster(config).connect, Size: size}))
+	servers := newCluster(config)
+	servers.discreet = passwordOption.MatchString(url)
+	return sqlstore.Open(ctx, database(sqlconn.PoolOptions{Open: servers.connect, Size: size}))
 }
 
 // FromDB returns an adapter over an application's own pool, to pass to

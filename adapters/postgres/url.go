@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"net"
+	"net/netip"
 	"net/url"
 	"regexp"
 	"slices"
@@ -26,13 +27,15 @@ const (
 var (
 	optionName = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_.]*$`)
 	quotedText = regexp.MustCompile(`"(?:[^"\\]|\\.)*"`)
-	dsnEscaper = strings.NewReplacer(`\`, `\\`, `'`, `\'`)
+	// passwordOption also finds one that has run into another part of a URL.
+	passwordOption = regexp.MustCompile(`(?i)(password|passwd|pwd)\s*=`)
+	dsnEscaper     = strings.NewReplacer(`\`, `\\`, `'`, `\'`)
 )
 
 // badURL takes no part of the URL: where a password has a character that needs
 // escaping, any part may be a piece of it.
 func badURL(problem string) error {
-	return fmt.Errorf("%w: the PostgreSQL URL %s (in a password, write / ? # @ %% as %%2F %%3F %%23 %%40 %%25)", contracts.ErrInvalid, problem)
+	return fmt.Errorf("%w: the PostgreSQL URL %s (in a password, write / ? # @ & %% as %%2F %%3F %%23 %%40 %%26 %%25)", contracts.ErrInvalid, problem)
 }
 
 // parseURL does not leave the URL to lib/pq, which misreads a list of hosts and repeats the URL in its errors.
@@ -95,6 +98,9 @@ func splitURL(raw string) (map[string]string, error) {
 			return nil, badURL("has a bad % escape")
 		}
 	}
+	if strings.ContainsAny(path, "&=") || strings.Contains(options["user"], ":") || hasStrayText(options["host"]) {
+		return nil, badURL("has a user, host or database that runs into another part")
+	}
 	values, err := url.ParseQuery(query)
 	if err != nil {
 		return nil, badURL("has options that cannot be read")
@@ -109,12 +115,26 @@ func splitURL(raw string) (map[string]string, error) {
 		}
 		options[name] = given[0]
 	}
-	for _, value := range options {
+	for name, value := range options {
 		if strings.ContainsRune(value, 0) {
 			return nil, badURL("holds a NUL")
 		}
+		if !strings.HasSuffix(name, "password") && passwordOption.MatchString(value) {
+			return nil, badURL("has a password inside another part")
+		}
 	}
 	return options, nil
+}
+
+// hasStrayText reports whether a list of hosts holds what no address does, and a failure to connect would repeat.
+func hasStrayText(hosts string) bool {
+	return slices.ContainsFunc(strings.Split(hosts, ","), func(host string) bool {
+		if strings.HasPrefix(host, "/") || strings.HasPrefix(host, "@") { // a socket
+			return false
+		}
+		_, err := netip.ParseAddr(host)
+		return err != nil && strings.ContainsAny(host, ":@&=;")
+	})
 }
 
 // splitHosts turns a:1,b:2 into a,b and 1,2.

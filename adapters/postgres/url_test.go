@@ -27,6 +27,8 @@ var badURLs = []string{
 	"postgres://ann:hunter2/x@h/db", "postgres://ann:hunter2?x@h/db", "postgres://ann:1?hunter2=x@h/db", "postgres://ann:hunter2#@h/db",
 	"postgres://ann:hunter2%@h/db", "postgres://h:99999/db", "postgres://h/db?sslmode=hunter2", "postgres://h/db?connect_timeout=hunter2",
 	"postgres://h/db?pool_max_conns=0", "postgres://h/db?hunter2", "postgres://h/db?a%20b=1", "postgres://h/db?user=a&user=b", "postgres://h/a%00b",
+	"postgres://h/db&password=hunter2?sslmode=disable", "postgres://h/db%3Fpassword%3Dhunter2", "postgres://ann%3Ahunter2@h/db",
+	"postgres://ann%3Ahunter2%40h/db", "postgres://h&pass=hunter2", "postgres://h/db?user=ann?password=hunter2",
 }
 
 func TestABadURLIsInvalidAndNotRepeated(t *testing.T) {
@@ -52,7 +54,7 @@ func FuzzAnEscapedPasswordIsReadBackAndNoURLPanics(f *testing.F) {
 }
 
 func TestASettingThatTheServerRefusesIsInvalid(t *testing.T) {
-	for option, named := range map[string]string{"pasword=hunter2": "pasword", "work_mem=hunter2": "work_mem"} {
+	for option, named := range map[string]string{"pasword=hunter2": "pasword", "work_mem=hunter2": "work_mem", "password=a&hunter2=1": "%26"} {
 		_, err := open(t.Context(), storetest.Postgres(t)+"&"+option)
 		require.ErrorIs(t, err, contracts.ErrInvalid)
 		assert.ErrorContains(t, err, named)
