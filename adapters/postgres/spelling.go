@@ -12,10 +12,8 @@ import (
 	"github.com/lib/pq"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
-
-// maxName is the length in bytes to which the server silently cuts a name.
-const maxName = 63
 
 // losslessTypes keep the whole of any text that they accept.
 var losslessTypes = []string{
@@ -37,7 +35,7 @@ func (c *column) keepsText() bool {
 func (c *column) fitSpelling() (check fit, known bool) {
 	switch c.name {
 	case "name":
-		return func(v adapters.Value) error { return must(len(v.Text()) <= maxName, "it would be cut") }, true
+		return func(v adapters.Value) error { return must(len(v.Text()) <= sqltable.MaxName, "it would be cut") }, true
 	case "date":
 		return fitLayout(time.DateOnly, 0), true
 	case "time":

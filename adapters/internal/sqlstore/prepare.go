@@ -19,6 +19,9 @@ type description struct {
 
 // Prepare implements [adapters.Adapter]. It takes no lock unless it has something to change.
 func (s *Store) Prepare(ctx context.Context, req adapters.PrepareRequest) error {
+	if err := s.db.Dialect.CheckName(req.Schema.Collection); err != nil {
+		return err
+	}
 	var table *sqltable.Table
 	var differences sqltable.Differences
 	look := func(c *sqlconn.Conn) (err error) {

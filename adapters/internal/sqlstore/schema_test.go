@@ -215,3 +215,23 @@ func TestColumnsChangedUnderCachedStatementsAreHarmlessOrAClearError(t *testing.
 		assert.Equal(t, 2*(len(harmless)+2), sqltest.Scalar[int](t, store, "SELECT balance FROM account WHERE id = 'ann'"))
 	})
 }
+
+func TestTheDDLCreatesTheSchemaThatANameCallsFor(t *testing.T) {
+	store := sqltest.Open(t, storetest.Postgres(t))
+	schema := sqltest.Scalar[string](t, store, "SELECT current_schema()")
+	name := repokit.WithCollection(schema + ".member")
+	ddl, err := repokit.DDL[member, int64](store, name)
+	require.NoError(t, err)
+	sqltest.Exec(t, store, "DROP SCHEMA "+schema+"; "+ddl)
+	sqltest.For[member, int64](t, store, name, repokit.WithSchema(repokit.SchemaVerify))
+}
+
+func TestATableNameThatWouldBeCutIsInvalid(t *testing.T) {
+	storetest.EachSQL(t, func(t *testing.T, url string) {
+		store, name := sqltest.Open(t, url), repokit.WithCollection(strings.Repeat("n", 63)+".x.y")
+		_, err := repokit.For[member, int64](t.Context(), store, name)
+		assert.ErrorIs(t, err, contracts.ErrInvalid)
+		_, err = repokit.DDL[member, int64](store, name)
+		assert.ErrorIs(t, err, contracts.ErrInvalid)
+	})
+}

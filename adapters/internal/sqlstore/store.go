@@ -5,7 +5,6 @@ package sqlstore
 import (
 	"context"
 	"errors"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -192,7 +191,10 @@ func (s *Store) SQL(ctx context.Context, req adapters.SQLRequest) error {
 
 // DDL implements [adapters.DDLWriter].
 func (s *Store) DDL(schema *adapters.Schema) (string, error) {
-	return strings.Join(s.db.Dialect.Create(schema), ";\n") + ";\n", nil
+	if err := s.db.Dialect.CheckName(schema.Collection); err != nil {
+		return "", err
+	}
+	return s.db.Dialect.Script(schema), nil
 }
 
 // Close implements [adapters.Adapter].

@@ -7,10 +7,28 @@ import (
 	"strings"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/contracts"
 )
 
-// maxName is the length in bytes to which PostgreSQL silently cuts a name.
-const maxName = 63
+// MaxName is the length in bytes to which PostgreSQL silently cuts a name.
+const MaxName = 63
+
+// CheckName refuses a collection whose table would not get the name that it asks for.
+func (d *Dialect) CheckName(collection string) error {
+	if _, name := d.Locate(collection); len(name) > MaxName {
+		return fmt.Errorf("%w: the table name %q is longer than the limit of %d bytes", contracts.ErrInvalid, name, MaxName)
+	}
+	return nil
+}
+
+// Script returns all that a collection needs in an empty database.
+func (d *Dialect) Script(schema *adapters.Schema) string {
+	statements := d.Create(schema)
+	if namespace, _ := d.Locate(schema.Collection); namespace != "" {
+		statements = slices.Insert(statements, 0, "CREATE SCHEMA IF NOT EXISTS "+d.Quote(namespace))
+	}
+	return strings.Join(statements, ";\n") + ";\n"
+}
 
 // Create returns the statements that create a collection and its indexes.
 func (d *Dialect) Create(schema *adapters.Schema) (statements []string) {
@@ -99,5 +117,5 @@ func indexName(table, index, definition string) string {
 	hash := sha256.Sum256([]byte(table + "\x00" + index + "\x00" + definition))
 	suffix := fmt.Sprintf("_%x", hash[:4])
 	name := table + "_" + index
-	return strings.ToValidUTF8(name[:min(len(name), maxName-len(suffix))], "") + suffix
+	return strings.ToValidUTF8(name[:min(len(name), MaxName-len(suffix))], "") + suffix
 }
