@@ -71,7 +71,7 @@ func (t *table) readDefinition() error {
 		if sqlconn.Text(row[0]) == "trigger" {
 			triggers = true
 		} else {
-			t.definition = sqlconn.Text(row[1])
+			t.definition, t.View = sqlconn.Text(row[1]), sqlconn.Text(row[0]) == "view"
 		}
 	})
 	// A trigger may RAISE(IGNORE), or RAISE(FAIL) after the row was changed.
@@ -87,7 +87,7 @@ func (t *table) readDefinition() error {
 func (t *table) readColumns() error {
 	var key []string
 	var integers []*column
-	err := t.query(`SELECT name, type, "notnull", pk, hidden FROM pragma_table_xinfo(?1)`, func(row []driver.Value) {
+	err := t.query(`SELECT name, type, "notnull", pk, hidden, "notnull" AND dflt_value IS NULL AND NOT hidden AND NOT pk FROM pragma_table_xinfo(?1)`, func(row []driver.Value) {
 		name, declared := sqlconn.Text(row[0]), sqlconn.Text(row[1])
 		c := &column{ref: quote(name), declared: strings.ToUpper(declared), collated: collates.MatchString(t.definition)}
 		c.affinity = affinityOf(c.declared)
@@ -99,7 +99,7 @@ func (t *table) readColumns() error {
 		}
 		t.Columns = append(t.Columns, sqltable.StoredColumn{
 			Name: name, Type: declared, NotNull: sqlconn.Bool(row[2]), Computed: sqlconn.Bool(row[4]),
-			Adapt: c.adapt,
+			Required: sqlconn.Bool(row[5]), Adapt: c.adapt,
 		})
 	})
 	if err != nil {

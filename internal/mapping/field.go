@@ -177,7 +177,7 @@ func (m *Mapping) addField(mem member) (err error) {
 	}
 	f := field{name: mem.Name, column: mem.tags.column, typ: mem.Type, path: mem.Index, tags: mem.tags}
 	if f.column == "" {
-		f.column = snakeCase(f.name)
+		f.column = SnakeCase(f.name)
 	}
 	if err := checkName(f.column); err != nil {
 		return fmt.Errorf("has a column name that %w", err)

@@ -127,7 +127,7 @@ func (m *Mapping) Column(name string) (int, error) {
 	}
 	columns := make([]string, len(m.fields))
 	for i, f := range m.fields {
-		if strings.EqualFold(name, f.name) || strings.EqualFold(name, f.column) || snakeCase(name) == f.column {
+		if strings.EqualFold(name, f.name) || strings.EqualFold(name, f.column) || SnakeCase(name) == f.column {
 			return 0, fmt.Errorf("%w: unknown column %q; did you mean %q?", contracts.ErrInvalid, name, f.column)
 		}
 		columns[i] = f.column

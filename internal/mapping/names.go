@@ -34,8 +34,8 @@ func checkCollection(name string) error {
 	return nil
 }
 
-// snakeCase gives the stored name for a Go name. Stored data depends on it, so it never changes.
-func snakeCase(name string) string {
+// SnakeCase gives the stored name for a Go name. Stored data depends on it, so it never changes.
+func SnakeCase(name string) string {
 	var out strings.Builder
 	runes := []rune(name)
 	for i, r := range runes {
@@ -71,5 +71,5 @@ var (
 // that Box[User] and Box[Order] stay apart; their packages, which move, do not.
 func typeName(name string) string {
 	words := typeWord.FindAllString(typeNoise.ReplaceAllString(name, ""), -1)
-	return snakeCase(strings.Join(words, "_"))
+	return SnakeCase(strings.Join(words, "_"))
 }

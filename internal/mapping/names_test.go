@@ -21,7 +21,7 @@ func TestSnakeCaseIsPermanent(t *testing.T) {
 		"First_Name": "first_name", "already_snake": "already_snake", "account": "account",
 		"ÄrgerÜber": "ärger_über", "X名前ID": "x名前_id",
 	} {
-		assert.Equal(t, want, snakeCase(name), name)
+		assert.Equal(t, want, SnakeCase(name), name)
 	}
 }
 
