@@ -34,6 +34,10 @@ func probeValuer(t reflect.Type) (valuer, error) {
 		}
 	}
 
+	if !slices.ContainsFunc(samples, givesValue) {
+		samples = append(samples, enumSample(t)...)
+	}
+
 	c := valuer{scansNull: callScan(fresh(), nil) == nil}
 	for i, sample := range samples {
 		raw, err := callValue(sample)
@@ -58,13 +62,38 @@ func probeValuer(t reflect.Type) (valuer, error) {
 		return c, nil
 	}
 
-	// A type that validates may refuse every sample. A wrong guess is caught when a value is encoded.
+	// A type that validates may refuse every sample. A wrong guess is caught when a value
+	// is encoded. There is no guess for an integer, which is stored by name as often as not.
 	plain, ok := scalarCodec(t)
-	if !ok {
+	if !ok || plain.kind == adapters.KindInt {
 		return c, fmt.Errorf("the Value method of %v gave nothing for the zero value or any sample, so its column's type is unknown", t)
 	}
 	c.kind, c.asBytes = plain.kind, plain.kind == adapters.KindBytes
 	return c, nil
+}
+
+func givesValue(sample reflect.Value) bool {
+	raw, err := callValue(sample)
+	return err == nil && raw != nil
+}
+
+// enumSample looks among the numbers that enums use for one that the type is, or scans.
+func enumSample(t reflect.Type) []reflect.Value {
+	const highest = 10000
+	sample := reflect.New(t).Elem()
+	for n := range int64(highest + 1) {
+		for _, number := range []int64{n, -n} {
+			if sample.SetZero(); sample.CanInt() || sample.CanUint() {
+				sample.Set(reflect.ValueOf(number).Convert(t))
+			} else if callScan(sample, number) != nil {
+				continue
+			}
+			if givesValue(sample) {
+				return []reflect.Value{sample}
+			}
+		}
+	}
+	return nil
 }
 
 // probeScan finds whether Scan wants text as a string or as bytes. A sample that

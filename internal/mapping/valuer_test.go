@@ -184,6 +184,35 @@ func TestAScanThatIgnoresStringsIsGivenBytes(t *testing.T) {
 	requireFault(t, err, contracts.ErrSchema, "failed in Scan")
 }
 
+// stage is an enum with gaps, stored by name. remote has no value that probing tries.
+type (
+	stage  int
+	remote int
+)
+
+func (s stage) Value() (driver.Value, error) {
+	if s != 20 {
+		return nil, errors.New("no such stage")
+	}
+	return "closed", nil
+}
+
+func (s *stage) Scan(src any) error {
+	if src != "closed" {
+		return errors.New("no such stage")
+	}
+	*s = 20
+	return nil
+}
+
+func (r remote) Value() (driver.Value, error) { return stage(r - 1e6).Value() }
+func (*remote) Scan(any) error                { return nil }
+
+func TestAnEnumsColumnIsFoundOrRefusedButNotGuessed(t *testing.T) {
+	checkStored(t, []stored{{stage(20), adapters.Text("closed")}})
+	checkRefusedTypes(t, []refused{{remote(0), "type is unknown"}})
+}
+
 func TestAValuersFaultsAreRefused(t *testing.T) {
 	checkRefusedValues(t, []refused{
 		{Colour(0), "no such colour"},
