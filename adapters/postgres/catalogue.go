@@ -39,7 +39,10 @@ SELECT EXISTS (SELECT FROM triggers WHERE tgtype & 4 <> 0),
 	EXISTS (SELECT FROM pg_rewrite WHERE ev_class = c.oid AND ev_type <> '1'),
 	EXISTS (SELECT FROM indexes WHERE NOT indimmediate),
 	EXISTS (SELECT FROM indexes WHERE indisexclusion),
-	relrowsecurity
+	relrowsecurity, relkind IN ('v', 'f'),
+	(SELECT coalesce(json_agg(DISTINCT coalesce(attname::text, '')), '[]')::text
+		FROM pg_partitioned_table JOIN family ON partrelid = family.oid CROSS JOIN unnest(partattrs::int2[]) AS number
+			LEFT JOIN pg_attribute ON attrelid = partrelid AND attnum = number)
 FROM pg_class c WHERE c.oid = $1::int8::oid`
 
 	columnsSQL = `
@@ -122,7 +125,8 @@ func describe(c *sqlconn.Conn, collection string) (*sqltable.Stored, error) {
 		t.InterceptsInsert, t.InterceptsChange = rules || sqlconn.Bool(row[0]), rules || sqlconn.Bool(row[1])
 		t.OneByOne, t.NoConflictClause, t.OpaqueUnique = rules, rules || sqlconn.Bool(row[3]), sqlconn.Bool(row[4])
 		t.Guarded, t.MayRekey = sqlconn.Bool(row[5]), sqlconn.Bool(row[0])
-		return nil
+		t.View = sqlconn.Bool(row[6])
+		return json.Unmarshal([]byte(sqlconn.Text(row[7])), &t.PartitionedBy)
 	})
 	if err != nil {
 		return nil, err

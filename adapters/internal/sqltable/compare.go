@@ -56,6 +56,12 @@ func (d *Dialect) Compare(schema *adapters.Schema, stored *Stored) (*Table, Diff
 	t := &Table{Stored: stored, Schema: schema, Columns: make([]Column, len(schema.Columns)), dialect: d}
 	differences := t.matchColumns()
 	differences = append(differences, t.matchIndexes()...)
+	if stored.View {
+		for i, d := range differences {
+			differences[i] = unmendable("%s, and %q is a view or a foreign table", d.Problem, stored.Name)
+			differences[i].Harmless = d.Harmless
+		}
+	}
 	if slices.ContainsFunc(differences, func(d Difference) bool { return !d.Harmless }) {
 		return nil, differences
 	}
@@ -135,19 +141,9 @@ func (t *Table) wrongType(c *Column) Difference {
 }
 
 func (t *Table) matchIndexes() (differences Differences) {
-	create := func(index adapters.Index) []string {
-		return []string{t.dialect.createIndex(t.Schema, t.Name, t.Quoted, index, func(i int) (string, bool) {
-			if c := t.Columns[i]; c.Stored != nil {
-				return c.quoted, !c.Stored.NotNull
-			}
-			return t.Columns[i].quoted, t.Schema.Columns[i].Nullable
-		})}
-	}
 	key := adapters.Index{Name: "key", Unique: true, Columns: keyColumns(t.Schema)}
 	if !t.hasIndex(key) && !slices.ContainsFunc(t.Keys(), func(c Column) bool { return c.Stored == nil }) {
-		d := unmendable("the key (%s) has no primary key or unique index of its own", t.names(key.Columns))
-		d.SQL, d.Mode = create(key), adapters.SchemaExtend
-		differences = append(differences, d)
+		differences = append(differences, t.missingIndex(key, "the key ("+t.names(key.Columns)+") has no primary key or unique index of its own"))
 	}
 	for _, index := range t.Schema.Indexes {
 		if t.hasIndex(index) {
@@ -157,9 +153,23 @@ func (t *Table) matchIndexes() (differences Differences) {
 		if index.Unique {
 			problem = strings.Replace(problem, "index", "unique index", 1)
 		}
-		differences = append(differences, Difference{Problem: problem, SQL: create(index), Mode: adapters.SchemaExtend, Harmless: !index.Unique})
+		differences = append(differences, t.missingIndex(index, problem))
 	}
 	return differences
+}
+
+func (t *Table) missingIndex(index adapters.Index, problem string) Difference {
+	leftOut := func(name string) bool { return !slices.Contains(index.Columns, t.fieldOf(name)) }
+	if index.Unique && slices.ContainsFunc(t.PartitionedBy, leftOut) {
+		return unmendable("%s, and on this table it must include what it is partitioned by (%s)", problem, strings.Join(t.PartitionedBy, ", "))
+	}
+	sql := t.dialect.createIndex(t.Schema, t.Name, t.Quoted, index, func(i int) (string, bool) {
+		if c := t.Columns[i]; c.Stored != nil {
+			return c.quoted, !c.Stored.NotNull
+		}
+		return t.Columns[i].quoted, t.Schema.Columns[i].Nullable
+	})
+	return Difference{Problem: problem, SQL: []string{sql}, Mode: adapters.SchemaExtend, Harmless: !index.Unique}
 }
 
 func (t *Table) names(columns []int) string {

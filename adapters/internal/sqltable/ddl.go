@@ -88,7 +88,8 @@ func (d *Dialect) define(schema *adapters.Schema, i int, added bool) string {
 			definition += " DEFAULT " + d.Literal(field.Zero)
 		}
 	}
-	indexed := slices.ContainsFunc(schema.Indexes, func(index adapters.Index) bool { return slices.Contains(index.Columns, i) })
+	indexed := i < schema.KeyColumns ||
+		slices.ContainsFunc(schema.Indexes, func(index adapters.Index) bool { return slices.Contains(index.Columns, i) })
 	if indexed && d.IndexedCheck != nil {
 		definition += d.IndexedCheck(name, field.Kind)
 	}

@@ -57,6 +57,8 @@ type Stored struct {
 	MayRekey bool
 	// View means that no column or index can be added.
 	View bool
+	// PartitionedBy holds the columns that every unique index must include.
+	PartitionedBy []string
 	// OpaqueUnique means that rows can collide in ways that Indexes do not show.
 	OpaqueUnique bool
 	// NoConflictClause means that ON CONFLICT does not work on this table.
