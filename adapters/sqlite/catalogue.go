@@ -86,20 +86,19 @@ func (t *table) readDefinition() error {
 
 func (t *table) readColumns() error {
 	var key []string
-	var integers []*column
+	var columns []*column
 	err := t.query(`SELECT name, type, "notnull", pk, hidden, "notnull" AND dflt_value IS NULL AND NOT hidden AND NOT pk FROM pragma_table_xinfo(?1)`, func(row []driver.Value) {
 		name, declared := sqlconn.Text(row[0]), sqlconn.Text(row[1])
 		c := &column{ref: quote(name), declared: strings.ToUpper(declared), collated: collates.MatchString(t.definition)}
 		c.affinity = affinityOf(c.declared)
 		c.canonicalTimes = strings.Contains(t.definition, timeCheck(c.ref, adapters.KindTime))
-		if sqlconn.Bool(row[3]) {
+		if c.key = sqlconn.Bool(row[3]); c.key {
 			key = append(key, name)
-		} else if c.affinity == integer {
-			integers = append(integers, c)
 		}
+		columns = append(columns, c)
 		t.Columns = append(t.Columns, sqltable.StoredColumn{
 			Name: name, Type: declared, NotNull: sqlconn.Bool(row[2]), Computed: sqlconn.Bool(row[4]),
-			Required: sqlconn.Bool(row[5]), Adapt: c.adapt,
+			Required: sqlconn.Bool(row[5]),
 		})
 	})
 	if err != nil {
@@ -108,26 +107,21 @@ func (t *table) readColumns() error {
 	if key != nil { // an INTEGER PRIMARY KEY is not among the indexes
 		t.Indexes = append(t.Indexes, sqltable.StoredIndex{Columns: key, Unique: true})
 	}
-	return t.sampleUnits(integers)
-}
-
-// sampleUnits looks at the first rows to see in which unit integer columns would
-// keep times, so that a write does not put seconds among milliseconds.
-func (t *table) sampleUnits(columns []*column) error {
-	if len(columns) == 0 {
-		return nil
-	}
-	refs := make([]string, len(columns))
 	for i, c := range columns {
-		refs[i] = "+" + c.ref
-	}
-	sample := sqlconn.Statement{SQL: "SELECT " + strings.Join(refs, ", ") + " FROM " + t.Quoted + " LIMIT 100", Once: true}
-	return t.conn.Query(sample, func(row []driver.Value) error {
-		for i, c := range columns {
-			c.milliseconds = c.milliseconds || sqltable.InMilliseconds(sqlconn.Int(row[i]))
+		if !t.Columns[i].Computed { // its expression may call a function that only its application has
+			if err := t.sample(c); err != nil {
+				return err
+			}
 		}
-		return nil
-	})
+		t.Columns[i].Adapt = func(field adapters.Column) (sqltable.Codec, bool) {
+			codec, fits := c.adapt(field)
+			if c.misspelt {
+				t.Columns[i].Type += " in mixed or unknown spellings (" + c.showSamples() + ")"
+			}
+			return codec, fits
+		}
+	}
+	return nil
 }
 
 func (t *table) readIndexes() error {

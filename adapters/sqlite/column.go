@@ -11,6 +11,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
 
@@ -51,8 +52,11 @@ type column struct {
 	// collated means that the column may take texts that differ for the same.
 	collated       bool
 	canonicalTimes bool
-	// milliseconds means that the column's integers, if they are times, are in that unit.
-	milliseconds bool
+	key            bool
+	// samples are some of its values, none NULL.
+	samples []driver.Value
+	// misspelt means that the samples kept a field from fitting.
+	misspelt bool
 }
 
 var (
@@ -65,30 +69,37 @@ var (
 func (c *column) adapt(field adapters.Column) (sqltable.Codec, bool) {
 	codec := sqltable.Plain(c.ref, "", encode)
 	codec.Read = "+" + c.ref // an expression has no declared type, by which the driver would convert it
+	codec.Single = field.Float32
 	switch field.Kind {
 	case adapters.KindTime:
-		return c.timeCodec(codec), true
+		return c.timeCodec(codec)
 	case adapters.KindBytes:
 		return c.bytesCodec(codec), true
 	case adapters.KindUUID:
-		if strings.Contains(c.declared, "BLOB") {
-			codec.Encode = encodeUUID
-			return codec, true
-		}
-		if c.collated {
-			codec = c.textCodec(codec)
-		}
-		return codec, c.affinity != integer && c.affinity != floating // no UUID looks like a number
+		return c.uuidCodec(codec, field)
 	case adapters.KindText, adapters.KindJSON:
-		return c.textCodec(codec), true
+		return c.respell(c.textCodec(codec), field)
 	default:
 		return c.numberCodec(codec, field)
 	}
 }
 
-func encodeUUID(v adapters.Value) driver.Value {
-	id := uuid.MustParse(v.Text())
-	return id[:]
+func (c *column) uuidCodec(codec sqltable.Codec, field adapters.Column) (sqltable.Codec, bool) {
+	if c.affinity == integer || c.affinity == floating {
+		return codec, false
+	}
+	codec, ok := c.respell(codec, field)
+	spell := codec.Encode
+	if _, blob := spell(adapters.UUID(uuid.Nil.String())).([]byte); blob {
+		return codec, ok
+	}
+	if c.collated {
+		codec = c.textCodec(codec)
+	}
+	if codec.Store != nil && c.affinity == numeric { // without its hyphens, a UUID can look like a number
+		codec.Fit = func(v adapters.Value) error { return fitUnconverted(adapters.Text(sqlconn.Text(spell(v)))) }
+	}
+	return codec, ok
 }
 
 func (c *column) numberCodec(codec sqltable.Codec, field adapters.Column) (sqltable.Codec, bool) {
@@ -103,18 +114,25 @@ func (c *column) numberCodec(codec sqltable.Codec, field adapters.Column) (sqlta
 			return nil
 		}
 	}
-	return codec, true
+	return c.respell(codec, field)
 }
 
-// bytesCodec keeps bytes as text in a column that is meant for text, as far as they are text.
+// bytesCodec keeps bytes as text in a column that holds text or is meant for it, as far as they are text.
 func (c *column) bytesCodec(codec sqltable.Codec) sqltable.Codec {
-	if strings.Contains(c.declared, "BLOB") {
+	asText := c.affinity != none
+	if len(c.samples) > 0 {
+		asText = slices.ContainsFunc(c.samples, func(stored driver.Value) bool {
+			_, blob := stored.([]byte)
+			return !blob
+		})
+	}
+	if !asText && strings.Contains(c.declared, "BLOB") {
 		return codec
 	}
 	codec.Sort.Expr = "CAST(" + c.ref + " AS BLOB)"
 	codec.Equal = []sqltable.Side{codec.Sort}
 	codec.Store = func(v adapters.Value) driver.Value {
-		if c.affinity != none && sqltable.IsText(v.Text()) && !looksNumeric.MatchString(v.Text()) {
+		if asText && sqltable.IsText(v.Text()) && !looksNumeric.MatchString(v.Text()) {
 			return v.Text()
 		}
 		return sqltable.EncodeBytes(v)

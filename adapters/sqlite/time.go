@@ -2,7 +2,6 @@ package sqlite
 
 import (
 	"database/sql/driver"
-	"errors"
 	"fmt"
 	"time"
 
@@ -25,21 +24,10 @@ func formatTime(v adapters.Value) string {
 
 // canonicalTime passes on what is no time, for the reader to refuse.
 func canonicalTime(stored driver.Value) driver.Value {
-	var t time.Time
-	ok := true
-	switch stored := stored.(type) {
-	case int64:
-		t = sqltable.UnixTime(stored)
-	case float64:
-		t = sqltable.JulianTime(stored)
-	case string:
-		t, ok = sqltable.ParseTime(stored)
-	case []byte:
-		if stored == nil { // the driver's NULL
-			return nil
-		}
-		t, ok = sqltable.ParseTime(string(stored))
+	if b, ok := stored.([]byte); ok && b == nil { // the driver's NULL
+		return nil
 	}
+	t, ok := sqltable.StoredTime(stored)
 	if !ok {
 		return stored
 	}
@@ -57,37 +45,22 @@ func timeCheck(quoted string, kind adapters.Kind) string {
 }
 
 // timeCodec compares through timeFunction, unless the column is known to be canonical.
-func (c *column) timeCodec(codec sqltable.Codec) sqltable.Codec {
-	switch {
-	case c.canonicalTimes:
-		return codec
-	case c.declared == "DATE":
-		codec.Fit = sqltable.FitTime(24 * time.Hour)
-		codec.Store = func(v adapters.Value) driver.Value { return v.Time().Format(time.DateOnly) }
-	case c.milliseconds:
-		codec.Fit = func(v adapters.Value) error {
-			if !sqltable.InMilliseconds(v.Time().UnixMilli()) && v.Time().UnixMilli() != 0 {
-				return errNearEpoch
-			}
-			return sqltable.FitTime(time.Millisecond)(v)
-		}
-		codec.Store = func(v adapters.Value) driver.Value { return v.Time().UnixMilli() }
-	case c.affinity == integer:
-		codec.Fit = sqltable.FitTime(time.Second)
-		codec.Store = func(v adapters.Value) driver.Value { return v.Time().Unix() }
-	case c.affinity == floating:
-		codec.Fit = sqltable.FitTime(time.Millisecond)
-		codec.Store = func(v adapters.Value) driver.Value { return sqltable.JulianDay(v.Time()) }
+func (c *column) timeCodec(codec sqltable.Codec) (sqltable.Codec, bool) {
+	if c.canonicalTimes {
+		return codec, true
+	}
+	spelling, ok := c.timeSpelling()
+	if c.misspelt = !ok; spelling != (timeSpelling{}) {
+		codec.Fit = c.fitTime(spelling)
+		codec.Store = func(v adapters.Value) driver.Value { return spelling.spell(v.Time()) }
 	}
 	codec.Sort.Expr = timeFunction + "(" + c.ref + ")"
 	codec.Equal = []sqltable.Side{codec.Sort}
 	if c.affinity == numeric || c.affinity == text {
 		codec.Narrow = c.narrowTimes
 	}
-	return codec
+	return codec, ok
 }
-
-var errNearEpoch = errors.New("in milliseconds, a time this near 1970 would read as seconds")
 
 // narrowTimes relies on every spelling starting with the date, which no zone moves
 // by more than a day. Numbers sort before all text, and blobs after; both stay in.

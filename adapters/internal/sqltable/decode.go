@@ -29,33 +29,43 @@ func (t *Table) Decode(row []driver.Value, record adapters.Record) (err error) {
 	return nil
 }
 
-// Decode converts what the driver has read, or fails if something would be lost.
-func (c *Column) Decode(stored driver.Value) (v adapters.Value, err error) {
-	ok := false
-	switch stored := stored.(type) {
-	case nil:
-		ok = true
-	case int64:
-		v, ok = c.fromInt(stored)
-	case string:
-		v, ok = c.fromText(stored)
-	case []byte:
-		v, ok = c.fromBytes(stored)
-	case float64:
-		v, ok = c.fromFloat(stored)
-	case bool:
-		v, ok = adapters.Bool(stored), c.Field.Kind == adapters.KindBool
-	case time.Time:
-		v, ok = c.fromTime(stored)
+// Decode converts what the driver has read. It fails if something would be lost,
+// or if the value is in a form that a filter or a key would not find.
+func (c *Column) Decode(stored driver.Value) (adapters.Value, error) {
+	v, ok := c.parse(stored)
+	if ok && c.finds(stored, v) {
+		return v, nil
 	}
-	if !ok {
-		if b, isBytes := stored.([]byte); isBytes {
-			stored = string(b)
+	form := ""
+	if b, isBytes := stored.([]byte); isBytes {
+		if stored = string(b); c.untyped() {
+			form = "the blob "
 		}
-		return v, fmt.Errorf("%w: column %q holds %.60q, which field %s (%s) cannot hold exactly",
-			contracts.ErrSchema, c.Stored.Name, fmt.Sprint(stored), c.Field.Field, c.Field.Kind)
 	}
-	return v, nil
+	fault := "cannot hold exactly"
+	if ok {
+		fault = "spells another way, so no filter or key would find it"
+	}
+	return v, fmt.Errorf("%w: column %q holds %s%.60q, which field %s (%s) %s",
+		contracts.ErrSchema, c.Stored.Name, form, fmt.Sprint(stored), c.Field.Field, c.Field.Kind, fault)
+}
+
+func (c *Column) parse(stored driver.Value) (adapters.Value, bool) {
+	switch stored := stored.(type) {
+	case int64:
+		return c.fromInt(stored)
+	case string:
+		return c.fromText(stored)
+	case []byte:
+		return c.fromBytes(stored)
+	case float64:
+		return c.fromFloat(stored)
+	case bool:
+		return adapters.Bool(stored), c.Field.Kind == adapters.KindBool
+	case time.Time:
+		return c.fromTime(stored)
+	}
+	return adapters.Value{}, stored == nil
 }
 
 func (c *Column) fromInt(n int64) (adapters.Value, bool) {
@@ -69,7 +79,7 @@ func (c *Column) fromInt(n int64) (adapters.Value, bool) {
 		v, ok := c.fromFloat(f)
 		return v, ok && f < math.MaxInt64 && int64(f) == n
 	case adapters.KindTime:
-		return c.fromTime(UnixTime(n))
+		return c.fromTime(unixTime(n))
 	default:
 		return c.fromText(strconv.FormatInt(n, 10))
 	}
@@ -94,15 +104,14 @@ func (c *Column) fromFloat(f float64) (adapters.Value, bool) {
 		v, ok := c.fromInt(int64(f))
 		return v, ok && Whole(f)
 	case adapters.KindTime:
-		return c.fromTime(JulianTime(f))
+		return c.fromTime(julianTime(f))
 	default:
 		return c.fromText(strconv.FormatFloat(f, 'f', -1, 64))
 	}
 }
 
 func (c *Column) fromTime(t time.Time) (adapters.Value, bool) {
-	const first, last = -62135596800, 253402300799 // the years 1 to 9999
-	return adapters.Time(t), c.Field.Kind == adapters.KindTime && t.Unix() >= first && t.Unix() <= last
+	return adapters.Time(t), c.Field.Kind == adapters.KindTime && inRange(t)
 }
 
 func (c *Column) fromBytes(b []byte) (adapters.Value, bool) {
@@ -116,6 +125,11 @@ func (c *Column) fromBytes(b []byte) (adapters.Value, bool) {
 }
 
 func (c *Column) fromText(s string) (adapters.Value, bool) {
+	if c.Field.Kind == adapters.KindBool {
+		if b, err := strconv.ParseBool(s); err == nil {
+			return adapters.Bool(b), true
+		}
+	}
 	switch c.Field.Kind {
 	case adapters.KindText:
 		return adapters.Text(s), IsText(s)
@@ -124,7 +138,11 @@ func (c *Column) fromText(s string) (adapters.Value, bool) {
 	case adapters.KindJSON:
 		return adapters.JSON(s), true
 	case adapters.KindUUID:
-		return adapters.UUID(s), IsUUID(s)
+		if IsUUID(s) {
+			return adapters.UUID(s), true
+		}
+		id, err := uuid.Parse(s)
+		return adapters.UUID(id.String()), err == nil && c.untyped()
 	case adapters.KindTime:
 		t, parsed := ParseTime(s)
 		v, ok := c.fromTime(t)

@@ -1,6 +1,7 @@
 package sqltable
 
 import (
+	"database/sql/driver"
 	"errors"
 	"math"
 	"strings"
@@ -47,32 +48,57 @@ func ParseTime(s string) (time.Time, bool) {
 	return time.Time{}, false
 }
 
-// InMilliseconds reports whether a Unix time is too large to be in seconds.
-func InMilliseconds(n int64) bool {
-	const year9999 = 253402300799
-	return n > year9999 || n < -year9999
-}
+// firstSecond and lastSecond are the ends of the years 1 to 9999, in Unix time.
+const firstSecond, lastSecond = -62135596800, 253402300799
 
-// UnixTime reads a time that is stored as an integer, in seconds or milliseconds.
-func UnixTime(n int64) time.Time {
-	if InMilliseconds(n) {
-		return time.UnixMilli(n)
+func inRange(t time.Time) bool { return t.Unix() >= firstSecond && t.Unix() <= lastSecond }
+
+// StoredTime reads a time that is stored as text or as a number.
+func StoredTime(stored driver.Value) (t time.Time, ok bool) {
+	switch stored := stored.(type) {
+	case int64:
+		t, ok = unixTime(stored), true
+	case float64:
+		t, ok = julianTime(stored), true
+	case string:
+		t, ok = ParseTime(stored)
+	case []byte:
+		t, ok = ParseTime(string(stored))
 	}
-	return time.Unix(n, 0)
+	return t, ok && inRange(t)
 }
 
-// JulianTime reads a time that is stored as a real: a Julian day, which is good
-// to the millisecond, or else seconds of Unix time.
-func JulianTime(f float64) time.Time {
+// UnixUnit returns the largest unit in which a Unix time is not past the year 9999.
+func UnixUnit(n int64) time.Duration {
+	switch {
+	case n >= -lastSecond && n <= lastSecond:
+		return time.Second
+	case n/1000 >= -lastSecond && n/1000 <= lastSecond:
+		return time.Millisecond
+	}
+	return time.Microsecond
+}
+
+func unixTime(n int64) time.Time { return time.UnixMicro(n * UnixUnit(n).Microseconds()) }
+
+// IsJulian reports whether a real that is a time is a Julian day, and not seconds of Unix time.
+func IsJulian(f float64) bool {
 	const lastDay = 5373484.5
-	if f < 0 || f >= lastDay {
-		return time.UnixMicro(int64(math.Round(f * 1e6)))
+	return f >= 0 && f < lastDay
+}
+
+// julianTime reads a time that is stored as a real. A Julian day is good to the millisecond.
+func julianTime(f float64) time.Time {
+	if !IsJulian(f) {
+		return time.UnixMicro(int64(math.Round(max(min(f, lastSecond+1), firstSecond-1) * 1e6)))
 	}
 	return time.UnixMilli(int64(math.Round((f - julianEpoch) * dayInMilliseconds)))
 }
 
-// JulianDay is the inverse of JulianTime.
-func JulianDay(t time.Time) float64 { return float64(t.UnixMilli())/dayInMilliseconds + julianEpoch }
+// JulianDay gives a time as SQLite's julianday() does.
+func JulianDay(t time.Time) float64 {
+	return float64(t.UnixMilli()+julianEpoch*dayInMilliseconds) / dayInMilliseconds
+}
 
 // FitTime returns the Codec.Fit of a column that keeps times to a unit.
 func FitTime(unit time.Duration) func(adapters.Value) error {
