@@ -22,8 +22,9 @@ SELECT c.oid::int8, n.nspname::text, c.relname::text
 FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
 WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f')
 	AND lower(replace(c.relname::text, '_', '') COLLATE "default") = lower(replace($2::text, '_', ''))
-	AND (n.nspname = ANY(current_schemas(false)) AND $1::text = '' OR lower(n.nspname::text COLLATE "default") = lower($1::text))
-ORDER BY n.nspname::text <> $1::text, array_position(current_schemas(false), n.nspname), n.nspname`
+	AND (n.nspname = ANY(current_schemas(false)) AND $1::text = '' OR n.nspname::text = $1::text
+		OR lower(n.nspname::text COLLATE "default") = lower($1::text) AND NOT EXISTS (SELECT FROM pg_namespace WHERE nspname::text = $1::text))
+ORDER BY array_position(current_schemas(false), n.nspname), n.nspname`
 
 	// behaviourSQL also looks at the partitions. Trigger type 3 is BEFORE, FOR EACH ROW.
 	behaviourSQL = `
@@ -163,6 +164,9 @@ func findTable(c *sqlconn.Conn, collection string) (*sqltable.Stored, int64, err
 	})
 	if err != nil {
 		return nil, 0, err
+	}
+	if _, err := sqltable.Resolve(namespace, namespaces); err != nil {
+		return nil, 0, fmt.Errorf("%w: schema %w", contracts.ErrSchema, err)
 	}
 	found, err := sqltable.Resolve(name, names)
 	if err != nil {

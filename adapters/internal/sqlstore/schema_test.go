@@ -166,7 +166,7 @@ func TestNoModeWaitsForAWriterWhenThereIsNothingToDo(t *testing.T) {
 	})
 }
 
-func TestNamesMatchInAnyCaseAndWithoutUnderscores(t *testing.T) {
+func TestNamesMatchInAnyCaseAndInCamelCase(t *testing.T) {
 	type invoiceLine struct {
 		LineID    int64 `repo:"key"`
 		UnitPrice int64
@@ -179,10 +179,10 @@ func TestNamesMatchInAnyCaseAndWithoutUnderscores(t *testing.T) {
 		require.NoError(t, lines.Upsert(t.Context(), &invoiceLine{LineID: 1, UnitPrice: 7}))
 		assert.Equal(t, "7kept", sqltest.Scalar[string](t, store, `SELECT "UNIT_PRICE" || note FROM "InvoiceLine" WHERE "LineId" = 1`))
 
-		sqltest.Exec(t, store, `CREATE TABLE unclear (line_id integer PRIMARY KEY, unitprice integer, unit__price integer)`)
+		sqltest.Exec(t, store, `CREATE TABLE unclear (line_id integer PRIMARY KEY, unitprice integer, un_it_price integer)`)
 		_, err := repokit.For[invoiceLine, int64](t.Context(), store, repokit.WithCollection("unclear"), repokit.WithSchema(repokit.SchemaExtend))
 		require.ErrorIs(t, err, contracts.ErrSchema)
-		assert.ErrorContains(t, err, `could be "unitprice" or "unit__price"`)
+		assert.ErrorContains(t, err, `could be "unitprice" or "un_it_price"`)
 	})
 }
 
@@ -234,4 +234,44 @@ func TestATableNameThatWouldBeCutIsInvalid(t *testing.T) {
 		_, err = repokit.DDL[member, int64](store, name)
 		assert.ErrorIs(t, err, contracts.ErrInvalid)
 	})
+}
+
+func TestCollectionsThatDifferInUnderscoresShareNoTable(t *testing.T) {
+	storetest.EachSQL(t, func(t *testing.T, url string) {
+		store := sqltest.Open(t, url)
+		for _, name := range []string{"ledger_1_12", "ledger_11_2", "_orders", "orders", "orders_", "checkin", "check_in"} {
+			accounts := sqltest.For[sqltest.Account, string](t, store, repokit.WithCollection(name))
+			assert.NoError(t, accounts.Add(t.Context(), &sqltest.Account{ID: "ann"}), name)
+		}
+	})
+}
+
+func TestAFieldTakesNoColumnWhoseUnderscoresMeanSomethingElse(t *testing.T) {
+	type tariff struct {
+		ID    int64
+		Rate  int64 `db:"rate_1_12"`
+		Owner int64
+		Line2 int64
+	}
+	storetest.EachSQL(t, func(t *testing.T, url string) {
+		store := sqltest.Open(t, url)
+		sqltest.Exec(t, store, "CREATE TABLE tariff (id integer PRIMARY KEY, rate_11_2 integer, _owner integer, line_2 integer); INSERT INTO tariff VALUES (1, 5, 6, 7)")
+		found, err := sqltest.For[tariff, int64](t, store, repokit.WithSchema(repokit.SchemaExtend)).Get(t.Context(), 1)
+		require.NoError(t, err)
+		assert.Equal(t, &tariff{ID: 1, Line2: 7}, found)
+	})
+}
+
+func TestASchemaOfTheExactNameHidesOneInAnotherCase(t *testing.T) {
+	store := sqltest.Open(t, storetest.Postgres(t))
+	lower := sqltest.Scalar[string](t, store, "SELECT current_schema()")
+	upper := strings.ToUpper(lower)
+	sqltest.Accounts(t, store, "ann")
+	sqltest.Exec(t, store, `CREATE SCHEMA "`+upper+`"`)
+	defer sqltest.Exec(t, store, `DROP SCHEMA "`+upper+`" CASCADE`)
+	others := sqltest.For[sqltest.Account, string](t, store, repokit.WithCollection(upper+".account"))
+	require.NoError(t, others.Add(t.Context(), &sqltest.Account{ID: "ann"}))
+
+	_, err := repokit.For[sqltest.Account, string](t.Context(), store, repokit.WithCollection(upper[:1]+lower[1:]+".account"))
+	assert.ErrorContains(t, err, "could be")
 }

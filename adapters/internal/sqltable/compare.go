@@ -77,28 +77,13 @@ func (d *Dialect) Compare(schema *adapters.Schema, stored *Stored) (*Table, Diff
 }
 
 func (t *Table) matchColumns() (differences Differences) {
-	// Exact names are claimed first, so that a loose match takes none of them.
-	free := make([]string, len(t.Stored.Columns))
-	for i, stored := range t.Stored.Columns {
-		free[i] = stored.Name
-	}
-	claim := func(c *Column, at int) { c.Stored, free[at] = &t.Stored.Columns[at], "" }
+	ambiguities := t.claimColumns()
 	for i, field := range t.Schema.Columns {
-		t.Columns[i].Field = field
-		if at := slices.Index(free, field.Name); at >= 0 {
-			claim(&t.Columns[i], at)
-		}
-	}
-	for i := range t.Columns {
 		c := &t.Columns[i]
-		c.quoted = t.dialect.Quote(c.Field.Name)
+		c.Field, c.quoted = field, t.dialect.Quote(field.Name)
 		if c.Stored == nil {
-			at, err := Resolve(c.Field.Name, free)
-			if at < 0 {
-				differences = append(differences, t.missingColumn(i, err))
-				continue
-			}
-			claim(c, at)
+			differences = append(differences, t.missingColumn(i, ambiguities[i]))
+			continue
 		}
 		c.quoted = t.dialect.Quote(c.Stored.Name)
 		var fits bool

@@ -2,7 +2,6 @@ package sqltable
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 	"sync/atomic"
 
@@ -89,28 +88,6 @@ func (t *Table) Holds(key adapters.Key) bool {
 }
 
 func (c *Column) comparable(v adapters.Value) bool { return c.Comparable == nil || c.Comparable(v) }
-
-// Resolve finds a name among others: as it is, else in any letter case, else
-// without regard to underscores too. It returns -1 if there is none.
-func Resolve(name string, names []string) (int, error) {
-	bare := func(s string) string { return strings.ReplaceAll(s, "_", "") }
-	for _, same := range []func(string) bool{
-		func(other string) bool { return other == name },
-		func(other string) bool { return strings.EqualFold(other, name) },
-		func(other string) bool { return bare(name) != "" && strings.EqualFold(bare(other), bare(name)) },
-	} {
-		first := slices.IndexFunc(names, same)
-		if first < 0 {
-			continue
-		}
-		rival := func(other string) bool { return other != names[first] && same(other) }
-		if second := slices.IndexFunc(names, rival); second >= 0 {
-			return -1, fmt.Errorf("%q could be %q or %q; give the exact name", name, names[first], names[second])
-		}
-		return first, nil
-	}
-	return -1, nil
-}
 
 // cached returns the text in slot, building it the first time.
 func cached(slot *atomic.Pointer[string], build func() string) string {
