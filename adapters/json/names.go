@@ -62,7 +62,8 @@ func escapeName(name string) string {
 
 // checkSpelling refuses a collection whose file exists only in another letter
 // case. On macOS and Windows the two would be one file, and a directory should
-// mean the same wherever it is checked out.
+// mean the same wherever it is checked out. BankItem.json counts for bank_item too,
+// which would otherwise read as empty.
 func checkSpelling(path string) error {
 	dir, name := filepath.Split(path)
 	entries, err := os.ReadDir(dir)
@@ -75,12 +76,13 @@ func checkSpelling(path string) error {
 		if listed == name && exists(path) {
 			return nil
 		}
-		if entry.Name() != name && fold.String(listed) == fold.String(name) {
+		camelCase := listed != strings.ToLower(listed) && strings.EqualFold(listed, strings.ReplaceAll(name, "_", ""))
+		if entry.Name() != name && (fold.String(listed) == fold.String(name) || camelCase) {
 			twin = entry.Name()
 		}
 	}
 	if twin != "" {
-		return fmt.Errorf("%w: some file systems take %s for %s, which exists; name the collection as that file is, or differently",
+		return fmt.Errorf("%w: %s could be taken for %s, which exists; name the collection as that file is, or differently",
 			contracts.ErrSchema, name, filepath.Join(dir, twin))
 	}
 	return nil

@@ -49,6 +49,15 @@ func TestNamesThatDifferOnlyInCaseNeverShareAFile(t *testing.T) {
 	require.Len(t, f.files(t), 1)
 }
 
+func TestAFileNamedAsTheTypeIsNotPassedOver(t *testing.T) {
+	f := newFolder(t)
+	store := f.open(t)
+	repo[ticket, int64](t, store, repokit.WithCollection("BankItem"))
+	_, err := repokit.For[ticket, int64](t.Context(), store, repokit.WithCollection("bank_item"))
+	require.ErrorIs(t, err, contracts.ErrSchema)
+	require.ErrorContains(t, err, f.path("BankItem.json"))
+}
+
 func FuzzCollectionName(f *testing.F) {
 	for name := range stems {
 		f.Add(name)
