@@ -25,6 +25,11 @@ func (a *adapter) Prepare(ctx context.Context, req adapters.PrepareRequest) erro
 
 	v := &view{collection: c, codec: record.NewCodec(req.Schema)}
 	s, err := v.load(ctx, w)
+	if err == nil && req.Mode == adapters.SchemaExtend {
+		if err := v.checkNewUniques(s.table); err != nil {
+			return err
+		}
+	}
 	switch {
 	case err != nil:
 	case !s.file.exists && req.Mode == adapters.SchemaVerify:
@@ -91,6 +96,31 @@ func (v *view) create(ctx context.Context, w wait, s *snapshot) (*snapshot, erro
 		return s, err
 	}
 	return c.fold(s, true)
+}
+
+// checkNewUniques refuses a unique field that several records lack and would all
+// read as zero, as SQL refuses the index on a new column.
+func (v *view) checkNewUniques(t *table) error {
+	schema, object := v.codec.Schema, v.codec.NewObject()
+	for _, index := range schema.Indexes {
+		if !index.Unique || slices.ContainsFunc(index.Columns, func(i int) bool { return schema.Columns[i].Nullable }) {
+			continue
+		}
+		lacking := 0
+		t.rows.Ascend(func(r *row) bool {
+			if r.text != "" {
+				if object.Load(r.text); !slices.ContainsFunc(index.Columns, object.Has) {
+					lacking++
+				}
+			}
+			return lacking < 2
+		})
+		if lacking > 1 {
+			return fmt.Errorf("%w: several records in %s lack the unique field %s; give each a value, or make the field a pointer",
+				contracts.ErrSchema, t.path, schema.Columns[index.Columns[0]].Field)
+		}
+	}
+	return nil
 }
 
 // lacksToken reports whether the view has an integer token that is in none of the records.

@@ -196,6 +196,20 @@ func TestSchemaVerifyCreatesNothing(t *testing.T) {
 	repo[account, string](t, f.open(t), verify)
 }
 
+func TestSchemaExtendRefusesAUniqueFieldThatRecordsWouldShare(t *testing.T) {
+	type member[E any] struct {
+		ID    int64
+		Email E `repo:"unique"`
+	}
+	store := folderOf(t, map[string]string{"two.json": `[{"id": 1}, {"id": 2}]`, "one.json": `[{"id": 1}, {"id": 2, "email": "a"}]`}).open(t)
+	extend := repokit.WithSchema(repokit.SchemaExtend)
+	_, err := repokit.For[member[string], int64](t.Context(), store, extend, repokit.WithCollection("two"))
+	require.ErrorIs(t, err, contracts.ErrSchema)
+	require.ErrorContains(t, err, "lack the unique field Email")
+	repo[member[*string], int64](t, store, extend, repokit.WithCollection("two"))
+	repo[member[string], int64](t, store, extend, repokit.WithCollection("one"))
+}
+
 func TestSchemaExtendAddsATokenThatNoRecordHas(t *testing.T) {
 	for _, c := range []struct {
 		content string
