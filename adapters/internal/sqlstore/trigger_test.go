@@ -12,6 +12,18 @@ import (
 	"github.com/repokit/repokit/internal/storetest"
 )
 
+func TestATriggerThatEndsTheTransactionIsAConstraint(t *testing.T) {
+	store := sqltest.Open(t, "sqlite://:memory:")
+	sqltest.Accounts(t, store)
+	sqltest.Exec(t, store, "CREATE TRIGGER fatal AFTER INSERT ON account WHEN NEW.balance < 0 BEGIN SELECT RAISE(ROLLBACK, 'no'); END")
+	accounts := sqltest.Accounts(t, store)
+	assert.ErrorIs(t, accounts.Add(t.Context(), &sqltest.Account{ID: "ann", Balance: -1}), contracts.ErrConstraint)
+	result, err := accounts.Batch().Add(&sqltest.Account{ID: "ann"}, &sqltest.Account{ID: "bob", Balance: -1}).Save(t.Context(), sqltest.Atomic)
+	require.ErrorIs(t, err, contracts.ErrConstraint)
+	assert.Equal(t, []int{1}, sqltest.Failed(result))
+	assert.NoError(t, accounts.Add(t.Context(), &sqltest.Account{ID: "ann"}))
+}
+
 func TestASwallowedWriteLeavesNothingOfItsTriggerBehind(t *testing.T) {
 	storetest.EachSQL(t, func(t *testing.T, url string) {
 		store, ctx := sqltest.Open(t, url), t.Context()

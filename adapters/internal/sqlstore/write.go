@@ -198,13 +198,13 @@ func (w *writer) attemptIntercepted(f sqltable.Form, ops []*adapters.Op) error {
 		op.Stored = false
 	}
 	switch err := w.conn.RollbackToSavepoint(); {
+	case len(ops) == 1 && refusal != nil && (err == nil || w.req.StopAtFailure): // a trigger may end the transaction
+		w.fail(ops[0], refusal)
+		return nil
 	case err != nil:
 		return err
 	case len(ops) > 1:
 		return w.inHalves(f, ops)
-	case refusal != nil:
-		w.fail(ops[0], refusal)
-		return nil
 	}
 	return w.explain(f, ops)
 }

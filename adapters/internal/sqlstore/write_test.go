@@ -160,3 +160,18 @@ func TestHugeFiltersStayWithinTheDatabasesLimits(t *testing.T) {
 		}
 	})
 }
+
+func TestUpsertReplacesARowWhoseUnmappedColumnIsRequired(t *testing.T) {
+	storetest.EachSQL(t, func(t *testing.T, url string) {
+		store, ctx := sqltest.Open(t, url), t.Context()
+		sqltest.Exec(t, store, `CREATE TABLE account (id text PRIMARY KEY, balance bigint, version bigint, owner text NOT NULL);
+			INSERT INTO account VALUES ('ann', 0, 4, 'kept')`)
+		accounts, ann := sqltest.Accounts(t, store), &sqltest.Account{ID: "ann", Balance: 1}
+		require.NoError(t, accounts.Upsert(ctx, ann))
+		assert.EqualValues(t, 5, ann.Version)
+		result, err := accounts.Batch().Upsert(&sqltest.Account{ID: "new"}, &sqltest.Account{ID: "ann", Balance: 2}).Save(ctx, contracts.BatchOptions{})
+		require.ErrorIs(t, err, contracts.ErrConstraint)
+		assert.Equal(t, []int{0}, sqltest.Failed(result))
+		assert.Equal(t, "kept26", sqltest.Scalar[string](t, store, "SELECT owner || balance || version FROM account"))
+	})
+}
