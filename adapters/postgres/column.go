@@ -95,7 +95,8 @@ func (c *column) floatCodec(single bool) (sqltable.Codec, bool) {
 	switch limit, isInteger := integerLimits[c.name]; {
 	case c.name == "float8":
 	case c.name == "float4" && single:
-		codec.Single = true
+		// The server and Go differ in the shortest decimal of some, but widening is exact.
+		codec.Read, codec.Single = c.ref+"::float8", true
 	case c.name == "float4": // the field sees the shortest decimal, as 0.1 and not 0.10000000149
 		codec.Sort.Expr, codec.Fit = c.ref+"::text::float8", fitSingle
 		codec.Equal = []sqltable.Side{codec.Sort}

@@ -80,9 +80,12 @@ func fitRange(least, most int64) fit {
 }
 
 // fitSingle accepts a double that reads back the same through single precision.
+// fitSingle takes a number that a real prints as. The server never prints one that lies halfway between two reals.
 func fitSingle(v adapters.Value) error {
-	read, err := strconv.ParseFloat(strconv.FormatFloat(float64(float32(v.Float())), 'g', -1, 32), 64)
-	if err != nil || read != v.Float() {
+	f := v.Float()
+	single := float64(float32(f))
+	mirror := f + (f - single)
+	if sqltable.Shortest(single) != f || single != f && float64(float32(mirror)) == mirror {
 		return errRounded
 	}
 	return nil

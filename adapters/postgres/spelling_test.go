@@ -98,3 +98,15 @@ func TestAFloat32ComparesAndPagesAsItIsRead(t *testing.T) {
 	require.NoError(t, err)
 	assert.Contains(t, ddl, `"v" real`, "so that a plain index serves its order")
 }
+
+func TestARealIsExactWhereTheServerPrintsItUnlikeGo(t *testing.T) {
+	const halfway = 2.12803e8 // between two reals; the server prints the upper as 2.1280301e8
+	store, ctx := sqltest.Open(t, storetest.Postgres(t)), t.Context()
+	table := cells(t, store, "real")
+	singles, written := sqltest.For[cell[float32], int64](t, store, table), &cell[float32]{V: halfway}
+	require.NoError(t, singles.Add(ctx, written))
+	read, err := singles.Get(ctx, written.ID)
+	require.NoError(t, err)
+	assert.Equal(t, written, read)
+	assert.ErrorIs(t, sqltest.For[cell[float64], int64](t, store, table).Add(ctx, &cell[float64]{V: halfway}), contracts.ErrInvalid)
+}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/internal/snakecase"
 )
 
 // field is a struct field that is stored as a column.
@@ -177,7 +178,7 @@ func (m *Mapping) addField(mem member) (err error) {
 	}
 	f := field{name: mem.Name, column: mem.tags.column, typ: mem.Type, path: mem.Index, tags: mem.tags}
 	if f.column == "" {
-		f.column = SnakeCase(f.name)
+		f.column = snakecase.Of(f.name)
 	}
 	if err := checkName(f.column); err != nil {
 		return fmt.Errorf("has a column name that %w", err)

@@ -16,6 +16,7 @@ import (
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/internal/snakecase"
 )
 
 // Mapping converts the entities and keys of one type. It is read-only, and safe for concurrent use.
@@ -127,7 +128,7 @@ func (m *Mapping) Column(name string) (int, error) {
 	}
 	columns := make([]string, len(m.fields))
 	for i, f := range m.fields {
-		if strings.EqualFold(name, f.name) || strings.EqualFold(name, f.column) || SnakeCase(name) == f.column {
+		if strings.EqualFold(name, f.name) || strings.EqualFold(name, f.column) || snakecase.Of(name) == f.column {
 			return 0, fmt.Errorf("%w: unknown column %q; did you mean %q?", contracts.ErrInvalid, name, f.column)
 		}
 		columns[i] = f.column

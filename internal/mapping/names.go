@@ -5,7 +5,8 @@ import (
 	"fmt"
 	"regexp"
 	"strings"
-	"unicode"
+
+	"github.com/repokit/repokit/internal/snakecase"
 )
 
 // maxNameBytes is where PostgreSQL cuts a name, in silence.
@@ -34,33 +35,6 @@ func checkCollection(name string) error {
 	return nil
 }
 
-// SnakeCase gives the stored name for a Go name. Stored data depends on it, so it never changes.
-func SnakeCase(name string) string {
-	var out strings.Builder
-	runes := []rune(name)
-	for i, r := range runes {
-		if i > 0 && unicode.IsUpper(r) && startsWord(runes[i-1], runes[i+1:]) {
-			out.WriteByte('_')
-		}
-		out.WriteRune(unicode.ToLower(r))
-	}
-	return out.String()
-}
-
-// startsWord reports whether a capital between these letters starts a word.
-func startsWord(before rune, after []rune) bool {
-	if !unicode.IsUpper(before) {
-		return before != '_'
-	}
-	if len(after) == 0 || !unicode.IsLower(after[0]) {
-		return false
-	}
-	// An initialism keeps its plural (IDs) and its version (IPv4).
-	plural := after[0] == 's' && (len(after) == 1 || !unicode.IsLower(after[1]))
-	version := after[0] == 'v' && len(after) > 1 && unicode.IsDigit(after[1])
-	return !plural && !version
-}
-
 var (
 	// typeNoise matches a type argument's package, and the number of a type declared in a function.
 	typeNoise = regexp.MustCompile(`[^\[\],*\s]*\.|·\d+`)
@@ -71,5 +45,5 @@ var (
 // that Box[User] and Box[Order] stay apart; their packages, which move, do not.
 func typeName(name string) string {
 	words := typeWord.FindAllString(typeNoise.ReplaceAllString(name, ""), -1)
-	return SnakeCase(strings.Join(words, "_"))
+	return snakecase.Of(strings.Join(words, "_"))
 }

@@ -15,12 +15,13 @@ func TestImportsPointOneWay(t *testing.T) {
 	)
 	// The first pattern that matches a package says what it may import from this module.
 	layers := [][2]string{
-		{`strategy|query`, ``},
+		{`strategy|query|internal/snakecase`, ``},
 		{`contracts`, `strategy|query`},
 		{`capabilities`, `contracts`},
 		{`adapters`, base},
 		{`adapters/json(/.*)?`, base + `|adapters/(json/)?internal/.*`},
-		{`adapters/.*`, base + `|adapters/internal/.*`},
+		{`adapters/internal/sqltest`, public + `|adapters/internal/.*`}, // only tests import it
+		{`adapters/.*`, base + `|adapters/internal/.*|internal/snakecase`},
 		{`internal/.*`, base + `|internal/.*`},
 		{`\.`, base + `|internal/(engine|mapping)`},
 		{`conformance(/.*)?`, public + `|conformance/.*`},

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/repokit/repokit/internal/mapping"
+	"github.com/repokit/repokit/internal/snakecase"
 )
 
 // A spelling reports whether a stored name is a way to write the one that is wanted.
@@ -20,7 +20,7 @@ var (
 
 func same(stored, wanted string) bool { return stored == wanted }
 
-func inSnakeCase(stored, wanted string) bool { return mapping.SnakeCase(stored) == wanted }
+func inSnakeCase(stored, wanted string) bool { return snakecase.Of(stored) == wanted }
 
 func runTogether(stored, wanted string) bool {
 	return strings.EqualFold(joinWords(stored), joinWords(wanted))
