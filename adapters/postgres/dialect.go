@@ -79,7 +79,8 @@ var arrayBuffers = sync.Pool{New: func() any { return new([]byte) }}
 func array(column *sqltable.Column, n int, at func(int) adapters.Value) driver.Value {
 	buffer, _ := arrayBuffers.Get().(*[]byte)
 	defer arrayBuffers.Put(buffer)
-	text := append((*buffer)[:0], '{')
+	text := (*buffer)[:0]
+	text = append(text, '{')
 	for i := range n {
 		text = append(appendElement(text, column, at(i)), ',')
 	}

@@ -115,8 +115,11 @@ func (t *Table) array(number int, elements string) string {
 
 // unnest returns the first n arguments as the table v, with row numbers from 1 in v.n.
 func (t *Table) unnest(n int, elements func(i int) string) string {
-	return "unnest(" + list(n, ", ", func(i int) string { return t.array(i+1, elements(i)) }) +
-		") WITH ORDINALITY AS v(" + list(n, ", ", func(i int) string { return "c" + strconv.Itoa(i) }) + ", n)"
+	return "unnest(" + list(n, ", ", func(i int) string { return t.array(i+1, elements(i)) }) + ") WITH ORDINALITY" + alias(n)
+}
+
+func alias(n int) string {
+	return " AS v(" + list(n, ", ", func(i int) string { return "c" + strconv.Itoa(i) }) + ", n)"
 }
 
 func element(i int) string { return "v.c" + strconv.Itoa(i) }

@@ -30,10 +30,10 @@ type Form struct {
 	Skip       Skip
 }
 
-const formCount = 5 << 5
+const formCount = 5 << 6
 
-func (f Form) index(many bool) int {
-	return int(f.Action)<<5 | int(f.Skip)<<3 | bit(f.Checked)<<2 | bit(f.DefaultKey)<<1 | bit(many)
+func (f Form) index(many, pair bool) int {
+	return int(f.Action)<<6 | int(f.Skip)<<4 | bit(f.Checked)<<3 | bit(f.DefaultKey)<<2 | bit(many)<<1 | bit(pair)
 }
 
 // Reply is how a write statement tells which rows it has written.
@@ -76,9 +76,11 @@ func (t *Table) InsertRows() int {
 // they are one, or else InsertRows inserts.
 func (t *Table) Write(s *sqlconn.Statement, f Form, ops []*adapters.Op) {
 	many := len(ops) > 1
-	s.SQL = cached(&t.writes[f.index(many)], func() string { return t.writeSQL(f, many) })
+	// An update of two rows, as in a transfer, is quicker without arrays.
+	pair := len(ops) == 2 && f.Action == adapters.Update
+	s.SQL = cached(&t.writes[f.index(many, pair)], func() string { return t.writeSQL(f, many, pair) })
 	columns := t.arguments(f)
-	if many && t.SetBased() {
+	if many && !pair && t.SetBased() {
 		s.Once = len(ops) > maxPlannedRows && t.Reply(f, many) == ByPosition
 		for _, i := range columns {
 			s.Bind(t.dialect.Array(&t.Columns[i], len(ops), func(row int) adapters.Value { return ops[row].Record[i] }))
@@ -125,12 +127,12 @@ func (t *Table) arguments(f Form) []int {
 type writeText struct {
 	*Table
 	Form
-	columns []int
-	many    bool
+	columns    []int
+	many, pair bool
 }
 
-func (t *Table) writeSQL(f Form, many bool) string {
-	w := writeText{Table: t, Form: f, columns: t.arguments(f), many: many}
+func (t *Table) writeSQL(f Form, many, pair bool) string {
+	w := writeText{Table: t, Form: f, columns: t.arguments(f), many: many, pair: pair}
 	var sql string
 	switch f.Action {
 	case adapters.Update:
@@ -168,7 +170,16 @@ func (w writeText) operand(i int) string {
 func (w writeText) value(i int) string { return cast(w.operand(i), w.column(i).Cast) }
 
 func (w writeText) source() string {
-	return w.unnest(len(w.columns)+bit(w.Checked), func(i int) string { return w.column(i).Type })
+	n := len(w.columns) + bit(w.Checked)
+	if w.pair {
+		return "(VALUES (" + w.parameters(0, n) + ", 1), (" + w.parameters(1, n) + ", 2))" + alias(n)
+	}
+	return w.unnest(n, func(i int) string { return w.column(i).Type })
+}
+
+// parameters returns the placeholders of one among several rows of n arguments.
+func (w writeText) parameters(row, n int) string {
+	return list(n, ", ", func(i int) string { return w.dialect.Parameter(row*n+i+1, w.column(i).Type) })
 }
 
 // assignments sets the columns outside the key. If there is none, it sets the
@@ -212,9 +223,7 @@ func (w writeText) insert() string {
 	case w.SetBased():
 		return head + " SELECT " + list(n, ", ", w.value) + " FROM " + w.source()
 	}
-	return head + " VALUES " + list(w.InsertRows(), ", ", func(row int) string {
-		return "(" + list(n, ", ", func(i int) string { return w.dialect.Parameter(row*n+i+1, w.column(i).Type) }) + ")"
-	})
+	return head + " VALUES " + list(w.InsertRows(), ", ", func(row int) string { return "(" + w.parameters(row, n) + ")" })
 }
 
 func (w writeText) onConflict() string {
