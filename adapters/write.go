@@ -23,9 +23,9 @@ type WriteRequest struct {
 }
 
 // ErrReplay is what Write may return, if the request permits it, when a
-// statement for several operations failed and took the transaction with it. The
-// engine rolls back and repeats the work without MayReplay. So an adapter pays
-// for finding the operation at fault only when there is one.
+// statement for several operations failed and did not tell which was at fault.
+// The engine rolls back and repeats the work without MayReplay. So an adapter
+// pays for finding that operation only when there is one.
 var ErrReplay = errors.New("a group of operations must be replayed")
 
 // Action is what an [Op] does.

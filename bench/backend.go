@@ -77,7 +77,7 @@ func openSQLite(ctx context.Context, durable bool) (*backend, error) {
 		name:   sqlite,
 		url:    "sqlite://" + path + "?sync=" + sync,
 		driver: "sqlite3",
-		dsn:    path + "?_journal_mode=WAL&_txlock=immediate&_mutex=no&_stmt_cache_size=16&_sync=" + sync,
+		dsn:    path + "?_journal_mode=WAL&_txlock=immediate&_mutex=no&_cache_size=-16384&_stmt_cache_size=16&_sync=" + sync,
 		remove: func() error { return os.RemoveAll(dir) },
 	}
 	if err := b.connect(ctx, "SELECT 'SQLite ' || sqlite_version()"); err != nil {

@@ -22,7 +22,7 @@ func checkDriver() error { return nil }
 // conn implements sqlconn.Backend.
 type conn struct{ driver *sqlite3.SQLiteConn }
 
-func (f *file) connect(ctx context.Context) (sqlconn.Backend, error) {
+func (f *file) connect(ctx context.Context, cacheKiB int) (sqlconn.Backend, error) {
 	var c conn
 	opener := sqlite3.SQLiteDriver{ConnectHook: func(opened *sqlite3.SQLiteConn) error {
 		c.driver = opened
@@ -33,7 +33,7 @@ func (f *file) connect(ctx context.Context) (sqlconn.Backend, error) {
 	}}
 	immutable := false
 	for start := time.Now(); ; time.Sleep(time.Millisecond) {
-		_, err := opener.Open(f.dsn(immutable))
+		_, err := opener.Open(f.dsn(immutable, cacheKiB))
 		if err == nil {
 			return c, nil
 		}

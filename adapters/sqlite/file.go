@@ -81,7 +81,7 @@ func (f *file) unreadableLog() bool {
 
 // dsn turns the driver's busy wait off, because a context cannot interrupt it,
 // and SQLite's mutex, because a connection has one user at a time.
-func (f *file) dsn(immutable bool) string {
+func (f *file) dsn(immutable bool, cacheKiB int) string {
 	options := "mode=rw"
 	if immutable {
 		options = "mode=ro&immutable=1"
@@ -89,7 +89,8 @@ func (f *file) dsn(immutable bool) string {
 		options = "mode=ro"
 	}
 	path := "/" + strings.TrimPrefix(filepath.ToSlash(f.path), "/")
-	return "file://" + (&url.URL{Path: path}).EscapedPath() + "?" + options + "&_busy_timeout=0&_mutex=no&_foreign_keys=1&_synchronous=" + f.sync
+	options += fmt.Sprintf("&_busy_timeout=0&_mutex=no&_cache_size=-%d&_foreign_keys=1&_synchronous=%s", cacheKiB, f.sync)
+	return "file://" + (&url.URL{Path: path}).EscapedPath() + "?" + options
 }
 
 func (f *file) cleanUp() error {

@@ -15,4 +15,4 @@ func checkDriver() error {
 		contracts.ErrNotSupported)
 }
 
-func (*file) connect(context.Context) (sqlconn.Backend, error) { return nil, checkDriver() }
+func (*file) connect(context.Context, int) (sqlconn.Backend, error) { return nil, checkDriver() }

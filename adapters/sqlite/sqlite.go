@@ -50,9 +50,9 @@ func open(ctx context.Context, url string) (adapters.Adapter, error) {
 func (f *file) database() sqlstore.Database {
 	return sqlstore.Database{
 		Dialect: &dialect,
-		Readers: sqlconn.NewPool(sqlconn.PoolOptions{Open: f.connect, Size: maxReaders}),
+		Readers: sqlconn.NewPool(sqlconn.PoolOptions{Open: f.opener(), Size: maxReaders}),
 		// With one writer, writers queue here in order, and not by chance at the file's lock.
-		Writers:  sqlconn.NewPool(sqlconn.PoolOptions{Open: f.connect, Size: 1, IsLock: true}),
+		Writers:  sqlconn.NewPool(sqlconn.PoolOptions{Open: f.opener(), Size: 1, IsLock: true}),
 		Probe:    f.probe,
 		Describe: describe,
 		Script: func(sql string, lockTimeout time.Duration) string {

@@ -40,6 +40,12 @@ func (w *writer) send(f sqltable.Form, ops []*adapters.Op) (err error) {
 		for _, op := range ops {
 			op.Stored = n > 0
 		}
+	case sqltable.BySuccess:
+		// go-sqlite3 binds all the arguments of a query in one call to C, and those of an Exec one by one.
+		err = c.Query(statement, func([]driver.Value) error { return nil })
+		for _, op := range ops {
+			op.Stored = true
+		}
 	case sqltable.ByPosition:
 		err = c.Query(statement, func(row []driver.Value) error {
 			ops[sqlconn.Int(row[0])-1].Stored = true

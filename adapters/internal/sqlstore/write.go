@@ -13,6 +13,9 @@ import (
 // errRefused rolls back the transaction of a single operation that has failed.
 var errRefused = errors.New("the operation was refused")
 
+// minCounted is the most rows for which a statement always names those that it wrote.
+const minCounted = 100
+
 // writer applies the operations of one request.
 type writer struct {
 	store *Store
@@ -152,6 +155,8 @@ func (w *writer) attempt(f sqltable.Form, ops []*adapters.Op) error {
 	spoils := c.InTransaction() && (many || c.Remote() || w.table.Partial) // a failure spoils the transaction
 	expendable := many && w.req.MayReplay || !many && w.req.StopAtFailure
 	guarded := spoils && !expendable
+	// Naming the written rows costs a tenth more, and a large all-or-nothing group seldom misses one.
+	f.Counted = expendable && w.req.StopAtFailure && len(ops) > minCounted
 	if guarded {
 		if err := c.Savepoint(); err != nil {
 			return err

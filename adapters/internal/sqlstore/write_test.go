@@ -1,6 +1,7 @@
 package sqlstore_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"math"
@@ -173,5 +174,33 @@ func TestUpsertReplacesARowWhoseUnmappedColumnIsRequired(t *testing.T) {
 		require.ErrorIs(t, err, contracts.ErrConstraint)
 		assert.Equal(t, []int{0}, sqltest.Failed(result))
 		assert.Equal(t, "kept26", sqltest.Scalar[string](t, store, "SELECT owner || balance || version FROM account"))
+	})
+}
+
+func TestALargeAtomicBatchNamesTheRowThatItMissed(t *testing.T) {
+	storetest.EachSQL(t, func(t *testing.T, url string) {
+		store, keys := sqltest.Open(t, url), make([]string, 300)
+		for i := range keys {
+			keys[i] = strconv.Itoa(i)
+		}
+		accounts := sqltest.Accounts(t, store, keys...)
+		all, err := accounts.GetMany(t.Context(), keys...)
+		require.NoError(t, err)
+		// The stored token of this one is now the token that the batch would write.
+		_, err = accounts.Mutate(t.Context(), keys[200], sqltest.Deposit)
+		require.NoError(t, err)
+
+		refused := func(ctx context.Context) error {
+			for _, batch := range []contracts.IBatchSet[sqltest.Account, string]{accounts.Batch().Update(all...), accounts.Batch().Delete(all...)} {
+				result, err := batch.Save(ctx, sqltest.Atomic)
+				require.ErrorIs(t, err, contracts.ErrConflict)
+				assert.Equal(t, []int{200}, sqltest.Failed(result))
+				assert.Equal(t, 1, result.Attempts)
+			}
+			return accounts.Update(ctx, all[0])
+		}
+		require.NoError(t, refused(t.Context()))
+		require.NoError(t, store.Transact(t.Context(), refused), "a stale token leaves the transaction usable")
+		assert.Equal(t, len(keys)+3, sqltest.Scalar[int](t, store, "SELECT SUM(version) FROM account"))
 	})
 }

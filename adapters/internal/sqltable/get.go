@@ -113,13 +113,18 @@ func (t *Table) array(number int, elements string) string {
 	return "(SELECT " + t.dialect.Parameter(number, elements+"[]") + ")"
 }
 
-// unnest returns the first n arguments as the table v, with row numbers from 1 in v.n.
+// unnest returns the first n arguments as the table v. In a select list the server streams them, where in FROM it would store them first.
 func (t *Table) unnest(n int, elements func(i int) string) string {
-	return "unnest(" + list(n, ", ", func(i int) string { return t.array(i+1, elements(i)) }) + ") WITH ORDINALITY" + alias(n)
+	return "(SELECT " + list(n, ", ", func(i int) string { return "unnest(" + t.array(i+1, elements(i)) + ")" }) + ") AS v(" + elementNames(n) + ")"
 }
 
-func alias(n int) string {
-	return " AS v(" + list(n, ", ", func(i int) string { return "c" + strconv.Itoa(i) }) + ", n)"
+// unnestNumbered is unnest with row numbers from 1 in v.n.
+func (t *Table) unnestNumbered(n int, elements func(i int) string) string {
+	return "unnest(" + list(n, ", ", func(i int) string { return t.array(i+1, elements(i)) }) + ") WITH ORDINALITY AS v(" + elementNames(n) + ", n)"
+}
+
+func elementNames(n int) string {
+	return list(n, ", ", func(i int) string { return "c" + strconv.Itoa(i) })
 }
 
 func element(i int) string { return "v.c" + strconv.Itoa(i) }

@@ -28,12 +28,14 @@ type Form struct {
 	// DefaultKey leaves the key of one inserted row to the database.
 	DefaultKey bool
 	Skip       Skip
+	// Counted makes an update or a delete of many rows reply only with their number.
+	Counted bool
 }
 
-const formCount = 5 << 6
+const formCount = 5 << 7
 
 func (f Form) index(many, pair bool) int {
-	return int(f.Action)<<6 | int(f.Skip)<<4 | bit(f.Checked)<<3 | bit(f.DefaultKey)<<2 | bit(many)<<1 | bit(pair)
+	return int(f.Action)<<7 | int(f.Skip)<<5 | bit(f.Counted)<<4 | bit(f.Checked)<<3 | bit(f.DefaultKey)<<2 | bit(many)<<1 | bit(pair)
 }
 
 // Reply is how a write statement tells which rows it has written.
@@ -42,6 +44,8 @@ type Reply int
 const (
 	// ByCount gives only their number.
 	ByCount Reply = iota
+	// BySuccess gives nothing, since the statement writes all its rows or fails.
+	BySuccess
 	// ByPosition returns the place of each among the operations, from 1.
 	ByPosition
 	// ByKey returns the key of each, and then its token if there is one.
@@ -52,11 +56,13 @@ const (
 func (t *Table) Reply(f Form, many bool) Reply {
 	switch {
 	case f.Action == adapters.Update, f.Action == adapters.Delete:
-		if many {
+		if many && !f.Counted {
 			return ByPosition
 		}
 	case f.DefaultKey, t.MayRekey, many && f.Skip != SkipNone, f.Action == adapters.Upsert && t.AdvancesToken():
 		return ByKey
+	case many && !t.SetBased() && !t.InterceptsInsert:
+		return BySuccess
 	}
 	return ByCount
 }
@@ -81,7 +87,7 @@ func (t *Table) Write(s *sqlconn.Statement, f Form, ops []*adapters.Op) {
 	s.SQL = cached(&t.writes[f.index(many, pair)], func() string { return t.writeSQL(f, many, pair) })
 	columns := t.arguments(f)
 	if many && !pair && t.SetBased() {
-		s.Once = len(ops) > maxPlannedRows && t.Reply(f, many) == ByPosition
+		s.Once = len(ops) > maxPlannedRows && (f.Action == adapters.Update || f.Action == adapters.Delete)
 		for _, i := range columns {
 			s.Bind(t.dialect.Array(&t.Columns[i], len(ops), func(row int) adapters.Value { return ops[row].Record[i] }))
 		}
@@ -147,7 +153,7 @@ func (t *Table) writeSQL(f Form, many, pair bool) string {
 		sql += " RETURNING v.n"
 	case ByKey:
 		sql += " RETURNING " + t.reads(KeysAndTokens)
-	case ByCount:
+	case ByCount, BySuccess:
 	}
 	return sql
 }
@@ -171,10 +177,14 @@ func (w writeText) value(i int) string { return cast(w.operand(i), w.column(i).C
 
 func (w writeText) source() string {
 	n := len(w.columns) + bit(w.Checked)
-	if w.pair {
-		return "(VALUES (" + w.parameters(0, n) + ", 1), (" + w.parameters(1, n) + ", 2))" + alias(n)
+	elements := func(i int) string { return w.column(i).Type }
+	switch {
+	case w.pair:
+		return "(VALUES (" + w.parameters(0, n) + ", 1), (" + w.parameters(1, n) + ", 2)) AS v(" + elementNames(n) + ", n)"
+	case w.Reply(w.Form, true) == ByPosition:
+		return w.unnestNumbered(n, elements)
 	}
-	return w.unnest(n, func(i int) string { return w.column(i).Type })
+	return w.unnest(n, elements)
 }
 
 // parameters returns the placeholders of one among several rows of n arguments.
