@@ -66,7 +66,7 @@ func parseFlags(args []string) (config, error) {
 	choose(flags, &cfg.workloads, "workloads", slices.Concat(
 		each(workloads, func(w workload) string { return w.name }),
 		each(studies, func(s study) string { return s.name }))...)
-	flags.IntVar(&cfg.rounds, "rounds", 60, "rounds of each comparison")
+	flags.IntVar(&cfg.rounds, "rounds", 160, "rounds of each comparison")
 	flags.BoolVar(&cfg.durable, "durable", false, "sync every commit, which mostly measures the disk")
 	flags.StringVar(&cfg.profile, "cpuprofile", "", "write a CPU profile to this `file`; see it with pprof -tagfocus timed=repokit")
 	tiny := flags.Bool("tiny", false, "run everything once at a tiny size, to see that it works")

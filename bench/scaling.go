@@ -20,7 +20,7 @@ func timeScaling(ctx context.Context, cfg config, b *backend) ([][]string, error
 	for step, size := range cfg.scales {
 		var addSamples, updateSamples []cost
 		// A long batch evens out its own noise.
-		for range min(cfg.rounds, 2*(len(cfg.scales)-step)-1) {
+		for range min(cfg.rounds, 2*(len(cfg.scales)-step)+1) {
 			add, update, err := timeOneScale(ctx, b, size)
 			if err != nil {
 				return nil, fmt.Errorf("%d operations: %w", size, err)
