@@ -13,6 +13,7 @@ import (
 
 	"github.com/repokit/repokit"
 	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/internal/storetest"
 	"github.com/repokit/repokit/query"
 	"github.com/repokit/repokit/strategy"
 )
@@ -32,6 +33,59 @@ func TestChangeMayUseTheTransactionsContext(t *testing.T) {
 			return err
 		}))
 		assert.Equal(t, []int{11, 1}, []int{get(t, repo, 1).N, get(t, repo, 2).N})
+	})
+}
+
+func TestAChangeThatIsNotStoredHasNoEffectAfterTheCommit(t *testing.T) {
+	onSQL(t, func(t *testing.T, store *repokit.Store, repo counters) {
+		var notified []int64
+		require.NoError(t, store.Transact(t.Context(), func(ctx context.Context) error {
+			notifying := func(c *counter) error {
+				repokit.AfterCommit(ctx, func() { notified = append(notified, c.ID) })
+				if c.ID == 2 {
+					return errOwn
+				}
+				return nil
+			}
+			_, err := repo.Mutate(ctx, 2, notifying)
+			require.ErrorIs(t, err, errOwn)
+			_, err = repo.MutateWhere(ctx, query.All(), bestEffort, notifying)
+			require.ErrorIs(t, err, errOwn)
+			return nil
+		}))
+		assert.Equal(t, []int64{1, 3}, notified)
+	})
+}
+
+func TestChangeMayWriteItsKeyInATableOfTheSameNameInAnotherSchema(t *testing.T) {
+	store, _ := openCounters(t, storetest.SQLite(t), 0)
+	var tables [2]counters
+	for i, name := range []string{"sales.counter", "archive.counter"} {
+		var err error
+		tables[i], err = repokit.For[counter, int64](t.Context(), store, repokit.WithCollection(name))
+		require.NoError(t, err)
+	}
+	require.NoError(t, tables[0].Add(t.Context(), &counter{ID: 1, N: 7}))
+	require.NoError(t, store.Transact(t.Context(), func(ctx context.Context) error {
+		_, err := tables[0].Mutate(ctx, 1, func(c *counter) error { return tables[1].Add(ctx, &counter{ID: c.ID, N: c.N}) })
+		return err
+	}))
+	assert.Equal(t, 7, get(t, tables[1], 1).N)
+}
+
+func TestRawSQLBindsPlaceholdersByTheirNumbers(t *testing.T) {
+	onSQL(t, func(t *testing.T, store *repokit.Store, repo counters) {
+		const add = `UPDATE counter AS "$1" /* it's $3 */ SET n = n + $2 + length(replace('$1;''', '$' || '1', '')) WHERE id = $1`
+		ctx := t.Context()
+		require.NoError(t, store.SQL(ctx, func(db contracts.DBTX) error {
+			_, err := db.ExecContext(ctx, add, 1, 10)
+			require.NoError(t, err)
+			prepared, err := db.PrepareContext(ctx, add)
+			require.NoError(t, err)
+			_, err = prepared.ExecContext(ctx, 1, 100)
+			return errors.Join(err, prepared.Close())
+		}))
+		assert.Equal(t, 114, get(t, repo, 1).N)
 	})
 }
 

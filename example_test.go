@@ -249,6 +249,22 @@ func ExampleStore_SQL() {
 	// Output: 200
 }
 
+func ExampleDDL() {
+	store, _ := openBank(context.Background())
+	defer store.Close()
+
+	type Tag struct{ ID, Label string }
+	statements, err := repokit.DDL[Tag, string](store)
+	check(err)
+	fmt.Println(statements)
+	// Output:
+	// CREATE TABLE `tag` (
+	// 	`id` TEXT NOT NULL,
+	// 	`label` TEXT NOT NULL,
+	// 	PRIMARY KEY (`id`)
+	// );
+}
+
 func ExampleWithObserver() {
 	ctx := context.Background()
 	store, err := repokit.Open(ctx, "sqlite://:memory:", repokit.WithObserver(func(_ context.Context, e repokit.Event) {

@@ -35,12 +35,12 @@ func For[T any, K comparable](ctx context.Context, s *Store, opts ...RepositoryO
 // DDL returns the statements that create T's collection and its indexes, for a
 // migration tool. It runs nothing. On a store without SQL it is ErrNotSupported.
 func DDL[T any, K comparable](s *Store, opts ...RepositoryOption) (string, error) {
-	m, config, err := configure[T, K]("describe", s, opts)
+	m, config, err := configure[T, K]("ddl", s, opts)
 	if err != nil {
 		return "", err
 	}
 	statements, err := s.engine.DDL(m, config.collection)
-	return statements, engine.Word("describe", config.collection, nil, err)
+	return statements, engine.Word("ddl", config.collection, nil, err)
 }
 
 func configure[T any, K comparable](op string, s *Store, opts []RepositoryOption) (*mapping.Mapping, repositoryConfig, error) {

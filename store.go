@@ -96,8 +96,8 @@ func (s *Store) TransactWith(ctx context.Context, opts contracts.TxOptions, fn f
 }
 
 // AfterCommit runs fn once, after the outermost transaction of the context has
-// committed, and never if the work that asked for it is rolled back. Outside a
-// transaction it runs fn at once.
+// committed, and never if the work that asked for it is rolled back, or is a
+// Mutate that fails. Outside a transaction it runs fn at once.
 func AfterCommit(ctx context.Context, fn func()) {
 	if fn != nil {
 		engine.AfterCommit(ctx, fn)

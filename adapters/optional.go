@@ -93,6 +93,7 @@ type SQLLender interface {
 	// SQL calls Use with a connection, which for a [Tx] is the transaction's
 	// own, and returns its error. Use may call that Tx between its statements.
 	// Rows and statements that Use leaves open, also by a panic, are closed.
+	// In a read-only Tx, a statement that writes is ErrInvalid.
 	SQL(ctx context.Context, req SQLRequest) error
 }
 

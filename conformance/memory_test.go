@@ -137,9 +137,18 @@ func newMemory(report capabilities.Report) memory {
 	return m
 }
 
-func (m memory) Probe(context.Context) (capabilities.Report, error)     { return m.report, nil }
-func (m memory) Prepare(context.Context, adapters.PrepareRequest) error { return nil }
-func (m memory) Close() error                                           { return nil }
+func (m memory) Probe(context.Context) (capabilities.Report, error) { return m.report, nil }
+func (m memory) Close() error                                       { return nil }
+
+func (m memory) Prepare(_ context.Context, req adapters.PrepareRequest) error {
+	t := (*m.committed.Load())[req.Schema.Collection]
+	for key, r := range t.rows {
+		if req.Mode == adapters.SchemaExtend && t.collides(&adapters.Op{Schema: req.Schema, Record: r.record(req.Schema)}, key) {
+			return contracts.ErrSchema
+		}
+	}
+	return nil
+}
 
 func (m memory) Get(ctx context.Context, req adapters.GetRequest) error {
 	return m.committed.Load().Get(ctx, req)

@@ -8,6 +8,7 @@ import (
 	"github.com/repokit/repokit"
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/strategy"
 )
 
 // The statements here have no parameters and no quoted names, which dialects spell differently.
@@ -56,6 +57,15 @@ var rawSQLRules = []rule{
 			})
 		}))
 		tickets.holds()
+	}},
+	{text: "raw SQL cannot write in a read-only transaction", with: features{rawSQL, atomicBatch}, check: func(t *trial) {
+		tickets := collectionOf[ticket, int64](t, "ticket")
+		tickets.add(&ticket{ID: 1})
+		rename := "UPDATE " + tickets.name + " SET title = 'raw'"
+		readOnly := contracts.TxOptions{Flow: strategy.Flow{strategy.Read(tickets.name)}}
+		require.ErrorIs(t, t.store.TransactWith(t.ctx, readOnly, func(ctx context.Context) error { return execSQL(ctx, t, rename) }), contracts.ErrInvalid)
+		tickets.holds(ticket{ID: 1})
+		require.NoError(t, execSQL(t.ctx, t, rename), "the connection's next user may write")
 	}},
 	{text: "rows that raw SQL leaves open do not break the transaction", with: features{rawSQL, atomicBatch}, check: func(t *trial) {
 		tickets := collectionOf[ticket, int64](t, "ticket")

@@ -74,6 +74,13 @@ var schemaRules = []rule{
 		members := collectionOf[member, string](t, "member", extend)
 		require.ErrorIs(t, members.Add(t.ctx, &member{"b", "x"}), contracts.ErrDuplicate)
 	}},
+	{text: "SchemaExtend refuses a unique index that old entities break", check: func(t *trial) {
+		type guest struct{ ID, Email string }
+		guests := collectionOf[guest, string](t, "member")
+		guests.add(&guest{"a", "x"}, &guest{"b", "x"})
+		require.ErrorIs(t, openError[member, string](t, "member", extend), contracts.ErrSchema)
+		guests.holds(guest{"a", "x"}, guest{"b", "x"})
+	}},
 	{text: "every write leaves unmapped columns alone", check: func(t *trial) {
 		rated := collectionOf[ratedNote, string](t, "note")
 		var want []ratedNote

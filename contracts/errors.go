@@ -28,7 +28,8 @@ var (
 	// ErrUnavailable means that the backend is out of reach, read-only or full. The write was not stored.
 	ErrUnavailable = errors.New("unavailable")
 	// ErrOutcomeUnknown means that the write may or may not be stored, because
-	// the connection or the context ended after the commit left. Read before writing again.
+	// the connection or the context ended after the commit left. It may even land
+	// after a later read, so repeat only work that is safe to repeat.
 	ErrOutcomeUnknown = errors.New("outcome unknown")
 	// ErrInvalid is a bad argument, tag or value.
 	ErrInvalid = errors.New("invalid")

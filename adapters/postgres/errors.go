@@ -27,8 +27,8 @@ var faults = map[string]sqlconn.Fault{
 	"22":    constraint, // a value that only the server can judge
 	"23":    constraint,
 	"23505": {Kind: contracts.ErrDuplicate},
-	"25006": {Kind: contracts.ErrUnavailable, Moved: true}, // read-only
-	"26000": changed,                                       // a prepared statement is gone
+	"25006": {Kind: contracts.ErrUnavailable, Moved: true, ReadOnly: true},
+	"26000": changed, // a prepared statement is gone
 	"27":    constraint,
 	"3F000": changed,
 	"40001": {Kind: contracts.ErrConflict},

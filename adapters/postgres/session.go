@@ -51,6 +51,7 @@ type session struct {
 func (s *session) Driver() sqlconn.Driver          { return s.line.driver() }
 func (s *session) Stateless() bool                 { return s.stateless }
 func (s *session) Suspect(idle time.Duration) bool { return s.line.suspect(idle) }
+func (*session) Respell(sql string) string         { return sql }
 func (s *session) Sever()                          { s.line.sever() }
 func (s *session) Close(clean bool)                { s.line.hangUp(clean) }
 func (*session) AfterFailure() sqlconn.Remains     { return sqlconn.Aborted }

@@ -49,6 +49,8 @@ func (f *file) connect(ctx context.Context, cacheKiB int) (sqlconn.Backend, erro
 
 func (c conn) Driver() sqlconn.Driver { return c.driver }
 
+func (conn) Respell(sql string) string { return byNumber(sql) }
+
 // CheckNamedValue spells a time as the adapter does, so that it compares with stored ones.
 func (conn) CheckNamedValue(arg *driver.NamedValue) (err error) {
 	arg.Value, err = driver.DefaultParameterConverter.ConvertValue(arg.Value)
@@ -104,7 +106,9 @@ func (conn) Classify(err error) sqlconn.Fault {
 	case sqlite3.ErrIoErr:
 		// A commit whose log was written in full, but not synced, may yet be recovered.
 		return sqlconn.Fault{Kind: contracts.ErrUnavailable, Unsure: e.ExtendedCode == sqlite3.ErrIoErrFsync}
-	case sqlite3.ErrFull, sqlite3.ErrReadonly, sqlite3.ErrCantOpen, sqlite3.ErrPerm, sqlite3.ErrNomem:
+	case sqlite3.ErrReadonly:
+		return sqlconn.Fault{Kind: contracts.ErrUnavailable, ReadOnly: true}
+	case sqlite3.ErrFull, sqlite3.ErrCantOpen, sqlite3.ErrPerm, sqlite3.ErrNomem:
 		return sqlconn.Fault{Kind: contracts.ErrUnavailable}
 	}
 	for _, sign := range []string{"no such table", "no such column", "has no column named", "ON CONFLICT clause does not match"} {

@@ -14,6 +14,7 @@ import (
 	"sync"
 
 	"github.com/repokit/repokit"
+	_ "github.com/repokit/repokit/adapters/json"
 	_ "github.com/repokit/repokit/adapters/postgres"
 	_ "github.com/repokit/repokit/adapters/sqlite"
 	"github.com/repokit/repokit/capabilities"

@@ -26,6 +26,7 @@ import (
 	"time"
 
 	"github.com/repokit/repokit"
+	_ "github.com/repokit/repokit/adapters/json"
 	_ "github.com/repokit/repokit/adapters/postgres"
 	_ "github.com/repokit/repokit/adapters/sqlite"
 )

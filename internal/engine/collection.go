@@ -89,6 +89,12 @@ func (e *Engine) bind(m *mapping.Mapping, name string) (*Collection, error) {
 func (c *Collection) name() string   { return c.schema.Collection }
 func (c *Collection) hasToken() bool { return c.schema.Token != nil }
 
+// mayBe reports whether two collections may be one table. Only names that both give their schema can rule that out.
+func (c *Collection) mayBe(other *Collection) bool {
+	qualified := strings.Contains(c.name(), ".") && strings.Contains(other.name(), ".")
+	return c.rank == other.rank && (!qualified || strings.EqualFold(c.name(), other.name()))
+}
+
 // entityID identifies an entity across the struct types that map its collection.
 type entityID struct {
 	collection string

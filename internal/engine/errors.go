@@ -53,7 +53,7 @@ func showKey(key any) string {
 func advice(err error) string {
 	switch {
 	case errors.Is(err, contracts.ErrOutcomeUnknown):
-		return "; it may be stored, so read before you write again"
+		return "; it may be stored, or land yet, so repeat only work that is safe to repeat"
 	case errors.Is(err, contracts.ErrConflict):
 		return "; reload and try again"
 	case isAny(err, contracts.ErrLockTimeout, contracts.ErrDeadlock):

@@ -54,7 +54,7 @@ func (s *save) vet(scope *scope) error {
 
 // lendToChanges lets the save's change functions use the transaction's context, until it is called back.
 func (s *save) lendToChanges() (back func()) {
-	tx, giveBack := s.joined.tx, s.joined.lend(s.joined, nil)
+	tx, giveBack := s.joined.tx, s.joined.lend(loan{to: s.joined, changing: s})
 	tx.changing = append(tx.changing, s)
 	return func() {
 		tx.changing = tx.changing[:len(tx.changing)-1]

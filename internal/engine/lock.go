@@ -136,6 +136,6 @@ func (s *save) load(ctx context.Context, g *lockGroup) error {
 // lockTimeLeft makes the steps of a pass share one lock timeout. It moves in
 // coarse steps, because an adapter may pay a round trip for each new value.
 func (s *save) lockTimeLeft() time.Duration {
-	const step = 100 * time.Millisecond
+	step := max(100*time.Millisecond, s.lockTimeout/50)
 	return max(s.lockTimeout-(s.LockWait-s.waitedFor).Truncate(step), min(s.lockTimeout, step))
 }

@@ -57,7 +57,11 @@ func (n *notes) noteUnlocked(c *Collection) {
 
 // isChanging reports whether a save is in the middle of its work on an entity.
 func (n *notes) isChanging(except *save, c *Collection, key adapters.Key) bool {
-	return slices.ContainsFunc(n.changing, func(s *save) bool { return s != except && s.rows.find(c, key) != nil })
+	return slices.ContainsFunc(n.changing, func(s *save) bool { return s != except && s.mayWrite(c) && s.rows.find(c, key) != nil })
+}
+
+func (s *save) mayWrite(c *Collection) bool {
+	return s.tasks[0].collection.mayBe(c) || slices.ContainsFunc(s.claimed, func(b *Batch) bool { return b.Collection.mayBe(c) })
 }
 
 // vetWrite refuses an Add, Update or Upsert that the transaction's past makes unsafe.

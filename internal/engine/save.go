@@ -143,7 +143,7 @@ func (s *save) anyTask(is func(*task) bool) bool {
 // wordCause puts an error that was no item's fault in its context.
 func (s *save) wordCause(err error) error {
 	if s.single && err != nil {
-		return s.word(s.tasks[0].typedKey(), err)
+		return s.word(s.tasks[0].shownKey(), err)
 	}
 	return s.word(nil, err)
 }

@@ -118,8 +118,12 @@ func AfterCommit(ctx context.Context, hook func()) {
 	if held != nil { // it comes from a change function, whose batch may yet be rolled back
 		s.tx.onRollBack(func(bool) { undone = true })
 	}
+	var asker *task
+	if held != nil && held.changing != nil {
+		asker = &held.changing.tasks[held.changing.next]
+	}
 	s.afterCommit(func() {
-		if !undone {
+		if !undone && (asker == nil || asker.state == stored) {
 			hook()
 		}
 	})

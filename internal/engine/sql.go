@@ -53,7 +53,7 @@ func (c *call) lendSQL(ctx context.Context, valid bool, fn func(contracts.DBTX))
 			conn := &lentConn{db: db, scope: scope}
 			defer conn.end()
 			if scope != nil {
-				defer scope.lend(scope, conn.rowsOpen)()
+				defer scope.lend(loan{to: scope, rowsOpen: conn.rowsOpen})()
 			}
 			fn(conn)
 			return nil

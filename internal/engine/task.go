@@ -90,11 +90,15 @@ func (t *task) reset(outcomeUnknown bool) {
 // fail ends the task with an error of repokit's own.
 func (t *task) fail(err error) {
 	t.restore(false)
-	key := t.typedKey()
+	t.state, t.err = failed, Word(string(t.Op), t.collection.name(), t.shownKey(), err)
+}
+
+// shownKey returns the key for a message, which is nil if it would have been generated.
+func (t *task) shownKey() any {
 	if t.mayInsert() && t.hasZeroKey() {
-		key = nil // it would have been generated
+		return nil
 	}
-	t.state, t.err = failed, Word(string(t.Op), t.collection.name(), key, err)
+	return t.typedKey()
 }
 
 func (t *task) hasZeroKey() bool {

@@ -131,7 +131,7 @@ func (c *call) nest(ctx context.Context, parent *scope, opts contracts.TxOptions
 	waited, point := tx.lockWait, tx.savepoint()
 	inner, s := newScope(ctx, tx, parent, p)
 	kept := false
-	defer parent.lend(s, nil)()
+	defer parent.lend(loan{to: s})()
 	defer func() {
 		if !kept {
 			_ = s.close()           // the error that counts is on its way already

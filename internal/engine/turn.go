@@ -20,13 +20,15 @@ type loan struct {
 	goroutine string
 	to        *scope      // where that goroutine's calls go
 	rowsOpen  func() bool // may be nil
+	changing  *save       // nil unless the code is one of its change functions
 }
 
 var errRowsOpen = invalidf("the transaction's connection is busy; close the rows first")
 
-// lend lets the calling goroutine, which has the turn, make calls in to until it calls back.
-func (s *scope) lend(to *scope, rowsOpen func() bool) (back func()) {
-	before := s.loan.Swap(&loan{goroutine: goroutineID(), to: to, rowsOpen: rowsOpen})
+// lend lets the calling goroutine, which has the turn, make calls under l until it calls back.
+func (s *scope) lend(l loan) (back func()) {
+	l.goroutine = goroutineID()
+	before := s.loan.Swap(&l)
 	return func() { s.loan.Store(before) }
 }
 

@@ -4,6 +4,7 @@ package trips_test
 import (
 	"net/url"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -27,7 +28,8 @@ func TestWarmCallsTakeFewRoundTrips(t *testing.T) {
 	relay := proxy.Start(t, address.Host)
 	address.Host = relay.Address()
 	ctx := t.Context()
-	store, err := repokit.Open(ctx, address.String())
+	// Locking that takes a fiftieth of the timeout costs a trip to shorten what is left, and a busy machine must not cause that.
+	store, err := repokit.Open(ctx, address.String(), repokit.WithLockTimeout(time.Hour))
 	require.NoError(t, err)
 	defer func() { require.NoError(t, store.Close()) }()
 	accounts, err := repokit.For[account, string](ctx, store)

@@ -28,6 +28,8 @@ type Driver interface {
 type Backend interface {
 	// NamedValueChecker converts the arguments of an application's own SQL.
 	driver.NamedValueChecker
+	// Respell adapts the placeholders of one of its statements to the driver.
+	Respell(sql string) string
 	Driver() Driver
 	Classify(err error) Fault
 	// Begin starts a transaction, with its limit on lock waits, or the session's if that is zero.
@@ -87,6 +89,8 @@ type Fault struct {
 	Busy bool
 	// Moved means that new connections may reach a better server.
 	Moved bool
+	// ReadOnly means that a write was refused as such.
+	ReadOnly bool
 }
 
 // ErrChanged is the kind of fault that a statement gets when its table is no

@@ -147,6 +147,9 @@ func (c *Conn) pause() bool {
 // fail classifies a driver's error, and records what it did to the connection.
 func (c *Conn) fail(err error, commitSent bool) error {
 	fault, reason := c.backend.Classify(err), c.watch.reason()
+	if fault.ReadOnly && c.tx.readOnly { // the transaction is, whatever the database may be
+		fault = Fault{Kind: contracts.ErrInvalid}
+	}
 	if fault.Lost {
 		err = Lost(err)
 	}

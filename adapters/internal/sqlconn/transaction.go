@@ -25,6 +25,15 @@ type transaction struct {
 // InTransaction reports whether a transaction is open.
 func (c *Conn) InTransaction() bool { return c.tx.open }
 
+// EnforceReadOnly makes a read-only transaction on SQLite refuse writes, as a server does unasked.
+func (c *Conn) EnforceReadOnly() error {
+	if !c.tx.readOnly || c.server != nil {
+		return nil
+	}
+	c.Retire()
+	return c.Run("PRAGMA query_only = 1")
+}
+
 // Begin starts a transaction, with the lock timeout of the call.
 func (c *Conn) Begin(req adapters.BeginRequest) error {
 	req.LockTimeout = c.watch.lockTimeout

@@ -42,11 +42,11 @@ func (l link) PrepareContext(ctx context.Context, sql string) (driver.Stmt, erro
 	}
 	l.lease.mu.Lock()
 	defer l.lease.mu.Unlock()
-	_, finish, err := l.start(ctx, s.text, nil)
+	run, finish, err := l.start(ctx, s.text, nil)
 	if err != nil {
 		return nil, err
 	}
-	s.inputs, err = l.lease.Conn.Prepare(sqlconn.Statement{SQL: sql})
+	s.inputs, err = l.lease.Conn.Prepare(sqlconn.Statement{SQL: run.SQL})
 	return s, finish(err)
 }
 
