@@ -103,6 +103,13 @@ type SQLRequest struct {
 	LockTimeout time.Duration
 }
 
+// Cascader is an [Adapter] in which a write can change other records, as a
+// trigger does. After such a write, a batch reads again what it has yet to mutate.
+type Cascader interface {
+	// Cascades reports whether that may follow from an action on a collection. It does no I/O.
+	Cascades(schema *Schema, action Action) bool
+}
+
 // DDLWriter is an [Adapter] whose collections are made by SQL statements.
 type DDLWriter interface {
 	// DDL returns the statements that create the collection and its indexes. It does no I/O.

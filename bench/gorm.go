@@ -12,12 +12,12 @@ import (
 	"gorm.io/gorm/logger"
 )
 
-// gormContender caches prepared statements, and has no default transaction and
-// no logger. On PostgreSQL its driver is pgx.
+// gormContender has no default transaction and no logger. It caches prepared
+// statements except in transactions, which that slows. On PostgreSQL its driver is pgx.
 type gormContender struct {
 	io.Closer
-	db    *gorm.DB
-	chunk int
+	db, unprepared *gorm.DB
+	chunk          int
 }
 
 func openGORM(_ context.Context, b *backend) (contender, error) {
@@ -25,7 +25,7 @@ func openGORM(_ context.Context, b *backend) (contender, error) {
 	if b.name == sqlite {
 		dialect, chunk = gormsqlite.Open(b.dsn), sqliteChunk
 	}
-	db, err := gorm.Open(dialect, &gorm.Config{PrepareStmt: true, SkipDefaultTransaction: true, Logger: logger.Discard})
+	db, err := gorm.Open(dialect, &gorm.Config{SkipDefaultTransaction: true, Logger: logger.Discard})
 	if err != nil {
 		return nil, err
 	}
@@ -33,7 +33,7 @@ func openGORM(_ context.Context, b *backend) (contender, error) {
 	if err != nil {
 		return nil, err
 	}
-	return gormContender{b.sized(connections), db, chunk}, nil
+	return gormContender{b.sized(connections), db.Session(&gorm.Session{PrepareStmt: true}), db, chunk}, nil
 }
 
 func (g gormContender) get(ctx context.Context, id string) (*Account, error) {
@@ -52,7 +52,7 @@ func (g gormContender) insert(ctx context.Context, accounts []*Account) error {
 	if len(accounts) <= g.chunk {
 		return db.Create(accounts).Error
 	}
-	return db.Transaction(func(tx *gorm.DB) error { return tx.CreateInBatches(accounts, g.chunk).Error })
+	return g.unprepared.WithContext(ctx).Transaction(func(tx *gorm.DB) error { return tx.CreateInBatches(accounts, g.chunk).Error })
 }
 
 func (g gormContender) update(ctx context.Context, a *Account) error {
@@ -60,11 +60,11 @@ func (g gormContender) update(ctx context.Context, a *Account) error {
 }
 
 func (g gormContender) updateAll(ctx context.Context, accounts []*Account) error {
-	return g.db.WithContext(ctx).Transaction(func(tx *gorm.DB) error { return gormUpdate(tx, accounts...) })
+	return g.unprepared.WithContext(ctx).Transaction(func(tx *gorm.DB) error { return gormUpdate(tx, accounts...) })
 }
 
 func (g gormContender) transfer(ctx context.Context, from, to string) error {
-	return g.db.WithContext(ctx).Transaction(func(tx *gorm.DB) error {
+	return g.unprepared.WithContext(ctx).Transaction(func(tx *gorm.DB) error {
 		var pair []*Account
 		err := tx.Clauses(clause.Locking{Strength: clause.LockingStrengthUpdate}).
 			Where("id IN (?, ?)", from, to).Order("id").Find(&pair).Error

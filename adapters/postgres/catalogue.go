@@ -26,7 +26,8 @@ WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f')
 		OR lower(n.nspname::text COLLATE "default") = lower($1::text) AND NOT EXISTS (SELECT FROM pg_namespace WHERE nspname::text = $1::text))
 ORDER BY array_position(current_schemas(false), n.nspname), n.nspname`
 
-	// behaviourSQL also looks at the partitions. Trigger type 3 is BEFORE, FOR EACH ROW.
+	// behaviourSQL also looks at the partitions. The bits of a trigger's type are
+	// 1 FOR EACH ROW, 2 BEFORE, 4 INSERT, 8 DELETE and 16 UPDATE. Only a volatile function can write.
 	behaviourSQL = `
 WITH RECURSIVE family(oid) AS (
 	SELECT $1::int8::oid UNION SELECT inhrelid FROM pg_inherits JOIN family ON inhparent = family.oid
@@ -43,7 +44,11 @@ SELECT EXISTS (SELECT FROM triggers WHERE tgtype & 4 <> 0),
 	relrowsecurity, relkind IN ('v', 'f'),
 	(SELECT coalesce(json_agg(DISTINCT coalesce(attname::text, '')), '[]')::text
 		FROM pg_partitioned_table JOIN family ON partrelid = family.oid CROSS JOIN unnest(partattrs::int2[]) AS number
-			LEFT JOIN pg_attribute ON attrelid = partrelid AND attnum = number)
+			LEFT JOIN pg_attribute ON attrelid = partrelid AND attnum = number),
+	(SELECT coalesce(bit_or(tgtype), 0)::int8 FROM pg_trigger JOIN family ON tgrelid = family.oid JOIN pg_proc p ON p.oid = tgfoid
+		WHERE NOT tgisinternal AND tgenabled <> 'D' AND provolatile = 'v'),
+	EXISTS (SELECT FROM pg_constraint JOIN family ON confrelid = family.oid WHERE confdeltype IN ('c', 'n', 'd')),
+	relkind = 'r' AND EXISTS (SELECT FROM family WHERE oid <> c.oid)
 FROM pg_class c WHERE c.oid = $1::int8::oid`
 
 	columnsSQL = `
@@ -126,7 +131,10 @@ func describe(c *sqlconn.Conn, collection string) (*sqltable.Stored, error) {
 		t.InterceptsInsert, t.InterceptsChange = rules || sqlconn.Bool(row[0]), rules || sqlconn.Bool(row[1])
 		t.OneByOne, t.NoConflictClause, t.OpaqueUnique = rules, rules || sqlconn.Bool(row[3]), sqlconn.Bool(row[4])
 		t.Guarded, t.MayRekey = sqlconn.Bool(row[5]), sqlconn.Bool(row[0])
-		t.View = sqlconn.Bool(row[6])
+		t.View, t.Inherited = sqlconn.Bool(row[6]), sqlconn.Bool(row[10])
+		fires := sqlconn.Int(row[8])
+		t.Cascades.Insert, t.Cascades.Update = rules || fires&4 != 0, rules || fires&16 != 0
+		t.Cascades.Delete = rules || fires&8 != 0 || sqlconn.Bool(row[9])
 		return json.Unmarshal([]byte(sqlconn.Text(row[7])), &t.PartitionedBy)
 	})
 	if err != nil {

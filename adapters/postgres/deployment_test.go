@@ -43,6 +43,18 @@ func TestAReadOnlyDatabaseOpensWhatExists(t *testing.T) {
 	assert.ErrorIs(t, accounts.Update(t.Context(), ann), contracts.ErrUnavailable)
 }
 
+// newRole makes a role that may use the test's schema, and nothing in it yet.
+func newRole(t *testing.T, owner *repokit.Store, url string) string {
+	t.Helper()
+	role := sqltest.Scalar[string](t, owner, "SELECT current_schema()")
+	if sqltest.Try(t.Context(), owner, "CREATE ROLE "+role) != nil {
+		t.Skip("NOT tested: the user of REPOKIT_POSTGRES_URL may not create roles")
+	}
+	t.Cleanup(func() { storetest.Exec(t, url, "DROP OWNED BY "+role+"; DROP ROLE "+role) })
+	sqltest.Exec(t, owner, fmt.Sprintf("GRANT %[1]s TO CURRENT_USER; GRANT USAGE ON SCHEMA %[1]s TO %[1]s", role))
+	return role
+}
+
 func TestARoleWithOnlyTableRightsUsesWhatExists(t *testing.T) {
 	type ticket struct {
 		ID   int64
@@ -51,12 +63,8 @@ func TestARoleWithOnlyTableRightsUsesWhatExists(t *testing.T) {
 	url, ctx := storetest.Postgres(t), t.Context()
 	owner := sqltest.Open(t, url)
 	sqltest.For[ticket, int64](t, owner)
-	role := sqltest.Scalar[string](t, owner, "SELECT current_schema()")
-	if sqltest.Try(ctx, owner, "CREATE ROLE "+role) != nil {
-		t.Skip("NOT tested: the user of REPOKIT_POSTGRES_URL may not create roles")
-	}
-	t.Cleanup(func() { storetest.Exec(t, url, "DROP OWNED BY "+role+"; DROP ROLE "+role) })
-	sqltest.Exec(t, owner, fmt.Sprintf("GRANT %[1]s TO CURRENT_USER; GRANT USAGE ON SCHEMA %[1]s TO %[1]s; GRANT SELECT, INSERT, UPDATE, DELETE ON ticket TO %[1]s", role))
+	role := newRole(t, owner, url)
+	sqltest.Exec(t, owner, "GRANT SELECT, INSERT, UPDATE, DELETE ON ticket TO "+role)
 
 	store := sqltest.Open(t, url+"&role="+role)
 	tickets := sqltest.For[ticket, int64](t, store, repokit.WithSchema(repokit.SchemaExtend))

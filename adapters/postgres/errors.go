@@ -69,6 +69,9 @@ func classify(err error) sqlconn.Fault {
 		}
 		return lost
 	}
+	if policy, ok := errors.AsType[*pq.Error](err); ok && policy.Routine == "ExecWithCheckOptions" {
+		return constraint // row security refuses this row, with the state of a missing privilege
+	}
 	state := e.SQLState()
 	if fault, ok := faults[state]; ok {
 		return fault

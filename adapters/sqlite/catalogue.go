@@ -81,7 +81,13 @@ func (t *table) readDefinition() error {
 	if resolves.MatchString(t.definition) {
 		t.AfterVerb = " OR ABORT" // the table's own rule might replace a row, or ignore the write
 	}
-	return err
+	if err != nil {
+		return err
+	}
+	t.Cascades.Insert, t.Cascades.Update, t.Cascades.Delete = triggers, triggers, triggers
+	const followers = `SELECT 1 FROM sqlite_master AS m, pragma_foreign_key_list(m.name) AS f
+		WHERE m.type = 'table' AND m.sql LIKE '%REFERENCES%' AND f."table" = ?1 COLLATE NOCASE AND f.on_delete NOT IN ('NO ACTION', 'RESTRICT')`
+	return t.query(followers, func([]driver.Value) { t.Cascades.Delete = true })
 }
 
 func (t *table) readColumns() error {

@@ -22,6 +22,7 @@ var dialect = sqltable.Dialect{
 	Locate:    func(collection string) (string, string) { return "", strings.TrimPrefix(collection, "main.") },
 	Parameter: parameter,
 	In:        in,
+	Changes:   "SELECT changes()",
 	Position:  "instr",
 	Types: map[adapters.Kind]string{
 		adapters.KindBool: "BOOLEAN", adapters.KindInt: "INTEGER", adapters.KindFloat: "REAL", adapters.KindText: "TEXT",

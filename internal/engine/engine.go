@@ -29,12 +29,13 @@ type Config struct {
 
 // Engine runs one store's work on its adapter.
 type Engine struct {
-	adapter adapters.Adapter
-	report  capabilities.Report
-	config  Config
-	gate    gate
-	stats   counters
-	close   func() error
+	adapter  adapters.Adapter
+	cascader adapters.Cascader // the adapter, or nil
+	report   capabilities.Report
+	config   Config
+	gate     gate
+	stats    counters
+	close    func() error
 
 	workspaces chan *workspace
 
@@ -56,6 +57,7 @@ func New(ctx context.Context, adapter adapters.Adapter, config Config) (*Engine,
 		return nil, err
 	}
 	e := &Engine{adapter: adapter, report: report, config: config, collections: map[collectionID]*Collection{}}
+	e.cascader, _ = adapter.(adapters.Cascader)
 	e.workspaces = make(chan *workspace, keptWorkspaces)
 	e.close = sync.OnceValue(e.shutDown)
 	return e, nil

@@ -16,6 +16,7 @@ type row struct {
 	collection *Collection
 	next       *row  // in the same chain of the rowSet
 	wave       int32 // the last wave that has an operation on it
+	cascades   int32 // those of the rowSet when the row was last used
 
 	absent    bool // it is known not to be stored
 	locked    bool // this save has locked it, or found nothing to lock
@@ -45,6 +46,8 @@ type rowSet struct {
 	few    *row            // the one chain of a small save
 	chains map[uint64]*row // of a larger one, by the hash of the key
 	loaded bool            // the pass that filled the set has locked and loaded
+	// cascades counts the waves that may have changed any row.
+	cascades int32
 }
 
 const fewRows = 8
@@ -72,10 +75,14 @@ func (s *save) needsRows() bool {
 func (s *save) row(c *Collection, key adapters.Key) *row {
 	set := &s.rows
 	if r := set.find(c, key); r != nil {
+		if r.cascades != set.cascades {
+			r.cascades = set.cascades
+			r.forget()
+		}
 		return r
 	}
 	r := &s.memory.rows.take(1)[0]
-	r.collection, r.key = c, adapters.Key(s.copyOf(key))
+	r.collection, r.key, r.cascades = c, adapters.Key(s.copyOf(key)), set.cascades
 	if len(s.tasks) <= fewRows {
 		r.next, set.few = set.few, r
 		return r

@@ -14,6 +14,7 @@ type wave struct {
 	ops    []adapters.Op
 	tasks  []*task // the task of each operation
 
+	cascades      bool // it may change rows that it does not name
 	generatesKeys bool
 	awaitingKey   map[any]struct{} // entities whose key the adapter is to generate
 
@@ -82,7 +83,7 @@ func (s *save) stage(ctx context.Context, t *task) (err error) {
 		return errNextWave
 	}
 	if s.readsFirst(t) && !r.knownTo(t.collection) {
-		if err := s.load(ctx, &lockGroup{collection: t.collection, rows: []*row{r}, records: true}); err != nil {
+		if err := s.load(ctx, &lockGroup{collection: t.collection, rows: s.rowsToLoad(t, r), records: true}); err != nil {
 			return err
 		}
 	}
@@ -120,6 +121,8 @@ func (s *save) needsKey(t *task) bool {
 func (s *save) dependsOnWave(t *task, r *row) bool {
 	keysUnsure := len(s.wave.awaitingKey) > 0 || s.wave.generatesKeys && !s.plan.atomic
 	switch {
+	case s.wave.cascades && (t.Op == contracts.OpMutate || r.absent && t.Op != contracts.OpAdd):
+		return true
 	case keysUnsure && t.Op == contracts.OpMutate:
 		return true // change may read a generated key
 	case keysUnsure && r.absent && t.Op != contracts.OpAdd:
@@ -201,6 +204,7 @@ func (s *save) push(ctx context.Context, t *task, r *row, op adapters.Op) {
 		r.unsettled = t.leavesTokenTo(&op)
 		r.expect(t.collection, &op)
 	}
+	s.noteCascade(&op)
 	t.state = staged
 	s.wave.ops, s.wave.tasks = append(s.wave.ops, op), append(s.wave.tasks, t)
 }

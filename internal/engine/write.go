@@ -20,7 +20,9 @@ func (s *save) writeWave(ctx context.Context) error {
 		MayReplay:     s.mayReplay(),
 		LockTimeout:   s.lockTimeLeft(),
 	}
-	s.sent = true
+	if s.sent = true; s.wave.cascades {
+		defer func() { s.rows.cascades++ }()
+	}
 	err := s.use(ctx, s.tx, true, func(session adapters.Session) error { return session.Write(ctx, req) })
 	for i, t := range s.wave.tasks {
 		op := &s.wave.ops[i]

@@ -224,6 +224,7 @@ func TestKilledWriterLosesNoAcknowledgedWrite(t *testing.T) {
 				total.survived += model.survived
 			}
 			require.Positive(t, total.acknowledged)
+			require.GreaterOrEqual(t, total.interrupted, kills/20, "too few kills fell inside a write")
 			achieved(t, "%d kills, %d of them during a write (%d of those stored); %d acknowledged writes",
 				kills, total.interrupted, total.survived, total.acknowledged)
 		})

@@ -16,9 +16,20 @@ import (
 
 func TestIdleConnectionsFailNoCallAfterARestart(t *testing.T) {
 	t.Parallel()
+	t.Run("plain", func(t *testing.T) {
+		server := cluster.Start(t, "fsync=off")
+		restartUnderIdleConnections(t, server, server.URL())
+	})
+	t.Run("TLS", func(t *testing.T) {
+		server := cluster.Start(t, "fsync=off")
+		restartUnderIdleConnections(t, server, server.OfferTLS())
+	})
+}
+
+func restartUnderIdleConnections(t *testing.T, server *cluster.Server, url string) {
+	t.Helper()
 	const idle = 2
-	server := cluster.Start(t, "fsync=off")
-	direct := openBank(t, server.URL())
+	direct := openBank(t, url)
 	calls := maps.Clone(writes)
 	maps.Copy(calls, reads)
 
@@ -30,7 +41,7 @@ func TestIdleConnectionsFailNoCallAfterARestart(t *testing.T) {
 	var callers []caller
 	for kind := range calls {
 		for whose, through := range pools {
-			callers = append(callers, caller{through(t, server.URL()), kind, whose})
+			callers = append(callers, caller{through(t, url), kind, whose})
 		}
 	}
 	ends := sample(t, []func(){server.Stop, server.Kill}, 1)

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/repokit/repokit/contracts"
 )
@@ -30,6 +31,8 @@ func Parse(url string, syncModes ...string) (URL, error) {
 		name, value, _ := strings.Cut(option, "=")
 		switch {
 		case option == "":
+		case strings.ContainsFunc(name, func(r rune) bool { return r != '_' && !unicode.IsLetter(r) }):
+			return URL{}, fmt.Errorf("%w: a URL option is malformed; %s takes only sync", contracts.ErrInvalid, scheme)
 		case name != "sync":
 			return URL{}, fmt.Errorf("%w: unknown URL option %q; %s takes only sync", contracts.ErrInvalid, name, scheme)
 		case parsed.Sync != "" || !slices.Contains(syncModes, value):

@@ -24,7 +24,8 @@ func TestAllBeforeTheOptionsIsThePath(t *testing.T) {
 }
 
 func TestABadURLIsInvalid(t *testing.T) {
-	for _, url := range []string{"json://", "json://?sync=off", "json://a?sync", "json://a?sync=hunter2", "json://a?password=hunter2", "json://a?sync=off&sync=off"} {
+	for _, url := range []string{"json://", "json://?sync=off", "json://a?sync", "json://a?sync=hunter2", "json://a?password=hunter2", "json://a?password:hunter2",
+		"json://a?sync=off&sync=off"} {
 		_, err := fileurl.Parse(url, "full", "off")
 		require.ErrorIs(t, err, contracts.ErrInvalid, url)
 		assert.NotContains(t, err.Error(), "hunter2")

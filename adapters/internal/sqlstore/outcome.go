@@ -34,17 +34,11 @@ func (w *writer) send(f sqltable.Form, ops []*adapters.Op) (err error) {
 	switch t.Reply(f, many) {
 	case sqltable.ByCount:
 		var n int
-		if n, err = c.Exec(statement); err == nil && many && n != len(ops) {
+		if n, err = w.exec(statement, many); err == nil && many && n != len(ops) {
 			err = errSwallowed
 		}
 		for _, op := range ops {
 			op.Stored = n > 0
-		}
-	case sqltable.BySuccess:
-		// go-sqlite3 binds all the arguments of a query in one call to C, and those of an Exec one by one.
-		err = c.Query(statement, func([]driver.Value) error { return nil })
-		for _, op := range ops {
-			op.Stored = true
 		}
 	case sqltable.ByPosition:
 		err = c.Query(statement, func(row []driver.Value) error {
@@ -60,6 +54,23 @@ func (w *writer) send(f sqltable.Form, ops []*adapters.Op) (err error) {
 		}
 	}
 	return err
+}
+
+// exec runs a statement, and returns the number of rows that it changed.
+func (w *writer) exec(statement sqlconn.Statement, many bool) (n int, err error) {
+	changes := w.store.db.Dialect.Changes
+	if !many || changes == "" {
+		return w.conn.Exec(statement)
+	}
+	// go-sqlite3 binds all the arguments of a query in one call to C, and those of an Exec one by one.
+	if err := w.conn.Query(statement, func([]driver.Value) error { return nil }); err != nil {
+		return 0, err
+	}
+	err = w.conn.Query(w.conn.Statement(changes), func(row []driver.Value) error {
+		n = int(sqlconn.Int(row[0]))
+		return nil
+	})
+	return n, err
 }
 
 // matchKeys runs a statement that returns keys and tokens.

@@ -97,6 +97,25 @@ func (s *Store) table(c *sqlconn.Conn, schema *adapters.Schema) (*sqltable.Table
 	return s.refresh(c, schema)
 }
 
+// Cascades implements [adapters.Cascader], by the catalogue as it was last read.
+func (s *Store) Cascades(schema *adapters.Schema, action adapters.Action) bool {
+	found, _ := s.tables.Load(schema)
+	known, ok := found.(*description)
+	if !ok {
+		return true
+	}
+	switch on := known.table.Cascades; action {
+	case adapters.Insert:
+		return on.Insert
+	case adapters.Update:
+		return on.Update
+	case adapters.Delete:
+		return on.Delete
+	default:
+		return on.Insert || on.Update
+	}
+}
+
 // refresh reads a schema's table from the catalogue again.
 func (s *Store) refresh(c *sqlconn.Conn, schema *adapters.Schema) (*sqltable.Table, error) {
 	epoch := s.epoch.Load()

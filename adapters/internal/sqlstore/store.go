@@ -49,6 +49,7 @@ var _ interface {
 	adapters.Querier
 	adapters.SQLLender
 	adapters.DDLWriter
+	adapters.Cascader
 } = (*Store)(nil)
 
 // New returns a store that has not connected yet.

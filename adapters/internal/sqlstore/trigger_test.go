@@ -2,6 +2,7 @@ package sqlstore_test
 
 import (
 	"context"
+	"strconv"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -10,6 +11,8 @@ import (
 	"github.com/repokit/repokit/adapters/internal/sqltest"
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/storetest"
+	"github.com/repokit/repokit/query"
+	"github.com/repokit/repokit/strategy"
 )
 
 func TestATriggerThatEndsTheTransactionIsAConstraint(t *testing.T) {
@@ -57,4 +60,74 @@ func TestASwallowedWriteLeavesNothingOfItsTriggerBehind(t *testing.T) {
 		assert.Equal(t, 2, sqltest.Scalar[int](t, store, "SELECT SUM(balance) FROM account"))
 		assert.Zero(t, sqltest.Scalar[int](t, store, "SELECT COUNT(*) FROM diverted"))
 	})
+}
+
+func TestAMutateKeepsWhatATriggerDidEarlierInItsBatch(t *testing.T) {
+	type entry struct{ ID, Account string }
+	storetest.EachSQL(t, func(t *testing.T, url string) {
+		store, ctx := sqltest.Open(t, url), t.Context()
+		accounts := sqltest.Accounts(t, store, "ann", "bob", "sum")
+		sqltest.For[entry, string](t, store)
+		const (
+			book  = "INSERT INTO account VALUES (NEW.account, 100, 1) ON CONFLICT (id) DO UPDATE SET balance = account.balance + 100;"
+			tally = "UPDATE account SET balance = balance + 10 WHERE id = 'sum' AND NEW.id <> 'sum';"
+		)
+		trigger := func(name, event, body string) {
+			sql := "CREATE TRIGGER " + name + " AFTER " + event + " BEGIN " + body + " END"
+			if isPostgres(url) {
+				sql = "CREATE FUNCTION " + name + "() RETURNS trigger LANGUAGE plpgsql AS $$BEGIN " + body + " RETURN NULL; END$$;" +
+					"CREATE TRIGGER " + name + " AFTER " + event + " FOR EACH ROW EXECUTE FUNCTION " + name + "()"
+			}
+			sqltest.Exec(t, store, sql)
+		}
+		balance := func(key string) int {
+			return sqltest.Scalar[int](t, store, "SELECT balance FROM account WHERE id = $1", key)
+		}
+
+		trigger("book", "INSERT ON entry", book)
+		entries := sqltest.For[entry, string](t, store)
+		for i, opts := range []contracts.BatchOptions{sqltest.Atomic, {}, {Strategy: strategy.Optimistic}} {
+			fresh := "new " + strconv.Itoa(i)
+			_, err := store.Save(ctx, opts, entries.Batch().Add(&entry{Account: "ann"}, &entry{Account: "bob"}, &entry{Account: fresh}),
+				accounts.Batch().Mutate("ann", sqltest.Deposit).Mutate("bob", sqltest.Deposit).Mutate("ann", sqltest.Deposit).Mutate(fresh, sqltest.Deposit))
+			require.NoError(t, err)
+			assert.Equal(t, []int{102 * (i + 1), 101 * (i + 1), 101}, []int{balance("ann"), balance("bob"), balance(fresh)})
+		}
+
+		trigger("tally", "UPDATE ON account", tally)
+		_, err := sqltest.Accounts(t, store).MutateWhere(ctx, query.In("id", "ann", "bob", "sum"), sqltest.Atomic, sqltest.Deposit)
+		require.NoError(t, err)
+		assert.Equal(t, 21, balance("sum"))
+	})
+}
+
+func TestAMutateSeesACascadingDeleteOfItsBatch(t *testing.T) {
+	type card struct {
+		ID      string
+		Account *string
+	}
+	storetest.EachSQL(t, func(t *testing.T, url string) {
+		store := sqltest.Open(t, url)
+		sqltest.Accounts(t, store, "ann")
+		sqltest.Exec(t, store, "CREATE TABLE card (id text PRIMARY KEY, account text REFERENCES account ON DELETE SET NULL); INSERT INTO card VALUES ('gold', 'ann')")
+		_, err := store.Save(t.Context(), sqltest.Atomic, sqltest.Accounts(t, store).Batch().DeleteByKey("ann"),
+			sqltest.For[card, string](t, store).Batch().Mutate("gold", func(c *card) error {
+				assert.Nil(t, c.Account)
+				return nil
+			}))
+		require.NoError(t, err)
+	})
+}
+
+func TestATriggerAddedLaterCannotHalveALargeBatch(t *testing.T) {
+	store := sqltest.Open(t, "sqlite://:memory:")
+	batch := sqltest.Accounts(t, store).Batch()
+	sqltest.Exec(t, store, "CREATE TRIGGER late BEFORE INSERT ON account WHEN NEW.id = '50' BEGIN SELECT RAISE(IGNORE); END")
+	for i := range 100 {
+		batch.Add(&sqltest.Account{ID: strconv.Itoa(i)})
+	}
+	result, err := batch.Save(t.Context(), sqltest.Atomic)
+	require.ErrorIs(t, err, contracts.ErrConstraint)
+	assert.Equal(t, []int{50}, sqltest.Failed(result))
+	assert.Zero(t, sqltest.Scalar[int](t, store, "SELECT COUNT(*) FROM account"))
 }

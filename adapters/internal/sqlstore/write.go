@@ -156,7 +156,7 @@ func (w *writer) attempt(f sqltable.Form, ops []*adapters.Op) error {
 	expendable := many && w.req.MayReplay || !many && w.req.StopAtFailure
 	guarded := spoils && !expendable
 	// Naming the written rows costs a tenth more, and a large all-or-nothing group seldom misses one.
-	f.Counted = expendable && w.req.StopAtFailure && len(ops) > minCounted
+	f.Counted = expendable && w.req.StopAtFailure && len(ops) > minCounted && !w.table.Inherited
 	if guarded {
 		if err := c.Savepoint(); err != nil {
 			return err

@@ -22,6 +22,8 @@ type Dialect struct {
 	In func(s *sqlconn.Statement, column *Column, side Side, values []adapters.Value) string
 	// Array, if not nil, encodes n values of a column as one argument, for unnest.
 	Array func(column *Column, n int, at func(int) adapters.Value) driver.Value
+	// Changes, if not empty, is a query for the number of rows that the last statement changed.
+	Changes string
 	// Position is the function that finds one text in another.
 	Position string
 
@@ -51,6 +53,10 @@ type Stored struct {
 	// InterceptsInsert and InterceptsChange mean that a trigger or the like may
 	// skip or alter a row that is inserted, or one that is updated or deleted.
 	InterceptsInsert, InterceptsChange bool
+	// Cascades holds the actions that may change other rows, through a trigger, a rule or a foreign key.
+	Cascades struct{ Insert, Update, Delete bool }
+	// Inherited means that child tables may repeat a key.
+	Inherited bool
 	// Guarded means that a policy may keep a row that can be read from being changed.
 	Guarded bool
 	// MayRekey means that a trigger may store a new row under another key than it was given.

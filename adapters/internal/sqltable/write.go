@@ -44,8 +44,6 @@ type Reply int
 const (
 	// ByCount gives only their number.
 	ByCount Reply = iota
-	// BySuccess gives nothing, since the statement writes all its rows or fails.
-	BySuccess
 	// ByPosition returns the place of each among the operations, from 1.
 	ByPosition
 	// ByKey returns the key of each, and then its token if there is one.
@@ -61,8 +59,6 @@ func (t *Table) Reply(f Form, many bool) Reply {
 		}
 	case f.DefaultKey, t.MayRekey, many && f.Skip != SkipNone, f.Action == adapters.Upsert && t.AdvancesToken():
 		return ByKey
-	case many && !t.SetBased() && !t.InterceptsInsert:
-		return BySuccess
 	}
 	return ByCount
 }
@@ -153,7 +149,7 @@ func (t *Table) writeSQL(f Form, many, pair bool) string {
 		sql += " RETURNING v.n"
 	case ByKey:
 		sql += " RETURNING " + t.reads(KeysAndTokens)
-	case ByCount, BySuccess:
+	case ByCount:
 	}
 	return sql
 }
