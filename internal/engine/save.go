@@ -47,7 +47,10 @@ type save struct {
 }
 
 func (e *Engine) newSave(ctx context.Context, op, collection string, opts contracts.BatchOptions) *save {
-	return &save{call: e.newCall(op, collection), opts: opts, memory: e.takeWorkspace(ctx)}
+	w := e.takeWorkspace(ctx)
+	s := &w.save
+	s.call, s.opts, s.memory = e.newCall(op, collection), opts, w
+	return s
 }
 
 // execute plans the save and runs it, inside the context's transaction if there

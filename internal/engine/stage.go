@@ -32,6 +32,7 @@ func (s *save) stageWave(ctx context.Context) error {
 		n := len(s.tasks)
 		pointers := s.memory.pointers.take(2 * n)
 		w.ops, w.tasks, s.touched = s.memory.ops.take(n)[:0], pointers[:0:n], pointers[n:n]
+		w.key = adapters.Key(s.newRecord(1))
 	}
 	*w = wave{number: w.number + 1, ops: w.ops[:0], tasks: w.tasks[:0], key: w.key}
 	if s.joined != nil && s.hasChanges {

@@ -9,6 +9,7 @@ import (
 // workspace is the memory of a save. A store keeps a few for later saves,
 // because touching fresh memory would take a sixth of the time of a batch of inserts.
 type workspace struct {
+	save     save
 	tasks    arena[task]
 	pointers arena[*task]
 	ops      arena[adapters.Op]
@@ -39,17 +40,18 @@ func (e *Engine) takeWorkspace(ctx context.Context) *workspace {
 
 // recycle hands the save's memory on. The save is of no use afterwards.
 func (s *save) recycle() {
-	w := s.memory
+	w, kept := s.memory, s.engine.workspaces
 	if s.joined != nil || len(s.tasks) > maxKeptTasks {
 		return
 	}
+	w.save = save{}
 	w.tasks.reset()
 	w.pointers.reset()
 	w.ops.reset()
 	w.rows.reset()
 	w.values.reset()
 	select {
-	case s.engine.workspaces <- w:
+	case kept <- w:
 	default:
 	}
 }
