@@ -15,6 +15,7 @@ import (
 
 	"github.com/lib/pq"
 
+	"github.com/repokit/repokit/adapters/internal/sqltable"
 	"github.com/repokit/repokit/contracts"
 )
 
@@ -116,8 +117,8 @@ func splitURL(raw string) (map[string]string, error) {
 		options[name] = given[0]
 	}
 	for name, value := range options {
-		if strings.ContainsRune(value, 0) {
-			return nil, badURL("holds a NUL")
+		if !sqltable.IsText(value) { // lib/pq would replace the bad bytes
+			return nil, badURL("holds a NUL or invalid UTF-8")
 		}
 		if !strings.HasSuffix(name, "password") && passwordOption.MatchString(value) {
 			return nil, badURL("has a password inside another part")

@@ -43,6 +43,7 @@ func FuzzAnEscapedPasswordIsReadBackAndNoURLPanics(f *testing.F) {
 	for _, seed := range badURLs {
 		f.Add(seed)
 	}
+	f.Add("\xff")
 	f.Fuzz(func(t *testing.T, text string) {
 		if _, _, err := parseURL(text); err != nil {
 			require.ErrorIs(t, err, contracts.ErrInvalid)
