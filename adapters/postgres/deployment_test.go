@@ -47,9 +47,7 @@ func TestAReadOnlyDatabaseOpensWhatExists(t *testing.T) {
 func newRole(t *testing.T, owner *repokit.Store, url string) string {
 	t.Helper()
 	role := sqltest.Scalar[string](t, owner, "SELECT current_schema()")
-	if sqltest.Try(t.Context(), owner, "CREATE ROLE "+role) != nil {
-		t.Skip("NOT tested: the user of REPOKIT_POSTGRES_URL may not create roles")
-	}
+	require.NoError(t, sqltest.Try(t.Context(), owner, "CREATE ROLE "+role), "the user of REPOKIT_POSTGRES_URL must be able to create roles")
 	t.Cleanup(func() { storetest.Exec(t, url, "DROP OWNED BY "+role+"; DROP ROLE "+role) })
 	sqltest.Exec(t, owner, fmt.Sprintf("GRANT %[1]s TO CURRENT_USER; GRANT USAGE ON SCHEMA %[1]s TO %[1]s", role))
 	return role
