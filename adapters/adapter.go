@@ -4,7 +4,7 @@
 // An adapter stores records and nothing else. Tokens, batches, retries,
 // strategies and the wording of errors are the engine's. [Adapter] is all that
 // is required, and is enough for a key-value store with compare-and-swap;
-// [Transactor], [Querier], [SQLLender] and [DDLWriter] are optional. These
+// [Transactor], [Querier], [SQLLender], [Cascader] and [DDLWriter] are optional. These
 // interfaces never gain a method. Requests may gain fields, whose zero value
 // keeps today's meaning.
 //

@@ -106,7 +106,8 @@ type SQLRequest struct {
 // Cascader is an [Adapter] in which a write can change other records, as a
 // trigger does. After such a write, a batch reads again what it has yet to mutate.
 type Cascader interface {
-	// Cascades reports whether that may follow from an action on a collection. It does no I/O.
+	// Cascades reports whether an action on a collection may change other records.
+	// It does no I/O. If in doubt, it says true.
 	Cascades(schema *Schema, action Action) bool
 }
 

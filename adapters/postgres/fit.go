@@ -79,8 +79,8 @@ func fitRange(least, most int64) fit {
 	}
 }
 
-// fitSingle accepts a double that reads back the same through single precision.
-// fitSingle takes a number that a real prints as. The server never prints one that lies halfway between two reals.
+// fitSingle accepts a double that a real prints as, and so reads back the same.
+// The server never prints one that lies halfway between two reals.
 func fitSingle(v adapters.Value) error {
 	f := v.Float()
 	single := float64(float32(f))

@@ -74,15 +74,15 @@ func (t *table) readDefinition() error {
 			t.definition, t.View = sqlconn.Text(row[1]), sqlconn.Text(row[0]) == "view"
 		}
 	})
+	if err != nil {
+		return err
+	}
 	// A trigger may RAISE(IGNORE), or RAISE(FAIL) after the row was changed.
 	t.InterceptsInsert, t.InterceptsChange, t.Partial, t.OneByOne = triggers, triggers, triggers, triggers
 	// Rows of a statement that failed are rolled back anyway, so SQLite need not journal them.
 	t.AfterVerbMany = " OR FAIL"
 	if resolves.MatchString(t.definition) {
 		t.AfterVerb = " OR ABORT" // the table's own rule might replace a row, or ignore the write
-	}
-	if err != nil {
-		return err
 	}
 	t.Cascades.Insert, t.Cascades.Update, t.Cascades.Delete = triggers, triggers, triggers
 	const followers = `SELECT 1 FROM sqlite_master AS m, pragma_foreign_key_list(m.name) AS f

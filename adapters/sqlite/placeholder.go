@@ -26,6 +26,9 @@ func byNumber(sql string) string {
 }
 
 func isScript(sql string) bool {
+	if !strings.Contains(sql, ";") {
+		return false
+	}
 	bare := token.ReplaceAllStringFunc(sql, func(word string) string {
 		if strings.HasPrefix(word, "--") || strings.HasPrefix(word, "/*") {
 			return ""

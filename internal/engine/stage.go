@@ -121,13 +121,12 @@ func (s *save) needsKey(t *task) bool {
 // has yet to bring. An atomic batch can mostly assume success, since any failure undoes it all.
 func (s *save) dependsOnWave(t *task, r *row) bool {
 	keysUnsure := len(s.wave.awaitingKey) > 0 || s.wave.generatesKeys && !s.plan.atomic
+	unsure := keysUnsure || s.wave.cascades
 	switch {
-	case s.wave.cascades && (t.Op == contracts.OpMutate || r.absent && t.Op != contracts.OpAdd):
-		return true
-	case keysUnsure && t.Op == contracts.OpMutate:
-		return true // change may read a generated key
-	case keysUnsure && r.absent && t.Op != contracts.OpAdd:
-		return true // its key may be a generated one
+	case unsure && t.Op == contracts.OpMutate:
+		return true // change may read a generated key, or what a trigger wrote
+	case unsure && r.absent && t.Op != contracts.OpAdd:
+		return true // its key may be a generated one, or a trigger may add it
 	case r.wave != s.wave.number:
 		return false
 	default:

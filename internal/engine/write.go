@@ -20,8 +20,9 @@ func (s *save) writeWave(ctx context.Context) error {
 		MayReplay:     s.mayReplay(),
 		LockTimeout:   s.lockTimeLeft(),
 	}
-	if s.sent = true; s.wave.cascades {
-		defer func() { s.rows.cascades++ }()
+	s.sent = true
+	if s.wave.cascades {
+		defer func() { s.rows.cascades++ }() // last, to outdate the rows of generated keys too
 	}
 	err := s.use(ctx, s.tx, true, func(session adapters.Session) error { return session.Write(ctx, req) })
 	for i, t := range s.wave.tasks {

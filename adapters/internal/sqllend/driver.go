@@ -24,29 +24,31 @@ func (l link) CheckNamedValue(arg *driver.NamedValue) error {
 	return l.lease.Conn.Backend().CheckNamedValue(arg)
 }
 
+func (l link) textOf(sql string) text { return inspect(l.lease.Conn.Backend().Respell(sql)) }
+
 func (l link) ExecContext(ctx context.Context, sql string, args []driver.NamedValue) (driver.Result, error) {
-	return (&statement{loan: l.loan, text: inspect(sql), once: true}).ExecContext(ctx, args)
+	return (&statement{loan: l.loan, text: l.textOf(sql), once: true}).ExecContext(ctx, args)
 }
 
 func (l link) QueryContext(ctx context.Context, sql string, args []driver.NamedValue) (driver.Rows, error) {
-	return (&statement{loan: l.loan, text: inspect(sql), once: true}).QueryContext(ctx, args)
+	return (&statement{loan: l.loan, text: l.textOf(sql), once: true}).QueryContext(ctx, args)
 }
 
 func (l link) Prepare(sql string) (driver.Stmt, error) { return l.PrepareContext(l.ctx, sql) }
 
 // PrepareContext prepares into the connection's cache, so there is nothing to close.
 func (l link) PrepareContext(ctx context.Context, sql string) (driver.Stmt, error) {
-	s := &statement{loan: l.loan, text: inspect(sql), inputs: -1}
+	s := &statement{loan: l.loan, text: l.textOf(sql), inputs: -1}
 	if s.once = !s.text.isData(); s.once {
 		return s, s.text.check(false)
 	}
 	l.lease.mu.Lock()
 	defer l.lease.mu.Unlock()
-	run, finish, err := l.start(ctx, s.text, nil)
+	_, finish, err := l.start(ctx, s.text, nil)
 	if err != nil {
 		return nil, err
 	}
-	s.inputs, err = l.lease.Conn.Prepare(sqlconn.Statement{SQL: run.SQL})
+	s.inputs, err = l.lease.Conn.Prepare(sqlconn.Statement{SQL: s.text.sql})
 	return s, finish(err)
 }
 

@@ -91,7 +91,7 @@ func (l *loan) start(ctx context.Context, text text, args []driver.NamedValue) (
 		return s, nil, finish(err)
 	}
 
-	s = sqlconn.Statement{SQL: c.Backend().Respell(text.sql), Args: args, Long: true, Script: text.script}
+	s = sqlconn.Statement{SQL: text.sql, Args: args, Long: true, Script: text.script}
 	s.Commits = !c.InTransaction() && !l.ownTx && !text.isRead()
 	if text.script && !inTx && l.lease.Script != nil {
 		s.SQL = l.lease.Script(s.SQL, l.lockTimeout)

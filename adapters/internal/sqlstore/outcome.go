@@ -182,7 +182,7 @@ func (w *writer) explain(f sqltable.Form, ops []*adapters.Op) error {
 		return nil // without an outcome, a generated key is drawn again
 	}
 	t := w.table
-	changes := f.Action == adapters.Update || f.Action == adapters.Delete
+	changes := f.Alters()
 	mayPassOver := t.InterceptsChange || t.Guarded
 	var tokens map[string]adapters.Value
 	if f.Checked || changes && mayPassOver || missed[0].IfAbsent || missed[0].GenerateKey {

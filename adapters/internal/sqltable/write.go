@@ -32,6 +32,9 @@ type Form struct {
 	Counted bool
 }
 
+// Alters reports whether the statement finds stored rows, to update or delete them.
+func (f Form) Alters() bool { return f.Action == adapters.Update || f.Action == adapters.Delete }
+
 const formCount = 5 << 7
 
 func (f Form) index(many, pair bool) int {
@@ -53,7 +56,7 @@ const (
 // Reply returns how the statement of a form replies.
 func (t *Table) Reply(f Form, many bool) Reply {
 	switch {
-	case f.Action == adapters.Update, f.Action == adapters.Delete:
+	case f.Alters():
 		if many && !f.Counted {
 			return ByPosition
 		}
@@ -83,7 +86,7 @@ func (t *Table) Write(s *sqlconn.Statement, f Form, ops []*adapters.Op) {
 	s.SQL = cached(&t.writes[f.index(many, pair)], func() string { return t.writeSQL(f, many, pair) })
 	columns := t.arguments(f)
 	if many && !pair && t.SetBased() {
-		s.Once = len(ops) > maxPlannedRows && (f.Action == adapters.Update || f.Action == adapters.Delete)
+		s.Once = len(ops) > maxPlannedRows && f.Alters()
 		for _, i := range columns {
 			s.Bind(t.dialect.Array(&t.Columns[i], len(ops), func(row int) adapters.Value { return ops[row].Record[i] }))
 		}
