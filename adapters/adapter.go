@@ -109,7 +109,9 @@ type GetRequest struct {
 	// Reserve comes with Lock, and lists in key order the keys that the
 	// transaction may go on to insert. An absent row cannot be locked, so an
 	// adapter may first take some other lock for each, to keep inserts from
-	// deadlocking. Keys may then be empty. It is nil if there would be more than 64.
+	// deadlocking. It then takes the same lock in an insert outside a transaction.
+	// Keys may be empty. In place of more than 64 keys, Reserve has none, or one
+	// key of no values, which needs to exclude only others like it.
 	Reserve     []Key
 	LockTimeout time.Duration
 }

@@ -23,6 +23,10 @@ var dialect = sqltable.Dialect{
 	In:        in,
 	Array:     array,
 	Position:  "strpos",
+
+	Reserve:     "pg_advisory_xact_lock(%s) IS NOT NULL",
+	Reservation: reservation,
+
 	Types: map[adapters.Kind]string{
 		adapters.KindBool: "boolean", adapters.KindInt: "bigint", adapters.KindFloat: "double precision",
 		adapters.KindText: `text COLLATE "C"`, adapters.KindBytes: "bytea", adapters.KindTime: "timestamptz",

@@ -20,11 +20,16 @@ func lockID(purpose, name string, key ...adapters.Value) int64 {
 	return int64(hash.Sum64() >> 1)
 }
 
+// reservation returns the number of the lock that stands for a key.
+func reservation(table *sqltable.Table, key adapters.Key) int64 {
+	return lockID("key", table.Quoted, key...)
+}
+
 // reserve locks keys whether or not they have rows.
 func reserve(c *sqlconn.Conn, table *sqltable.Table, keys []adapters.Key) error {
 	ids := make([]int64, len(keys))
 	for i, key := range keys {
-		ids[i] = lockID("key", table.Quoted, key...)
+		ids[i] = reservation(table, key)
 	}
 	slices.Sort(ids)
 	list, err := pq.Int64Array(ids).Value()

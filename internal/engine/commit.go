@@ -21,7 +21,7 @@ type passMark struct {
 // atomic and takes its own lock.
 func (s *save) begin(ctx context.Context) (mark passMark, err error) {
 	mark = passMark{next: s.next, touched: len(s.touched)}
-	s.sent, s.waitedFor = false, s.LockWait
+	s.sent, s.impatient, s.waitedFor = false, false, s.LockWait
 	switch {
 	case s.joined != nil:
 		s.tx = s.joined.tx

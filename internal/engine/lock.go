@@ -10,16 +10,12 @@ import (
 	"github.com/repokit/repokit/contracts"
 )
 
-// maxReserved is the most keys of a collection that a pass reserves. It is what
-// PostgreSQL's shared lock table allows a transaction by default.
-const maxReserved = 64
-
 // lockGroup is the rows of one collection that a pass locks or loads.
 type lockGroup struct {
 	collection *Collection
 	rows       []*row
-	reserve    []adapters.Key
-	records    bool // some task needs to see its entity
+	inserts    []adapters.Key // distinct keys that may be inserted, until there are too many
+	records    bool           // some task needs to see its entity
 }
 
 // lockAndLoad locks every row that the tasks touch, in the global order
@@ -46,6 +42,7 @@ func (s *save) lockAndLoad(ctx context.Context) error {
 			return err
 		}
 	}
+	s.impatient = slices.ContainsFunc(groups, (*lockGroup).tooManyKeys) && s.mayGiveWay()
 	return nil
 }
 
@@ -60,9 +57,9 @@ func (s *save) onlyAdds() bool {
 }
 
 func (s *save) lockGroups() (groups []*lockGroup) {
-	lockAll := s.locksAll()
+	lockAll, reserves := s.locksAll(), s.mayReserve()
 	onlyAdds := lockAll && s.onlyAdds()
-	if !lockAll && !s.keepsRows || onlyAdds && len(s.tasks) > maxReserved {
+	if !lockAll && !s.keepsRows || onlyAdds && !reserves {
 		return nil
 	}
 	var key adapters.Key
@@ -84,8 +81,11 @@ func (s *save) lockGroups() (groups []*lockGroup) {
 		if !onlyAdds {
 			g.rows = append(g.rows, r)
 		}
-		if t.mayInsert() {
-			g.reserve = append(g.reserve, r.key)
+		if reserves && t.mayInsert() {
+			g.mayInsert(r)
+		}
+		if onlyAdds && g.tooManyKeys() {
+			break // there is no row to lock
 		}
 	}
 	return groups
@@ -111,11 +111,8 @@ func (s *save) load(ctx context.Context, g *lockGroup) error {
 		r.know(c, nil)
 		r.locked = lock
 	}
-	if g.reserve = inKeyOrder(g.reserve); len(g.reserve) > maxReserved {
-		g.reserve = nil
-	}
 	req := adapters.GetRequest{
-		Schema: c.schema, Keys: inKeyOrder(keys), KeysOnly: !g.records, Reserve: g.reserve,
+		Schema: c.schema, Keys: inKeyOrder(keys), KeysOnly: !g.records, Reserve: s.reservations(g),
 		Lock: lock && s.engine.hasRowLocks(), LockTimeout: s.lockTimeLeft(),
 		Yield: func(record adapters.Record) error {
 			r := s.rows.find(c, c.schema.Key(record))
@@ -128,6 +125,14 @@ func (s *save) load(ctx context.Context, g *lockGroup) error {
 			return nil
 		},
 	}
+	if len(req.Keys) == 0 && len(req.Reserve) == 0 {
+		return nil
+	}
+	return s.get(ctx, lock, req)
+}
+
+// get makes a read of the pass. lock means that it is part of the transaction, even if no row is locked.
+func (s *save) get(ctx context.Context, lock bool, req adapters.GetRequest) error {
 	return s.use(ctx, s.tx, lock, func(session adapters.Session) error {
 		return s.locking(req.Lock, s.tx, func() error { return session.Get(ctx, req) })
 	})
@@ -136,6 +141,9 @@ func (s *save) load(ctx context.Context, g *lockGroup) error {
 // lockTimeLeft makes the steps of a pass share one lock timeout. It moves in
 // coarse steps, because an adapter may pay a round trip for each new value.
 func (s *save) lockTimeLeft() time.Duration {
+	if s.impatient {
+		return patience
+	}
 	step := max(100*time.Millisecond, s.lockTimeout/50)
 	return max(s.lockTimeout-(s.LockWait-s.waitedFor).Truncate(step), min(s.lockTimeout, step))
 }

@@ -49,6 +49,7 @@ type call struct {
 	Event
 	engine      *Engine
 	lockTimeout time.Duration
+	impatient   bool // the present pass gives way rather than wait for a lock
 }
 
 func (e *Engine) newCall(op, collection string) call {
@@ -88,7 +89,7 @@ func (c *call) locking(takesLocks bool, tx *transaction, step func() error) erro
 // count records an error that the adapter has just returned, and returns it.
 func (c *call) count(ctx context.Context, tx *transaction, err error) error {
 	switch {
-	case err == nil:
+	case err == nil, c.givesWay(err):
 	case errors.Is(err, contracts.ErrLockTimeout):
 		c.engine.stats.lockTimeouts.Add(1)
 	case errors.Is(err, contracts.ErrDeadlock):

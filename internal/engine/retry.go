@@ -56,6 +56,9 @@ func (s *save) retry(ctx context.Context, err error) error {
 	case errors.Is(err, adapters.ErrReplay) && !s.replaying:
 		s.replaying = true
 		return nil
+	case s.givesWay(err):
+		s.gaveWay = true
+		return nil
 	case s.joined != nil:
 		return err // only the outermost transaction retries
 	case lostRace(err) && s.Attempts < s.plan.attempts:
@@ -112,8 +115,11 @@ func (s *save) mayReplay() bool {
 	if s.joined != nil {
 		return s.hasSavepoint() && !s.hasChanges
 	}
-	return s.plan.attempts > 1 || !s.hasChanges
+	return s.mayChangeAgain()
 }
+
+// mayChangeAgain reports whether the save's change functions, if it has any, may run more than once.
+func (s *save) mayChangeAgain() bool { return s.plan.attempts > 1 || !s.hasChanges }
 
 // deservesRetry reports whether a closed, outermost scope that ended with err gets another attempt.
 func (s *scope) deservesRetry(err error) bool {

@@ -43,6 +43,7 @@ type save struct {
 	// Why there is another pass.
 	lostAttempt int  // a Mutate has lost the race of this attempt
 	replaying   bool // the adapter has asked for a replay
+	gaveWay     bool // an impatient pass was kept waiting
 	oneByOne    bool // a deferred constraint has failed, so each task gets its own
 }
 

@@ -27,6 +27,8 @@ type transaction struct {
 	made     int // those of them that the adapter has
 	lockWait time.Duration
 	attempt  int
+	// mayHoldLocks means that a call has locked, written, or run the application's SQL.
+	mayHoldLocks bool
 	notes
 }
 
@@ -61,6 +63,7 @@ func (c *call) use(ctx context.Context, tx *transaction, needsTx bool, do func(a
 	}
 	err := tx.catchUp(ctx, c)
 	if err == nil {
+		tx.mayHoldLocks = tx.mayHoldLocks || needsTx
 		err = do(tx.tx)
 	}
 	return c.count(ctx, tx, err)
@@ -68,7 +71,11 @@ func (c *call) use(ctx context.Context, tx *transaction, needsTx bool, do func(a
 
 // start begins the transaction now.
 func (t *transaction) start(ctx context.Context, c *call) error {
-	return c.use(ctx, t, true, func(adapters.Session) error { return nil })
+	if err := t.hold(); err != nil {
+		return err
+	}
+	defer t.letGo()
+	return c.count(ctx, t, t.catchUp(ctx, c))
 }
 
 // catchUp begins the transaction and makes its savepoints, as far as that is still to do.

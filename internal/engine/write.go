@@ -14,6 +14,9 @@ func (s *save) writeWave(ctx context.Context) error {
 	if len(s.wave.ops) == 0 {
 		return nil
 	}
+	if err := s.reserveSoleKey(ctx); err != nil {
+		return err
+	}
 	req := adapters.WriteRequest{
 		Ops:           s.wave.ops,
 		StopAtFailure: s.tx != nil && (s.plan.atomic || s.single),

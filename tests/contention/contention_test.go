@@ -135,7 +135,7 @@ func TestTenThousandRandomBatchesOnHotRowsNeverDeadlock(t *testing.T) {
 	require.NoError(t, errors.Join(atOnce(workers, func(worker int) error {
 		random := rand.New(rand.NewPCG(1, uint64(worker)))
 		for range batches / workers {
-			parts := make([]contracts.Batch, 2+random.IntN(4))
+			parts := make([]contracts.Batch, 1+random.IntN(5))
 			for i := range parts {
 				parts[i] = randomBatch(random)
 			}

@@ -2,6 +2,7 @@
 package trips_test
 
 import (
+	"crypto/rand"
 	"net/url"
 	"testing"
 	"time"
@@ -61,6 +62,18 @@ func TestWarmCallsTakeFewRoundTrips(t *testing.T) {
 			return save(accounts.Batch().Add(all[len(all)-n:]...))
 		}
 	}
+	named := func(n int) (fresh []*account) {
+		for range n {
+			fresh = append(fresh, &account{ID: rand.Text()})
+		}
+		return fresh
+	}
+	addNamed := func(n int) func() error {
+		return func() error { return save(accounts.Batch().Add(named(n)...)) }
+	}
+	upsert := func(n int) func() error {
+		return func() error { return save(accounts.Batch().Upsert(named(n)...)) }
+	}
 	update := func(n int) func() error {
 		return func() error { return save(accounts.Batch().Update(all[:n]...)) }
 	}
@@ -70,6 +83,10 @@ func TestWarmCallsTakeFewRoundTrips(t *testing.T) {
 	}
 
 	assert.LessOrEqual(t, trips(add(1000)), trips(add(10)), "adding 1,000 and 10")
+	assert.LessOrEqual(t, trips(addNamed(1000)), trips(addNamed(10)), "adding 1,000 and 10 with their keys given")
+	assert.LessOrEqual(t, trips(upsert(1000)), trips(upsert(10)), "upserting 1,000 and 10")
+	assert.Equal(t, 1, trips(func() error { return accounts.Add(ctx, named(1)[0]) }), "an add")
+	assert.Equal(t, 1, trips(func() error { return accounts.Upsert(ctx, named(1)[0]) }), "an upsert")
 	assert.Equal(t, trips(update(10)), trips(update(1000)), "updating 10 and 1,000")
 	assert.Equal(t, 1, trips(func() error { return accounts.Update(ctx, all[0]) }), "a checked update")
 	assert.Equal(t, 1, trips(func() error {

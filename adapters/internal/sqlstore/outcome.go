@@ -28,6 +28,7 @@ func (w *writer) send(f sqltable.Form, ops []*adapters.Op) (err error) {
 		ops = slices.Clone(ops)
 		slices.SortFunc(ops, byKey)
 	}
+	f.Reserves = w.reserves && inserts && !f.DefaultKey
 	statement := c.Statement("")
 	statement.Commits = !c.InTransaction()
 	t.Write(&statement, f, ops)

@@ -75,7 +75,7 @@ func (t *tx) Count(ctx context.Context, req adapters.QueryRequest) (n int, err e
 
 func (t *tx) Write(ctx context.Context, req adapters.WriteRequest) error {
 	return t.call(ctx, sqlconn.Call{LockTimeout: req.LockTimeout, Locks: true}, func(c *sqlconn.Conn) error {
-		err := t.store.write(c, &req)
+		err := (&writer{store: t.store, conn: c, req: &req}).write()
 		if err != nil {
 			c.Abort(err) // some operations may be applied and others not
 		}

@@ -25,6 +25,8 @@ type writer struct {
 	// refreshed means that the catalogue was read again, after a value did not fit.
 	refreshed bool
 	failed    bool
+	// reserves means that the request is a write by itself, for which the engine has reserved no key.
+	reserves bool
 }
 
 // writeAlone applies a request outside any transaction. One operation is one
@@ -44,7 +46,7 @@ func (s *Store) writeAlone(c *sqlconn.Conn, req *adapters.WriteRequest) error {
 		err = c.Begin(adapters.BeginRequest{})
 	}
 	if err == nil {
-		err = s.write(c, req)
+		err = (&writer{store: s, conn: c, req: req, reserves: single && s.db.Reserve != nil}).write()
 	}
 	if err == nil && single && op.Err != nil && c.InTransaction() {
 		return errRefused
@@ -63,11 +65,10 @@ func standsAlone(t *sqltable.Table, op *adapters.Op) bool {
 	return op.Action != adapters.Upsert || !t.NoConflictClause
 }
 
-func (s *Store) write(c *sqlconn.Conn, req *adapters.WriteRequest) error {
-	w := writer{store: s, conn: c, req: req}
+func (w *writer) write() error {
 	var few [4]*adapters.Op
 	group := few[:0]
-	for rest := req.Ops; len(rest) > 0 && !w.stopped(); {
+	for rest := w.req.Ops; len(rest) > 0 && !w.stopped(); {
 		var err error
 		if group, rest, err = w.nextGroup(group[:0], rest); err != nil {
 			return err
@@ -79,7 +80,7 @@ func (s *Store) write(c *sqlconn.Conn, req *adapters.WriteRequest) error {
 			return err
 		}
 		if len(group) > largeGroup {
-			c.RestartLockClock()
+			w.conn.RestartLockClock()
 		}
 	}
 	return nil

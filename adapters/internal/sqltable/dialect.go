@@ -22,6 +22,10 @@ type Dialect struct {
 	In func(s *sqlconn.Statement, column *Column, side Side, values []adapters.Value) string
 	// Array, if not nil, encodes n values of a column as one argument, for unnest.
 	Array func(column *Column, n int, at func(int) adapters.Value) driver.Value
+	// Reserve, if not empty, is the format of a test that is true once it has reserved
+	// a key, as in [adapters.GetRequest]. It takes the integer that Reservation returns.
+	Reserve     string
+	Reservation func(t *Table, key adapters.Key) int64
 	// Changes, if not empty, is a query for the number of rows that the last statement changed.
 	Changes string
 	// Position is the function that finds one text in another.

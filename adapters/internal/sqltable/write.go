@@ -30,15 +30,18 @@ type Form struct {
 	Skip       Skip
 	// Counted makes an update or a delete of many rows reply only with their number.
 	Counted bool
+	// Reserves makes an insert of one row reserve its key first.
+	Reserves bool
 }
 
 // Alters reports whether the statement finds stored rows, to update or delete them.
 func (f Form) Alters() bool { return f.Action == adapters.Update || f.Action == adapters.Delete }
 
-const formCount = 5 << 7
+const formCount = 5 << 8
 
 func (f Form) index(many, pair bool) int {
-	return int(f.Action)<<7 | int(f.Skip)<<5 | bit(f.Counted)<<4 | bit(f.Checked)<<3 | bit(f.DefaultKey)<<2 | bit(many)<<1 | bit(pair)
+	return int(f.Action)<<8 | int(f.Skip)<<6 | bit(f.Reserves)<<5 | bit(f.Counted)<<4 | bit(f.Checked)<<3 |
+		bit(f.DefaultKey)<<2 | bit(many)<<1 | bit(pair)
 }
 
 // Reply is how a write statement tells which rows it has written.
@@ -102,6 +105,9 @@ func (t *Table) Write(s *sqlconn.Statement, f Form, ops []*adapters.Op) {
 		if f.Checked {
 			s.Bind(t.token().Encode(op.Expect))
 		}
+	}
+	if f.Reserves {
+		s.Bind(t.dialect.Reservation(t, ops[0].Key()))
 	}
 }
 
@@ -227,6 +233,9 @@ func (w writeText) insert() string {
 	}
 	head += "(" + list(n, ", ", func(i int) string { return w.column(i).quoted }) + ")" + w.BeforeValues
 	switch {
+	case w.Reserves:
+		reservation := w.dialect.Parameter(n+1, w.dialect.Types[adapters.KindInt])
+		return head + " SELECT " + list(n, ", ", w.value) + " WHERE " + fmt.Sprintf(w.dialect.Reserve, reservation)
 	case !w.many:
 		return head + " VALUES (" + list(n, ", ", w.value) + ")"
 	case w.SetBased():
