@@ -33,8 +33,9 @@ func WithLockTimeout(d time.Duration) Option {
 	return Option{func(c *engine.Config) { c.LockTimeout = d }}
 }
 
-// WithLogger logs each conflict and deadlock as a warning, with the attributes
-// collection, key and attempt. Without it nothing is logged.
+// WithLogger logs a warning for each conflict, each deadlock, and each time that a
+// large batch gives way to avoid one, with the attributes collection, key and
+// attempt. Without it nothing is logged.
 func WithLogger(logger *slog.Logger) Option {
 	return Option{func(c *engine.Config) { c.Logger = logger }}
 }

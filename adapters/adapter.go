@@ -110,9 +110,12 @@ type GetRequest struct {
 	// transaction may go on to insert. An absent row cannot be locked, so an
 	// adapter may first take some other lock for each, to keep inserts from
 	// deadlocking. It then takes the same lock in an insert outside a transaction.
-	// Keys may be empty. In place of more than 64 keys, Reserve has none, or one
-	// key of no values, which needs to exclude only others like it.
-	Reserve     []Key
+	// Keys may be empty. Reserve is empty if there would be more than 64.
+	Reserve []Key
+	// Queue may come in place of so many keys. An adapter may then first wait for
+	// the transactions that have asked the same of this collection. Their keys may
+	// be others, so it goes ahead without them before LockTimeout has run out.
+	Queue       bool
 	LockTimeout time.Duration
 }
 

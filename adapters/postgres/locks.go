@@ -2,14 +2,18 @@ package postgres
 
 import (
 	"database/sql/driver"
+	"errors"
+	"fmt"
 	"hash/fnv"
 	"slices"
+	"time"
 
 	"github.com/lib/pq"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
+	"github.com/repokit/repokit/contracts"
 )
 
 // lockID returns the number of an advisory lock. Processes of different
@@ -37,6 +41,25 @@ func reserve(c *sqlconn.Conn, table *sqltable.Table, keys []adapters.Key) error 
 		_, err = c.Result(c.Statement("SELECT count(pg_advisory_xact_lock(id)) FROM unnest((SELECT $1::int8[])) AS id", list))
 	}
 	return err
+}
+
+// queue takes the lock that a table's large batches share, or does without
+// it once most of the lock timeout has passed.
+func queue(c *sqlconn.Conn, table *sqltable.Table, lockTimeout time.Duration) error {
+	if err := c.Savepoint(); err != nil {
+		return err
+	}
+	lock := fmt.Sprintf("SELECT pg_advisory_xact_lock(%d)", lockID("queue", table.Quoted))
+	err := between(c, setLockTimeout("SET LOCAL", lockTimeout-lockTimeout/10), lock, setLockTimeout("SET LOCAL", lockTimeout),
+		func([]driver.Value) error { return nil })
+	switch {
+	case err == nil:
+		return c.ReleaseSavepoint()
+	case errors.Is(err, contracts.ErrLockTimeout):
+		return c.RollbackToSavepoint()
+	default:
+		return err
+	}
 }
 
 // beforeDDL makes processes take turns in a schema, since two that create one table

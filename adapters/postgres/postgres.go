@@ -47,7 +47,7 @@ func database(opts sqlconn.PoolOptions) sqlstore.Database {
 	pool := sqlconn.NewPool(opts)
 	return sqlstore.Database{
 		Dialect: &dialect, Readers: pool, Writers: pool,
-		Probe: probe, Describe: describe, BeforeDDL: beforeDDL, Reserve: reserve,
+		Probe: probe, Describe: describe, BeforeDDL: beforeDDL, Reserve: reserve, Queue: queue,
 	}
 }
 

@@ -21,7 +21,7 @@ type passMark struct {
 // atomic and takes its own lock.
 func (s *save) begin(ctx context.Context) (mark passMark, err error) {
 	mark = passMark{next: s.next, touched: len(s.touched)}
-	s.sent, s.impatient, s.waitedFor = false, false, s.LockWait
+	s.sent, s.impatient = false, false
 	switch {
 	case s.joined != nil:
 		s.tx = s.joined.tx
@@ -29,7 +29,7 @@ func (s *save) begin(ctx context.Context) (mark passMark, err error) {
 			mark.savepoint = s.tx.savepoint()
 		}
 	case s.engine.report.AtomicBatch && (s.several() || s.pessimistic() && s.tasks[0].Op == contracts.OpMutate):
-		s.tx, err = s.engine.newTransaction(ctx, adapters.BeginRequest{Isolation: sql.LevelReadCommitted, LockTimeout: s.lockTimeout})
+		s.tx, err = s.engine.newTransaction(ctx, adapters.BeginRequest{Isolation: sql.LevelReadCommitted, LockTimeout: s.lockTimeLeft()})
 	}
 	return mark, err
 }

@@ -42,7 +42,7 @@ func (s *save) lockAndLoad(ctx context.Context) error {
 			return err
 		}
 	}
-	s.impatient = slices.ContainsFunc(groups, (*lockGroup).tooManyKeys) && s.mayGiveWay()
+	s.impatient = slices.ContainsFunc(groups, (*lockGroup).tooManyKeys) && s.mayBeImpatient()
 	return nil
 }
 
@@ -82,7 +82,7 @@ func (s *save) lockGroups() (groups []*lockGroup) {
 			g.rows = append(g.rows, r)
 		}
 		if reserves && t.mayInsert() {
-			g.mayInsert(r)
+			g.noteInsert(r.key)
 		}
 		if onlyAdds && g.tooManyKeys() {
 			break // there is no row to lock
@@ -112,8 +112,9 @@ func (s *save) load(ctx context.Context, g *lockGroup) error {
 		r.locked = lock
 	}
 	req := adapters.GetRequest{
-		Schema: c.schema, Keys: inKeyOrder(keys), KeysOnly: !g.records, Reserve: s.reservations(g),
-		Lock: lock && s.engine.hasRowLocks(), LockTimeout: s.lockTimeLeft(),
+		Schema: c.schema, Keys: inKeyOrder(keys), KeysOnly: !g.records,
+		Lock: lock && s.engine.hasRowLocks(), LockTimeout: s.waitLimit(),
+		Reserve: g.reservations(), Queue: g.tooManyKeys() && s.queues(),
 		Yield: func(record adapters.Record) error {
 			r := s.rows.find(c, c.schema.Key(record))
 			if r == nil {
@@ -125,7 +126,7 @@ func (s *save) load(ctx context.Context, g *lockGroup) error {
 			return nil
 		},
 	}
-	if len(req.Keys) == 0 && len(req.Reserve) == 0 {
+	if len(req.Keys) == 0 && len(req.Reserve) == 0 && !req.Queue {
 		return nil
 	}
 	return s.get(ctx, lock, req)
@@ -138,12 +139,9 @@ func (s *save) get(ctx context.Context, lock bool, req adapters.GetRequest) erro
 	})
 }
 
-// lockTimeLeft makes the steps of a pass share one lock timeout. It moves in
-// coarse steps, because an adapter may pay a round trip for each new value.
+// lockTimeLeft makes the steps of a pass and its repeats share one lock timeout. It
+// moves in coarse steps, because an adapter may pay a round trip for each new value.
 func (s *save) lockTimeLeft() time.Duration {
-	if s.impatient {
-		return patience
-	}
 	step := max(100*time.Millisecond, s.lockTimeout/50)
 	return max(s.lockTimeout-(s.LockWait-s.waitedFor).Truncate(step), min(s.lockTimeout, step))
 }

@@ -49,7 +49,7 @@ type call struct {
 	Event
 	engine      *Engine
 	lockTimeout time.Duration
-	impatient   bool // the present pass gives way rather than wait for a lock
+	impatient   bool // the present pass waits only briefly for locks; see queue.go
 }
 
 func (e *Engine) newCall(op, collection string) call {
@@ -79,17 +79,20 @@ func (c *call) locking(takesLocks bool, tx *transaction, step func() error) erro
 	}
 	start := time.Now()
 	err := step()
-	wait := time.Since(start)
+	c.addLockWait(tx, time.Since(start))
+	return err
+}
+
+func (c *call) addLockWait(tx *transaction, wait time.Duration) {
 	c.LockWait += wait
 	tx.lockWait += wait
 	c.engine.stats.lockWait.Add(int64(wait))
-	return err
 }
 
 // count records an error that the adapter has just returned, and returns it.
 func (c *call) count(ctx context.Context, tx *transaction, err error) error {
 	switch {
-	case err == nil, c.givesWay(err):
+	case err == nil, c.outOfPatience(err):
 	case errors.Is(err, contracts.ErrLockTimeout):
 		c.engine.stats.lockTimeouts.Add(1)
 	case errors.Is(err, contracts.ErrDeadlock):

@@ -46,18 +46,16 @@ func (e *Engine) backOff(ctx context.Context, attempt int) error {
 
 // retry decides what follows a pass that ended with err, and returns nil if the save goes on.
 func (s *save) retry(ctx context.Context, err error) error {
+	if s.repeats(ctx, err) {
+		return nil
+	}
+	s.waitedFor = s.LockWait
 	switch {
 	case err == nil && s.lostAttempt > 0:
 		attempt := s.lostAttempt
 		s.lostAttempt, s.halted, s.Attempts = 0, false, max(s.Attempts, attempt+1)
 		return s.engine.backOff(ctx, attempt)
 	case err == nil:
-		return nil
-	case errors.Is(err, adapters.ErrReplay) && !s.replaying:
-		s.replaying = true
-		return nil
-	case s.givesWay(err):
-		s.gaveWay = true
 		return nil
 	case s.joined != nil:
 		return err // only the outermost transaction retries
@@ -69,6 +67,19 @@ func (s *save) retry(ctx context.Context, err error) error {
 	default:
 		return err
 	}
+}
+
+// repeats reports whether a pass that ended with err is to be made again, as the same attempt.
+func (s *save) repeats(ctx context.Context, err error) bool {
+	switch {
+	case errors.Is(err, adapters.ErrReplay) && !s.replaying:
+		s.replaying = true
+	case s.outOfPatience(err):
+		s.giveWay(ctx)
+	default:
+		return false
+	}
+	return true
 }
 
 // isolateFailure deals with a deferred constraint, which fails the commit and so

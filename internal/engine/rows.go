@@ -20,7 +20,6 @@ type row struct {
 
 	absent    bool // it is known not to be stored
 	locked    bool // this save has locked it, or found nothing to lock
-	reserved  bool // it is among the inserts of its lockGroup
 	written   bool // this save has stored or deleted it, or is about to
 	unsettled bool // its wave leaves the token to the adapter
 	matched   bool // the adapter found that record matches the save's filter

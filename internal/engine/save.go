@@ -38,12 +38,12 @@ type save struct {
 	wave      wave
 	sent      bool          // it has written
 	halted    bool          // an item of an atomic batch has failed
-	waitedFor time.Duration // the lock wait before it
+	waitedFor time.Duration // the lock wait before it, or before the pass that it repeats
 
 	// Why there is another pass.
 	lostAttempt int  // a Mutate has lost the race of this attempt
 	replaying   bool // the adapter has asked for a replay
-	gaveWay     bool // an impatient pass was kept waiting
+	gaveWay     int  // so many impatient passes were kept waiting
 	oneByOne    bool // a deferred constraint has failed, so each task gets its own
 }
 

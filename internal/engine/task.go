@@ -16,6 +16,7 @@ type task struct {
 	err          error // with the state failed
 	state        taskState
 	conflicts    int32 // races that a Mutate has lost
+	countedAt    int32 // the last attempt whose conflict has been counted
 	changeFailed bool  // err is from the change function
 
 	// Staging gives the struct its new token and key at once, so that later

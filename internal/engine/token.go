@@ -50,6 +50,9 @@ func (s *save) conflict(ctx context.Context, t *task, op *adapters.Op) error {
 	if s.joined != nil {
 		s.tx.raced = true
 	}
-	s.engine.countConflict(ctx, conflict.Collection, conflict.Key, conflict.Attempts)
+	if int(t.countedAt) != conflict.Attempts { // a repeated pass meets the same conflict again
+		t.countedAt = int32(conflict.Attempts)
+		s.engine.countConflict(ctx, conflict.Collection, conflict.Key, conflict.Attempts)
+	}
 	return conflict
 }

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"sync"
 	"time"
@@ -83,9 +84,10 @@ func (t *transaction) catchUp(ctx context.Context, c *call) error {
 	if t.tx == nil {
 		transactor, _ := t.engine.adapter.(adapters.Transactor) // New has checked it
 		takesLock := t.engine.hasLocks() && !t.engine.hasRowLocks() && !t.request.ReadOnly
-		t.request.LockTimeout = c.lockTimeout
+		request := t.request
+		request.LockTimeout = cmp.Or(request.LockTimeout, c.lockTimeout)
 		err := c.locking(takesLock, t, func() error {
-			tx, err := transactor.Begin(ctx, t.request)
+			tx, err := transactor.Begin(ctx, request)
 			if err == nil {
 				t.tx = tx
 			}

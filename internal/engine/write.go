@@ -21,7 +21,7 @@ func (s *save) writeWave(ctx context.Context) error {
 		Ops:           s.wave.ops,
 		StopAtFailure: s.tx != nil && (s.plan.atomic || s.single),
 		MayReplay:     s.mayReplay(),
-		LockTimeout:   s.lockTimeLeft(),
+		LockTimeout:   s.waitLimit(),
 	}
 	s.sent = true
 	if s.wave.cascades {

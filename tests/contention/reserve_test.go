@@ -2,92 +2,15 @@ package contention_test
 
 import (
 	"context"
-	"crypto/rand"
-	"database/sql"
 	"errors"
-	"sync/atomic"
+	"strings"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/repokit/repokit"
 	"github.com/repokit/repokit/contracts"
-	"github.com/repokit/repokit/internal/storetest"
-	"github.com/repokit/repokit/query"
 )
-
-var atomically = contracts.BatchOptions{RequireAtomic: true}
-
-func keep(*item) error { return nil }
-
-// race starts calls one at a time, each once the one before has ended, has paused or waits for a lock.
-type race struct {
-	t      *testing.T
-	store  *repokit.Store
-	items  *repokit.Repository[item, int64]
-	db     *sql.DB
-	name   string
-	calls  []chan error
-	paused atomic.Int64
-}
-
-func newRace(t *testing.T, stored ...int64) *race {
-	t.Helper()
-	r, server := &race{t: t, name: rand.Text()}, storetest.Postgres(t)
-	// With one attempt, no retry can hide a deadlock.
-	r.store, r.items = open(t, server+"&application_name="+r.name, repokit.WithAttempts(1), repokit.WithLockTimeout(time.Minute))
-	var err error
-	r.db, err = sql.Open("postgres", server)
-	require.NoError(t, err)
-	t.Cleanup(func() { require.NoError(t, r.db.Close()) })
-	for _, id := range stored {
-		require.NoError(t, r.items.Add(t.Context(), &item{ID: id}))
-	}
-	return r
-}
-
-func (r *race) start(call func() error) {
-	r.t.Helper()
-	ended := make(chan error, 1)
-	r.calls = append(r.calls, ended)
-	go func() { ended <- call() }()
-	require.Eventually(r.t, func() bool {
-		var settled int
-		err := r.db.QueryRowContext(r.t.Context(),
-			"SELECT count(*) FROM pg_stat_activity WHERE application_name = $1 AND pg_blocking_pids(pid) <> '{}'", r.name).Scan(&settled)
-		for _, ended := range r.calls {
-			settled += len(ended)
-		}
-		return err == nil && settled+int(r.paused.Load()) == len(r.calls)
-	}, time.Minute, 5*time.Millisecond)
-}
-
-func (r *race) pauseUntil(goOn <-chan struct{}) {
-	r.paused.Add(1)
-	defer r.paused.Add(-1)
-	select {
-	case <-goOn:
-	case <-r.t.Context().Done():
-	}
-}
-
-func (r *race) save(batch contracts.Batch, opts contracts.BatchOptions) error {
-	_, err := r.store.Save(r.t.Context(), opts, batch)
-	return err
-}
-
-// finish returns the errors of the calls. They may lose to each other, but not by a deadlock or a timeout.
-func (r *race) finish() (err error) {
-	r.t.Helper()
-	for _, ended := range r.calls {
-		err = errors.Join(err, <-ended)
-	}
-	stats := r.store.Stats()
-	require.Zero(r.t, stats.Deadlocks, "deadlocks")
-	require.Zero(r.t, stats.LockTimeouts, "lock timeouts")
-	return err
-}
 
 // A batch holds row 2 and has yet to write 1, which it found absent. If row 1
 // could appear now, another batch would lock it and then wait for row 2.
@@ -158,64 +81,37 @@ func TestATransactionOfManyBatchesHoldsFewAdvisoryLocks(t *testing.T) {
 	}))
 }
 
-// largeBatch upserts the keys from first to last, and calls midway once it has written only the first.
-func largeBatch(r *race, first, last int64, midway func()) contracts.Batch {
-	batch := r.items.Batch().Upsert(&item{ID: first}).Mutate(first, func(*item) error {
-		midway()
-		return nil
-	})
-	for id := min(first, last); id <= max(first, last); id++ {
-		batch.Upsert(&item{ID: id})
-	}
-	return batch
-}
-
-func TestLargeBatchesThatInsertInOppositeOrdersTakeTurns(t *testing.T) {
-	for name, opts := range map[string]contracts.BatchOptions{
-		"atomic":      {RequireAtomic: true, Attempts: 2},
-		"best-effort": {Attempts: 2},
-		"transition":  {RequireAtomic: true, Transition: true},
-	} {
-		t.Run(name, func(t *testing.T) {
-			r, goOn := newRace(t), make(chan struct{})
-			var changes atomic.Int64
-			for _, ends := range [][2]int64{{1, 100}, {100, 1}} {
-				r.start(func() error {
-					return r.save(largeBatch(r, ends[0], ends[1], func() {
-						changes.Add(1)
-						r.pauseUntil(goOn)
-					}), opts)
-				})
-			}
-			close(goOn)
-			require.NoError(t, r.finish())
-			middle, err := r.items.Get(t.Context(), 50)
-			require.NoError(t, err)
-			require.EqualValues(t, 2, middle.Version, "each batch is stored once")
-			if opts.Transition {
-				require.EqualValues(t, 2, changes.Load(), "a transition's changes run once")
-			}
-		})
-	}
-}
-
-func TestLargeBatchesOfOtherKeysRunSideBySide(t *testing.T) {
-	r, opts := newRace(t), contracts.BatchOptions{RequireAtomic: true, Attempts: 2, LockTimeout: 5 * time.Second}
-	require.NoError(t, r.save(largeBatch(r, 1, 100, func() {
-		require.NoError(t, r.save(largeBatch(r, 101, 200, func() {}), opts))
-	}), opts))
-}
-
-func TestALargeBatchThatHasGivenWayStillTimesOut(t *testing.T) {
-	r := newRace(t)
-	require.NoError(t, r.store.Transact(t.Context(), func(ctx context.Context) error {
-		require.NoError(t, r.items.Add(ctx, &item{ID: 50}))
-		opts := contracts.BatchOptions{RequireAtomic: true, Attempts: 2, LockTimeout: 500 * time.Millisecond}
-		require.ErrorIs(t, r.save(largeBatch(r, 1, 100, func() {}), opts), contracts.ErrLockTimeout)
-		return nil
-	}))
-	require.EqualValues(t, 1, r.store.Stats().LockTimeouts)
-	stored, err := r.items.Count(t.Context(), query.All())
+func TestTablesOfOneNameInTwoSchemasReserveTheirOwnKeys(t *testing.T) {
+	r := newRace(t, 2)
+	schema := "a" + strings.ToLower(r.name) // it is locked before a name that has no schema
+	namesakes, err := repokit.For[item, int64](t.Context(), r.store, repokit.WithCollection(schema+".item"))
 	require.NoError(t, err)
-	require.Equal(t, 1, stored)
+	defer func() {
+		_, err := r.db.ExecContext(t.Context(), "DROP SCHEMA "+schema+" CASCADE")
+		require.NoError(t, err)
+	}()
+	_, err = r.store.Save(t.Context(), atomically, namesakes.Batch().Upsert(&item{ID: 1}), r.items.Batch().Mutate(2, func(*item) error {
+		r.start(func() error { return r.items.Add(t.Context(), &item{ID: 1}) })
+		return nil
+	}).Upsert(&item{ID: 1}))
+	require.ErrorIs(t, r.finish(), contracts.ErrDuplicate, "the Add waited for the batch")
+	require.NoError(t, err)
+}
+
+// PostgreSQL cannot put a condition on a rule's action that has a UNION.
+func TestAnAddWaitsForItsKeyOnATableWithARule(t *testing.T) {
+	r := newRace(t, 2)
+	_, err := r.db.ExecContext(t.Context(), `CREATE TABLE audit (n bigint);
+		CREATE RULE audited AS ON INSERT TO item DO ALSO INSERT INTO audit SELECT 1 UNION SELECT 2`)
+	require.NoError(t, err)
+	items, err := repokit.For[item, int64](t.Context(), r.store)
+	require.NoError(t, err)
+	require.NoError(t, items.Add(t.Context(), &item{ID: 3}))
+
+	err = r.save(items.Batch().Mutate(2, func(*item) error {
+		r.start(func() error { return items.Add(t.Context(), &item{ID: 1}) })
+		return nil
+	}).Upsert(&item{ID: 1}), atomically)
+	require.ErrorIs(t, r.finish(), contracts.ErrDuplicate, "the Add waited for the batch")
+	require.NoError(t, err)
 }

@@ -29,6 +29,12 @@ func (w *writer) send(f sqltable.Form, ops []*adapters.Op) (err error) {
 		slices.SortFunc(ops, byKey)
 	}
 	f.Reserves = w.reserves && inserts && !f.DefaultKey
+	if f.Reserves && t.OneByOne { // a rule's action may not take the statement's condition
+		f.Reserves = false
+		if err := w.store.db.Reserve(c, t, []adapters.Key{ops[0].Key()}); err != nil {
+			return err
+		}
+	}
 	statement := c.Statement("")
 	statement.Commits = !c.InTransaction()
 	t.Write(&statement, f, ops)

@@ -15,10 +15,14 @@ func (s *Store) get(c *sqlconn.Conn, req *adapters.GetRequest) error {
 	if err != nil {
 		return err
 	}
-	if len(req.Reserve) > 0 && s.db.Reserve != nil {
-		if err := s.db.Reserve(c, t, req.Reserve); err != nil {
-			return err
-		}
+	switch {
+	case len(req.Reserve) > 0 && s.db.Reserve != nil:
+		err = s.db.Reserve(c, t, req.Reserve)
+	case req.Queue && s.db.Queue != nil:
+		err = s.db.Queue(c, t, req.LockTimeout)
+	}
+	if err != nil {
+		return err
 	}
 	projection := sqltable.WholeRows
 	if req.KeysOnly {

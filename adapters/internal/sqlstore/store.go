@@ -30,6 +30,8 @@ type Database struct {
 	BeforeDDL func(c *sqlconn.Conn, collection string) error
 	// Reserve, if not nil, locks keys that may not be stored yet.
 	Reserve func(c *sqlconn.Conn, table *sqltable.Table, keys []adapters.Key) error
+	// Queue, if not nil, serves that field of [adapters.GetRequest].
+	Queue func(c *sqlconn.Conn, table *sqltable.Table, lockTimeout time.Duration) error
 	// Script is that of [sqllend.Lease].
 	Script func(sql string, lockTimeout time.Duration) string
 	// Cleanup, if not nil, runs once the pools are closed.
