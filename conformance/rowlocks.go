@@ -10,6 +10,7 @@ import (
 
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/query"
+	"github.com/repokit/repokit/strategy"
 )
 
 var rowLockRules = []rule{
@@ -20,6 +21,21 @@ var rowLockRules = []rule{
 			isFree(rival, "b")
 			require.NoError(t, rival.Add(t.ctx, &note{ID: "c"}))
 		})
+	}},
+	{text: "a nested transaction whose write times out undoes all its work", with: features{rowLocks, atomicBatch}, check: func(t *trial) {
+		notes := notesWith(t, "a", "b")
+		rival := notes.in(t.secondStore())
+		opts := contracts.BatchOptions{Strategy: strategy.Optimistic, LockTimeout: briefly}
+		whileLocked(rival, "b", func() {
+			t.transact(func(ctx context.Context) error {
+				require.ErrorIs(t, t.store.Transact(ctx, func(ctx context.Context) error {
+					require.NoError(t, notes.Add(ctx, &note{"c", "undone"}))
+					return errorOf(notes.Batch().Update(&note{"a", "undone"}, &note{"b", "undone"}).Save(ctx, opts))
+				}), contracts.ErrLockTimeout)
+				return notes.Add(ctx, &note{"d", "kept"})
+			})
+		})
+		notes.holds(note{ID: "a"}, note{ID: "b"}, note{"d", "kept"})
 	}},
 	{text: "a deadlock is retried", with: features{rowLocks, atomicBatch}, check: func(t *trial) {
 		notes := notesWith(t, "a", "b")

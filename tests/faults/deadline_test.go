@@ -4,6 +4,7 @@ package faults
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"testing"
 	"time"
@@ -45,6 +46,24 @@ func requireTruthUnderDeadlines(t *testing.T, url string) {
 				_ = notes.Add(ctx, second)
 				return nil
 			})
+		}, func(ctx context.Context, first, second *Note) error {
+			// The deadline is only the nested transaction's, and the outer one commits if it can.
+			var nested error
+			outer := store.Transact(t.Context(), func(outer context.Context) error {
+				deadline, _ := ctx.Deadline()
+				inner, cancel := context.WithDeadline(outer, deadline)
+				defer cancel()
+				nested = store.Transact(inner, func(ctx context.Context) error {
+					_ = notes.Add(ctx, first)
+					_, err := notes.Batch().Update(first).Add(second).Save(ctx, contracts.BatchOptions{})
+					return err
+				})
+				return nil
+			})
+			if outer != nil {
+				return errors.Join(outer, context.DeadlineExceeded) // an interrupted statement can take the connection with it
+			}
+			return nested
 		})
 	}
 

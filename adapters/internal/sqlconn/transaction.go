@@ -108,6 +108,13 @@ func (c *Conn) ReleaseSavepoint() error {
 	return nil
 }
 
+// OwnSavepoints runs work, and pops the savepoints that it leaves behind when it
+// fails. Otherwise the caller's next rollback would stop at one of those.
+func (c *Conn) OwnSavepoints(work func(*Conn) error) error {
+	defer func(depth int) { c.tx.depth = depth }(c.tx.depth)
+	return work(c)
+}
+
 // VerifySavepoint is ReleaseSavepoint, but fails the transaction if the
 // database no longer has the savepoint, because something else has ended it.
 func (c *Conn) VerifySavepoint() error {

@@ -39,7 +39,7 @@ func (t *tx) call(ctx context.Context, call sqlconn.Call, work func(*sqlconn.Con
 		if err := c.LimitLockWait(); err != nil {
 			return err
 		}
-		return work(c)
+		return c.OwnSavepoints(work)
 	})
 	t.store.noteChange(err)
 	return err
