@@ -112,9 +112,9 @@ type GetRequest struct {
 	// deadlocking. It then takes the same lock in an insert outside a transaction.
 	// Keys may be empty. Reserve is empty if there would be more than 64.
 	Reserve []Key
-	// Queue may come in place of so many keys. An adapter may then first wait for
-	// the transactions that have asked the same of this collection. Their keys may
-	// be others, so it goes ahead without them before LockTimeout has run out.
+	// Queue comes with Lock and no keys, before a transaction inserts more than that.
+	// An adapter may wait for the others that have asked the same of this collection
+	// to end. If LockTimeout runs out first, that is no error.
 	Queue       bool
 	LockTimeout time.Duration
 }

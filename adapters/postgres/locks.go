@@ -3,10 +3,8 @@ package postgres
 import (
 	"database/sql/driver"
 	"errors"
-	"fmt"
 	"hash/fnv"
 	"slices"
-	"time"
 
 	"github.com/lib/pq"
 
@@ -43,15 +41,12 @@ func reserve(c *sqlconn.Conn, table *sqltable.Table, keys []adapters.Key) error 
 	return err
 }
 
-// queue takes the lock that a table's large batches share, or does without
-// it once most of the lock timeout has passed.
-func queue(c *sqlconn.Conn, table *sqltable.Table, lockTimeout time.Duration) error {
+// queue takes the lock that a table's large batches share, or does without it after the lock timeout.
+func queue(c *sqlconn.Conn, table *sqltable.Table) error {
 	if err := c.Savepoint(); err != nil {
 		return err
 	}
-	lock := fmt.Sprintf("SELECT pg_advisory_xact_lock(%d)", lockID("queue", table.Quoted))
-	err := between(c, setLockTimeout("SET LOCAL", lockTimeout-lockTimeout/10), lock, setLockTimeout("SET LOCAL", lockTimeout),
-		func([]driver.Value) error { return nil })
+	_, err := c.Result(c.Statement("SELECT pg_advisory_xact_lock($1::int8)", lockID("queue", table.Quoted)))
 	switch {
 	case err == nil:
 		return c.ReleaseSavepoint()

@@ -38,6 +38,9 @@ func (s *save) lockAndLoad(ctx context.Context) error {
 		return cmp.Or(cmp.Compare(a.collection.rank, b.collection.rank), cmp.Compare(a.collection.name(), b.collection.name()))
 	})
 	for _, g := range groups {
+		if err := s.queue(ctx, g); err != nil {
+			return err
+		}
 		if err := s.load(ctx, g); err != nil {
 			return err
 		}
@@ -112,9 +115,8 @@ func (s *save) load(ctx context.Context, g *lockGroup) error {
 		r.locked = lock
 	}
 	req := adapters.GetRequest{
-		Schema: c.schema, Keys: inKeyOrder(keys), KeysOnly: !g.records,
+		Schema: c.schema, Keys: inKeyOrder(keys), KeysOnly: !g.records, Reserve: g.reservations(),
 		Lock: lock && s.engine.hasRowLocks(), LockTimeout: s.waitLimit(),
-		Reserve: g.reservations(), Queue: g.tooManyKeys() && s.queues(),
 		Yield: func(record adapters.Record) error {
 			r := s.rows.find(c, c.schema.Key(record))
 			if r == nil {
@@ -126,7 +128,7 @@ func (s *save) load(ctx context.Context, g *lockGroup) error {
 			return nil
 		},
 	}
-	if len(req.Keys) == 0 && len(req.Reserve) == 0 && !req.Queue {
+	if len(req.Keys) == 0 && len(req.Reserve) == 0 {
 		return nil
 	}
 	return s.get(ctx, lock, req)

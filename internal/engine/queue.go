@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/contracts"
 )
 
@@ -20,11 +21,18 @@ const (
 	maxGiveWays = 3
 )
 
-// queues reports whether a large batch joins the queue before it locks a collection's rows.
-func (s *save) queues() bool {
+// queue makes a large batch wait for those ahead of it, if it has to. Their keys
+// may be others, so it goes ahead in any case while it has a tenth of its time left.
+func (s *save) queue(ctx context.Context, g *lockGroup) error {
 	hasMetOthers := s.gaveWay > 0 || s.attempt(s.tx) > 1
 	cannotGiveWay := s.joined == nil && !s.mayChangeAgain()
-	return hasMetOthers || cannotGiveWay
+	if !g.tooManyKeys() || !hasMetOthers && !cannotGiveWay {
+		return nil
+	}
+	left := s.lockTimeLeft()
+	return s.get(ctx, true, adapters.GetRequest{
+		Schema: g.collection.schema, Queue: true, Lock: true, LockTimeout: left - left/10, Yield: yieldsNothing,
+	})
 }
 
 // mayBeImpatient reports whether a large batch can afford to give way in this pass.

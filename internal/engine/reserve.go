@@ -54,6 +54,9 @@ func (s *save) reserveSoleKey(ctx context.Context) error {
 	op := &s.wave.ops[0]
 	return s.get(ctx, true, adapters.GetRequest{
 		Schema: op.Schema, Reserve: []adapters.Key{op.Key()}, Lock: true, LockTimeout: s.waitLimit(),
-		Yield: func(adapters.Record) error { return nil },
+		Yield: yieldsNothing,
 	})
 }
+
+// yieldsNothing is the Yield of a request that has no keys to read.
+func yieldsNothing(adapters.Record) error { return nil }

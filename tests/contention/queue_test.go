@@ -1,19 +1,22 @@
 package contention_test
 
 import (
+	"context"
 	"errors"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/repokit/repokit"
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/query"
 )
 
 // largeBatch upserts the keys from first to last, and calls midway once it has written only the first.
-func largeBatch(r *race, first, last int64, midway func()) contracts.Batch {
+func largeBatch(r *race, first, last int64, midway func()) contracts.IBatchSet[item, int64] {
 	batch := r.items.Batch().Upsert(&item{ID: first}).Mutate(first, func(*item) error {
 		midway()
 		return nil
@@ -66,6 +69,51 @@ func TestALargeBatchDoesNotFailForOneOfOtherKeysThatIsAheadInTheQueue(t *testing
 		require.NoError(t, r.save(largeBatch(r, 101, 200, func() {}), opts))
 	}), opts))
 	require.NoError(t, r.finish())
+}
+
+// The server's timeout is what bounds the wait: it needs no spare connection, and spares the transaction.
+func TestALargeBatchThatLeavesTheQueueLocksRowsWithTheTimeThatIsLeft(t *testing.T) {
+	r, opts := newRace(t, 1000), contracts.BatchOptions{RequireAtomic: true, Transition: true, LockTimeout: time.Second}
+	require.NoError(t, r.save(largeBatch(r, 1, 100, func() {
+		var err error
+		for range 5 { // on a busy machine the adapter's own clock can be first
+			err = r.save(largeBatch(r, 101, 200, func() {}).Mutate(1000, keep), opts)
+			require.ErrorIs(t, err, contracts.ErrLockTimeout)
+			if strings.Contains(err.Error(), "55P03") {
+				return
+			}
+		}
+		require.Fail(t, "the server's timeout never ended the wait", err.Error())
+	}).Mutate(1000, keep), opts))
+}
+
+func TestABatchThatIsCancelledInTheQueueFreesWhatItHasLocked(t *testing.T) {
+	r, opts := newRace(t), contracts.BatchOptions{RequireAtomic: true, Transition: true}
+	first, err := repokit.For[item, int64](t.Context(), r.store, repokit.WithCollection("first"))
+	require.NoError(t, err)
+	require.NoError(t, first.Add(t.Context(), &item{ID: 1}))
+
+	cancelWhileQueued := func(ctx context.Context) {
+		ctx, cancel := context.WithCancel(ctx)
+		r.start(func() error {
+			_, err := r.store.Save(ctx, atomically, first.Batch().Mutate(1, keep), largeBatch(r, 101, 200, func() {}))
+			return err
+		})
+		cancel()
+		require.ErrorIs(t, r.finish(), context.Canceled)
+		_, err := r.db.ExecContext(t.Context(), "SELECT FROM first FOR UPDATE NOWAIT")
+		require.NoError(t, err)
+	}
+	attempts := 0
+	require.NoError(t, r.save(largeBatch(r, 1, 100, func() {
+		require.ErrorIs(t, r.store.TransactWith(t.Context(), contracts.TxOptions{Attempts: 2}, func(ctx context.Context) error {
+			if attempts++; attempts == 1 { // a transaction queues from its second attempt on
+				return first.Update(ctx, &item{ID: 1, Version: 9})
+			}
+			cancelWhileQueued(ctx)
+			return context.Canceled
+		}), context.Canceled)
+	}), opts))
 }
 
 func TestALargeBatchHasItsWholeLockTimeoutOnceItIsFirstInTheQueue(t *testing.T) {

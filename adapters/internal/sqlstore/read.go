@@ -19,7 +19,7 @@ func (s *Store) get(c *sqlconn.Conn, req *adapters.GetRequest) error {
 	case len(req.Reserve) > 0 && s.db.Reserve != nil:
 		err = s.db.Reserve(c, t, req.Reserve)
 	case req.Queue && s.db.Queue != nil:
-		err = s.db.Queue(c, t, req.LockTimeout)
+		err = s.db.Queue(c, t)
 	}
 	if err != nil {
 		return err

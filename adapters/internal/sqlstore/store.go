@@ -31,7 +31,7 @@ type Database struct {
 	// Reserve, if not nil, locks keys that may not be stored yet.
 	Reserve func(c *sqlconn.Conn, table *sqltable.Table, keys []adapters.Key) error
 	// Queue, if not nil, serves that field of [adapters.GetRequest].
-	Queue func(c *sqlconn.Conn, table *sqltable.Table, lockTimeout time.Duration) error
+	Queue func(c *sqlconn.Conn, table *sqltable.Table) error
 	// Script is that of [sqllend.Lease].
 	Script func(sql string, lockTimeout time.Duration) string
 	// Cleanup, if not nil, runs once the pools are closed.

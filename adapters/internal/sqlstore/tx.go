@@ -50,7 +50,7 @@ func (t *tx) control(ctx context.Context, work func(*sqlconn.Conn) error) error 
 }
 
 func (t *tx) Get(ctx context.Context, req adapters.GetRequest) error {
-	return t.call(ctx, sqlconn.Call{LockTimeout: req.LockTimeout, Locks: req.Lock}, func(c *sqlconn.Conn) error {
+	return t.call(ctx, sqlconn.Call{LockTimeout: req.LockTimeout, Locks: req.Lock && !req.Queue}, func(c *sqlconn.Conn) error {
 		return t.store.get(c, &req)
 	})
 }
