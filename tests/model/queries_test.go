@@ -15,7 +15,6 @@ import (
 
 func TestRandomQueriesGiveTheAnswersOfTheModel(t *testing.T) {
 	storetest.Each(t, func(t *testing.T, url string) {
-		t.Parallel()
 		subject := newSubject[sample, string](t, url)
 		rapid.Check(t, func(t *rapid.T) {
 			subject.clear(t)

@@ -66,6 +66,7 @@ func withExtremes[V any](anything *rapid.Generator[V], chosen ...V) *rapid.Gener
 	return rapid.OneOf(rapid.SampledFrom(chosen), anything)
 }
 
+// rapid names a generator when it is first used, without a lock, so no test of this package is parallel.
 var (
 	texts = rapid.OneOf(
 		rapid.StringOfN(rapid.RuneFrom([]rune("aAb%_\\'\" é,{*?[")), 0, 3, -1),

@@ -45,7 +45,6 @@ func withToken[K, V comparable](kind tokenKind, handKey func(int) K) shape[entit
 
 func programsOn[T any, K, V comparable](s shape[T, K, V]) func(*testing.T) {
 	return func(t *testing.T) {
-		t.Parallel()
 		storetest.Each(t, func(t *testing.T, url string) {
 			subject := newSubject[T, K](t, url)
 			rapid.Check(t, func(t *rapid.T) {
