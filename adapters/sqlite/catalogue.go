@@ -38,7 +38,7 @@ func describe(c *sqlconn.Conn, collection string) (*sqltable.Stored, error) {
 		return nil, nil
 	}
 	t := table{Stored: &sqltable.Stored{Name: names[found], Quoted: quote(names[found])}, conn: c}
-	for _, step := range []func() error{t.readDefinition, t.readColumns, t.readIndexes} {
+	for _, step := range []func() error{t.readDefinition, t.readFollowers, t.readColumns, t.readIndexes} {
 		if err := step(); err != nil {
 			return nil, err
 		}
@@ -85,9 +85,20 @@ func (t *table) readDefinition() error {
 		t.AfterVerb = " OR ABORT" // the table's own rule might replace a row, or ignore the write
 	}
 	t.Cascades.Insert, t.Cascades.Update, t.Cascades.Delete = triggers, triggers, triggers
-	const followers = `SELECT 1 FROM sqlite_master AS m, pragma_foreign_key_list(m.name) AS f
-		WHERE m.type = 'table' AND m.sql LIKE '%REFERENCES%' AND f."table" = ?1 COLLATE NOCASE AND f.on_delete NOT IN ('NO ACTION', 'RESTRICT')`
-	return t.query(followers, func([]driver.Value) { t.Cascades.Delete = true })
+	return nil
+}
+
+// readFollowers looks for foreign keys that carry a write on to other tables, and so perhaps to their triggers.
+func (t *table) readFollowers() error {
+	const sql = `SELECT f.on_delete NOT IN ('NO ACTION', 'RESTRICT'), f.on_update NOT IN ('NO ACTION', 'RESTRICT'),
+			EXISTS (SELECT 1 FROM sqlite_master WHERE type = 'trigger')
+		FROM sqlite_master AS m, pragma_foreign_key_list(m.name) AS f
+		WHERE m.type = 'table' AND m.sql LIKE '%REFERENCES%' AND f."table" = ?1 COLLATE NOCASE`
+	return t.query(sql, func(row []driver.Value) {
+		onDelete, onUpdate, triggers := sqlconn.Bool(row[0]), sqlconn.Bool(row[1]), sqlconn.Bool(row[2])
+		t.Cascades.Delete = t.Cascades.Delete || onDelete
+		t.Partial = t.Partial || (onDelete || onUpdate) && triggers
+	})
 }
 
 func (t *table) readColumns() error {
