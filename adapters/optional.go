@@ -39,6 +39,7 @@ type Tx interface {
 	// and RollbackTo come only while it has one.
 	Savepoint(ctx context.Context) error
 	// Release drops the newest savepoint, and keeps the work done since.
+	// If it fails, the savepoint stays, and RollbackTo follows.
 	Release(ctx context.Context) error
 	// RollbackTo undoes the work done since the newest savepoint, and drops it.
 	// If it returns nil, the transaction is usable again.

@@ -58,6 +58,35 @@ var rawSQLRules = []rule{
 		}))
 		tickets.holds()
 	}},
+	{text: "a nested transaction undoes the raw SQL that fails in it, however that is sent", with: features{rawSQL, atomicBatch}, check: func(t *trial) {
+		tickets := collectionOf[ticket, int64](t, "ticket")
+		insert := "INSERT INTO " + tickets.name + " (id, title) VALUES (2, 'raw')"
+		for name, twice := range map[string]func(context.Context, contracts.DBTX){
+			"directly": func(ctx context.Context, db contracts.DBTX) {
+				require.NoError(t, errorOf(db.ExecContext(ctx, insert)))
+				require.Error(t, errorOf(db.ExecContext(ctx, insert)))
+			},
+			"prepared": func(ctx context.Context, db contracts.DBTX) {
+				prepared, err := db.PrepareContext(ctx, insert)
+				require.NoError(t, err)
+				defer func() { require.NoError(t, prepared.Close()) }()
+				require.NoError(t, errorOf(prepared.ExecContext(ctx)))
+				require.Error(t, errorOf(prepared.ExecContext(ctx)))
+			},
+		} {
+			t.transact(func(ctx context.Context) error {
+				require.NoError(t, tickets.Upsert(ctx, &ticket{1, name}))
+				return t.store.SQL(ctx, func(lentOutside contracts.DBTX) error {
+					require.Error(t, t.store.Transact(ctx, func(ctx context.Context) error {
+						twice(ctx, lentOutside)
+						return nil
+					}), name)
+					return nil
+				})
+			})
+			tickets.holds(ticket{1, name})
+		}
+	}},
 	{text: "raw SQL cannot write in a read-only transaction", with: features{rawSQL, atomicBatch}, check: func(t *trial) {
 		tickets := collectionOf[ticket, int64](t, "ticket")
 		tickets.add(&ticket{ID: 1})

@@ -137,7 +137,8 @@ func (c *lentConn) refusal() error {
 
 func (c *lentConn) watch(err error) error {
 	if err != nil && c.scope != nil {
-		c.scope.doom(Word("sql", "", nil, err))
+		innermost, _ := c.scope.resolve() // the callback may have nested a transaction
+		innermost.doom(Word("sql", "", nil, err))
 	}
 	return err
 }

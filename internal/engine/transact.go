@@ -140,6 +140,12 @@ func (c *call) nest(ctx context.Context, parent *scope, opts contracts.TxOptions
 		c.LockWait = tx.lockWait - waited
 	}()
 
+	// The savepoint cannot wait for the next call, since fn may write through a connection that was lent before.
+	if tx.tx != nil {
+		if err := tx.start(ctx, c); err != nil {
+			return c.word(nil, err)
+		}
+	}
 	if err := c.runScope(inner, s, fn); err != nil {
 		return err
 	}

@@ -70,7 +70,7 @@ func (c *call) use(ctx context.Context, tx *transaction, needsTx bool, do func(a
 	return c.count(ctx, tx, err)
 }
 
-// start begins the transaction now.
+// start begins the transaction and makes its savepoints now.
 func (t *transaction) start(ctx context.Context, c *call) error {
 	if err := t.hold(); err != nil {
 		return err
@@ -101,7 +101,7 @@ func (t *transaction) catchUp(ctx context.Context, c *call) error {
 		}
 	}
 	for ; t.made < t.wanted; t.made++ {
-		if err := t.tx.Savepoint(ctx); err != nil {
+		if err := t.savepointStep(ctx, adapters.Tx.Savepoint); err != nil {
 			return err
 		}
 	}

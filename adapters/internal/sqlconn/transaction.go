@@ -115,6 +115,10 @@ func (c *Conn) OwnSavepoints(work func(*Conn) error) error {
 	return work(c)
 }
 
+// AbandonReleased leaves in the database the savepoints that ReleaseSavepoint has popped. It comes
+// before a statement about other savepoints, which dropping those might destroy, or the reverse.
+func (c *Conn) AbandonReleased() { c.tx.held = c.tx.depth }
+
 // VerifySavepoint is ReleaseSavepoint, but fails the transaction if the
 // database no longer has the savepoint, because something else has ended it.
 func (c *Conn) VerifySavepoint() error {

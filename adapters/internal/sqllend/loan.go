@@ -47,6 +47,9 @@ func (l *loan) start(ctx context.Context, text text, args []driver.NamedValue) (
 	if text.mayLeaveState() {
 		c.Retire()
 	}
+	if text.usesSavepoint() {
+		c.AbandonReleased()
+	}
 	// A stateless session is the caller's alone only for one message or one transaction.
 	wrapped := !inTx && !l.ownTx && c.Stateless() && (len(args) > 0 || text.isData())
 	guarded := inTx && text.script

@@ -40,6 +40,8 @@ func (t text) ends() bool {
 	return t.is("commit", "end", "abort") || t.is("rollback") && !toSavepoint.MatchString(t.lower)
 }
 
+func (t text) usesSavepoint() bool { return t.is("savepoint", "release", "rollback") }
+
 func (t text) isRead() bool { return !t.script && t.is("select", "values", "table", "show") }
 
 func (t text) isData() bool {
