@@ -112,9 +112,10 @@ type GetRequest struct {
 	// deadlocking. It then takes the same lock in an insert outside a transaction.
 	// Keys may be empty. Reserve is empty if there would be more than 64.
 	Reserve []Key
-	// Queue comes with Lock and no keys, before a transaction inserts more than that.
-	// An adapter may wait for the others that have asked the same of this collection
-	// to end. If LockTimeout runs out first, that is no error.
+	// Queue comes with Lock and no keys, from a transaction that is to insert too many
+	// to reserve. An adapter may ignore it, or wait until the others that have asked the
+	// same of this collection have ended. Unlike any other wait, this one returns nil
+	// if LockTimeout runs out, and the transaction goes on.
 	Queue       bool
 	LockTimeout time.Duration
 }

@@ -30,12 +30,10 @@ func (p *savepoint) release(ctx context.Context) error {
 // rollBack undoes the work done since the savepoint. If that fails, nobody
 // knows what the transaction holds, so it ends.
 func (p *savepoint) rollBack(ctx context.Context) error {
-	t := p.tx
-	t.undoTo(p.mark, false)
+	p.tx.undoTo(p.mark, false)
 	err := p.leave(ctx, adapters.Tx.RollbackTo)
 	if err != nil {
-		t.end(err)
-		t.freeIfIdle()
+		p.tx.abort(err)
 	}
 	return err
 }

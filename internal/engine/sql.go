@@ -137,8 +137,8 @@ func (c *lentConn) refusal() error {
 
 func (c *lentConn) watch(err error) error {
 	if err != nil && c.scope != nil {
-		innermost, _ := c.scope.resolve() // the callback may have nested a transaction
-		innermost.doom(Word("sql", "", nil, err))
+		current, _ := c.scope.resolve() // the callback may have nested a transaction
+		current.doom(Word("sql", "", nil, err))
 	}
 	return err
 }

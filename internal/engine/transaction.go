@@ -41,10 +41,7 @@ func (e *Engine) newTransaction(ctx context.Context, request adapters.BeginReque
 		return nil, err
 	}
 	if ctx.Done() != nil {
-		t.stop = context.AfterFunc(ctx, func() {
-			t.end(ctx.Err())
-			t.freeIfIdle()
-		})
+		t.stop = context.AfterFunc(ctx, func() { t.abort(ctx.Err()) })
 	}
 	return t, nil
 }
@@ -131,7 +128,12 @@ func (t *transaction) rollBack() {
 	if t.stop != nil {
 		t.stop()
 	}
-	t.end(errEnded)
+	t.abort(errEnded)
+}
+
+// abort ends the transaction, and rolls it back at once unless a call is inside the adapter.
+func (t *transaction) abort(cause error) {
+	t.end(cause)
 	t.freeIfIdle()
 }
 
