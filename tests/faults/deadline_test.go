@@ -3,6 +3,7 @@
 package faults
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -60,10 +61,10 @@ func requireTruthUnderDeadlines(t *testing.T, url string) {
 				})
 				return nil
 			})
-			if outer != nil {
+			if errors.Is(outer, contracts.ErrUnavailable) {
 				return errors.Join(outer, context.DeadlineExceeded) // an interrupted statement can take the connection with it
 			}
-			return nested
+			return cmp.Or(outer, nested)
 		})
 	}
 

@@ -8,7 +8,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/repokit/repokit/adapters/internal/sqltest"
-	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/storetest"
 )
 
@@ -18,10 +17,7 @@ func TestAnApplicationsOwnSavepointsWorkBetweenBatches(t *testing.T) {
 		accounts := sqltest.Accounts(t, store)
 		require.NoError(t, store.Transact(t.Context(), func(ctx context.Context) error {
 			for _, statement := range []string{"SAVEPOINT a", "RELEASE a", "SAVEPOINT b", "ROLLBACK TO b", "RELEASE b"} {
-				require.NoError(t, store.SQL(ctx, func(db contracts.DBTX) error {
-					_, err := db.ExecContext(ctx, statement)
-					return err
-				}), statement)
+				require.NoError(t, sqltest.Try(ctx, store, statement), statement)
 				_, err := accounts.Batch().Add(&sqltest.Account{ID: statement}).Save(ctx, sqltest.Atomic)
 				require.NoError(t, err, "after %s", statement)
 			}

@@ -34,20 +34,22 @@ func TestAWriteThatATriggerFailsAtTheEndOfACascadeLeavesNothingBehind(t *testing
 			batch.Update(&sqltest.Account{ID: "ann", Balance: 7, Version: 1})
 		},
 	} {
-		t.Run(event, func(t *testing.T) {
-			store := sqltest.Open(t, "sqlite://:memory:")
-			sqltest.Accounts(t, store, "ann")
-			sqltest.Exec(t, store, `UPDATE account SET balance = 5; CREATE UNIQUE INDEX whole ON account (id, balance);
+		for _, when := range []string{"BEFORE ", "AFTER "} {
+			t.Run(when+event, func(t *testing.T) {
+				store := sqltest.Open(t, "sqlite://:memory:")
+				sqltest.Accounts(t, store, "ann")
+				sqltest.Exec(t, store, `UPDATE account SET balance = 5; CREATE UNIQUE INDEX whole ON account (id, balance);
 				CREATE TABLE card (n, owner, balance, FOREIGN KEY (owner, balance) REFERENCES account (id, balance) ON `+event+` CASCADE);
 				INSERT INTO card VALUES (1, 'ann', 5), (2, 'ann', 5);
-				CREATE TRIGGER kept BEFORE `+event+` ON card WHEN OLD.n = 2 BEGIN SELECT RAISE(FAIL, 'no'); END`)
-			batch := sqltest.Accounts(t, store).Batch()
-			write(batch)
-			result, err := batch.Add(&sqltest.Account{ID: "bob"}).Save(t.Context(), contracts.BatchOptions{})
-			require.ErrorIs(t, err, contracts.ErrConstraint)
-			assert.Equal(t, []int{0}, sqltest.Failed(result))
-			assert.Equal(t, 10, sqltest.Scalar[int](t, store, "SELECT TOTAL(card.balance) FROM card JOIN account ON id = owner AND account.balance = 5"))
-		})
+				CREATE TRIGGER kept `+when+event+` ON card WHEN OLD.n = 2 BEGIN SELECT RAISE(FAIL, 'no'); END`)
+				batch := sqltest.Accounts(t, store).Batch()
+				write(batch)
+				result, err := batch.Add(&sqltest.Account{ID: "bob"}).Save(t.Context(), contracts.BatchOptions{})
+				require.ErrorIs(t, err, contracts.ErrConstraint)
+				assert.Equal(t, []int{0}, sqltest.Failed(result))
+				assert.Equal(t, 10, sqltest.Scalar[int](t, store, "SELECT TOTAL(card.balance) FROM card JOIN account ON id = owner AND account.balance = 5"))
+			})
+		}
 	}
 }
 
