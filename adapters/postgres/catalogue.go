@@ -4,8 +4,6 @@ import (
 	"database/sql/driver"
 	"encoding/json"
 	"fmt"
-	"regexp"
-	"slices"
 
 	"github.com/lib/pq"
 
@@ -51,45 +49,6 @@ SELECT EXISTS (SELECT FROM triggers WHERE tgtype & 4 <> 0),
 	relkind = 'r' AND EXISTS (SELECT FROM family WHERE oid <> c.oid)
 FROM pg_class c WHERE c.oid = $1::int8::oid`
 
-	columnsSQL = `
-WITH RECURSIVE base(attnum, typid, modifier, required) AS (
-	SELECT attnum, atttypid, atttypmod, attnotnull FROM pg_attribute WHERE attrelid = $1::int8::oid AND attnum > 0 AND NOT attisdropped
-	UNION ALL
-	SELECT attnum, typbasetype, greatest(modifier, typtypmod), required FROM base JOIN pg_type ON oid = typid WHERE typtype = 'd'
-)
-SELECT json_build_object(
-	'name', a.attname, 'declared', format_type(a.atttypid, a.atttypmod), 'required', b.required,
-	'domainRequired', (SELECT typnotnull FROM pg_type WHERE oid = a.atttypid),
-	'generated', a.attgenerated <> '', 'always', a.attidentity = 'a', 'identity', a.attidentity <> '',
-	'default', CASE WHEN a.attgenerated = '' THEN coalesce(
-		(SELECT pg_get_expr(adbin, 0) FROM pg_attrdef WHERE adrelid = a.attrelid AND adnum = a.attnum),
-		(SELECT typdefault FROM pg_type WHERE oid = a.atttypid)) END,
-	'type', t.typname, 'namespace', tn.nspname, 'modifier', b.modifier,
-	'labels', (SELECT json_agg(enumlabel) FROM pg_enum WHERE enumtypid = t.oid),
-	'enumArray', EXISTS (SELECT FROM pg_enum WHERE enumtypid = t.typelem),
-	'exact', coalesce(co.collisdeterministic, true),
-	'collation', CASE WHEN co.collprovider = 'c' THEN co.collcollate::text WHEN co.collprovider = 'd' THEN (
-		SELECT datcollate::text FROM pg_database d
-		WHERE datname = current_database() AND coalesce(to_jsonb(d) ->> 'datlocprovider', 'c') = 'c') END,
-	'sequence', (
-		SELECT json_build_object('name', format('%I.%I', sn.nspname, sc.relname), 'max', s.seqmax, 'usable',
-			s.seqincrement > 0 AND has_sequence_privilege(s.seqrelid, 'SELECT') AND has_sequence_privilege(s.seqrelid, 'UPDATE'))
-		FROM pg_sequence s JOIN pg_class sc ON sc.oid = s.seqrelid JOIN pg_namespace sn ON sn.oid = sc.relnamespace
-		WHERE s.seqrelid IN (
-			SELECT objid FROM pg_depend
-			WHERE classid = 'pg_class'::regclass AND refobjid = a.attrelid AND refobjsubid = a.attnum AND deptype = 'i'
-				AND refclassid = 'pg_class'::regclass
-			UNION ALL
-			SELECT refobjid FROM pg_depend JOIN pg_attrdef ad ON ad.oid = objid
-			WHERE classid = 'pg_attrdef'::regclass AND refclassid = 'pg_class'::regclass AND adrelid = a.attrelid AND adnum = a.attnum)
-		LIMIT 1))::text
-FROM base b
-	JOIN pg_type t ON t.oid = b.typid AND t.typtype <> 'd'
-	JOIN pg_namespace tn ON tn.oid = t.typnamespace
-	JOIN pg_attribute a ON a.attrelid = $1::int8::oid AND a.attnum = b.attnum
-	LEFT JOIN pg_collation co ON co.oid = a.attcollation
-ORDER BY a.attnum`
-
 	// indexesSQL gives an expression an empty name, which matches no field.
 	indexesSQL = `
 SELECT json_build_object('unique', indisunique, 'partial', indpred IS NOT NULL OR NOT indisvalid, 'columns', (
@@ -98,28 +57,6 @@ SELECT json_build_object('unique', indisunique, 'partial', indpred IS NOT NULL O
 	WHERE place <= indnkeyatts))::text
 FROM pg_index WHERE indrelid = $1::int8::oid`
 )
-
-// bytewiseCollations order UTF-8 by its bytes.
-var bytewiseCollations = []string{"C", "POSIX", "C.UTF-8", "C.utf8"}
-
-// A key's default is drawn from directly if it is a sequence's next number, and of no use if it is always the same.
-var (
-	plainNextval    = regexp.MustCompile(`^nextval\('[^']*'::regclass\)$`)
-	constantDefault = regexp.MustCompile(`^(\(*(NULL|'?-?\d+'?)\)*(::[\w (),]+)*)?$`)
-)
-
-// catalogueColumn is a row of columnsSQL.
-type catalogueColumn struct {
-	Name, Declared, Type, Namespace, Collation, Default                     string
-	Required, DomainRequired, Generated, Always, Identity, EnumArray, Exact bool
-	Modifier                                                                int
-	Labels                                                                  []string
-	Sequence                                                                *struct {
-		Name   string
-		Max    int64
-		Usable bool
-	}
-}
 
 func describe(c *sqlconn.Conn, collection string) (*sqltable.Stored, error) {
 	t, id, err := findTable(c, collection)
@@ -185,23 +122,4 @@ func findTable(c *sqlconn.Conn, collection string) (*sqltable.Stored, int64, err
 	}
 	quoted := pq.QuoteIdentifier(namespaces[found]) + "." + pq.QuoteIdentifier(names[found])
 	return &sqltable.Stored{Name: names[found], Quoted: quoted}, ids[found], nil
-}
-
-func (found catalogueColumn) stored(t *sqltable.Stored) sqltable.StoredColumn {
-	c := &column{
-		ref: "t." + pq.QuoteIdentifier(found.Name), name: found.Type, modifier: found.Modifier, labels: found.Labels,
-		cast:     pq.QuoteIdentifier(found.Namespace) + "." + pq.QuoteIdentifier(found.Type),
-		bytewise: slices.Contains(bytewiseCollations, found.Collation), exact: found.Exact, enumArray: found.EnumArray,
-	}
-	stored := sqltable.StoredColumn{
-		Name: found.Name, Type: found.Declared, NotNull: found.Required, Computed: found.Generated || found.Always, Adapt: c.adapt, Remedy: c.remedy(),
-		Required: (found.Required || found.DomainRequired) && found.Default == "" && !found.Generated && !found.Identity,
-	}
-	switch s := found.Sequence; {
-	case s != nil && s.Usable && (found.Identity || plainNextval.MatchString(found.Default)):
-		stored.Keys.Sequence = sequence{name: s.Name, max: s.Max, highest: "(SELECT max(" + c.ref + ")::int8 FROM " + t.Quoted + " AS t)"}
-	case found.Identity, !constantDefault.MatchString(found.Default):
-		stored.Keys.Default = true
-	}
-	return stored
 }

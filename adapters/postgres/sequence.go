@@ -3,13 +3,52 @@ package postgres
 import (
 	"database/sql/driver"
 	"fmt"
+	"regexp"
 	"slices"
 	"strconv"
 
 	"github.com/lib/pq"
 
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
+
+// sequenceSQL describes the sequence behind the column a.
+const sequenceSQL = `(
+		SELECT json_build_object('name', format('%I.%I', sn.nspname, sc.relname), 'max', s.seqmax, 'usable',
+			s.seqincrement > 0 AND has_sequence_privilege(s.seqrelid, 'SELECT') AND has_sequence_privilege(s.seqrelid, 'UPDATE'))
+		FROM pg_sequence s JOIN pg_class sc ON sc.oid = s.seqrelid JOIN pg_namespace sn ON sn.oid = sc.relnamespace
+		WHERE s.seqrelid IN (
+			SELECT objid FROM pg_depend
+			WHERE classid = 'pg_class'::regclass AND refobjid = a.attrelid AND refobjsubid = a.attnum AND deptype = 'i'
+				AND refclassid = 'pg_class'::regclass
+			UNION ALL
+			SELECT refobjid FROM pg_depend JOIN pg_attrdef ad ON ad.oid = objid
+			WHERE classid = 'pg_attrdef'::regclass AND refclassid = 'pg_class'::regclass AND adrelid = a.attrelid AND adnum = a.attnum)
+		LIMIT 1)`
+
+// catalogueSequence is the value of sequenceSQL.
+type catalogueSequence struct {
+	Name   string
+	Max    int64
+	Usable bool
+}
+
+// A key's default is drawn from directly if it is a sequence's next number, and of no use if it is always the same.
+var (
+	plainNextval    = regexp.MustCompile(`^nextval\('[^']*'::regclass\)$`)
+	constantDefault = regexp.MustCompile(`^(\(*(NULL|'?-?\d+'?)\)*(::[\w (),]+)*)?$`)
+)
+
+func (found catalogueColumn) keySource(t *sqltable.Stored, ref string) (keys sqltable.KeySource) {
+	switch s := found.Sequence; {
+	case s != nil && s.Usable && (found.Identity || plainNextval.MatchString(found.Default)):
+		keys.Sequence = sequence{name: s.Name, max: s.Max, highest: "(SELECT max(" + ref + ")::int8 FROM " + t.Quoted + " AS t)"}
+	case found.Identity, !constantDefault.MatchString(found.Default):
+		keys.Default = true
+	}
+	return keys
+}
 
 // sequence implements sqltable.Sequence. Reading a sequence and moving it are
 // two steps, so all use of it is under a lock. That is held for one message:

@@ -11,7 +11,6 @@ import (
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
-	"github.com/repokit/repokit/adapters/internal/sqllend"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 	"github.com/repokit/repokit/capabilities"
 )
@@ -179,17 +178,6 @@ func (s *Store) Write(ctx context.Context, req adapters.WriteRequest) error {
 		req.Ops[i].Stored = false
 	}
 	return err
-}
-
-// SQL implements [adapters.SQLLender].
-func (s *Store) SQL(ctx context.Context, req adapters.SQLRequest) error {
-	c, err := s.db.Readers.Acquire(ctx, sqlconn.Call{LockTimeout: req.LockTimeout}, (*sqlconn.Conn).Confirm)
-	if err != nil {
-		return err
-	}
-	lease := &sqllend.Lease{Conn: c, Script: s.db.Script}
-	defer lease.End()
-	return lease.Lend(ctx, req)
 }
 
 // DDL implements [adapters.DDLWriter].

@@ -1,0 +1,59 @@
+package sqltable
+
+import (
+	"database/sql/driver"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
+)
+
+// Codec is the way to keep one field in one column.
+type Codec struct {
+	// Read is the expression to select.
+	Read string
+	// Type is the SQL type of the column's arguments, and Cast the one that they
+	// are converted to for storing, if the database does not do so by itself.
+	Type, Cast string
+	// Equal holds the comparisons that together make exact equality. The first can use an index.
+	Equal []Side
+	// Sort orders and compares as the field's values do.
+	Sort Side
+	// Text is the column as text that sorts by bytes.
+	Text string
+	// Narrow, if not nil, returns a rough test that an index can serve, and that
+	// holds for all rows from a value up, or down.
+	Narrow func(s *sqlconn.Statement, v adapters.Value, up bool) string
+
+	// Encode makes an argument of a value that is not NULL. Store, if not nil,
+	// does so in its place for a value that is written.
+	Encode, Store func(adapters.Value) driver.Value
+	// Fit, if not nil, says why the column cannot hold a value exactly.
+	Fit func(adapters.Value) error
+	// Comparable, if not nil, reports whether Equal and Sort can take a value.
+	// One that they cannot equals nothing, unless Growing is set.
+	Comparable func(adapters.Value) bool
+	// Growing means that the column's type may have gained values since it was described.
+	Growing bool
+	// Single means that a float is read from single precision into a field of the same.
+	Single bool
+}
+
+// Side is a column's side of a comparison.
+type Side struct {
+	Expr string
+	// Cast is the type that the argument is converted to, if any.
+	Cast string
+}
+
+// Plain returns the codec of a column that needs no conversion.
+func Plain(ref, sqlType string, encode func(adapters.Value) driver.Value) Codec {
+	side := Side{Expr: ref}
+	return Codec{Read: ref, Type: sqlType, Equal: []Side{side}, Sort: side, Text: ref, Encode: encode}
+}
+
+func cast(expr, sqlType string) string {
+	if sqlType == "" {
+		return expr
+	}
+	return expr + "::" + sqlType
+}

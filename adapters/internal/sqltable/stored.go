@@ -1,0 +1,64 @@
+package sqltable
+
+import (
+	"github.com/repokit/repokit/adapters"
+)
+
+// Stored is a table as the catalogue describes it.
+type Stored struct {
+	// Name is the table's own name, and Quoted the one that statements use.
+	Name, Quoted string
+	Columns      []StoredColumn
+	Indexes      []StoredIndex
+
+	// InterceptsInsert and InterceptsChange mean that a trigger or the like may
+	// skip or alter a row that is inserted, or one that is updated or deleted.
+	InterceptsInsert, InterceptsChange bool
+	// Cascades holds the actions that may change other rows, through a trigger, a rule or a foreign key.
+	Cascades struct{ Insert, Update, Delete bool }
+	// Inherited means that child tables may repeat a key.
+	Inherited bool
+	// Guarded means that a policy may keep a row that can be read from being changed.
+	Guarded bool
+	// MayRekey means that a trigger may store a new row under another key than it was given.
+	MayRekey bool
+	// View means that no column or index can be added.
+	View bool
+	// PartitionedBy holds the columns that every unique index must include.
+	PartitionedBy []string
+	// OpaqueUnique means that rows can collide in ways that Indexes do not show.
+	OpaqueUnique bool
+	// NoConflictClause means that ON CONFLICT does not work on this table.
+	NoConflictClause bool
+	// OneByOne means that a statement may write only one row.
+	OneByOne bool
+	// Partial means that a statement that fails may leave changes behind.
+	Partial bool
+	// AfterVerb follows INSERT or UPDATE of one row, and AfterVerbMany an INSERT of several.
+	AfterVerb, AfterVerbMany string
+	// BeforeValues precedes the values of an INSERT that gives the key.
+	BeforeValues string
+}
+
+// StoredColumn is a column as the catalogue describes it.
+type StoredColumn struct {
+	Name, Type string
+	NotNull    bool
+	// Computed means that the database fills the column in, and refuses a value for it.
+	Computed bool
+	// Required means that an insert must give it a value.
+	Required bool
+	// Adapt returns the way to keep a field in this column, if there is one.
+	Adapt func(field adapters.Column) (Codec, bool)
+	// Remedy, if not empty, is the advice for a field that Adapt refuses, in place of Dialect.Retype.
+	Remedy string
+	Keys   KeySource
+}
+
+// StoredIndex is an index over plain columns, or a primary key.
+type StoredIndex struct {
+	Columns []string
+	Unique  bool
+	// Partial means that it leaves some rows out.
+	Partial bool
+}
