@@ -89,14 +89,15 @@ var topics = []struct {
 	{"batches", batchRules},
 	{"atomic", atomicRules},
 	{"locks", slices.Concat(lockRules, rowLockRules)},
-	{"transactions", slices.Concat(transactionRules, nestingRules, retryRules)},
+	{"transactions", slices.Concat(transactionRules, nestingRules, retryRules, undoRules)},
 	{"flows", flowRules},
 	{"races", slices.Concat(raceRules, contentionRules)},
 	{"operators", operatorRules},
 	{"values", valueRules},
+	{"decimals", decimalRules},
 	{"queries", slices.Concat(filterRules, orderRules, whereRules)},
 	{"schema", schemaRules},
-	{"sql", rawSQLRules},
+	{"sql", slices.Concat(rawSQLRules, rawOutcomeRules)},
 	{"adapter", adapterRules},
 }
 
