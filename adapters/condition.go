@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/repokit/repokit/internal/decimal"
 	"github.com/repokit/repokit/query"
 )
 
@@ -19,10 +20,25 @@ type Condition struct {
 	Values []Value
 	// Conditions are the operands of OpAnd and OpOr (any number) and of OpNot (one).
 	Conditions []Condition
+	// Decimal means that a comparison is of numbers, which Values spell in the
+	// canonical way. A [Querier] gets it only if it is a [DecimalComparer].
+	Decimal bool
 }
 
-// Match reports whether the record meets the condition.
-func (c *Condition) Match(record Record) bool {
+// Match reports whether the record meets the condition. It does not, whatever
+// the rest says, if a Decimal comparison meets a value that is no number.
+func (c *Condition) Match(record Record) bool { return c.holds(record) && !c.undefined(record) }
+
+func (c *Condition) undefined(record Record) bool {
+	for i := range c.Conditions {
+		if c.Conditions[i].undefined(record) {
+			return true
+		}
+	}
+	return c.Decimal && !record[c.Column].IsNull() && !decimal.Valid(record[c.Column].text)
+}
+
+func (c *Condition) holds(record Record) bool {
 	switch c.Op {
 	case query.OpAll:
 		return true
@@ -39,10 +55,10 @@ func (c *Condition) Match(record Record) bool {
 	}
 }
 
-// hasOperand reports whether Match gives that result for any operand.
+// hasOperand reports whether holds gives that result for any operand.
 func (c *Condition) hasOperand(result bool, record Record) bool {
 	for i := range c.Conditions {
-		if c.Conditions[i].Match(record) == result {
+		if c.Conditions[i].holds(record) == result {
 			return true
 		}
 	}
@@ -51,6 +67,12 @@ func (c *Condition) hasOperand(result bool, record Record) bool {
 
 func (c *Condition) compare(v Value) bool {
 	operand := c.Values[0]
+	switch {
+	case c.Decimal && c.Op == query.OpIn:
+		v.text = decimal.Canonical(v.text)
+	case c.Decimal:
+		v, operand = Int(int64(decimal.Compare(v.text, operand.text))), Int(0)
+	}
 	switch c.Op {
 	case query.OpEq:
 		return v == operand

@@ -36,6 +36,8 @@ type Column struct {
 	Max int64
 	// Float32 means that a floating-point field has single precision.
 	Float32 bool
+	// Decimal means that the field's text, or its bytes, spell a decimal number. See [DecimalComparer].
+	Decimal bool
 }
 
 // Index is an index over columns. In a unique one, records with a NULL in any

@@ -27,6 +27,9 @@ type column struct {
 var integerLimits = map[string]int64{"int2": math.MaxInt16, "int4": math.MaxInt32, "int8": math.MaxInt64}
 
 func (c *column) adapt(field adapters.Column) (sqltable.Codec, bool) {
+	if field.Decimal {
+		return c.decimalCodec(field)
+	}
 	switch field.Kind {
 	case adapters.KindBool:
 		return sqltable.Plain(c.ref, "bool", encode), c.name == "bool"
@@ -175,7 +178,7 @@ func (c *column) textCodec(field adapters.Column) sqltable.Codec {
 		codec.Equal, codec.Cast = []sqltable.Side{native[0], asText}, c.cast
 	case c.name == "uuid":
 		codec.Equal, codec.Sort, codec.Cast, codec.Fit, codec.Comparable = native, native[0], c.cast, fitUUID, fits(fitUUID)
-	case c.name == "numeric" || integerLimits[c.name] != 0: // a decimal type's text compares as a number
+	case c.name == "numeric" || integerLimits[c.name] != 0: // the text compares as a number
 		native[0].Cast = "numeric"
 		codec.Equal, codec.Sort, codec.Cast, codec.Comparable = native, native[0], "numeric", isDecimal
 		codec.Fit = func(v adapters.Value) error { return c.fitDecimal(v.Text()) }

@@ -4,8 +4,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"math"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -13,6 +11,7 @@ import (
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
+	"github.com/repokit/repokit/internal/decimal"
 )
 
 // A fit says why a column cannot hold a value. The server would round some such
@@ -22,10 +21,7 @@ type fit = func(adapters.Value) error
 // modifierHeader is what the catalogue adds to a length or a precision.
 const modifierHeader = 4
 
-var (
-	errRounded     = errors.New("it would be rounded")
-	decimalPattern = regexp.MustCompile(`^[+-]?(\d*)\.?(\d*)(?:[eE]([+-]?\d{1,3}))?$`)
-)
+var errRounded = errors.New("it would be rounded")
 
 func all(checks ...fit) fit {
 	return func(v adapters.Value) error {
@@ -103,44 +99,33 @@ func (c *column) fitLength() fit {
 	}
 }
 
-// digits returns how many places a decimal needs before its point and after.
-// Either may be negative: 1200 needs 4 and -2. Zero needs no place at all.
-func digits(decimal string) (before, after int, ok bool) {
-	parts := decimalPattern.FindStringSubmatch(decimal)
-	if parts == nil || parts[1]+parts[2] == "" {
-		return 0, 0, false
-	}
-	exponent, _ := strconv.Atoi(parts[3]) // 0 if there is none
-	significant := strings.TrimLeft(parts[1]+parts[2], "0")
-	if significant == "" {
-		return math.MinInt, math.MinInt, true
-	}
-	before = len(significant) - len(parts[2]) + exponent
-	return before, len(strings.TrimRight(significant, "0")) - before, true
-}
-
-func isDecimal(v adapters.Value) bool {
-	_, _, ok := digits(v.Text())
-	return ok
-}
+func isDecimal(v adapters.Value) bool { return decimal.Valid(v.Text()) }
 
 // fitDecimal checks a decimal against a numeric or an integer column.
-func (c *column) fitDecimal(decimal string) error {
-	before, after, ok := digits(decimal)
+func (c *column) fitDecimal(text string) error {
 	if limit, isInteger := integerLimits[c.name]; isInteger {
-		n, err := strconv.ParseInt(decimal, 10, 64)
-		if err != nil || strconv.FormatInt(n, 10) != decimal {
+		n, err := strconv.ParseInt(text, 10, 64)
+		if err != nil || strconv.FormatInt(n, 10) != text {
 			return errors.New("it is not a plain integer")
 		}
 		return fitRange(-limit-1, limit)(adapters.Int(n))
 	}
-	if !ok || c.modifier < modifierHeader {
+	number, ok := decimal.Parse(text)
+	if !ok || number.IsZero() {
 		return must(ok, "it is not a decimal number")
 	}
-	packed := c.modifier - modifierHeader
-	precision, scale := packed>>16, (packed&0x7ff^0x400)-0x400 // the scale is signed, in 11 bits
-	if after > scale {
-		return fmt.Errorf("%s would be rounded", decimal)
+	mostBefore, mostAfter := int64(131072), int64(16383) // the limits of any numeric
+	if c.modifier >= modifierHeader {
+		packed := int64(c.modifier - modifierHeader)
+		mostAfter = (packed&0x7ff ^ 0x400) - 0x400 // the scale is signed, in 11 bits
+		mostBefore = packed>>16 - mostAfter
 	}
-	return must(before <= precision-scale, decimal+" is too large")
+	before, after := number.Places()
+	if after > mostAfter {
+		return fmt.Errorf("%.100s would be rounded", text)
+	}
+	if before > mostBefore {
+		return fmt.Errorf("%.100s is too large", text)
+	}
+	return nil
 }

@@ -70,6 +70,9 @@ func (c *column) adapt(field adapters.Column) (sqltable.Codec, bool) {
 	codec := sqltable.Plain(c.ref, "", encode)
 	codec.Read = "+" + c.ref // an expression has no declared type, by which the driver would convert it
 	codec.Single = field.Float32
+	if field.Decimal {
+		return c.decimalCodec(codec), true
+	}
 	switch field.Kind {
 	case adapters.KindTime:
 		return c.timeCodec(codec)
@@ -147,7 +150,7 @@ func (c *column) textCodec(codec sqltable.Codec) sqltable.Codec {
 	case c.affinity == text:
 		codec.Text = c.ref + " COLLATE BINARY"
 	case c.affinity == integer || c.affinity == floating || containsAny(c.declared, "NUM", "DEC"):
-		// The text is a number, as that of a decimal type is, and compares as one.
+		// The text is a number, and compares as one.
 		codec.Text, codec.Fit = "CAST("+c.ref+" AS TEXT)", c.fitNumber
 		return codec
 	case c.affinity == none:

@@ -5,7 +5,9 @@ import (
 	"encoding/hex"
 	"encoding/json"
 	"fmt"
+	"maps"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -28,9 +30,11 @@ var dialect = sqltable.Dialect{
 		adapters.KindBool: "BOOLEAN", adapters.KindInt: "INTEGER", adapters.KindFloat: "REAL", adapters.KindText: "TEXT",
 		adapters.KindBytes: "BLOB", adapters.KindTime: "TIMESTAMP", adapters.KindUUID: "TEXT", adapters.KindJSON: "TEXT",
 	},
-	SerialKey:    "INTEGER PRIMARY KEY AUTOINCREMENT",
-	Literal:      literal,
-	IndexedCheck: timeCheck,
+	Decimal:         "TEXT", // a NUMERIC would round to 15 digits
+	DecimalIdentity: decimalIdentity,
+	SerialKey:       "INTEGER PRIMARY KEY AUTOINCREMENT",
+	Literal:         literal,
+	IndexedCheck:    timeCheck,
 }
 
 // quote uses backticks, because SQLite reads an unknown name in double quotes as text.
@@ -66,21 +70,25 @@ func in(s *sqlconn.Statement, column *sqltable.Column, side sqltable.Side, value
 	if len(values) <= short {
 		parameters := make([]string, len(values))
 		for i, v := range values {
-			parameters[i] = parameter(s.Bind(column.Encode(v)), "")
+			parameters[i] = side.Operand(parameter(s.Bind(column.Encode(v)), ""))
 		}
 		return side.Expr + " IN (" + strings.Join(parameters, ", ") + ")"
 	}
-	element, elements := "+value", make([]driver.Value, len(values)) // the plus lets the column's affinity apply
-	for i, v := range values {
-		switch encoded := column.Encode(v).(type) {
+	lists := map[string][]driver.Value{} // by the expression that reads an element
+	for _, v := range values {
+		read, element := "+value", column.Encode(v) // the plus lets the column's affinity apply
+		switch encoded := element.(type) {
 		case []byte:
-			element, elements[i] = "unhex(value)", hex.EncodeToString(encoded)
+			read, element = "unhex(value)", hex.EncodeToString(encoded)
 		case float64:
-			element, elements[i] = floatFunction+"(value)", int64(math.Float64bits(encoded))
-		default:
-			elements[i] = encoded
+			read, element = floatFunction+"(value)", int64(math.Float64bits(encoded))
 		}
+		lists[read] = append(lists[read], element)
 	}
-	array, _ := json.Marshal(elements) // text, integers and booleans always marshal
-	return side.Expr + " IN (SELECT " + element + " FROM json_each(" + parameter(s.Bind(string(array)), "") + "))"
+	var selects []string
+	for _, read := range slices.Sorted(maps.Keys(lists)) {
+		array, _ := json.Marshal(lists[read]) // text, integers and booleans always marshal
+		selects = append(selects, "SELECT "+side.Operand(read)+" FROM json_each("+parameter(s.Bind(string(array)), "")+")")
+	}
+	return side.Expr + " IN (" + strings.Join(selects, " UNION ALL ") + ")"
 }

@@ -24,7 +24,7 @@ func formatTime(v adapters.Value) string {
 
 // canonicalTime passes on what is no time, for the reader to refuse.
 func canonicalTime(stored driver.Value) driver.Value {
-	if b, ok := stored.([]byte); ok && b == nil { // the driver's NULL
+	if isNull(stored) {
 		return nil
 	}
 	t, ok := sqltable.StoredTime(stored)

@@ -14,12 +14,21 @@ type Codec struct {
 	// Type is the SQL type of the column's arguments, and Cast the one that they
 	// are converted to for storing, if the database does not do so by itself.
 	Type, Cast string
+	// Convert, if not nil, does the work of Cast.
+	Convert func(operand string) string
 	// Equal holds the comparisons that together make exact equality. The first can use an index.
 	Equal []Side
 	// Sort orders and compares as the field's values do.
 	Sort Side
 	// Text is the column as text that sorts by bytes.
 	Text string
+	// Wide, if set, takes the place of Text in ordering against a value that Comparable refuses.
+	Wide Side
+	// Guard, if not empty, is a test that goes with each comparison and ordering.
+	// It holds for every row, or fails the statement for one whose value has no place in the order.
+	Guard string
+	// Spellings is nil if the column's unique indexes see which values are equal.
+	Spellings *Spellings
 	// Narrow, if not nil, returns a rough test that an index can serve, and that
 	// holds for all rows from a value up, or down.
 	Narrow func(s *sqlconn.Statement, v adapters.Value, up bool) string
@@ -43,6 +52,23 @@ type Side struct {
 	Expr string
 	// Cast is the type that the argument is converted to, if any.
 	Cast string
+	// Via, if not nil, does the work of Cast.
+	Via func(operand string) string
+}
+
+// Operand returns an argument as it is compared with the side.
+func (s Side) Operand(argument string) string {
+	if s.Via != nil {
+		return s.Via(argument)
+	}
+	return cast(argument, s.Cast)
+}
+
+func (s Side) equals(argument string) string { return s.Expr + " = " + s.Operand(argument) }
+
+// convert returns an argument as it is stored.
+func (c *Codec) convert(argument string) string {
+	return Side{Cast: c.Cast, Via: c.Convert}.Operand(argument)
 }
 
 // Plain returns the codec of a column that needs no conversion.

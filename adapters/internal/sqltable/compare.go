@@ -126,7 +126,7 @@ func (t *Table) wrongType(c *Column) Difference {
 }
 
 func (t *Table) matchIndexes() (differences Differences) {
-	key := adapters.Index{Name: "key", Unique: true, Columns: keyColumns(t.Schema)}
+	key := keyIndex(t.Schema)
 	if !t.hasIndex(key) && !slices.ContainsFunc(t.Keys(), func(c Column) bool { return c.Stored == nil }) {
 		differences = append(differences, t.missingIndex(key, "the key ("+t.names(key.Columns)+") has no primary key or unique index of its own"))
 	}
@@ -154,7 +154,7 @@ func (t *Table) missingIndex(index adapters.Index, problem string) Difference {
 		}
 		return t.Columns[i].quoted, t.Schema.Columns[i].Nullable
 	})
-	return Difference{Problem: problem, SQL: []string{sql}, Mode: adapters.SchemaExtend, Harmless: !index.Unique}
+	return Difference{Problem: problem, SQL: sql, Mode: adapters.SchemaExtend, Harmless: !index.Unique}
 }
 
 func (t *Table) names(columns []int) string {
@@ -207,6 +207,9 @@ func (t *Table) findUnique() {
 			continue
 		}
 		switch columns := t.mapped(index); {
+		case t.respelled(columns):
+			// The rows of one statement do not see each other, and only a set-based one gives them one spelling.
+			t.OpaqueUnique, t.OneByOne = true, t.OneByOne || !t.SetBased()
 		case slices.ContainsFunc(columns, inexact):
 			t.OpaqueUnique = true
 		case !sameSet(columns, keyColumns(t.Schema)):

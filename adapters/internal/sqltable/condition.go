@@ -43,7 +43,25 @@ func (f *filter) condition(c *adapters.Condition, negated bool) string {
 	switch {
 	case c.Op == query.OpIsNull:
 		return column.isNull(!negated)
-	case !negated:
+	case c.Decimal && column.Guard != "":
+		return "(" + column.Guard + " AND " + f.test(column, c, negated) + ")"
+	}
+	return f.test(column, c, negated)
+}
+
+// guards returns the tests that must go with an ordering, each after an AND.
+func (t *Table) guards(ordering []adapters.Order) (sql string) {
+	for _, order := range ordering {
+		if guard := t.Columns[order.Column].Guard; guard != "" {
+			sql += " AND " + guard
+		}
+	}
+	return sql
+}
+
+// test returns a comparison or its complement, which holds for NULL.
+func (f *filter) test(column *Column, c *adapters.Condition, negated bool) string {
+	if !negated {
 		return f.comparison(column, c.Op, c.Values)
 	}
 	var sql string
@@ -105,7 +123,7 @@ func mergeEqualities(operands []adapters.Condition, all bool) []adapters.Conditi
 		}
 		if lists[test.Column] == nil {
 			// The list is the one operand of a Not or an And, where appending to merged does not move it.
-			holder := adapters.Condition{Op: query.OpAnd, Conditions: []adapters.Condition{{Op: query.OpIn, Column: test.Column}}}
+			holder := adapters.Condition{Op: query.OpAnd, Conditions: []adapters.Condition{{Op: query.OpIn, Column: test.Column, Decimal: test.Decimal}}}
 			if all {
 				holder.Op = query.OpNot
 			}
@@ -149,10 +167,14 @@ func (f *filter) comparison(c *Column, op query.Op, values []adapters.Value) str
 
 // ordered compares a column with a value, in the order that it sorts in.
 func (f *filter) ordered(c *Column, op query.Op, v adapters.Value) string {
-	if !c.comparable(v) {
+	switch {
+	case c.comparable(v):
+	case c.Wide.Expr != "":
+		return c.Wide.Expr + operators[op] + c.Wide.Operand(f.bindText(v.Text()))
+	default:
 		return c.Text + operators[op] + f.bindText(v.Text())
 	}
-	sql := c.Sort.Expr + operators[op] + cast(f.bind(c, v), c.Sort.Cast)
+	sql := c.Sort.Expr + operators[op] + c.Sort.Operand(f.bind(c, v))
 	if c.Narrow == nil {
 		return sql
 	}

@@ -43,8 +43,9 @@ func (d *Dialect) Create(schema *adapters.Schema) (statements []string) {
 		body += ",\n\tPRIMARY KEY (" + list(schema.KeyColumns, ", ", func(i int) string { return d.Quote(schema.Columns[i].Name) }) + ")"
 	}
 	statements = append(statements, "CREATE TABLE "+quoted+" (\n\t"+body+"\n)")
+	statements = append(statements, d.createNumberIndex(schema, name, quoted, keyIndex(schema), column)...)
 	for _, index := range schema.Indexes {
-		statements = append(statements, d.createIndex(schema, name, quoted, index, column))
+		statements = append(statements, d.createIndex(schema, name, quoted, index, column)...)
 	}
 	return statements
 }
@@ -61,7 +62,14 @@ func keyColumns(schema *adapters.Schema) []int {
 	return columns
 }
 
+func keyIndex(schema *adapters.Schema) adapters.Index {
+	return adapters.Index{Name: "key", Unique: true, Columns: keyColumns(schema)}
+}
+
 func (d *Dialect) columnType(field adapters.Column) string {
+	if field.Decimal {
+		return d.Decimal
+	}
 	if field.Kind == adapters.KindFloat && field.Float32 && d.Float32 != "" {
 		return d.Float32
 	}
@@ -85,7 +93,11 @@ func (d *Dialect) define(schema *adapters.Schema, i int, added bool) string {
 		fallthrough
 	default:
 		if added && !field.Zero.IsNull() {
-			definition += " DEFAULT " + d.Literal(field.Zero)
+			zero := field.Zero
+			if field.Decimal {
+				zero = adapters.Text(zero.Text()) // also if the field gives it as bytes
+			}
+			definition += " DEFAULT " + d.Literal(zero)
 		}
 	}
 	indexed := i < schema.KeyColumns ||
@@ -96,7 +108,30 @@ func (d *Dialect) define(schema *adapters.Schema, i int, added bool) string {
 	return definition
 }
 
-func (d *Dialect) createIndex(schema *adapters.Schema, table, quoted string, index adapters.Index, column func(int) (name string, nullable bool)) string {
+// indexedColumn returns a column as an index names it, and whether it can be NULL.
+type indexedColumn = func(i int) (name string, nullable bool)
+
+func (d *Dialect) createIndex(schema *adapters.Schema, table, quoted string, index adapters.Index, column indexedColumn) []string {
+	return append([]string{d.indexSQL(schema, table, quoted, index, column)}, d.createNumberIndex(schema, table, quoted, index, column)...)
+}
+
+// createNumberIndex returns the second index, if any, that a unique one needs because it holds
+// decimals as text. It finds a number in any spelling, and binds other programs too.
+func (d *Dialect) createNumberIndex(schema *adapters.Schema, table, quoted string, index adapters.Index, column indexedColumn) []string {
+	isDecimal := func(i int) bool { return schema.Columns[i].Decimal }
+	if d.DecimalIdentity == nil || !index.Unique || !slices.ContainsFunc(index.Columns, isDecimal) {
+		return nil
+	}
+	return []string{d.indexSQL(schema, table, quoted, index, func(i int) (string, bool) {
+		name, nullable := column(i)
+		if isDecimal(i) {
+			name = d.DecimalIdentity(name)
+		}
+		return name, nullable
+	})}
+}
+
+func (d *Dialect) indexSQL(schema *adapters.Schema, table, quoted string, index adapters.Index, column indexedColumn) string {
 	verb, columns := "CREATE UNIQUE INDEX ", index.Columns
 	if !index.Unique {
 		// The key breaks ties in every order, so with it the index can find any page.

@@ -4,7 +4,6 @@ import (
 	"database/sql/driver"
 	"fmt"
 	"math"
-	"math/big"
 	"strconv"
 	"strings"
 	"time"
@@ -14,6 +13,7 @@ import (
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/internal/decimal"
 )
 
 // Decode converts a row into the start of a record.
@@ -24,6 +24,9 @@ func (t *Table) Decode(row []driver.Value, record adapters.Record) (err error) {
 				err = fmt.Errorf("%w, in the row with key %v", err, t.Schema.Key(record))
 			}
 			return err
+		}
+		if i < t.Schema.KeyColumns && t.Columns[i].Field.Decimal && !record[i].IsNull() {
+			record[i] = adapters.Text(decimal.Canonical(record[i].Text()))
 		}
 	}
 	return nil
@@ -169,18 +172,12 @@ func Shortest(single float64) float64 {
 func Whole(f float64) bool { return f == math.Trunc(f) && f >= math.MinInt64 && f < math.MaxInt64 }
 
 // SameNumber reports whether a float, written back, would give the decimal that it was parsed from.
-func SameNumber(decimal string, f float64) bool {
+func SameNumber(text string, f float64) bool {
 	const alwaysExact = 15 // digits
-	if len(decimal) <= alwaysExact && !strings.ContainsAny(decimal, "eE") {
+	if len(text) <= alwaysExact && !strings.ContainsAny(text, "eE") {
 		return true
 	}
-	if f == 0 { // and spare the arithmetic on a huge exponent
-		digits, _, _ := strings.Cut(strings.ToLower(decimal), "e")
-		return !strings.ContainsAny(digits, "123456789")
-	}
-	stored, ok := new(big.Rat).SetString(decimal)
-	written, finite := new(big.Rat).SetString(strconv.FormatFloat(f, 'g', -1, 64))
-	return ok && finite && stored.Cmp(written) == 0
+	return decimal.Compare(text, strconv.FormatFloat(f, 'g', -1, 64)) == 0
 }
 
 // IsText reports whether s is valid UTF-8 without NUL.

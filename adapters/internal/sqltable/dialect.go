@@ -22,6 +22,8 @@ type Dialect struct {
 	In func(s *sqlconn.Statement, column *Column, side Side, values []adapters.Value) string
 	// Array, if not nil, encodes n values of a column as one argument, for unnest.
 	Array func(column *Column, n int, at func(int) adapters.Value) driver.Value
+	// ArrayParameter comes with Array, and returns the placeholder of such an argument.
+	ArrayParameter func(number int, column *Column) string
 	// Reserve, if not empty, is the format of a test that is true once it has reserved
 	// a key, as in [adapters.GetRequest]. It takes the integer that Reservation returns.
 	Reserve     string
@@ -35,6 +37,11 @@ type Dialect struct {
 	Types map[adapters.Kind]string
 	// Float32, if not empty, is the type for a float of single precision.
 	Float32 string
+	// Decimal is the type for a decimal.
+	Decimal string
+	// DecimalIdentity, if not nil, means that this type is text. It returns an expression
+	// that is the same for all spellings of a column's number, for a unique index to hold.
+	DecimalIdentity func(quoted string) string
 	// SerialKey is the definition of a key column that numbers its rows.
 	SerialKey string
 	// Literal returns a value as a column's default.

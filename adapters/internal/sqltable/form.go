@@ -20,7 +20,7 @@ func (c *Column) Misses(stored driver.Value) bool {
 // finds reports whether a value, as an argument, equals the stored one that it was read from.
 // A column with a Store has a spelling of its own, or else converts what it compares.
 func (c *Column) finds(stored driver.Value, v adapters.Value) bool {
-	if !c.untyped() {
+	if !c.untyped() || c.Field.Decimal {
 		return true
 	}
 	_, text := stored.(string)

@@ -1,0 +1,95 @@
+package sqlite
+
+import (
+	"database/sql/driver"
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqltable"
+	"github.com/repokit/repokit/internal/decimal"
+)
+
+// decimalFunction gives a stored decimal as bytes that sort as the numbers do. It fails on what is no number.
+const decimalFunction = "repokit_decimal"
+
+func decimalKey(stored any) ([]byte, error) {
+	if isNull(stored) {
+		return nil, nil
+	}
+	text := sqlconn.Text(stored)
+	switch stored.(type) {
+	case int64, float64:
+		text = fmt.Sprint(stored)
+	}
+	n, ok := decimal.Parse(text)
+	if !ok {
+		return nil, fmt.Errorf("a column %s: %.60q", sqltable.NoDecimal, text)
+	}
+	return n.SortKey(), nil
+}
+
+func callDecimal(operand string) string { return decimalFunction + "(" + operand + ")" }
+
+// decimalIdentity returns an expression that is the same for all spellings of a
+// number: its sign, its digits and the place of its point. It calls only SQLite's
+// own functions, so that it can be indexed. Stored indexes hold it, so it never changes.
+func decimalIdentity(operand string) string {
+	const (
+		e        = "instr(lower(@) || 'e', 'e')"
+		mantissa = "substr(@, 1, " + e + " - 1)"
+		digits   = "nullif(trim(replace(" + mantissa + ", '.', ''), '+-0'), '')"
+		padding  = "length(replace(@, '.', '')) + length(ltrim(replace(@, '.', ''), '+-0'))"
+		point    = "instr(" + mantissa + " || '.', '.') - " + padding + " + CAST(substr(@, " + e + " + 1) AS INTEGER)"
+	)
+	return strings.ReplaceAll("coalesce((@ GLOB '-*') || "+digits+" || 'e' || ("+point+"), substr(@, 1, 0))", "@", operand)
+}
+
+// decimalCodec keeps a decimal in a column of any type.
+func (c *column) decimalCodec(codec sqltable.Codec) sqltable.Codec {
+	exact := sqltable.Side{Expr: callDecimal(c.ref), Via: callDecimal}
+	codec.Text = "CAST(" + c.ref + " AS TEXT) COLLATE BINARY"
+	if c.affinity != text && c.affinity != none {
+		return c.convertedDecimalCodec(codec, exact)
+	}
+	codec.Sort, codec.Equal = exact, []sqltable.Side{exact}
+	codec.Spellings = &sqltable.Spellings{Same: sqltable.Side{Expr: decimalIdentity(c.ref), Via: decimalIdentity}}
+	if c.affinity == text {
+		codec.Encode, codec.Equal[0] = sqltable.EncodeText, codec.Spellings.Same
+		codec.Guard = "(" + c.ref + " IS NULL OR " + exact.Expr + " IS NOT NULL)"
+	}
+	return codec
+}
+
+// convertedDecimalCodec is for a column that turns a decimal into an integer or a real.
+// Those compare as the decimals do that they are read as, so an index serves.
+func (c *column) convertedDecimalCodec(codec sqltable.Codec, exact sqltable.Side) sqltable.Codec {
+	codec.Wide = exact
+	codec.Guard = fmt.Sprintf("(%[1]s IS NULL OR %[1]s > -9e999 AND %[1]s < 9e999 OR %[2]s IS NULL)", c.ref, callDecimal("' ' || "+c.ref))
+	codec.Encode = func(v adapters.Value) driver.Value { return c.asNumber(v.Text()) }
+	codec.Comparable = func(v adapters.Value) bool { return c.asNumber(v.Text()) != v.Text() }
+	codec.Fit = func(v adapters.Value) error {
+		if decimal.Valid(v.Text()) && !codec.Comparable(v) {
+			return errWouldRound
+		}
+		return nil
+	}
+	return codec
+}
+
+// asNumber returns the integer or real that the column keeps and that reads as the decimal, or else the text.
+func (c *column) asNumber(text string) driver.Value {
+	number, ok := decimal.Parse(text)
+	if !ok {
+		return text
+	}
+	if n, err := strconv.ParseInt(number.String(), 10, 64); err == nil && c.affinity != floating {
+		return n
+	}
+	if f, err := strconv.ParseFloat(text, 64); err == nil && decimal.Compare(text, fmt.Sprint(f)) == 0 {
+		return f
+	}
+	return text
+}

@@ -1,0 +1,22 @@
+package sqlite
+
+import (
+	"errors"
+	"math"
+)
+
+// registerFunctions gives a connection the functions that the adapter's statements
+// call. No table or index refers to one, so that other programs can use the file.
+func registerFunctions(register func(name string, function any, pure bool) error) error {
+	return errors.Join(
+		register(timeFunction, canonicalTime, true),
+		register(floatFunction, func(bits int64) float64 { return math.Float64frombits(uint64(bits)) }, true),
+		register(decimalFunction, decimalKey, true),
+	)
+}
+
+// isNull reports whether a function's argument is NULL, which the driver gives as nil bytes.
+func isNull(argument any) bool {
+	b, ok := argument.([]byte)
+	return ok && b == nil
+}
