@@ -5,6 +5,7 @@ import (
 
 	"github.com/lib/pq"
 
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
 
@@ -46,6 +47,10 @@ type catalogueColumn struct {
 	Modifier                                                                int
 	Labels                                                                  []string
 	Sequence                                                                *catalogueSequence
+}
+
+func readColumns(c *sqlconn.Conn, table int64) ([]catalogueColumn, error) {
+	return queryJSON[catalogueColumn](c, columnsSQL, table)
 }
 
 func (found catalogueColumn) stored(t *sqltable.Stored) sqltable.StoredColumn {

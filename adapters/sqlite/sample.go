@@ -18,6 +18,14 @@ import (
 const sampleQuery = `SELECT v FROM (SELECT CASE WHEN octet_length(%[1]s) <= 80 THEN %[1]s WHEN typeof(%[1]s) = 'blob' THEN x'' ` +
 	`WHEN typeof(%[1]s) = 'text' THEN '' END AS v FROM %[2]s NOT INDEXED LIMIT 10000) WHERE v IS NOT NULL LIMIT 100`
 
+// inspect finds out what the catalogue does not tell about a column.
+func (t *table) inspect(c *column, computed bool) error {
+	if computed { // its expression may call a function that only its application has
+		return nil
+	}
+	return t.sample(c)
+}
+
 // sample reads how the table's own application spells a column's values, which a declared type does not tell.
 func (t *table) sample(c *column) error {
 	return t.conn.Query(sqlconn.Statement{SQL: fmt.Sprintf(sampleQuery, c.ref, t.Quoted), Once: true}, func(row []driver.Value) error {
