@@ -80,7 +80,7 @@ func describe(c *sqlconn.Conn, collection string) (*sqltable.Stored, error) {
 	if t.Indexes, err = queryJSON[sqltable.StoredIndex](c, indexesSQL, id); err != nil {
 		return nil, err
 	}
-	columns, err := queryJSON[catalogueColumn](c, columnsSQL, id)
+	columns, err := readColumns(c, id)
 	for _, found := range columns {
 		t.Columns = append(t.Columns, found.stored(t))
 		if found.Always {

@@ -125,10 +125,8 @@ func (t *table) readColumns() error {
 		t.Indexes = append(t.Indexes, sqltable.StoredIndex{Columns: key, Unique: true})
 	}
 	for i, c := range columns {
-		if !t.Columns[i].Computed { // its expression may call a function that only its application has
-			if err := t.sample(c); err != nil {
-				return err
-			}
+		if err := t.inspect(c, t.Columns[i].Computed); err != nil {
+			return err
 		}
 		t.Columns[i].Adapt = func(field adapters.Column) (sqltable.Codec, bool) {
 			codec, fits := c.adapt(field)

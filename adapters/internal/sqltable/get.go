@@ -104,7 +104,7 @@ func (t *Table) keyMatch(operand func(i int) string) string {
 }
 
 func (c *Column) equals(operand string) string {
-	return list(len(c.Equal), " AND ", func(i int) string { return c.Equal[i].Expr + " = " + cast(operand, c.Equal[i].Cast) })
+	return list(len(c.Equal), " AND ", func(i int) string { return c.Equal[i].equals(operand) })
 }
 
 // array returns an array argument whose length the planner cannot see. It then

@@ -55,7 +55,7 @@ func (t *Table) nullable(column int) bool {
 // Query makes s read the rows that a request asks for.
 func (t *Table) Query(s *sqlconn.Statement, req *adapters.QueryRequest) error {
 	f := filter{Table: t, statement: s}
-	where, stretches := f.condition(&req.Where, false), t.stretches(req)
+	where, stretches := f.condition(&req.Where, false)+t.guards(req.OrderBy), t.stretches(req)
 	var limit string
 	if req.Limit > 0 || len(stretches) > 1 { // a subquery keeps its order only with a limit
 		limit = " LIMIT " + t.dialect.Parameter(s.Bind(cmp.Or(int64(req.Limit), math.MaxInt64)), "int8")

@@ -178,7 +178,7 @@ func (w writeText) operand(i int) string {
 	return w.dialect.Parameter(i+1, w.column(i).Type)
 }
 
-func (w writeText) value(i int) string { return cast(w.operand(i), w.column(i).Cast) }
+func (w writeText) value(i int) string { return w.column(i).convert(w.spelled(i)) }
 
 func (w writeText) source() string {
 	n := len(w.columns) + bit(w.Checked)
