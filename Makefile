@@ -47,6 +47,7 @@ soak:
 fuzz:
 	scripts/fuzz $(FUZZTIME)
 
-## make compat BASE=commit    fail if the public API has changed incompatibly since then
+## make compat [BASE=commit]  check that the last release's API and examples still work
 compat:
 	scripts/compat $(BASE)
+	REPOKIT_BASE=$(BASE) scripts/with-postgres go test -count=1 -tags install -run Released ./tests/manual
