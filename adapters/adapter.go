@@ -110,7 +110,7 @@ type GetRequest struct {
 	// transaction may go on to insert. An absent row cannot be locked, so an
 	// adapter may first take some other lock for each, to keep inserts from
 	// deadlocking. It then takes the same lock in an insert outside a transaction.
-	// Keys may be empty. Reserve is empty if there would be more than 64.
+	// Keys may be empty. Reserve is empty if the transaction would have more than 64 in all.
 	Reserve []Key
 	// Queue comes with Lock and no keys, from a transaction that is to insert too many
 	// to reserve. An adapter may ignore it, or wait until the others that have asked the

@@ -16,6 +16,8 @@ type lockGroup struct {
 	rows       []*row
 	inserts    []adapters.Key // distinct keys that may be inserted, until there are too many
 	records    bool           // some task needs to see its entity
+	// reservedBefore counts the keys that the pass reserves in collections earlier in the lock order.
+	reservedBefore int
 }
 
 // lockAndLoad locks every row that the tasks touch, in the global order
@@ -37,6 +39,7 @@ func (s *save) lockAndLoad(ctx context.Context) error {
 	slices.SortFunc(groups, func(a, b *lockGroup) int {
 		return cmp.Or(cmp.Compare(a.collection.rank, b.collection.rank), cmp.Compare(a.collection.name(), b.collection.name()))
 	})
+	shareReservations(groups)
 	for _, g := range groups {
 		if err := s.queue(ctx, g); err != nil {
 			return err

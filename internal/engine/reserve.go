@@ -13,7 +13,7 @@ import (
 // row could appear in spite of a reservation, a third writer might lock it, and the
 // pass would wait for that writer while it holds rows that come later in the order.
 
-// maxReserved is the most keys of a collection that a pass reserves. It is what
+// maxReserved is the most keys that a pass reserves, in all its collections. It is what
 // PostgreSQL's shared lock table allows a transaction by default. For more, see queue.go.
 const maxReserved = 64
 
@@ -30,7 +30,17 @@ func (g *lockGroup) noteInsert(key adapters.Key) {
 	}
 }
 
-func (g *lockGroup) tooManyKeys() bool { return len(g.inserts) > maxReserved }
+func (g *lockGroup) tooManyKeys() bool { return g.reservedBefore+len(g.inserts) > maxReserved }
+
+// shareReservations gives the groups, in lock order, their keys as long as all of a group's fit.
+func shareReservations(groups []*lockGroup) {
+	reserved := 0
+	for _, g := range groups {
+		if g.reservedBefore = reserved; !g.tooManyKeys() {
+			reserved += len(g.inserts)
+		}
+	}
+}
 
 // reservations returns the keys that the pass reserves for a group.
 func (g *lockGroup) reservations() []adapters.Key {

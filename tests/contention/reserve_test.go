@@ -72,13 +72,39 @@ func TestATransactionOfManyBatchesHoldsFewAdvisoryLocks(t *testing.T) {
 			_, err := batch.Save(ctx, atomically)
 			require.NoError(t, err)
 		}
-		return r.store.SQL(ctx, func(db contracts.DBTX) error {
-			var held int
-			err := db.QueryRowContext(ctx, "SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' AND pid = pg_backend_pid()").Scan(&held)
-			require.LessOrEqual(t, held, 64)
-			return err
-		})
+		require.LessOrEqual(t, r.advisoryLocks(ctx), 64)
+		return nil
 	}))
+}
+
+func TestABatchOverSeveralTablesHoldsFewAdvisoryLocks(t *testing.T) {
+	r := newRace(t)
+	var batches []contracts.Batch
+	for _, name := range []string{"a", "b", "c"} {
+		items, err := repokit.For[item, int64](t.Context(), r.store, repokit.WithCollection(name))
+		require.NoError(t, err)
+		batch := items.Batch()
+		for id := range int64(30) {
+			batch.Add(&item{ID: id + 1})
+		}
+		batches = append(batches, batch)
+	}
+	require.NoError(t, r.store.Transact(t.Context(), func(ctx context.Context) error {
+		result, err := r.store.Save(ctx, atomically, batches...)
+		require.NoError(t, err)
+		require.Equal(t, 90, result.Added)
+		require.Equal(t, 60, r.advisoryLocks(ctx), "the keys of the two tables that fit")
+		return nil
+	}))
+}
+
+// advisoryLocks counts those of the context's transaction.
+func (r *race) advisoryLocks(ctx context.Context) (held int) {
+	r.t.Helper()
+	require.NoError(r.t, r.store.SQL(ctx, func(db contracts.DBTX) error {
+		return db.QueryRowContext(ctx, "SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' AND pid = pg_backend_pid()").Scan(&held)
+	}))
+	return held
 }
 
 func TestTablesOfOneNameInTwoSchemasReserveTheirOwnKeys(t *testing.T) {
