@@ -6,7 +6,6 @@ import (
 	"context"
 	"database/sql/driver"
 	"errors"
-	"math"
 	"strings"
 	"time"
 
@@ -14,6 +13,7 @@ import (
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqltable"
 	"github.com/repokit/repokit/contracts"
 )
 
@@ -26,10 +26,7 @@ func (f *file) connect(ctx context.Context, cacheKiB int) (sqlconn.Backend, erro
 	var c conn
 	opener := sqlite3.SQLiteDriver{ConnectHook: func(opened *sqlite3.SQLiteConn) error {
 		c.driver = opened
-		return errors.Join(
-			opened.RegisterFunc(timeFunction, canonicalTime, true),
-			opened.RegisterFunc(floatFunction, func(bits int64) float64 { return math.Float64frombits(uint64(bits)) }, true),
-		)
+		return registerFunctions(opened.RegisterFunc)
 	}}
 	immutable := false
 	for start := time.Now(); ; time.Sleep(time.Millisecond) {
@@ -110,6 +107,9 @@ func (conn) Classify(err error) sqlconn.Fault {
 		return sqlconn.Fault{Kind: contracts.ErrUnavailable, ReadOnly: true}
 	case sqlite3.ErrFull, sqlite3.ErrCantOpen, sqlite3.ErrPerm, sqlite3.ErrNomem:
 		return sqlconn.Fault{Kind: contracts.ErrUnavailable}
+	}
+	if strings.Contains(e.Error(), sqltable.NoDecimal) {
+		return sqlconn.Fault{Kind: contracts.ErrSchema}
 	}
 	for _, sign := range []string{"no such table", "no such column", "has no column named", "ON CONFLICT clause does not match"} {
 		if strings.Contains(e.Error(), sign) {
