@@ -135,7 +135,7 @@ func (s *save) dependsOnWave(t *task, r *row) bool {
 }
 
 func (s *save) stageDelete(ctx context.Context, t *task, r *row) {
-	op := adapters.Op{Action: adapters.Delete, Record: s.copyOf(s.wave.key), Where: s.where.guard(s.engine, r.record)}
+	op := adapters.Op{Action: adapters.Delete, Record: s.copyOf(s.wave.key), Where: s.where.guard(s.engine, r)}
 	if t.Op == contracts.OpDelete {
 		var err error
 		if op.Expect, err = t.collection.mapping.Token(t.Entity); err != nil {

@@ -94,9 +94,9 @@ func (w *where) stillMatches(r *row) bool {
 }
 
 // guard returns what a delete must check for itself, because no lock keeps the entity as it was found.
-func (w *where) guard(e *Engine, found adapters.Record) *adapters.Condition {
+func (w *where) guard(e *Engine, found *row) *adapters.Condition {
 	if w == nil || e.hasLocks() {
 		return nil
 	}
-	return w.collection.guardOf(&w.condition, found)
+	return w.collection.guardOf(&w.condition, found.record)
 }

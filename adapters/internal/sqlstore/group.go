@@ -22,7 +22,7 @@ func (w *writer) nextGroup(group []*adapters.Op, rest []adapters.Op) ([]*adapter
 	first := &rest[0]
 	if w.table == nil || w.table.Schema != first.Schema {
 		var err error
-		if w.table, err = w.store.table(w.conn, first.Schema); err != nil {
+		if w.table, err = w.store.catalogue.table(w.conn, first.Schema); err != nil {
 			return nil, nil, err
 		}
 	}
@@ -40,7 +40,7 @@ func (w *writer) nextGroup(group []*adapters.Op, rest []adapters.Op) ([]*adapter
 			if !w.refreshed && !errors.Is(misfit, contracts.ErrNotFound) {
 				// The column may have been widened since it was described.
 				w.refreshed, w.table = true, nil
-				_, err := w.store.refresh(w.conn, op.Schema)
+				_, err := w.store.catalogue.refresh(w.conn, op.Schema)
 				return group, rest, err
 			}
 			w.fail(op, misfit)

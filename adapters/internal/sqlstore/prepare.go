@@ -11,12 +11,6 @@ import (
 	"github.com/repokit/repokit/contracts"
 )
 
-// description is a table as it was in one of the store's epochs.
-type description struct {
-	table *sqltable.Table
-	epoch int64
-}
-
 // Prepare implements [adapters.Adapter]. It takes no lock unless it has something to change.
 func (s *Store) Prepare(ctx context.Context, req adapters.PrepareRequest) error {
 	if err := s.db.Dialect.CheckName(req.Schema.Collection); err != nil {
@@ -25,10 +19,10 @@ func (s *Store) Prepare(ctx context.Context, req adapters.PrepareRequest) error 
 	var table *sqltable.Table
 	var differences sqltable.Differences
 	look := func(c *sqlconn.Conn) (err error) {
-		table, differences, err = s.describe(c, req.Schema)
+		table, differences, err = s.catalogue.describe(c, req.Schema)
 		return err
 	}
-	call, epoch := sqlconn.Call{LockTimeout: req.LockTimeout}, s.epoch.Load()
+	call, epoch := sqlconn.Call{LockTimeout: req.LockTimeout}, s.catalogue.epoch.Load()
 	if err := s.call(ctx, access{Call: call, several: true}, look); err != nil {
 		return err
 	}
@@ -43,7 +37,7 @@ func (s *Store) Prepare(ctx context.Context, req adapters.PrepareRequest) error 
 	if table == nil {
 		return differences.Err()
 	}
-	s.tables.Store(req.Schema, &description{table, epoch})
+	s.catalogue.keep(table, epoch)
 	return nil
 }
 
@@ -77,55 +71,4 @@ func refusedDDL(ctx context.Context, differences sqltable.Differences, err error
 		}
 	}
 	return fmt.Errorf("%w; the database refused to mend it: %w", differences.Err(), err)
-}
-
-func (s *Store) describe(c *sqlconn.Conn, schema *adapters.Schema) (*sqltable.Table, sqltable.Differences, error) {
-	stored, err := s.db.Describe(c, schema.Collection)
-	if err != nil {
-		return nil, nil, err
-	}
-	table, differences := s.db.Dialect.Compare(schema, stored)
-	return table, differences, nil
-}
-
-// table returns a schema's table.
-func (s *Store) table(c *sqlconn.Conn, schema *adapters.Schema) (*sqltable.Table, error) {
-	found, _ := s.tables.Load(schema)
-	if known, ok := found.(*description); ok && known.epoch == s.epoch.Load() {
-		return known.table, nil
-	}
-	return s.refresh(c, schema)
-}
-
-// Cascades implements [adapters.Cascader], by the catalogue as it was last read.
-func (s *Store) Cascades(schema *adapters.Schema, action adapters.Action) bool {
-	found, _ := s.tables.Load(schema)
-	known, ok := found.(*description)
-	if !ok {
-		return true
-	}
-	switch on := known.table.Cascades; action {
-	case adapters.Insert:
-		return on.Insert
-	case adapters.Update:
-		return on.Update
-	case adapters.Delete:
-		return on.Delete
-	default:
-		return on.Insert || on.Update
-	}
-}
-
-// refresh reads a schema's table from the catalogue again.
-func (s *Store) refresh(c *sqlconn.Conn, schema *adapters.Schema) (*sqltable.Table, error) {
-	epoch := s.epoch.Load()
-	table, differences, err := s.describe(c, schema)
-	if err != nil {
-		return nil, err
-	}
-	if table == nil {
-		return nil, differences.Err()
-	}
-	s.tables.Store(schema, &description{table, epoch})
-	return table, nil
 }

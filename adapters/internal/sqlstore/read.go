@@ -11,7 +11,7 @@ import (
 )
 
 func (s *Store) get(c *sqlconn.Conn, req *adapters.GetRequest) error {
-	t, err := s.table(c, req.Schema)
+	t, err := s.catalogue.table(c, req.Schema)
 	if err != nil {
 		return err
 	}
@@ -61,7 +61,7 @@ func readKeys(c *sqlconn.Conn, t *sqltable.Table, keys []adapters.Key, projectio
 }
 
 func (s *Store) query(c *sqlconn.Conn, req *adapters.QueryRequest) error {
-	t, err := s.table(c, req.Schema)
+	t, err := s.catalogue.table(c, req.Schema)
 	if err != nil {
 		return err
 	}
@@ -73,7 +73,7 @@ func (s *Store) query(c *sqlconn.Conn, req *adapters.QueryRequest) error {
 }
 
 func (s *Store) count(c *sqlconn.Conn, req *adapters.QueryRequest) (n int, err error) {
-	t, err := s.table(c, req.Schema)
+	t, err := s.catalogue.table(c, req.Schema)
 	if err != nil {
 		return 0, err
 	}

@@ -5,8 +5,6 @@ package sqlstore
 import (
 	"context"
 	"errors"
-	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/repokit/repokit/adapters"
@@ -39,9 +37,8 @@ type Database struct {
 
 // Store implements [adapters.Adapter] and all its optional interfaces.
 type Store struct {
-	db     Database
-	tables sync.Map     // of *adapters.Schema to *description
-	epoch  atomic.Int64 // descriptions from an earlier one are read again
+	db        Database
+	catalogue catalogue
 }
 
 var _ interface {
@@ -54,7 +51,11 @@ var _ interface {
 } = (*Store)(nil)
 
 // New returns a store that has not connected yet.
-func New(db Database) *Store { return &Store{db: db} }
+func New(db Database) *Store {
+	s := &Store{db: db}
+	s.catalogue.db = &s.db
+	return s
+}
 
 // Open returns a store whose database has answered.
 func Open(ctx context.Context, db Database) (adapters.Adapter, error) {
@@ -115,7 +116,7 @@ func (s *Store) noteChange(err error) bool {
 	if !errors.Is(err, sqlconn.ErrChanged) {
 		return false
 	}
-	s.epoch.Add(1)
+	s.catalogue.epoch.Add(1)
 	s.db.Readers.Renew()
 	s.db.Writers.Renew()
 	return true
@@ -178,6 +179,12 @@ func (s *Store) Write(ctx context.Context, req adapters.WriteRequest) error {
 		req.Ops[i].Stored = false
 	}
 	return err
+}
+
+// Cascades implements [adapters.Cascader], by the catalogue as it was last read.
+func (s *Store) Cascades(schema *adapters.Schema, action adapters.Action) bool {
+	table, _ := s.catalogue.last(schema)
+	return table == nil || table.Cascades.On(action)
 }
 
 // DDL implements [adapters.DDLWriter].

@@ -33,7 +33,7 @@ type writer struct {
 // statement that commits itself, wherever that is safe.
 func (s *Store) writeAlone(c *sqlconn.Conn, req *adapters.WriteRequest) error {
 	op := &req.Ops[0]
-	t, err := s.table(c, op.Schema)
+	t, err := s.catalogue.table(c, op.Schema)
 	if err != nil {
 		return err
 	}

@@ -15,7 +15,7 @@ type Stored struct {
 	// skip or alter a row that is inserted, or one that is updated or deleted.
 	InterceptsInsert, InterceptsChange bool
 	// Cascades holds the actions that may change other rows, through a trigger, a rule or a foreign key.
-	Cascades struct{ Insert, Update, Delete bool }
+	Cascades Actions
 	// Inherited means that child tables may repeat a key.
 	Inherited bool
 	// Guarded means that a policy may keep a row that can be read from being changed.
@@ -38,6 +38,23 @@ type Stored struct {
 	AfterVerb, AfterVerbMany string
 	// BeforeValues precedes the values of an INSERT that gives the key.
 	BeforeValues string
+}
+
+// Actions is a set of the ways to write a row.
+type Actions struct{ Insert, Update, Delete bool }
+
+// On reports whether an action may be one of the set.
+func (a Actions) On(action adapters.Action) bool {
+	switch action {
+	case adapters.Insert:
+		return a.Insert
+	case adapters.Update:
+		return a.Update
+	case adapters.Delete:
+		return a.Delete
+	default:
+		return a.Insert || a.Update
+	}
 }
 
 // StoredColumn is a column as the catalogue describes it.
