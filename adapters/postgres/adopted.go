@@ -6,6 +6,7 @@ import (
 	"database/sql/driver"
 	"fmt"
 	"io"
+	"sync/atomic"
 	"time"
 
 	"github.com/lib/pq"
@@ -14,30 +15,56 @@ import (
 	"github.com/repokit/repokit/contracts"
 )
 
-// adopted takes connections from an application's pool.
-type adopted struct{ db *sql.DB }
+// maxPassedOver is how many connections to standbys in a row show that a pool leads to no primary any more.
+const maxPassedOver = 64
 
-func (a adopted) connect(ctx context.Context) (sqlconn.Backend, error) {
+// adopted takes connections from an application's pool.
+type adopted struct {
+	db *sql.DB
+	// toPassOver is how many more connections to standbys are closed instead of used.
+	toPassOver atomic.Int64
+}
+
+// admits passes over the standbys in a pool that also leads to a primary, since
+// they may lack what was written there. Where new connections go is the application's choice.
+func (a *adopted) admits(r rank) bool {
+	if r == standby {
+		return a.toPassOver.Add(-1) < 0
+	}
+	a.toPassOver.Store(maxPassedOver)
+	return true
+}
+
+func (*adopted) superseded(rank) bool { return false }
+
+func (a *adopted) connect(ctx context.Context) (sqlconn.Backend, error) {
 	if a.db == nil {
 		return nil, fmt.Errorf("%w: postgres.FromDB needs a database, not nil", contracts.ErrInvalid)
 	}
-	l, err := a.borrow(ctx)
+	b, err := a.borrow(ctx)
 	if err != nil {
 		return nil, err
 	}
-	_, native := a.db.Driver().(*pq.Driver)
-	return &session{line: l, sideLine: a.borrow, stateless: true, foreign: !native}, nil
+	_, isPQ := a.db.Driver().(*pq.Driver)
+	s := &session{line: b, placement: a, stateless: true, foreign: !isPQ}
+	s.sideLine = func(ctx context.Context) (line, error) { return a.borrow(ctx) }
+	if b.inner != nil {
+		b.detach = b.inner.attach(s.hear)
+	}
+	return s, nil
 }
 
 // borrowed is a line from an application's pool. database/sql lends a driver's
 // connection only for the length of a callback, so a goroutine waits inside one.
 type borrowed struct {
 	conn     sqlconn.Driver
+	inner    native
+	detach   func() bool // nil unless inner is attached
 	verdict  chan error
 	returned chan struct{}
 }
 
-func (a adopted) borrow(ctx context.Context) (line, error) {
+func (a *adopted) borrow(ctx context.Context) (*borrowed, error) {
 	b := &borrowed{verdict: make(chan error, 1), returned: make(chan struct{})}
 	lent := make(chan error, 1)
 	go b.hold(ctx, a.db, lent)
@@ -62,6 +89,7 @@ func (b *borrowed) hold(ctx context.Context, db *sql.DB, lent chan<- error) {
 	}
 	defer func() { _ = conn.Close() }() // fails only if Raw has discarded it
 	_ = conn.Raw(func(raw any) (err error) {
+		b.inner = nativeOf(raw)
 		b.conn, err = asDriver(raw)
 		if lent <- err; err != nil {
 			return err
@@ -71,18 +99,22 @@ func (b *borrowed) hold(ctx context.Context, db *sql.DB, lent chan<- error) {
 }
 
 func (b *borrowed) driver() sqlconn.Driver { return b.conn }
+func (b *borrowed) native() native         { return b.inner }
 
 // suspect cannot look at the socket, so it trusts only a line that has just answered.
 func (*borrowed) suspect(idle time.Duration) bool { return idle > 0 }
 
 func (b *borrowed) sever() {
-	if conn, ok := b.conn.(io.Closer); ok {
-		_ = conn.Close() // lib/pq allows this during a statement
+	if b.inner != nil {
+		closeSocket(b.inner.socket())
+	} else if conn, ok := b.conn.(io.Closer); ok {
+		_ = conn.Close() // the best that an unknown driver offers
 	}
 }
 
 func (b *borrowed) hangUp(clean bool) {
-	if !clean {
+	if b.detach != nil && !b.detach() || !clean {
+		defer time.AfterFunc(farewellTimeout, b.sever).Stop()
 		b.verdict <- driver.ErrBadConn
 	} else {
 		b.verdict <- nil

@@ -2,118 +2,218 @@ package postgres
 
 import (
 	"context"
-	"database/sql/driver"
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"reflect"
+	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/lib/pq"
 
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 )
 
-// cluster connects to the servers that a URL names.
+const (
+	// searchPatience is how long a search for a missing primary may hold up the calls that a standby could serve.
+	searchPatience = 250 * time.Millisecond
+	// standbyTrust is how long that search passes over a standby, before it asks whether it has been promoted.
+	standbyTrust = time.Second
+)
+
+// rank is what a server is to a session, worst first.
+type rank int
+
+const (
+	standby rank = iota
+	readOnlyPrimary
+	writablePrimary
+)
+
+var errStandby = errors.New("the server is a standby")
+
+// host is one of the servers that a URL names.
+type host struct {
+	pq.Config
+	// standbyAt is when it last said that it is a standby.
+	standbyAt atomic.Pointer[time.Time]
+}
+
+func (h *host) justStandby() bool {
+	at := h.standbyAt.Load()
+	return at != nil && time.Since(*at) < standbyTrust
+}
+
+// cluster connects to the servers that a URL names. So that a read sees every
+// write that was acknowledged before it, two rules hold for a connection:
+//
+//   - It is used only while its host is the one last chosen, unless the URL asks to spread the load.
+//   - Where the cluster does the choosing, it is used on a standby only until a primary has been seen.
 type cluster struct {
-	hosts []pq.Config
+	hosts []*host
+	// chooses means that the URL names several hosts, and does not say which kind it wants.
+	chooses bool
+	spreads bool
 	// discreet means that the password is among the URL's options, so any other may be a piece of it.
 	discreet bool
+
 	// first is the host to try first, so that a dead one costs its timeout once.
-	first atomic.Int64
-	// sawPrimary ends the falling back on a standby, whose answers may be older than acknowledged writes.
+	first      atomic.Int64
+	chosen     atomic.Pointer[host]
 	sawPrimary atomic.Bool
+
+	mu       sync.Mutex
+	search   context.Context // nil unless one is running; it ends when it is no longer worth waiting for
+	searches sync.WaitGroup
+	closed   context.Context
+	stop     context.CancelFunc
 }
 
 func newCluster(config pq.Config) *cluster {
 	others := config.Multi
 	config.Multi = nil
-	c := &cluster{hosts: []pq.Config{config}}
+	c := &cluster{
+		hosts:   []*host{{Config: config}},
+		chooses: len(others) > 0 && config.TargetSessionAttrs == "",
+		spreads: config.LoadBalanceHosts == pq.LoadBalanceHostsRandom,
+	}
 	for _, other := range others {
 		config.Host, config.Hostaddr, config.Port = other.Host, other.Hostaddr, other.Port
-		c.hosts = append(c.hosts, config)
+		c.hosts = append(c.hosts, &host{Config: config})
 	}
+	for _, h := range c.hosts {
+		if onSocket(h.Config) {
+			h.SSLMode = pq.SSLModeDisable
+		}
+	}
+	c.closed, c.stop = context.WithCancel(context.Background())
 	return c
 }
 
-// wanted returns the kinds of server to look for, best first.
-func (c *cluster) wanted() []pq.TargetSessionAttrs {
-	switch asked := c.hosts[0].TargetSessionAttrs; {
-	case asked == pq.TargetSessionAttrsPreferStandby:
-		return []pq.TargetSessionAttrs{pq.TargetSessionAttrsStandby, pq.TargetSessionAttrsAny}
-	case asked != "" || len(c.hosts) == 1:
-		return []pq.TargetSessionAttrs{asked}
-	case c.sawPrimary.Load():
-		return []pq.TargetSessionAttrs{pq.TargetSessionAttrsReadWrite}
-	}
-	return []pq.TargetSessionAttrs{pq.TargetSessionAttrsReadWrite, pq.TargetSessionAttrsAny}
+func (c *cluster) close() error {
+	c.mu.Lock()
+	c.stop()
+	c.mu.Unlock()
+	c.searches.Wait()
+	return nil
 }
 
-func (c *cluster) connect(ctx context.Context) (sqlconn.Backend, error) {
+func (c *cluster) connect(ctx context.Context) (backend sqlconn.Backend, err error) {
+	kind := c.hosts[0].TargetSessionAttrs
+	if kind == pq.TargetSessionAttrsPreferStandby {
+		if backend, err = c.best(ctx, pq.TargetSessionAttrsStandby); err == nil || ctx.Err() != nil {
+			return backend, err
+		}
+		kind = pq.TargetSessionAttrsAny
+	}
+	return c.best(ctx, kind)
+}
+
+// best connects to the first host of a kind or, if the cluster chooses, to the one of the highest rank.
+func (c *cluster) best(ctx context.Context, kind pq.TargetSessionAttrs) (sqlconn.Backend, error) {
 	first := int(c.first.Load())
-	if c.hosts[0].LoadBalanceHosts == pq.LoadBalanceHostsRandom {
+	if c.spreads {
 		first = rand.N(len(c.hosts))
 	}
+	var best *session
+	var bestAt int
 	var failures []error
-	for _, kind := range c.wanted() {
-		failures = failures[:0]
-		for i := range c.hosts {
-			at := (first + i) % len(c.hosts)
-			host := c.hosts[at]
-			host.TargetSessionAttrs = kind
-			s, err := connectTo(ctx, host)
-			if err == nil {
-				c.first.Store(int64(at))
-				if kind == pq.TargetSessionAttrsReadWrite {
-					c.sawPrimary.Store(true)
-				}
-				return s, nil
-			}
+	for i := 0; i < len(c.hosts) && ctx.Err() == nil; i++ {
+		at := (first + i) % len(c.hosts)
+		s, err := c.connectTo(ctx, c.hosts[at], kind)
+		if err != nil {
 			c.first.CompareAndSwap(int64(at), int64((at+1)%len(c.hosts)))
-			if refusal := refusedOption(err, c.discreet); refusal != nil || ctx.Err() != nil {
-				return nil, errors.Join(refusal, ctx.Err())
+			if refusal := refusedOption(err, c.discreet); refusal != nil && best == nil {
+				return nil, refusal
 			}
-			failures = append(failures, fmt.Errorf("connect to %s:%d: %w", host.Host, host.Port, err))
+			failures = append(failures, fmt.Errorf("connect to %s:%d: %w", c.hosts[at].Host, c.hosts[at].Port, err))
+			continue
+		}
+		if best == nil || s.rank > best.rank {
+			best, bestAt, s = s, at, best
+		}
+		if s != nil {
+			s.Close(true)
+		}
+		if !c.chooses || best.rank == writablePrimary {
+			break
 		}
 	}
-	return nil, unreachable(errors.Join(failures...))
+	if best == nil {
+		return nil, unreachable(errors.Join(append(failures, ctx.Err())...))
+	}
+	c.first.Store(int64(bestAt))
+	c.chosen.Store(c.hosts[bestAt])
+	return best, nil
 }
 
-// connectTo opens a session, and sets it up unless others share it.
-func connectTo(ctx context.Context, host pq.Config) (*session, error) {
-	s := &session{}
+// connectTo opens a session, unless the host is not to be used.
+func (c *cluster) connectTo(ctx context.Context, h *host, kind pq.TargetSessionAttrs) (*session, error) {
+	config := h.Config
+	config.TargetSessionAttrs = kind
+	s := &session{placement: place{c, h}}
 	var err error
-	if s.line, err = dial(ctx, host, s.setUp); err != nil {
+	if s.line, err = dial(ctx, config, s.setUp); err != nil {
 		return nil, err
 	}
-	host.TargetSessionAttrs = pq.TargetSessionAttrsAny
+	config.TargetSessionAttrs = pq.TargetSessionAttrsAny
 	s.sideLine = func(ctx context.Context) (line, error) {
-		return dial(ctx, host, func(conn sqlconn.Driver) error {
-			if s.stateless {
-				return nil
-			}
-			// A role that the URL sets may not see the sessions of the user who logged in.
-			_, err := conn.ExecContext(context.Background(), "SET ROLE NONE", nil)
-			return err
-		})
+		return dial(ctx, config, func(line) error { return nil })
 	}
 	return s, nil
 }
 
-func (s *session) setUp(conn sqlconn.Driver) error {
-	row, err := queryRow(conn, identity)
-	if err != nil {
-		return err
+// place is the placement of a session on one of a cluster's hosts.
+type place struct {
+	cluster *cluster
+	host    *host
+}
+
+func (p place) admits(r rank) bool {
+	if r == standby {
+		p.host.standbyAt.Store(new(time.Now()))
+	} else {
+		p.cluster.sawPrimary.Store(true)
 	}
-	s.identify(row)
-	if conn, ok := conn.(driver.Conn); ok {
-		pq.SetNoticeHandler(conn, func(notice *pq.Error) { s.unconfirmed = s.unconfirmed || notice.Routine == "SyncRepWaitForLSN" })
+	return r != standby || !p.cluster.chooses || !p.cluster.sawPrimary.Load()
+}
+
+func (p place) superseded(r rank) bool {
+	c := p.cluster
+	stopgap := c.chooses && r == standby
+	if stopgap && !c.sawPrimary.Load() {
+		<-c.searchPrimary().Done()
 	}
-	// A pooler makes up the process ID that it announces, which lib/pq keeps to itself.
-	announced := reflect.Indirect(reflect.ValueOf(conn)).FieldByName("pid")
-	if s.stateless = !announced.CanInt() || announced.Int() != sqlconn.Int(row[0]); s.stateless {
-		return nil
+	return stopgap && c.sawPrimary.Load() || !c.spreads && c.chosen.Load() != p.host
+}
+
+// searchPrimary tries the hosts that may be the primary, unless that is under way. The search goes
+// on in the background, since a host may be silent. The result ends once it is not worth waiting for.
+func (c *cluster) searchPrimary() context.Context {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.search != nil {
+		return c.search
 	}
-	_, err = conn.ExecContext(context.Background(), "SET default_transaction_isolation = 'read committed'; SET "+exactFloats, nil)
-	return err
+	search, done := context.WithTimeout(c.closed, searchPatience)
+	c.search = search
+	if c.closed.Err() != nil {
+		done()
+		return search
+	}
+	c.searches.Go(func() {
+		defer done()
+		for _, h := range c.hosts {
+			if h.justStandby() || c.sawPrimary.Load() {
+				continue
+			}
+			if s, err := c.connectTo(c.closed, h, pq.TargetSessionAttrsAny); err == nil {
+				s.Close(true) // the cluster has noted its rank
+			}
+		}
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.search = nil
+	})
+	return search
 }

@@ -11,31 +11,20 @@ import (
 )
 
 const (
-	identity = "SELECT pg_backend_pid()::int8, (extract(epoch FROM clock_timestamp()) * 1000)::int8 + 1"
+	// awaitsLock reads pg_locks, which every role sees whole and no setting turns off.
 	// Extending a table takes a lock too, but no transaction holds that one.
-	awaitsLock = "wait_event_type = 'Lock' AND wait_event <> 'extend'"
+	awaitsLock = "SELECT count(*) > 0 FROM pg_locks WHERE pid = %d AND NOT granted AND locktype <> 'extend'"
 
 	pollInterval = 50 * time.Millisecond
 	// sideTimeout bounds each step on a side line.
 	sideTimeout = time.Second
 )
 
-// identify takes the answer to identity. The time tells the process from a later one with its ID.
-func (s *session) identify(row []driver.Value) {
-	s.process.Store(&process{sqlconn.Int(row[0]), sqlconn.Int(row[1])})
-}
-
-type process struct{ id, seenAt int64 }
-
-func (p *process) where() string {
-	return fmt.Sprintf(" FROM pg_stat_activity WHERE pid = %d AND backend_start <= to_timestamp(%d / 1000.0)", p.id, p.seenAt)
-}
-
-// Waiting takes a wait for granted where a shared pool has no connection left to ask on.
-func (s *session) Waiting(ctx context.Context) bool {
+// Waiting asks on a side line.
+func (s *session) Waiting(ctx context.Context, presume bool) bool {
 	for ctx.Err() == nil {
-		waiting, err := s.poll(ctx, "count(*) > 0", awaitsLock)
-		if waiting || err != nil && s.stateless && ctx.Err() == nil {
+		waiting, err := s.poll(ctx)
+		if waiting || err != nil && presume && ctx.Err() == nil {
 			return true
 		}
 		sleep(ctx, sideTimeout)
@@ -43,26 +32,8 @@ func (s *session) Waiting(ctx context.Context) bool {
 	return false
 }
 
-// Cancel goes through SQL, because lib/pq sends the protocol's cancel request
-// only for a statement that it has started a goroutine for. It repeats itself,
-// since a server ignores a cancel that arrives before the statement.
-func (s *session) Cancel(ctx context.Context) bool {
-	if s.stateless {
-		return true // the driver has the context
-	}
-	// Most statements end by themselves sooner than a connection opens.
-	if sleep(ctx, time.Millisecond); ctx.Err() != nil {
-		return true
-	}
-	_, err := s.poll(ctx, "count(pg_cancel_backend(pid)) < 0", "state = 'active'")
-	return !errors.Is(err, errUnanswered)
-}
-
-var errUnanswered = errors.New("the server did not answer")
-
-// poll evaluates an aggregate over the session's row of pg_stat_activity, on a
-// side line, until it is true or ctx ends.
-func (s *session) poll(ctx context.Context, aggregate, condition string) (bool, error) {
+// poll returns true once the session waits for a lock, and false once ctx has ended.
+func (s *session) poll(ctx context.Context) (bool, error) {
 	connecting, cancel := context.WithTimeout(ctx, sideTimeout)
 	defer cancel()
 	side, err := s.sideLine(connecting)
@@ -73,18 +44,35 @@ func (s *session) poll(ctx context.Context, aggregate, condition string) (bool, 
 	defer func() { side.hangUp(clean) }()
 	for ; ctx.Err() == nil; sleep(ctx, pollInterval) {
 		watchdog := time.AfterFunc(sideTimeout, side.sever)
-		var row []driver.Value
-		if p := s.process.Load(); p != nil {
-			row, err = queryRow(side.driver(), "SELECT "+aggregate+p.where()+" AND "+condition)
-		}
+		row, err := queryRow(side.driver(), fmt.Sprintf(awaitsLock, s.processID.Load()))
 		if clean = watchdog.Stop() && err == nil; !clean {
-			return false, errUnanswered
+			return false, errors.New("the server did not answer")
 		}
-		if len(row) > 0 && sqlconn.Bool(row[0]) {
+		if sqlconn.Bool(row[0]) {
 			return true, nil
 		}
 	}
 	return false, nil
+}
+
+func (s *session) Cancellable() bool { return s.line.native() != nil }
+
+// Cancel repeats its request, since a server ignores one that arrives before the statement.
+func (s *session) Cancel(ctx context.Context) bool {
+	// A request that has left is waited for even if the statement ends first, or it could hit the next.
+	deadline, _ := ctx.Deadline()
+	request, stop := context.WithDeadline(context.WithoutCancel(ctx), deadline)
+	defer stop()
+	defer s.cancelled.Store(false)
+	// Most statements end by themselves sooner than a connection opens.
+	for sleep(ctx, time.Millisecond); ctx.Err() == nil; sleep(ctx, pollInterval) {
+		s.cancelled.Store(true)
+		if s.line.native().cancel(request) != nil && request.Err() != nil {
+			<-ctx.Done()
+			return false
+		}
+	}
+	return true
 }
 
 func sleep(ctx context.Context, d time.Duration) {

@@ -13,12 +13,15 @@ import (
 	"github.com/repokit/repokit/contracts"
 )
 
-// exactFloats undoes a server setting under which floats are rounded as they are read.
-const exactFloats = "extra_float_digits = 3"
+// identity tells a session where it is. A stateless one asks in each transaction.
+const identity = "SELECT pg_backend_pid()::int8, pg_is_in_recovery(), " +
+	"current_setting('default_transaction_read_only') = 'on', current_setting('synchronous_standby_names') = ''"
 
 // line is a way to a server.
 type line interface {
 	driver() sqlconn.Driver
+	// native is nil for a driver that the adapter does not know.
+	native() native
 	suspect(idle time.Duration) bool
 	// sever breaks the line, also during a statement.
 	sever()
@@ -33,9 +36,18 @@ func asDriver(conn any) (sqlconn.Driver, error) {
 	return usable, nil
 }
 
+// placement knows whether a session's server is one that the store should use.
+type placement interface {
+	// admits is told each time that the server has stated its rank.
+	admits(rank) bool
+	// superseded reports that an idle session should give way to a new one.
+	superseded(rank) bool
+}
+
 // session implements sqlconn.Server.
 type session struct {
-	line line
+	line      line
+	placement placement
 	// sideLine opens another line to the same server, to look at this one from.
 	sideLine func(context.Context) (line, error)
 	// stateless means that the server's session is shared, through a pooler or an application's pool.
@@ -43,10 +55,54 @@ type session struct {
 	// foreign means that the driver may not take several statements in a query.
 	foreign bool
 
-	// process is the server's side of the session, or of its present transaction.
-	process     atomic.Pointer[process]
-	unconfirmed bool
+	// These are the latest answer to identity.
+	processID      atomic.Int64
+	rank           rank
+	withoutStandby bool // no commit waits for one
+
+	warned    bool        // a commit has stopped waiting for its standby
+	cancelled atomic.Bool // a cancel request was sent in the present call
 }
+
+// identify takes the answer to identity, and reports whether the server may be used.
+func (s *session) identify(row []driver.Value) bool {
+	s.processID.Store(sqlconn.Int(row[0]))
+	switch {
+	case sqlconn.Bool(row[1]):
+		s.rank = standby
+	case sqlconn.Bool(row[2]):
+		s.rank = readOnlyPrimary
+	default:
+		s.rank = writablePrimary
+	}
+	s.withoutStandby = sqlconn.Bool(row[3])
+	return s.placement.admits(s.rank)
+}
+
+// setUp readies a new line of the adapter's own, and its session unless others share that.
+func (s *session) setUp(l line) error {
+	n := l.native()
+	if n != nil {
+		n.attach(s.hear)
+	}
+	row, err := queryRow(l.driver(), identity)
+	if err != nil {
+		return err
+	}
+	if !s.identify(row) {
+		return errStandby
+	}
+	// A pooler makes up the process ID that it announces.
+	if s.stateless = n == nil || n.announcedID() != s.processID.Load(); s.stateless {
+		return nil
+	}
+	settings := "SET default_transaction_isolation = 'read committed'; SET " + hearWarnings + "; " + setValueSettings("SET")
+	_, err = l.driver().ExecContext(context.Background(), settings, nil)
+	return err
+}
+
+// Stale implements sqlconn.Perishable.
+func (s *session) Stale() bool { return s.placement.superseded(s.rank) }
 
 func (s *session) Driver() sqlconn.Driver          { return s.line.driver() }
 func (s *session) Stateless() bool                 { return s.stateless }
@@ -55,12 +111,12 @@ func (*session) Respell(sql string) string         { return sql }
 func (s *session) Sever()                          { s.line.sever() }
 func (s *session) Close(clean bool)                { s.line.hangUp(clean) }
 func (*session) AfterFailure() sqlconn.Remains     { return sqlconn.Aborted }
-func (*session) Classify(err error) sqlconn.Fault  { return classify(err) }
 
-func (s *session) Unconfirmed() bool {
-	was := s.unconfirmed
-	s.unconfirmed = false
-	return was
+func (s *session) Classify(err error) sqlconn.Fault {
+	if n := s.line.native(); n != nil && n.refused(err) {
+		return invalid
+	}
+	return classify(err)
 }
 
 func (s *session) CheckNamedValue(arg *driver.NamedValue) error {
@@ -87,10 +143,25 @@ func (s *session) Begin(c *sqlconn.Conn, req adapters.BeginRequest) error {
 	if !s.stateless {
 		return c.Run(begin)
 	}
-	return between(c, begin+"; SET LOCAL "+exactFloats, identity, "", func(row []driver.Value) error {
-		s.identify(row)
+	return between(c, begin+"; "+setValueSettings("SET LOCAL"), identity, "", s.arrive(c))
+}
+
+// Ping also learns where a stateless session is, since raw SQL may follow without a transaction.
+func (s *session) Ping(c *sqlconn.Conn) error {
+	if c.InTransaction() || !s.stateless {
+		return c.Run("SELECT 1")
+	}
+	return c.Query(sqlconn.Statement{SQL: identity, Once: true}, s.arrive(c))
+}
+
+// arrive takes the answer to identity, and gives up a connection whose server is not to be used.
+func (s *session) arrive(c *sqlconn.Conn) func([]driver.Value) error {
+	return func(row []driver.Value) error {
+		if !s.identify(row) {
+			return c.Misplaced(errStandby)
+		}
 		return nil
-	})
+	}
 }
 
 func (*session) LimitLockWait(c *sqlconn.Conn, limit time.Duration) error {

@@ -16,14 +16,15 @@ import (
 const (
 	// trustedIdle is how long a quiet socket is believed. A server that lost power closes none.
 	trustedIdle = 10 * time.Second
-	// farewellTimeout bounds a message that nobody waits for: a goodbye, or the driver's cancel request.
+	// farewellTimeout bounds a message that nobody waits for: a goodbye, or a cancel request.
 	farewellTimeout = 2 * time.Second
 )
 
 // socket is a line whose network connection is the adapter's own. Closing that
 // is the only way to end a call to a server that does not answer.
 type socket struct {
-	conn sqlconn.Driver
+	conn  sqlconn.Driver
+	inner native
 
 	mu          sync.Mutex
 	net         net.Conn
@@ -33,7 +34,7 @@ type socket struct {
 }
 
 // dial connects and runs setUp, both within the connect timeout.
-func dial(ctx context.Context, host pq.Config, setUp func(sqlconn.Driver) error) (line, error) {
+func dial(ctx context.Context, host pq.Config, setUp func(line) error) (line, error) {
 	ctx, cancel := context.WithTimeout(ctx, host.ConnectTimeout)
 	defer cancel()
 	connector, err := pq.NewConnectorConfig(host)
@@ -48,7 +49,8 @@ func dial(ctx context.Context, host pq.Config, setUp func(sqlconn.Driver) error)
 		s.conn, err = asDriver(conn)
 	}
 	if err == nil {
-		err = setUp(s.conn)
+		s.inner = nativeOf(conn)
+		err = setUp(s)
 	}
 	if !stop() || err != nil {
 		s.sever()
@@ -63,8 +65,13 @@ func dial(ctx context.Context, host pq.Config, setUp func(sqlconn.Driver) error)
 	return s, nil
 }
 
-// DialContext is called by the driver for the connection, and later for each cancel request.
+// DialContext is called for the connection, and later for each cancel request.
 func (s *socket) DialContext(ctx context.Context, network, address string) (net.Conn, error) {
+	s.mu.Lock()
+	if s.established && network == "tcp" {
+		address = s.net.RemoteAddr().String() // the name may stand for other servers too
+	}
+	s.mu.Unlock()
 	conn, err := new(net.Dialer).DialContext(ctx, network, address)
 	if err != nil {
 		return nil, err
@@ -95,6 +102,7 @@ func (s *socket) DialTimeout(network, address string, _ time.Duration) (net.Conn
 }
 
 func (s *socket) driver() sqlconn.Driver { return s.conn }
+func (s *socket) native() native         { return s.inner }
 
 // suspect knows that a server sends nothing unasked, except that it is going away.
 func (s *socket) suspect(idle time.Duration) bool {

@@ -7,6 +7,8 @@ import (
 	"net"
 	"net/netip"
 	"net/url"
+	"os"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strconv"
@@ -58,13 +60,39 @@ func parseURL(raw string) (config pq.Config, poolSize int, err error) {
 			fmt.Fprintf(&dsn, "%s='%s' ", name, dsnEscaper.Replace(options[name]))
 		}
 	}
-	if config, err = pq.NewConfig(dsn.String()); err != nil {
+	if config, err = configure(dsn.String(), options["sslmode"] != ""); err != nil {
 		return config, 0, fmt.Errorf("%w: URL option: %s", contracts.ErrInvalid, withoutValues(err.Error(), options))
 	}
 	if config.ConnectTimeout <= 0 {
 		config.ConnectTimeout = defaultConnectTimeout
 	}
 	return config, poolSize, nil
+}
+
+// configure returns settings whose sslmode is the one for the hosts that are not Unix sockets.
+func configure(dsn string, statesTLS bool) (pq.Config, error) {
+	config, err := withTLS(dsn, statesTLS)
+	if err == nil && onSocket(config) && len(config.Multi) > 0 {
+		// lib/pq has turned TLS off for all hosts, for the sake of the first.
+		others, err := withTLS(dsn+"host=localhost port=5432 ", statesTLS)
+		config.SSLMode = others.SSLMode
+		return config, err
+	}
+	return config, err
+}
+
+// withTLS falls back on require, and not on lib/pq's default, which differs between releases.
+func withTLS(dsn string, stated bool) (pq.Config, error) {
+	config, err := pq.NewConfig(dsn)
+	// A service file that says prefer looks like the default, but lib/pq lets it override the URL.
+	if !stated && os.Getenv("PGSSLMODE") == "" && (err != nil || config.SSLMode == "" || config.SSLMode == pq.SSLModePrefer) {
+		return pq.NewConfig(dsn + "sslmode=require")
+	}
+	return config, err
+}
+
+func onSocket(host pq.Config) bool {
+	return !host.Hostaddr.IsValid() && (filepath.IsAbs(host.Host) || strings.HasPrefix(host.Host, "@"))
 }
 
 // withoutValues keeps, of all that a message quotes, only the names of options.

@@ -3,6 +3,8 @@ package postgres
 import (
 	"fmt"
 	"net/url"
+	"os"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -61,4 +63,32 @@ func TestASettingThatTheServerRefusesIsInvalid(t *testing.T) {
 		assert.ErrorContains(t, err, named)
 		assert.NotContains(t, err.Error(), "hunter2")
 	}
+}
+
+func TestTLSIsRequiredUnlessSomethingSaysOtherwise(t *testing.T) {
+	modes := func(url string) (modes string) {
+		config, _, err := parseURL(url)
+		require.NoError(t, err)
+		for _, host := range newCluster(config).hosts {
+			modes += string(host.SSLMode) + " "
+		}
+		return strings.TrimSpace(modes)
+	}
+	t.Setenv("PGSSLMODE", "") // to have it restored
+	require.NoError(t, os.Unsetenv("PGSSLMODE"))
+	for url, want := range map[string]string{
+		"postgres://a/db":                              "require",
+		"postgres://a,b/db":                            "require require",
+		"postgres://a/db?sslmode=prefer":               "prefer",
+		"postgres://a/db?sslrootcert=system":           "verify-full",
+		"postgres:///db?host=/run":                     "disable",
+		"postgres:///db?host=/run,b":                   "disable require",
+		"postgres:///db?host=a,/run":                   "require disable",
+		"postgres:///db?host=/run,b&sslmode=verify-ca": "disable verify-ca",
+		"postgres:///db?host=/run,b&port=1,2":          "disable require",
+	} {
+		assert.Equal(t, want, modes(url), url)
+	}
+	t.Setenv("PGSSLMODE", "disable")
+	assert.Equal(t, "disable", modes("postgres://a/db"))
 }

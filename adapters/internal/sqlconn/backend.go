@@ -41,7 +41,7 @@ type Backend interface {
 }
 
 // Server is a [Backend] at the other end of a network. Waiting, Cancel and
-// Sever are called while a statement runs, and return soon after ctx has ended.
+// Sever are called while a statement runs, and return within a second after ctx has ended.
 type Server interface {
 	Backend
 	// Stateless reports that nothing may outlast a transaction, because others
@@ -52,15 +52,29 @@ type Server interface {
 	LimitLockWait(c *Conn, limit time.Duration) error
 	// Suspect reports, without a round trip, that the connection may be dead.
 	Suspect(idle time.Duration) bool
-	// Waiting returns true as soon as it sees the statement wait for a lock.
-	Waiting(ctx context.Context) bool
-	// Cancel asks the server to stop the statement. It returns false if a
-	// request may still be on its way, to hit a later statement.
+	// Ping makes a round trip.
+	Ping(c *Conn) error
+	// Waiting returns true as soon as it sees the statement wait for a lock. If
+	// it presumes, it also does so when the server cannot be asked.
+	Waiting(ctx context.Context, presume bool) bool
+	// Cancellable reports whether Cancel may be called. If not, the driver stops
+	// the statement through its context, at the cost of the connection.
+	Cancellable() bool
+	// Cancel asks the server to stop the statement, until ctx ends. It returns false
+	// if at the deadline of ctx a request may still be on its way, to hit a later statement.
 	Cancel(ctx context.Context) bool
 	// Sever closes the socket.
 	Sever()
-	// Unconfirmed reports, once, that a commit stopped waiting for its standby.
+	// CommitSQL returns the statements that commit a transaction that may have written.
+	CommitSQL() string
+	// Unconfirmed reports, once, that a commit may have stopped waiting for its standby.
 	Unconfirmed() bool
+}
+
+// Perishable is a [Backend] that may fall behind its database while it is idle.
+type Perishable interface {
+	// Stale reports that a new connection must take this one's place.
+	Stale() bool
 }
 
 // Remains is the state of a transaction after a failed statement.

@@ -73,6 +73,13 @@ func (c *Conn) Backend() Backend { return c.backend }
 // Retire has the connection closed after this use, with any state it has gathered.
 func (c *Conn) Retire() { c.retired = true }
 
+// Misplaced gives up a connection whose first statement has found it on the
+// wrong server, and returns the error to report. Its work starts over on another.
+func (c *Conn) Misplaced(why error) error {
+	c.broken, c.untouched = true, true
+	return fmt.Errorf("%w: %w", contracts.ErrUnavailable, why)
+}
+
 func (c *Conn) clean() bool { return !c.broken && !c.retired && !c.reading }
 
 // Confirm makes sure that a connection has not died unseen, so that a commit
@@ -88,7 +95,7 @@ func (c *Conn) Confirm() error {
 	if !c.server.Suspect(idle) {
 		return nil
 	}
-	return c.Run("SELECT 1")
+	return c.server.Ping(c)
 }
 
 // forgetCall drops what an idle connection should not keep alive.
@@ -144,6 +151,9 @@ func (c *Conn) pause() bool {
 	return true
 }
 
+// Fail classifies the error of a read that was sent to the driver directly.
+func (c *Conn) Fail(err error) error { return c.fail(err, false) }
+
 // fail classifies a driver's error, and records what it did to the connection.
 func (c *Conn) fail(err error, commitSent bool) error {
 	fault, reason := c.backend.Classify(err), c.watch.reason()
@@ -157,7 +167,8 @@ func (c *Conn) fail(err error, commitSent bool) error {
 		c.pool.Renew()
 	}
 	c.broken = c.broken || fault.Lost
-	c.retired = c.retired || errors.Is(fault.Kind, ErrChanged) // a cached statement may fail for good
+	// After a change, a cached statement may fail for good.
+	c.retired = c.retired || fault.Moved || errors.Is(fault.Kind, ErrChanged)
 	c.untouched = c.untouched && reason == nil
 	switch {
 	case commitSent && (fault.Lost || fault.Unsure):

@@ -193,7 +193,7 @@ func (p *Pool) takeIdle() *Conn {
 		c := p.idle[last]
 		p.idle = slices.Delete(p.idle, last, last+1)
 		p.mu.Unlock()
-		if c.epoch == p.epoch.Load() {
+		if perishable, ok := c.backend.(Perishable); c.epoch == p.epoch.Load() && (!ok || !perishable.Stale()) {
 			return c
 		}
 		p.discard(c)

@@ -28,6 +28,9 @@ type Call struct {
 	// Locks means that the call may wait for several locks in a row. A server
 	// limits each wait by itself, so their sum has to be watched from here.
 	Locks bool
+	// Brief means that the call has next to nothing to do but wait for its locks.
+	// If it is slow and the server cannot be asked why, it is taken to be waiting.
+	Brief bool
 }
 
 func (c Call) lockTimeout() time.Duration {
@@ -57,6 +60,7 @@ type watch struct {
 
 	mu           sync.Mutex
 	calls, call  uint64    // call is zero between calls
+	brief        bool      // that of the call
 	lockDeadline time.Time // zero unless the call takes locks
 	alarm        time.Time // when lockClock rings, if it is set
 	lockClock    *time.Timer
@@ -78,7 +82,7 @@ func (w *watch) reason() error {
 
 // driverContext is cancellable only where the driver is the one to interrupt the statement.
 func (c *Conn) driverContext(s *Statement) context.Context {
-	if c.server == nil && s.Long || c.Stateless() && !s.Commits {
+	if c.server == nil && s.Long || c.server != nil && !s.Commits && !c.server.Cancellable() {
 		return c.watch.driverCtx
 	}
 	return context.Background()
@@ -98,7 +102,7 @@ func (c *Conn) Watch(ctx context.Context, call Call) {
 	w.mu.Lock()
 	w.calls++
 	number := w.calls
-	w.call = number
+	w.call, w.brief = number, call.Brief
 	w.mu.Unlock()
 	if ctx.Done() != nil {
 		w.stopContext = context.AfterFunc(ctx, func() { c.interrupt(number, ctx.Err()) })
@@ -163,7 +167,7 @@ func (c *Conn) Unwatch() {
 	if w.interrupted.Swap(nil) != nil {
 		w.renewDriverContext()
 		c.retired = c.retired || c.server != nil
-		c.broken = c.broken || c.Stateless() || w.severed.Load()
+		c.broken = c.broken || c.server != nil && !c.server.Cancellable() || w.severed.Load()
 	}
 }
 
@@ -184,7 +188,7 @@ func (w *watch) join(call uint64) (running context.Context, ok bool) {
 func (c *Conn) lockClockExpired() {
 	w := &c.watch
 	w.mu.Lock()
-	call, deadline := w.call, w.lockDeadline
+	call, deadline, brief := w.call, w.lockDeadline, w.brief
 	early := time.Now().Before(deadline)
 	if w.alarm = (time.Time{}); early {
 		c.setAlarm()
@@ -198,7 +202,7 @@ func (c *Conn) lockClockExpired() {
 		return
 	}
 	defer w.watchers.Done()
-	if !c.server.Waiting(running) {
+	if !c.server.Waiting(running, brief) {
 		return
 	}
 	w.mu.Lock()
@@ -235,7 +239,7 @@ func (c *Conn) interrupt(call uint64, reason error) {
 	}
 	running, cancel := context.WithTimeout(running, grace)
 	defer cancel()
-	settled := c.server.Cancel(running)
+	settled := !c.server.Cancellable() || c.server.Cancel(running)
 	<-running.Done()
 	silent := errors.Is(running.Err(), context.DeadlineExceeded)
 	if silent {

@@ -1,0 +1,69 @@
+package postgres
+
+import (
+	"cmp"
+	"context"
+	"database/sql/driver"
+	"errors"
+	"net"
+	"reflect"
+	"strings"
+
+	"github.com/repokit/repokit/contracts"
+)
+
+// pgconn is the part of pgx's PgConn that the adapter uses. The adapter does not
+// import pgx, so that a program that does not use it does not link it.
+type pgconn interface {
+	Conn() net.Conn
+	PID() uint32
+	IsClosed() bool
+	CancelRequest(ctx context.Context) error
+}
+
+// pgxConn is the native side of a connection of pgx's database/sql driver.
+type pgxConn struct {
+	conn     pgconn
+	onNotice reflect.Value // a func(*PgConn, *Notice) in the connection's own copy of its settings
+}
+
+func nativePGX(conn any) native {
+	if !isType(conn, "github.com/jackc/pgx/v5/stdlib", "Conn") && !isType(conn, "github.com/jackc/pgx/v4/stdlib", "Conn") {
+		return nil
+	}
+	low, ok := follow(conn, "conn", "pgConn").(pgconn)
+	onNotice := privateValue(follow(low, "config"), "OnNotice")
+	if !ok || onNotice.Kind() != reflect.Func || onNotice.Type().NumIn() != 2 || onNotice.Type().NumOut() != 0 {
+		return nil
+	}
+	return pgxConn{low, onNotice}
+}
+
+func (c pgxConn) socket() net.Conn   { return c.conn.Conn() }
+func (c pgxConn) announcedID() int64 { return int64(c.conn.PID()) }
+func (pgxConn) lastError() string    { return "" }
+
+// refused goes by the connection, since these errors have no type: pgx closes it after any failure to send or receive.
+func (c pgxConn) refused(err error) bool {
+	_, answered := errors.AsType[serverError](err)
+	ran := strings.HasPrefix(err.Error(), "convert field") // of a row
+	return !answered && !ran && !c.conn.IsClosed() && !errors.Is(err, driver.ErrBadConn) && !errors.Is(err, contracts.ErrNotSupported)
+}
+
+func (c pgxConn) cancel(ctx context.Context) error {
+	return cmp.Or(c.conn.CancelRequest(ctx), ctx.Err()) // pgx does not report a request that got no answer
+}
+
+func (c pgxConn) attach(notice func(routine string)) (detach func() bool) {
+	theirs := reflect.ValueOf(c.onNotice.Interface())
+	c.onNotice.Set(reflect.MakeFunc(c.onNotice.Type(), func(args []reflect.Value) []reflect.Value {
+		if notice(textField(args[1].Interface(), "Routine")); !theirs.IsNil() {
+			theirs.Call(args)
+		}
+		return nil
+	}))
+	return func() bool {
+		c.onNotice.Set(theirs)
+		return true
+	}
+}

@@ -1,0 +1,61 @@
+package postgres
+
+import (
+	"context"
+	"database/sql/driver"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/contracts"
+)
+
+// checkPgpool refuses a Pgpool-II that may send reads to a standby, also to one
+// that is down for the moment. Such a read misses writes that were acknowledged
+// before it, and is no part of its transaction.
+func checkPgpool(c *sqlconn.Conn) (found bool, err error) {
+	nodes, err := show(c, "SHOW pool_nodes /* asks whether this is Pgpool-II; an error here is harmless */")
+	if err != nil || len(nodes) == 0 {
+		return false, err
+	}
+	if !slices.ContainsFunc(nodes, takesReadsAsStandby) {
+		return true, nil
+	}
+	for _, off := range []struct{ setting, value string }{{"load_balance_mode", "off"}, {"backend_clustering_mode", "raw"}} {
+		rows, err := show(c, "PGPOOL SHOW "+off.setting)
+		if err != nil || len(rows) > 0 && rows[0][off.setting] == off.value {
+			return true, err
+		}
+	}
+	return true, fmt.Errorf("%w: Pgpool-II sends reads to a standby, which may lack acknowledged writes; "+
+		"set its load_balance_mode to off, or name the servers themselves in the URL", contracts.ErrNotSupported)
+}
+
+func takesReadsAsStandby(node map[string]string) bool {
+	weight, _ := strconv.ParseFloat(node["lb_weight"], 64) // zero if there is none
+	return !slices.Contains([]string{"primary", "main", "master"}, node["role"]) && (weight > 0 || node["load_balance_node"] == "true")
+}
+
+// show returns the rows of a command by the names of their columns, and none if the command is
+// unknown. It goes past c, which would take that answer for a changed table and give up the connection.
+func show(c *sqlconn.Conn, command string) (table []map[string]string, err error) {
+	rows, err := c.Backend().Driver().QueryContext(context.Background(), command, nil)
+	if err == nil {
+		row := make([]driver.Value, len(rows.Columns()))
+		for err = rows.Next(row); err == nil; err = rows.Next(row) {
+			named := map[string]string{}
+			for i, name := range rows.Columns() {
+				named[name] = sqlconn.Text(row[i])
+			}
+			table = append(table, named)
+		}
+		_ = rows.Close() // Next has told how they ended
+	}
+	if errors.Is(err, io.EOF) || !classify(err).Lost {
+		return table, nil
+	}
+	return nil, c.Fail(err)
+}
