@@ -168,7 +168,7 @@ func TestKeysAreGeneratedOnEveryKindOfTable(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			store, ctx := sqltest.Open(t, storetest.Postgres(t)), t.Context()
-			sqltest.Exec(t, store, ddl+"; INSERT INTO ticket OVERRIDING SYSTEM VALUE VALUES (9, NULL)")
+			sqltest.Exec(t, store, ddl+"; INSERT INTO ticket OVERRIDING SYSTEM VALUE SELECT generate_series(1, 9)")
 			schema := sqltest.Scalar[string](t, store, "SELECT current_schema()")
 			tickets := sqltest.For[ticket, int32](t, store, repokit.WithCollection(strings.ToUpper(schema)+".Ticket"))
 			all := []*ticket{{}, {}, {}, {ID: 20}, {}, {ID: 9}, {ID: 30}}
@@ -178,7 +178,9 @@ func TestKeysAreGeneratedOnEveryKindOfTable(t *testing.T) {
 			assert.Equal(t, []*ticket{{10, 1}, {11, 2}, {12, 2}, {20, 1}, {21, 1}, {9, 1}, {30, 1}}, all)
 
 			require.NoError(t, tickets.Upsert(ctx, &ticket{ID: math.MaxInt32}))
-			assert.ErrorIs(t, tickets.Add(ctx, &ticket{}), contracts.ErrConstraint)
+			next := &ticket{}
+			require.NoError(t, tickets.Add(ctx, next))
+			assert.EqualValues(t, 31, next.ID)
 		})
 	}
 }

@@ -3,9 +3,10 @@ package postgres
 import (
 	"database/sql/driver"
 	"fmt"
+	"iter"
+	"math"
 	"regexp"
 	"slices"
-	"strconv"
 
 	"github.com/lib/pq"
 
@@ -15,8 +16,10 @@ import (
 
 // sequenceSQL describes the sequence behind the column a.
 const sequenceSQL = `(
-		SELECT json_build_object('name', format('%I.%I', sn.nspname, sc.relname), 'max', s.seqmax, 'usable',
-			s.seqincrement > 0 AND has_sequence_privilege(s.seqrelid, 'SELECT') AND has_sequence_privilege(s.seqrelid, 'UPDATE'))
+		SELECT json_build_object('name', format('%I.%I', sn.nspname, sc.relname),
+			'min', s.seqmin, 'max', s.seqmax, 'step', s.seqincrement, 'cache', s.seqcache, 'cycles', s.seqcycle,
+			'mayUse', has_sequence_privilege(s.seqrelid, 'USAGE'), 'mayRead', has_sequence_privilege(s.seqrelid, 'SELECT'),
+			'maySet', has_sequence_privilege(s.seqrelid, 'UPDATE'), 'mayInsert', has_column_privilege(a.attrelid, a.attnum, 'INSERT'))
 		FROM pg_sequence s JOIN pg_class sc ON sc.oid = s.seqrelid JOIN pg_namespace sn ON sn.oid = sc.relnamespace
 		WHERE s.seqrelid IN (
 			SELECT objid FROM pg_depend
@@ -29,9 +32,11 @@ const sequenceSQL = `(
 
 // catalogueSequence is the value of sequenceSQL.
 type catalogueSequence struct {
-	Name   string
-	Max    int64
-	Usable bool
+	Name                  string
+	Min, Max, Step, Cache int64
+	Cycles                bool
+	// What the role may do with the sequence, and whether it may insert into the column.
+	MayUse, MayRead, MaySet, MayInsert bool
 }
 
 // A key's default is drawn from directly if it is a sequence's next number, and of no use if it is always the same.
@@ -42,44 +47,97 @@ var (
 
 func (found catalogueColumn) keySource(t *sqltable.Stored, ref string) (keys sqltable.KeySource) {
 	switch s := found.Sequence; {
-	case s != nil && s.Usable && (found.Identity || plainNextval.MatchString(found.Default)):
-		keys.Sequence = sequence{name: s.Name, max: s.Max, highest: "(SELECT max(" + ref + ")::int8 FROM " + t.Quoted + " AS t)"}
+	case s != nil && s.MayInsert && (s.MayUse || s.MayRead && s.MaySet) && (found.Identity || plainNextval.MatchString(found.Default)):
+		keys.Sequence = sequence{catalogueSequence: *s, table: t.Quoted, column: ref}
 	case found.Identity, !constantDefault.MatchString(found.Default):
 		keys.Default = true
 	}
 	return keys
 }
 
-// sequence implements sqltable.Sequence. Reading a sequence and moving it are
-// two steps, so all use of it is under a lock. That is held for one message:
-// rolling back to a savepoint frees it, and leaves the sequence moved.
+// maxWalk is the most numbers that are drawn to pass a key. Setting the sequence
+// would take back what other programs have drawn since it was read, so that is
+// left for a key which they cannot reach meanwhile.
+const maxWalk = 2000
+
+// sequence implements sqltable.Sequence. Other tables and programs may draw from
+// it too, so it only ever advances, in its own steps. Reading a sequence and
+// setting it are two steps, so that is done under a lock which drawing shares.
 type sequence struct {
-	name    string
-	max     int64
-	highest string // an expression for the table's largest key
+	catalogueSequence
+	table, column string
 }
 
-func (s sequence) Pass(c *sqlconn.Conn, key int64) error {
-	return s.draw(c, strconv.FormatInt(key, 10), 0, nil)
-}
-
+// Next draws until it has n free numbers, and at most once to the sequence's end or around its cycle.
 func (s sequence) Next(c *sqlconn.Conn, n int) (numbers []int64, err error) {
-	err = s.draw(c, s.highest, n, func(row []driver.Value) error {
+	// A series in a select list is made only as far as it is read, and a scalar subquery becomes no join that reads it all.
+	sql := fmt.Sprintf(`SELECT drawn.number FROM (
+	SELECT nextval(%s) AS number
+	FROM (SELECT generate_series(1, (SELECT least(%s, %d)::int8)) FROM pg_advisory_xact_lock_shared(%d)) AS tries) AS drawn
+WHERE drawn.number <> 0 AND (SELECT 1 FROM %s AS t WHERE %s = drawn.number LIMIT 1) IS NULL LIMIT %d`,
+		pq.QuoteLiteral(s.Name), s.left(), int64(math.MaxInt64), lockID("sequence", s.Name), s.table, s.column, n)
+	err = briefly(c, sql, func(row []driver.Value) error {
 		numbers = append(numbers, sqlconn.Int(row[0]))
 		return nil
 	})
-	slices.Sort(numbers)
+	if s.Cycles { // beside other writers, it may come round early
+		seen := make(map[int64]int, len(numbers))
+		numbers = slices.DeleteFunc(numbers, func(number int64) bool { seen[number]++; return seen[number] > 1 })
+	}
 	return numbers, err
 }
 
-// draw moves the sequence up to floor, and then takes n numbers, or as many as are left.
-func (s sequence) draw(c *sqlconn.Conn, floor string, n int, each func([]driver.Value) error) error {
-	name, used := pq.QuoteLiteral(s.name), "(SELECT last_value - (NOT is_called)::int FROM "+s.name+")"
-	sql := fmt.Sprintf(`WITH wanted AS MATERIALIZED (SELECT least(coalesce(%[1]s, 0), %[2]d) AS floor),
-locked AS MATERIALIZED (SELECT floor, pg_advisory_xact_lock(%[3]d) FROM wanted WHERE %[4]d > 0 OR floor > %[5]s),
-moved AS MATERIALIZED (SELECT CASE WHEN floor > %[5]s THEN setval(%[6]s, floor) ELSE %[5]s END AS used FROM locked)
-SELECT nextval(%[6]s) FROM moved, generate_series(1, least(%[4]d, %[2]d - used::numeric)::int)`,
-		floor, s.max, lockID("sequence", s.name), n, used, name)
+// Pass moves a rising sequence past each key that leaves it half of its remaining
+// numbers. A key beyond that is a marker, such as the largest integer.
+func (s sequence) Pass(c *sqlconn.Conn, keys iter.Seq[int64]) error {
+	if !s.MayRead || !s.MaySet || s.Step < 0 {
+		return nil
+	}
+	var highest, ordinary int64
+	for key := range keys {
+		if highest = max(highest, key); key <= s.Min/2+s.Max/2 {
+			ordinary = max(ordinary, key)
+		}
+	}
+	sql := fmt.Sprintf(`SELECT CASE WHEN walk > %[1]d THEN setval(%[2]s, (used + steps * %[3]d)::int8)
+	ELSE (SELECT max(nextval(%[2]s)) FROM generate_series(1, walk::int)) END
+FROM (SELECT %[4]s AS used FROM (SELECT pg_advisory_xact_lock(%[5]d) WHERE %[6]d > %[4]s) AS locked OFFSET 0) AS found,
+	div(CASE WHEN %[6]d - used <= %[8]d::numeric - %[6]d THEN %[6]d ELSE %[7]d END - used, %[3]d) AS steps,
+	least(steps + %[9]d, div(%[8]d - used, %[3]d)) AS walk
+WHERE steps > 0`,
+		maxWalk, pq.QuoteLiteral(s.Name), s.Step, s.used(), lockID("sequence", s.Name), highest, ordinary, s.Max,
+		s.Cache-1) // so many may come from this session's cache
+	return briefly(c, sql, func([]driver.Value) error { return nil })
+}
+
+// ends returns the sequence's first and last number.
+func (s sequence) ends() (first, last int64) {
+	if s.Step < 0 {
+		return s.Max, s.Min
+	}
+	return s.Min, s.Max
+}
+
+// used is an expression for the number one step before the next.
+func (s sequence) used() string {
+	if s.MayRead {
+		return fmt.Sprintf("(SELECT last_value::numeric - (NOT is_called)::int * %d FROM %s)", s.Step, s.Name)
+	}
+	first, _ := s.ends()
+	return fmt.Sprintf("coalesce(pg_sequence_last_value(%s), %d::numeric - %d)", pq.QuoteLiteral(s.Name), first, s.Step)
+}
+
+// left is an expression for how many different numbers can still be drawn.
+func (s sequence) left() string {
+	first, last := s.ends()
+	if s.Cycles {
+		return fmt.Sprintf("div(%d::numeric - %d, %d) + 1", last, first, s.Step)
+	}
+	return fmt.Sprintf("div(%d - %s, %d)", last, s.used(), s.Step)
+}
+
+// briefly runs a query and rolls it back, which frees its lock and leaves the sequence moved.
+func briefly(c *sqlconn.Conn, sql string, each func([]driver.Value) error) error {
 	if c.InTransaction() {
 		return between(c, "SAVEPOINT repokit_keys", sql, "ROLLBACK TO repokit_keys; RELEASE repokit_keys", each)
 	}

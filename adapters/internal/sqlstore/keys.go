@@ -3,7 +3,6 @@ package sqlstore
 import (
 	"database/sql/driver"
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/repokit/repokit/adapters"
@@ -23,23 +22,21 @@ func (w *writer) passKeys(ops []*adapters.Op) error {
 	if key.Stored.Keys.Sequence == nil || key.Field.Kind != adapters.KindInt {
 		return nil
 	}
-	var highest int64
-	for _, op := range ops {
-		highest = max(highest, op.Record[0].Int())
-	}
-	return key.Stored.Keys.Sequence.Pass(w.conn, highest)
+	return key.Stored.Keys.Sequence.Pass(w.conn, func(yield func(int64) bool) {
+		for _, op := range ops {
+			if !yield(op.Record[0].Int()) {
+				return
+			}
+		}
+	})
 }
 
 // insertGenerated numbers operations and inserts them. Another writer may store
 // one of the numbers first; that operation then gets a new one.
 func (w *writer) insertGenerated(group []*adapters.Op) error {
-	f := w.form(group[0], len(group))
-	if f.DefaultKey = w.table.Columns[0].Stored.Keys.Default; f.DefaultKey && f.Skip != sqltable.SkipNone {
-		f.Skip = sqltable.SkipTakenKey // the key is not known, so it must be the only reason for a miss
-	}
 	ops := slices.Clone(group)
 	for range maxDraws {
-		if err := w.insertNumbered(f, ops); err != nil {
+		if err := w.insertNumbered(ops); err != nil {
 			return err
 		}
 		ops = slices.DeleteFunc(ops, func(op *adapters.Op) bool { return op.Stored || op.Err != nil })
@@ -53,59 +50,114 @@ func (w *writer) insertGenerated(group []*adapters.Op) error {
 	return nil
 }
 
-func (w *writer) insertNumbered(f sqltable.Form, ops []*adapters.Op) error {
-	key := &w.table.Columns[0]
-	exhausted := fmt.Errorf("%w: field %s and column %q have no room for another key", contracts.ErrConstraint, key.Field.Field, key.Stored.Name)
-	fits := func(v adapters.Value) bool {
-		return v.Int() > 0 && v.Int() <= key.Field.Max && (key.Fit == nil || key.Fit(v) == nil)
-	}
-	if f.DefaultKey {
-		err := w.inParts(f, ops)
-		if err == nil && slices.ContainsFunc(ops, func(op *adapters.Op) bool { return op.Stored && !fits(op.Record[0]) }) {
-			return exhausted
-		}
-		return err
+// insertNumbered inserts as many of the operations as one draw has numbers for.
+func (w *writer) insertNumbered(ops []*adapters.Op) error {
+	key, f := &w.table.Columns[0], w.form(ops[0], len(ops))
+	if key.Stored.Keys.Default {
+		return w.insertDefault(f, ops)
 	}
 	numbers, err := w.nextKeys(len(ops))
 	if err != nil {
 		return err
 	}
-	usable := 0
-	for ; usable < len(numbers) && fits(adapters.Int(numbers[usable])); usable++ {
-		ops[usable].Record[0] = adapters.Int(numbers[usable])
+	numbers = slices.DeleteFunc(numbers, func(number int64) bool { return !holds(key, number) })
+	if len(numbers) == 0 {
+		return w.refuseNumbers(ops)
 	}
-	if err := w.inParts(f, ops[:usable]); err != nil {
+	for i, number := range numbers {
+		ops[i].Record[0] = adapters.Int(number)
+	}
+	return w.inParts(f, ops[:len(numbers)])
+}
+
+// insertDefault leaves the keys to the database.
+func (w *writer) insertDefault(f sqltable.Form, ops []*adapters.Op) error {
+	if f.DefaultKey = true; f.Skip != sqltable.SkipNone {
+		f.Skip = sqltable.SkipTakenKey // the key is not known, so it must be the only reason for a miss
+	}
+	key := &w.table.Columns[0]
+	err := w.inParts(f, ops)
+	if err == nil && slices.ContainsFunc(ops, func(op *adapters.Op) bool { return op.Stored && !holds(key, op.Record[0].Int()) }) {
+		return exhausted(key)
+	}
+	return err
+}
+
+// refuseNumbers fails operations for which there is no number, once it is sure of that.
+func (w *writer) refuseNumbers(ops []*adapters.Op) (err error) {
+	if !w.refreshed { // the column or its sequence may have been widened since it was described
+		w.refreshed = true
+		w.table, err = w.store.catalogue.refresh(w.conn, w.table.Schema)
 		return err
 	}
-	for _, op := range ops[usable:] {
+	refusal := exhausted(&w.table.Columns[0])
+	for _, op := range ops {
 		if !w.stopped() {
-			w.fail(op, exhausted)
+			w.fail(op, refusal)
 		}
 	}
 	return nil
 }
 
-// nextKeys returns n numbers for keys, or as many as are left.
+// holds reports whether a number can be a generated key.
+func holds(key *sqltable.Column, number int64) bool {
+	return number > 0 && number <= key.Field.Max && (key.Fit == nil || key.Fit(adapters.Int(number)) == nil)
+}
+
+func exhausted(key *sqltable.Column) error {
+	return fmt.Errorf("%w: field %s and column %q have no room for another key: there is no next number, or it is below 1 or too large",
+		contracts.ErrConstraint, key.Field.Field, key.Stored.Name)
+}
+
+// nextKeys returns up to n numbers for keys, and none only if none is left.
 func (w *writer) nextKeys(n int) ([]int64, error) {
 	key := &w.table.Columns[0]
 	if sequence := key.Stored.Keys.Sequence; sequence != nil {
 		return sequence.Next(w.conn, n)
 	}
-	var highest int64
-	err := w.conn.Query(w.conn.Statement(w.table.HighestKey()), func(row []driver.Value) error {
-		for _, stored := range row {
-			v, err := key.Decode(stored)
+	found, err := w.queryKeys(w.table.HighestKey())
+	if err != nil {
+		return nil, err
+	}
+	after, last := max(0, found[0], found[1]), key.Field.Max
+	if !holds(key, after+1) && key.Stored.Keys.Highest == "" {
+		// A table that may use a deleted key again may as well use one below its largest.
+		last = largestHeld(key)
+		if found, err = w.queryKeys(w.table.HighestGap(last)); err != nil {
+			return nil, err
+		}
+		if after = found[0]; found[1] > 0 {
+			last = min(last, found[1]-1)
+		}
+	}
+	numbers := make([]int64, max(0, min(int64(n), last-after)))
+	for i := range numbers {
+		numbers[i] = after + 1 + int64(i)
+	}
+	return numbers, nil
+}
+
+// queryKeys reads a row of one or two keys. What is NULL or missing is 0.
+func (w *writer) queryKeys(sql string) (found [2]int64, err error) {
+	err = w.conn.Query(w.conn.Statement(sql), func(row []driver.Value) error {
+		for i, stored := range row {
+			v, err := w.table.Columns[0].Decode(stored)
 			if err != nil {
 				return err
 			}
-			highest = max(highest, v.Int())
+			found[i] = v.Int()
 		}
 		return nil
 	})
-	numbers := make([]int64, min(int64(n), math.MaxInt64-highest))
-	for i := range numbers {
-		highest++
-		numbers[i] = highest
+	return found, err
+}
+
+// largestHeld returns the largest number that both the field and the column can hold.
+func largestHeld(key *sqltable.Column) (largest int64) {
+	for bit := int64(1) << 62; bit > 0; bit >>= 1 {
+		if holds(key, largest|bit) {
+			largest |= bit
+		}
 	}
-	return numbers, err
+	return largest
 }

@@ -1,6 +1,11 @@
 package sqltable
 
-import "github.com/repokit/repokit/adapters/internal/sqlconn"
+import (
+	"fmt"
+	"iter"
+
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
+)
 
 // KeySource says where a key column's next numbers come from. With no field
 // set, they follow the largest key in the table.
@@ -13,10 +18,19 @@ type KeySource struct {
 	Highest string
 }
 
-// Sequence numbers rows, and stays above the keys that are given by hand.
+// Sequence numbers rows.
 type Sequence interface {
-	// Next returns n rising numbers, above every key in the table.
+	// Next returns the next n numbers that are not keys of the table, or as many as are left.
 	Next(c *sqlconn.Conn, n int) ([]int64, error)
-	// Pass makes all later numbers greater than key.
-	Pass(c *sqlconn.Conn, key int64) error
+	// Pass keeps later numbers clear of keys that are given by hand, if that leaves the sequence room.
+	Pass(c *sqlconn.Conn, keys iter.Seq[int64]) error
+}
+
+// HighestGap returns a query for the highest run of free keys between 1 and limit. Its
+// row has the key before the run, or 0, and the key after it, or NULL. The run may be empty.
+func (t *Table) HighestGap(limit int64) string {
+	return fmt.Sprintf(`SELECT gap.k, (SELECT MIN(%[1]s) FROM %[2]s AS t WHERE %[1]s > gap.k) FROM (SELECT coalesce((
+	SELECT held.k FROM (SELECT %[1]s AS k FROM %[2]s AS t) AS held
+	WHERE held.k > 0 AND held.k < %[3]d AND (SELECT 1 FROM %[2]s AS t WHERE %[1]s = held.k + 1 LIMIT 1) IS NULL
+	ORDER BY held.k DESC LIMIT 1), 0) AS k) AS gap`, t.Columns[0].Sort.Expr, t.Quoted, limit)
 }
