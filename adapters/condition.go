@@ -25,20 +25,8 @@ type Condition struct {
 	Decimal bool
 }
 
-// Match reports whether the record meets the condition. It does not, whatever
-// the rest says, if a Decimal comparison meets a value that is no number.
-func (c *Condition) Match(record Record) bool { return c.holds(record) && !c.undefined(record) }
-
-func (c *Condition) undefined(record Record) bool {
-	for i := range c.Conditions {
-		if c.Conditions[i].undefined(record) {
-			return true
-		}
-	}
-	return c.Decimal && !record[c.Column].IsNull() && !decimal.Valid(record[c.Column].text)
-}
-
-func (c *Condition) holds(record Record) bool {
+// Match reports whether the record meets the condition.
+func (c *Condition) Match(record Record) bool {
 	switch c.Op {
 	case query.OpAll:
 		return true
@@ -55,10 +43,10 @@ func (c *Condition) holds(record Record) bool {
 	}
 }
 
-// hasOperand reports whether holds gives that result for any operand.
+// hasOperand reports whether Match gives that result for any operand.
 func (c *Condition) hasOperand(result bool, record Record) bool {
 	for i := range c.Conditions {
-		if c.Conditions[i].holds(record) == result {
+		if c.Conditions[i].Match(record) == result {
 			return true
 		}
 	}
@@ -70,6 +58,8 @@ func (c *Condition) compare(v Value) bool {
 	switch {
 	case c.Decimal && c.Op == query.OpIn:
 		v.text = decimal.Canonical(v.text)
+	case c.Decimal && !decimal.Valid(v.text):
+		return false
 	case c.Decimal:
 		v, operand = Int(int64(decimal.Compare(v.text, operand.text))), Int(0)
 	}

@@ -82,7 +82,7 @@ type QueryRequest struct {
 	LockTimeout time.Duration
 }
 
-// Order sorts by one column, as [Value.Compare] does.
+// Order sorts by one column, as [Value.Compare] does, unless a [DecimalComparer] sorts by a decimal.
 type Order struct {
 	Column     int // an index into Schema.Columns
 	Descending bool

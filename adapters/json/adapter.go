@@ -63,6 +63,9 @@ type adapter struct {
 	collections map[string]*collection
 }
 
+// ComparesDecimals implements [adapters.DecimalComparer].
+func (*adapter) ComparesDecimals() {}
+
 // view is a collection as one schema sees it.
 type view struct {
 	collection *collection

@@ -73,12 +73,16 @@ func (v *view) load(ctx context.Context, w wait) (*snapshot, error) {
 func checkSameKey(known, schema *adapters.Schema) error {
 	a, b := known.Columns[:known.KeyColumns], schema.Columns[:schema.KeyColumns]
 	if sameNames(keyNames(known), keyNames(schema)) &&
-		slices.EqualFunc(a, b, func(x, y adapters.Column) bool { return x.Kind == y.Kind }) {
+		slices.EqualFunc(a, b, func(x, y adapters.Column) bool { return x.Kind == y.Kind && x.Decimal == y.Decimal }) {
 		return nil
 	}
 	show := func(columns []adapters.Column) (key []string) {
 		for _, column := range columns {
-			key = append(key, fmt.Sprintf("%q (%s)", column.Name, column.Kind))
+			kind := column.Kind.String()
+			if column.Decimal {
+				kind = "decimal"
+			}
+			key = append(key, fmt.Sprintf("%q (%s)", column.Name, kind))
 		}
 		return key
 	}

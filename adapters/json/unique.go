@@ -26,17 +26,22 @@ type uniqueIndex struct {
 
 type holder struct{ value, key string }
 
-// uniquesOf returns the unique indexes that a schema declares.
+// uniquesOf returns the unique indexes that a schema declares. One with decimals
+// comes twice: for their text, and for the numbers that they spell.
 func uniquesOf(schema *adapters.Schema) (indexes []journal.Index) {
 	for _, index := range schema.Indexes {
 		if !index.Unique {
 			continue
 		}
-		var columns journal.Index
+		var columns, numbers journal.Index
 		for _, i := range index.Columns {
-			columns = append(columns, journal.Column{Name: schema.Columns[i].Name, Kind: schema.Columns[i].Kind})
+			c := schema.Columns[i]
+			columns = append(columns, journal.Column{Name: c.Name, Kind: c.Kind})
+			numbers = append(numbers, journal.Column{Name: c.Name, Kind: c.Kind, Decimal: c.Decimal})
 		}
-		indexes = append(indexes, columns)
+		if indexes = append(indexes, columns); !slices.Equal(columns, numbers) {
+			indexes = append(indexes, numbers)
+		}
 	}
 	return indexes
 }
@@ -62,9 +67,9 @@ func (t *table) addUniques(indexes []journal.Index) {
 }
 
 func (t *table) newUnique(columns journal.Index) uniqueIndex {
-	schema := &adapters.Schema{}
+	schema := &adapters.Schema{KeyColumns: len(columns)} // so that a number reads the same in any spelling
 	for _, column := range columns {
-		schema.Columns = append(schema.Columns, adapters.Column{Name: column.Name, Kind: column.Kind, Nullable: true})
+		schema.Columns = append(schema.Columns, adapters.Column{Name: column.Name, Kind: column.Kind, Decimal: column.Decimal, Nullable: true})
 	}
 	u := uniqueIndex{columns: columns, object: record.NewCodec(schema).NewObject()}
 	u.holders = btree.NewG(treeDegree, func(a, b holder) bool {
@@ -79,10 +84,11 @@ func (t *table) newUnique(columns journal.Index) uniqueIndex {
 }
 
 // checkFree returns ErrDuplicate if a record would take another's unique value.
-func (t *table) checkFree(key, text string) error {
+func (t *table) checkFree(old *row, text string) error {
 	for i := range t.uniques {
 		u := &t.uniques[i]
-		if other, taken := u.otherHolder(holder{u.valueOf(text), key}); taken {
+		value := u.valueOf(text)
+		if other, taken := u.otherHolder(holder{value, old.key}); taken && value != u.valueOf(old.text) {
 			return fmt.Errorf("%w: key %s has the same %s", contracts.ErrDuplicate, showKey(other), u.names())
 		}
 	}
@@ -93,7 +99,7 @@ func (t *table) checkFree(key, text string) error {
 func (t *table) checkUniques() error {
 	for i := range t.uniques {
 		u := &t.uniques[i]
-		if u.clashes == 0 {
+		if u.clashes == 0 || u.comparesNumbers() {
 			continue
 		}
 		var first, second holder
@@ -109,6 +115,12 @@ func (t *table) checkUniques() error {
 		}
 	}
 	return nil
+}
+
+// comparesNumbers reports whether the index has decimals. Records that hold one number in
+// different spellings may be in the file by right, from a writer that compares text.
+func (u *uniqueIndex) comparesNumbers() bool {
+	return slices.ContainsFunc(u.columns, func(column journal.Column) bool { return column.Decimal })
 }
 
 // move follows a change of one record's text.

@@ -2,7 +2,6 @@ package postgres
 
 import (
 	"fmt"
-	"slices"
 
 	"github.com/lib/pq"
 
@@ -14,26 +13,13 @@ import (
 // canonicalDecimal matches a number that has no exponent, and no needless sign, zero or point.
 const canonicalDecimal = `^(0|-?[1-9][0-9]*|-?(0|[1-9][0-9]*)[.][0-9]*[1-9])$`
 
-// nonNumbers are what a numeric can hold beside numbers.
-var nonNumbers = []string{"NaN", "Infinity", "-Infinity"}
-
 // decimalCodec makes the text codec of a column compare numbers.
 func (c *column) decimalCodec(field adapters.Column) (sqltable.Codec, bool) {
 	codec := c.textCodec(field)
 	switch {
 	case integerLimits[c.name] != 0:
 		codec.Fit = func(v adapters.Value) error { return c.fitDecimal(decimal.Canonical(v.Text())) }
-	case c.name == "numeric":
-		codec.Guard = fmt.Sprintf("CASE WHEN %[1]s - %[1]s <> 0 THEN %[2]s IS NULL ELSE true END", c.ref, c.noDecimal(c.ref+"::text"))
-		if fit := codec.Fit; c.modifier < modifierHeader {
-			codec.Fit = func(v adapters.Value) error {
-				if slices.Contains(nonNumbers, v.Text()) {
-					return nil
-				}
-				return fit(v)
-			}
-		}
-	default:
+	case c.name != "numeric":
 		c.compareTextAsDecimal(&codec)
 	}
 	return codec, c.keepsText()

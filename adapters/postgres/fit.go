@@ -114,7 +114,10 @@ func (c *column) fitDecimal(text string) error {
 	if !ok || number.IsZero() {
 		return must(ok, "it is not a decimal number")
 	}
-	mostBefore, mostAfter := int64(131072), int64(16383) // the limits of any numeric
+	if !number.IsFinite() {
+		return must(c.modifier < modifierHeader || text == "NaN", "it is infinite")
+	}
+	mostBefore, mostAfter := int64(decimal.MaxBefore), int64(decimal.MaxAfter)
 	if c.modifier >= modifierHeader {
 		packed := int64(c.modifier - modifierHeader)
 		mostAfter = (packed&0x7ff ^ 0x400) - 0x400 // the scale is signed, in 11 bits

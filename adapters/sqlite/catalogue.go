@@ -125,7 +125,7 @@ func (t *table) readColumns() error {
 		t.Indexes = append(t.Indexes, sqltable.StoredIndex{Columns: key, Unique: true})
 	}
 	for i, c := range columns {
-		if err := t.inspect(c, t.Columns[i].Computed); err != nil {
+		if err := t.inspect(c, &t.Columns[i]); err != nil {
 			return err
 		}
 		t.Columns[i].Adapt = func(field adapters.Column) (sqltable.Codec, bool) {

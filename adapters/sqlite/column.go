@@ -53,6 +53,8 @@ type column struct {
 	collated       bool
 	canonicalTimes bool
 	key            bool
+	// uniqueByNumber means that its unique indexes take all spellings of a decimal for the same.
+	uniqueByNumber bool
 	// samples are some of its values, none NULL.
 	samples []driver.Value
 	// misspelt means that the samples kept a field from fitting.

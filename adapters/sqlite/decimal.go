@@ -54,13 +54,28 @@ func (c *column) decimalCodec(codec sqltable.Codec) sqltable.Codec {
 	if c.affinity != text && c.affinity != none {
 		return c.convertedDecimalCodec(codec, exact)
 	}
-	codec.Sort, codec.Equal = exact, []sqltable.Side{exact}
-	codec.Spellings = &sqltable.Spellings{Same: sqltable.Side{Expr: decimalIdentity(c.ref), Via: decimalIdentity}}
+	codec.Sort = exact
+	same := exact
 	if c.affinity == text {
-		codec.Encode, codec.Equal[0] = sqltable.EncodeText, codec.Spellings.Same
+		codec.Encode, codec.Identity = sqltable.EncodeText, decimalIdentity(c.ref)
 		codec.Guard = "(" + c.ref + " IS NULL OR " + exact.Expr + " IS NOT NULL)"
+		same = sqltable.Side{Expr: codec.Identity, Via: decimalIdentity}
+	}
+	codec.Equal = []sqltable.Side{same}
+	if c.key || !c.uniqueByNumber { // an upsert finds its row by the key's own index
+		codec.Spellings = &sqltable.Spellings{Same: same}
 	}
 	return codec
+}
+
+// readUniqueByNumber finds whether each unique index on a column has its twin on the decimalIdentity.
+func (t *table) readUniqueByNumber(c *column, name string) error {
+	const sql = `SELECT count(*) FILTER (WHERE instr(m.sql, ?3)) >= count(*) FILTER (WHERE ?2 IN (SELECT name FROM pragma_index_info(l.name)))
+		FROM pragma_index_list(?1) AS l LEFT JOIN sqlite_master AS m ON m.name = l.name WHERE l."unique"`
+	return t.conn.Query(t.conn.Statement(sql, t.Name, name, decimalIdentity(c.ref)), func(row []driver.Value) error {
+		c.uniqueByNumber = sqlconn.Bool(row[0])
+		return nil
+	})
 }
 
 // convertedDecimalCodec is for a column that turns a decimal into an integer or a real.
@@ -82,7 +97,7 @@ func (c *column) convertedDecimalCodec(codec sqltable.Codec, exact sqltable.Side
 // asNumber returns the integer or real that the column keeps and that reads as the decimal, or else the text.
 func (c *column) asNumber(text string) driver.Value {
 	number, ok := decimal.Parse(text)
-	if !ok {
+	if !ok || !number.IsFinite() {
 		return text
 	}
 	if n, err := strconv.ParseInt(number.String(), 10, 64); err == nil && c.affinity != floating {

@@ -19,8 +19,13 @@ const sampleQuery = `SELECT v FROM (SELECT CASE WHEN octet_length(%[1]s) <= 80 T
 	`WHEN typeof(%[1]s) = 'text' THEN '' END AS v FROM %[2]s NOT INDEXED LIMIT 10000) WHERE v IS NOT NULL LIMIT 100`
 
 // inspect finds out what the catalogue does not tell about a column.
-func (t *table) inspect(c *column, computed bool) error {
-	if computed { // its expression may call a function that only its application has
+func (t *table) inspect(c *column, stored *sqltable.StoredColumn) error {
+	if c.affinity == text {
+		if err := t.readUniqueByNumber(c, stored.Name); err != nil {
+			return err
+		}
+	}
+	if stored.Computed { // its expression may call a function that only its application has
 		return nil
 	}
 	return t.sample(c)

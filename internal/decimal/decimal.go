@@ -1,5 +1,7 @@
 // Package decimal reads and compares decimal numbers that are written as text,
 // exactly and at any precision. It does no arithmetic.
+//
+// The order is that of PostgreSQL's numeric: -Infinity, the finite numbers, Infinity, NaN.
 package decimal
 
 import (
@@ -10,26 +12,45 @@ import (
 )
 
 // Pattern matches the texts that [Parse] accepts, in Go and in PostgreSQL.
-const Pattern = `^[+-]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][+-]?[0-9]{1,9})?$`
+const Pattern = `^([+-]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][+-]?[0-9]{1,9})?|-?Infinity|NaN)$`
+
+// MaxBefore and MaxAfter are the most digits that every database takes before a point and after it.
+const MaxBefore, MaxAfter = 131072, 16383
 
 const (
 	maxExponentDigits = 9
 	// maxPadding is the most zeros that String writes in place of an exponent.
-	maxPadding = 20_000
+	maxPadding = MaxAfter
+)
+
+// class orders numbers roughly. That of a finite number is its sign.
+type class int
+
+const (
+	negativeInfinity class = iota - 2
+	negative
+	zero
+	positive
+	infinity
+	notANumber
 )
 
 // Number is 0.digits times ten to the power of point. Equal numbers are ==, and the zero Number is 0.
 type Number struct {
-	sign   int
+	class  class
 	digits string // with no zero at either end
 	point  int64
 }
 
 // Parse reads a number in any usual spelling: 1.50, +1.5, .5, 15e-1.
 func Parse(text string) (n Number, ok bool) {
-	n.sign = 1
-	if strings.HasPrefix(text, "-") {
-		n.sign = -1
+	switch text {
+	case "-Infinity":
+		return Number{class: negativeInfinity}, true
+	case "Infinity":
+		return Number{class: infinity}, true
+	case "NaN":
+		return Number{class: notANumber}, true
 	}
 	mantissa, exponent := unsigned(text), int64(0)
 	if e := strings.IndexAny(mantissa, "eE"); e >= 0 {
@@ -49,7 +70,10 @@ func Parse(text string) (n Number, ok bool) {
 	if significant == "" {
 		return Number{}, true
 	}
-	n.digits, n.point = strings.TrimRight(significant, "0"), int64(len(significant)-len(fraction))+exponent
+	n = Number{class: positive, digits: strings.TrimRight(significant, "0"), point: int64(len(significant)-len(fraction)) + exponent}
+	if text[0] == '-' {
+		n.class = negative
+	}
 	return n, true
 }
 
@@ -64,10 +88,17 @@ func allDigits(text string) bool {
 	return !strings.ContainsFunc(text, func(r rune) bool { return r < '0' || r > '9' })
 }
 
-// Valid reports whether a text is a number. NaN and the infinities are none.
+// Valid reports whether [Parse] accepts a text.
 func Valid(text string) bool {
 	_, ok := Parse(text)
 	return ok
+}
+
+// InRange reports whether a text is a number within [MaxBefore] and [MaxAfter].
+func InRange(text string) bool {
+	n, ok := Parse(text)
+	before, after := n.Places()
+	return ok && before <= MaxBefore && after <= MaxAfter
 }
 
 // Canonical returns a number as [Number.String] spells it, and any other text as it is.
@@ -84,7 +115,7 @@ func Compare(a, b string) int {
 	y, yOK := Parse(b)
 	switch {
 	case xOK && yOK:
-		return cmp.Or(cmp.Compare(x.sign, y.sign), x.sign*cmp.Or(cmp.Compare(x.point, y.point), strings.Compare(x.digits, y.digits)))
+		return cmp.Or(cmp.Compare(x.class, y.class), int(x.class)*cmp.Or(cmp.Compare(x.point, y.point), strings.Compare(x.digits, y.digits)))
 	case xOK:
 		return -1
 	case yOK:
@@ -94,7 +125,10 @@ func Compare(a, b string) int {
 }
 
 // IsZero reports whether the number is 0.
-func (n Number) IsZero() bool { return n.sign == 0 }
+func (n Number) IsZero() bool { return n.class == zero }
+
+// IsFinite reports whether the number is neither an infinity nor NaN.
+func (n Number) IsFinite() bool { return n.class >= negative && n.class <= positive }
 
 // Places returns how many digits a number needs before its point and after.
 // Either may be negative: 1200 needs 4 and -2.
@@ -103,12 +137,16 @@ func (n Number) Places() (before, after int64) { return n.point, int64(len(n.dig
 // String returns the number's canonical spelling, which has no needless sign, zero or point: -0.5, 120.
 func (n Number) String() string {
 	sign := ""
-	if n.sign < 0 {
+	if n.class < zero {
 		sign = "-"
 	}
 	switch before, after := n.Places(); {
 	case n.IsZero():
 		return "0"
+	case n.class == notANumber:
+		return "NaN"
+	case !n.IsFinite():
+		return sign + "Infinity"
 	case min(before, after) < -maxPadding:
 		return sign + n.digits + "e" + strconv.FormatInt(-after, 10)
 	case after <= 0:
@@ -123,8 +161,8 @@ func (n Number) String() string {
 // SortKey returns bytes that sort as the numbers do. It is never empty.
 func (n Number) SortKey() []byte {
 	const bias = 1 << 40 // makes every point positive
-	key := fmt.Appendf([]byte{byte('1' + n.sign)}, "%012x%s.", n.point+bias, n.digits)
-	for i := 1; n.sign < 0 && i < len(key); i++ {
+	key := fmt.Appendf(nil, "%d%012x%s.", n.class-negativeInfinity, n.point+bias, n.digits)
+	for i := 1; n.class == negative && i < len(key); i++ {
 		key[i] = ^key[i]
 	}
 	return key

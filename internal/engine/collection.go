@@ -17,6 +17,8 @@ type Collection struct {
 	engine  *Engine
 	mapping *mapping.Mapping
 	schema  *adapters.Schema
+	// spellings is what the mapping asks for the text of a decimal that identifies an entity.
+	spellings *spellings
 	// rank places the collection in the global lock order. It is the same for all
 	// names that may mean one table: in any letter case, with a schema or without.
 	rank string
@@ -44,8 +46,11 @@ func (e *Engine) Collection(ctx context.Context, m *mapping.Mapping, name string
 	if blocked {
 		mode = adapters.SchemaVerify
 	}
-	err = e.direct(func(adapters.Session) error {
-		return e.adapter.Prepare(ctx, adapters.PrepareRequest{Schema: c.schema, Mode: mode, LockTimeout: e.config.LockTimeout})
+	err = e.direct(func(session adapters.Session) error {
+		if err := e.adapter.Prepare(ctx, adapters.PrepareRequest{Schema: c.schema, Mode: mode, LockTimeout: e.config.LockTimeout}); err != nil {
+			return err
+		}
+		return c.spellings.learn(ctx, session, adapters.QueryRequest{Schema: c.schema, LockTimeout: e.config.LockTimeout})
 	})
 	if blocked && errors.Is(err, contracts.ErrSchema) {
 		err = fmt.Errorf("%w; the schema cannot change inside a transaction, so call For before it", err)
@@ -81,7 +86,11 @@ func (e *Engine) bind(m *mapping.Mapping, name string) (*Collection, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Collection{engine: e, mapping: m, schema: schema, rank: strings.ToLower(name[strings.LastIndexByte(name, '.')+1:])}
+	spellings := newSpellings(e.adapter, schema)
+	c := &Collection{
+		engine: e, mapping: m.Respelled(spellings.columns, spellings.spell), schema: schema, spellings: spellings,
+		rank: strings.ToLower(name[strings.LastIndexByte(name, '.')+1:]),
+	}
 	e.collections[id] = c
 	return c, nil
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/internal/decimal"
 	"github.com/repokit/repokit/query"
 )
 
@@ -48,7 +49,8 @@ func (c *Collection) decodeCursor(ordering []adapters.Order, cursor query.Cursor
 	// Anyone can compute a checksum, so the values are checked like any other input.
 	for i, order := range ordering {
 		null := place[i].IsNull() && order.Column >= c.schema.KeyColumns
-		if !null && (place[i].Kind() != c.schema.Columns[order.Column].Kind || !isStorable(place[i])) {
+		column := &c.schema.Columns[order.Column]
+		if !null && (place[i].Kind() != column.Kind || !isStorable(place[i]) || column.Decimal && !decimal.Valid(place[i].Text())) {
 			return nil, errDamagedCursor
 		}
 	}

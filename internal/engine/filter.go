@@ -98,7 +98,7 @@ func (c *Collection) comparison(f query.Filter) (adapters.Condition, error) {
 		anyOf.Conditions, values = append(anyOf.Conditions, isNull), values[1:]
 	}
 	if len(values) > 0 {
-		anyOf.Conditions = append(anyOf.Conditions, adapters.Condition{Op: f.Op, Column: column, Values: values})
+		anyOf.Conditions = append(anyOf.Conditions, adapters.Condition{Op: f.Op, Column: column, Values: values, Decimal: c.comparesNumbers(column, f.Op)})
 	}
 	if len(anyOf.Conditions) == 1 {
 		return anyOf.Conditions[0], nil
@@ -112,10 +112,14 @@ func (c *Collection) operands(column int, f query.Filter) ([]adapters.Value, err
 	if f.Op == query.OpIn && len(given) == 1 {
 		given = spread(given)
 	}
+	convert := c.mapping.Operand
+	if c.comparesNumbers(column, f.Op) {
+		convert = c.mapping.DecimalOperand
+	}
 	values := make([]adapters.Value, len(given))
 	for i, value := range given {
 		var err error
-		if values[i], err = c.mapping.Operand(column, value); err != nil {
+		if values[i], err = convert(column, value); err != nil {
 			return nil, err
 		}
 	}

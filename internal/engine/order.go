@@ -6,6 +6,7 @@ import (
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/internal/decimal"
 )
 
 // place returns the values that fix a record's place in an ordering.
@@ -26,35 +27,38 @@ func checkAdvance(from, to []adapters.Value) error {
 }
 
 // isPast reports whether a record comes after a place.
-func isPast(ordering []adapters.Order, record adapters.Record, place []adapters.Value) bool {
+func isPast(schema *adapters.Schema, ordering []adapters.Order, record adapters.Record, place []adapters.Value) bool {
 	for i, order := range ordering {
-		if c := compareBy(order, record[order.Column], place[i]); c != 0 {
+		if c := compareBy(schema, order, record[order.Column], place[i]); c != 0 {
 			return c > 0
 		}
 	}
 	return false
 }
 
-func compareRecords(ordering []adapters.Order, a, b adapters.Record) int {
+func compareRecords(schema *adapters.Schema, ordering []adapters.Order, a, b adapters.Record) int {
 	for _, order := range ordering {
-		if c := compareBy(order, a[order.Column], b[order.Column]); c != 0 {
+		if c := compareBy(schema, order, a[order.Column], b[order.Column]); c != 0 {
 			return c
 		}
 	}
 	return 0
 }
 
-func compareBy(order adapters.Order, a, b adapters.Value) int {
+func compareBy(schema *adapters.Schema, order adapters.Order, a, b adapters.Value) int {
 	if order.Descending {
-		return b.Compare(a)
+		a, b = b, a
+	}
+	if schema.Columns[order.Column].Decimal && !a.IsNull() && !b.IsNull() {
+		return decimal.Compare(a.Text(), b.Text())
 	}
 	return a.Compare(b)
 }
 
-// isKeyOrder reports whether an ordering is that of the key, in the given direction.
+// isKeyOrder reports whether an ordering is that in which keys are stored, in the given direction.
 func isKeyOrder(schema *adapters.Schema, ordering []adapters.Order, descending bool) bool {
 	for column, order := range ordering[:schema.KeyColumns] {
-		if order != (adapters.Order{Column: column, Descending: descending}) {
+		if order != (adapters.Order{Column: column, Descending: descending}) || schema.Columns[column].Decimal {
 			return false
 		}
 	}

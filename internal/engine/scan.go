@@ -8,33 +8,61 @@ import (
 	"github.com/repokit/repokit/adapters"
 )
 
-// scanner filters, sorts and counts for a session that can only scan.
+// scanner filters, sorts and counts where a session cannot.
 type scanner struct{ session adapters.Session }
 
 func querierOf(session adapters.Session) adapters.Querier {
-	if querier, ok := session.(adapters.Querier); ok {
-		return querier
+	querier, ok := session.(adapters.Querier)
+	switch {
+	case !ok:
+		return scanner{session}
+	case !comparesDecimals(session):
+		return textQuerier{querier, scanner{session}}
 	}
-	return scanner{session}
+	return querier
 }
 
 var errEnough = errors.New("enough records")
 
-// matches yields, in key order from after on, the records that the request selects.
-func (s scanner) matches(ctx context.Context, req adapters.QueryRequest, after adapters.Key, yield adapters.Yield) error {
-	return s.session.Scan(ctx, adapters.ScanRequest{
-		Schema: req.Schema, After: after, LockTimeout: req.LockTimeout,
-		Yield: func(record adapters.Record) error {
-			if !req.Where.Match(record) || req.After != nil && !isPast(req.OrderBy, record, req.After) {
-				return ctx.Err()
-			}
-			return yield(record)
-		},
+// inStoredOrder yields records in the order of their keys' values, which for a decimal is
+// that of its text. They include all that match the request's filter, and are locked as it asks.
+func inStoredOrder(ctx context.Context, session adapters.Session, req adapters.QueryRequest, yield adapters.Yield) error {
+	querier, ok := session.(adapters.Querier)
+	if !ok {
+		scan := adapters.ScanRequest{Schema: req.Schema, LockTimeout: req.LockTimeout, Yield: yield}
+		if req.After != nil && isKeyOrder(req.Schema, req.OrderBy, false) {
+			scan.After = req.After[:req.Schema.KeyColumns]
+		}
+		return session.Scan(ctx, scan)
+	}
+	byKey := make([]adapters.Order, req.Schema.KeyColumns)
+	for i := range byKey {
+		byKey[i].Column = i
+	}
+	return querier.Query(ctx, adapters.QueryRequest{
+		Schema: req.Schema, Where: withoutDecimals(req.Where), OrderBy: byKey, Lock: req.Lock, LockTimeout: req.LockTimeout, Yield: yield,
+	})
+}
+
+// matches yields the records that the request selects.
+func (s scanner) matches(ctx context.Context, req adapters.QueryRequest, yield adapters.Yield) error {
+	filtered, sorted := decimalsIn(req.Where), decimalsAmong(req.Schema, req.OrderBy)
+	return inStoredOrder(ctx, s.session, req, func(record adapters.Record) error {
+		if err := checkDecimals(req.Schema, filtered, record); err != nil {
+			return err
+		}
+		if !req.Where.Match(record) || req.After != nil && !isPast(req.Schema, req.OrderBy, record, req.After) {
+			return ctx.Err()
+		}
+		if err := checkDecimals(req.Schema, sorted, record); err != nil {
+			return err
+		}
+		return yield(record)
 	})
 }
 
 func (s scanner) Count(ctx context.Context, req adapters.QueryRequest) (count int, err error) {
-	err = s.matches(ctx, req, nil, func(adapters.Record) error {
+	err = s.matches(ctx, req, func(adapters.Record) error {
 		count++
 		return nil
 	})
@@ -45,12 +73,8 @@ func (s scanner) Query(ctx context.Context, req adapters.QueryRequest) error {
 	if !isKeyOrder(req.Schema, req.OrderBy, false) {
 		return s.sorted(ctx, req)
 	}
-	var after adapters.Key
-	if req.After != nil {
-		after = req.After[:req.Schema.KeyColumns]
-	}
 	count := 0
-	err := s.matches(ctx, req, after, func(record adapters.Record) error {
+	err := s.matches(ctx, req, func(record adapters.Record) error {
 		if err := req.Yield(record); err != nil {
 			return err
 		}
@@ -70,13 +94,13 @@ func (s scanner) sorted(ctx context.Context, req adapters.QueryRequest) error {
 	var best []adapters.Record
 	var worst adapters.Record // the last of a full selection
 	trim := func() {
-		slices.SortFunc(best, func(a, b adapters.Record) int { return compareRecords(req.OrderBy, a, b) })
+		slices.SortFunc(best, func(a, b adapters.Record) int { return compareRecords(req.Schema, req.OrderBy, a, b) })
 		if req.Limit > 0 && len(best) >= req.Limit {
 			best, worst = best[:req.Limit], best[req.Limit-1]
 		}
 	}
-	err := s.matches(ctx, req, nil, func(record adapters.Record) error {
-		if worst == nil || compareRecords(req.OrderBy, record, worst) < 0 {
+	err := s.matches(ctx, req, func(record adapters.Record) error {
+		if worst == nil || compareRecords(req.Schema, req.OrderBy, record, worst) < 0 {
 			if best = append(best, slices.Clone(record)); req.Limit > 0 && len(best)/2 >= req.Limit {
 				trim()
 			}

@@ -84,7 +84,7 @@ func (r *read) stream(ctx context.Context, req adapters.QueryRequest, yield adap
 		}
 		seen := 0
 		err := records.each(func(record adapters.Record) error {
-			if sent > 0 && end != nil && isPast(req.OrderBy, record, end) {
+			if sent > 0 && end != nil && isPast(req.Schema, req.OrderBy, record, end) {
 				return errEnough
 			}
 			if seen++; seen == streamPage {

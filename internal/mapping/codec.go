@@ -18,6 +18,7 @@ type codec struct {
 	nullable bool
 	max      int64
 	float32  bool
+	decimal  bool
 	// encode's error is a phrase that follows the field's name, such as "is NaN".
 	encode func(place reflect.Value) (adapters.Value, error)
 	// decode fills a zero place. It is called through set.

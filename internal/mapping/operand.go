@@ -14,10 +14,15 @@ import (
 func (m *Mapping) Operand(column int, value any) (adapters.Value, error) {
 	f := &m.fields[column]
 	v, err := f.operand(reflect.ValueOf(value))
-	if err != nil {
-		return adapters.Value{}, fmt.Errorf("%w: the %T value for column %q %w", contracts.ErrInvalid, value, f.column, err)
+	return v, f.badOperand(value, err)
+}
+
+// badOperand words a fault, if there is one.
+func (f *field) badOperand(value any, fault error) error {
+	if fault == nil {
+		return nil
 	}
-	return v, nil
+	return fmt.Errorf("%w: the %T value for column %q %w", contracts.ErrInvalid, value, f.column, fault)
 }
 
 func (f *field) operand(given reflect.Value) (adapters.Value, error) {

@@ -42,6 +42,9 @@ func valuerCodec(t reflect.Type) (codec, error) {
 		return codec{}, err
 	}
 	c := codec{kind: v.kind, nullable: v.scansNull || v.zeroIsNull, encode: v.encode, decode: v.decode}
+	if c.decimal = v.isDecimal(t); c.decimal {
+		c.decode = v.decodeDecimal
+	}
 	if v.kind == adapters.KindInt {
 		c.max = math.MaxInt64
 		if plain, ok := scalarCodec(t); ok && plain.kind == v.kind {

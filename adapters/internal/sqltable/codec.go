@@ -27,6 +27,8 @@ type Codec struct {
 	// Guard, if not empty, is a test that goes with each comparison and ordering.
 	// It holds for every row, or fails the statement for one whose value has no place in the order.
 	Guard string
+	// Identity, if not empty, is what Dialect.DecimalIdentity gives for the column, and an index on it serves Equal.
+	Identity string
 	// Spellings is nil if the column's unique indexes see which values are equal.
 	Spellings *Spellings
 	// Narrow, if not nil, returns a rough test that an index can serve, and that

@@ -148,11 +148,11 @@ func (t *Table) missingIndex(index adapters.Index, problem string) Difference {
 	if index.Unique && slices.ContainsFunc(t.PartitionedBy, leftOut) {
 		return unmendable("%s, and on this table it must include what it is partitioned by (%s)", problem, strings.Join(t.PartitionedBy, ", "))
 	}
-	sql := t.dialect.createIndex(t.Schema, t.Name, t.Quoted, index, func(i int) (string, bool) {
+	sql := t.dialect.createIndex(t.Schema, t.Name, t.Quoted, index, func(i int) indexedColumn {
 		if c := t.Columns[i]; c.Stored != nil {
-			return c.quoted, !c.Stored.NotNull
+			return indexedColumn{name: c.quoted, nullable: !c.Stored.NotNull, identity: c.Identity}
 		}
-		return t.Columns[i].quoted, t.Schema.Columns[i].Nullable
+		return t.dialect.newIndexedColumn(t.Schema.Columns[i])
 	})
 	return Difference{Problem: problem, SQL: sql, Mode: adapters.SchemaExtend, Harmless: !index.Unique}
 }

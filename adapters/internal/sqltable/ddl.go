@@ -1,6 +1,7 @@
 package sqltable
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"fmt"
 	"slices"
@@ -37,7 +38,7 @@ func (d *Dialect) Create(schema *adapters.Schema) (statements []string) {
 	if namespace != "" {
 		quoted = d.Quote(namespace) + "." + quoted
 	}
-	column := func(i int) (string, bool) { return d.Quote(schema.Columns[i].Name), schema.Columns[i].Nullable }
+	column := func(i int) indexedColumn { return d.newIndexedColumn(schema.Columns[i]) }
 	body := list(len(schema.Columns), ",\n\t", func(i int) string { return d.define(schema, i, false) })
 	if !hasSerialKey(schema) {
 		body += ",\n\tPRIMARY KEY (" + list(schema.KeyColumns, ", ", func(i int) string { return d.Quote(schema.Columns[i].Name) }) + ")"
@@ -108,30 +109,39 @@ func (d *Dialect) define(schema *adapters.Schema, i int, added bool) string {
 	return definition
 }
 
-// indexedColumn returns a column as an index names it, and whether it can be NULL.
-type indexedColumn = func(i int) (name string, nullable bool)
+// indexedColumn is a column as an index names it.
+type indexedColumn struct {
+	name     string
+	nullable bool
+	identity string // as in Codec
+}
 
-func (d *Dialect) createIndex(schema *adapters.Schema, table, quoted string, index adapters.Index, column indexedColumn) []string {
+func (d *Dialect) newIndexedColumn(field adapters.Column) indexedColumn {
+	c := indexedColumn{name: d.Quote(field.Name), nullable: field.Nullable}
+	if field.Decimal && d.DecimalIdentity != nil {
+		c.identity = d.DecimalIdentity(c.name)
+	}
+	return c
+}
+
+func (d *Dialect) createIndex(schema *adapters.Schema, table, quoted string, index adapters.Index, column func(int) indexedColumn) []string {
 	return append([]string{d.indexSQL(schema, table, quoted, index, column)}, d.createNumberIndex(schema, table, quoted, index, column)...)
 }
 
-// createNumberIndex returns the second index, if any, that a unique one needs because it holds
-// decimals as text. It finds a number in any spelling, and binds other programs too.
-func (d *Dialect) createNumberIndex(schema *adapters.Schema, table, quoted string, index adapters.Index, column indexedColumn) []string {
-	isDecimal := func(i int) bool { return schema.Columns[i].Decimal }
-	if d.DecimalIdentity == nil || !index.Unique || !slices.ContainsFunc(index.Columns, isDecimal) {
+// createNumberIndex returns the second index, if any, that one needs because it holds
+// decimals as text. It finds a number in any spelling, and if unique binds other programs too.
+func (d *Dialect) createNumberIndex(schema *adapters.Schema, table, quoted string, index adapters.Index, column func(int) indexedColumn) []string {
+	if !slices.ContainsFunc(index.Columns, func(i int) bool { return column(i).identity != "" }) {
 		return nil
 	}
-	return []string{d.indexSQL(schema, table, quoted, index, func(i int) (string, bool) {
-		name, nullable := column(i)
-		if isDecimal(i) {
-			name = d.DecimalIdentity(name)
-		}
-		return name, nullable
+	return []string{d.indexSQL(schema, table, quoted, index, func(i int) indexedColumn {
+		c := column(i)
+		c.name = cmp.Or(c.identity, c.name)
+		return c
 	})}
 }
 
-func (d *Dialect) indexSQL(schema *adapters.Schema, table, quoted string, index adapters.Index, column indexedColumn) string {
+func (d *Dialect) indexSQL(schema *adapters.Schema, table, quoted string, index adapters.Index, column func(int) indexedColumn) string {
 	verb, columns := "CREATE UNIQUE INDEX ", index.Columns
 	if !index.Unique {
 		// The key breaks ties in every order, so with it the index can find any page.
@@ -139,11 +149,11 @@ func (d *Dialect) indexSQL(schema *adapters.Schema, table, quoted string, index 
 		columns = slices.Concat(columns, slices.DeleteFunc(keyColumns(schema), func(i int) bool { return slices.Contains(columns, i) }))
 	}
 	definition := list(len(columns), ", ", func(i int) string {
-		name, nullable := column(columns[i])
-		if nullable {
-			return name + d.NullsFirst
+		c := column(columns[i])
+		if c.nullable {
+			return c.name + d.NullsFirst
 		}
-		return name
+		return c.name
 	})
 	return verb + d.Quote(indexName(table, index.Name, verb+definition)) + " ON " + quoted + " (" + definition + ")"
 }

@@ -3,6 +3,8 @@ package sqltable
 import (
 	"slices"
 	"strings"
+
+	"github.com/repokit/repokit/adapters"
 )
 
 // NoDecimal is part of the message with which a statement fails, in either
@@ -15,7 +17,7 @@ const NoDecimal = "holds no decimal number"
 // A write to such a column therefore looks for a row that it should collide
 // with, and takes that row's spelling. The index does the rest.
 type Spellings struct {
-	// Same holds for the rows that have an operand's number. It never fails.
+	// Same holds for the rows that have an operand's number.
 	Same Side
 	// Canonical, if not nil, respells a number that no row has yet. Writers that
 	// cannot see each other's rows then collide in the index all the same.
@@ -35,44 +37,64 @@ func (w writeText) spelled(i int) string {
 	if c.Spellings == nil {
 		return operand
 	}
+	isKey := w.columns[i] < w.Schema.KeyColumns
 	var choices []string
+	var indexed []int
 	for _, index := range w.Indexes {
-		if columns := w.mapped(index); index.Unique && slices.Contains(columns, w.columns[i]) {
-			choices = append(choices, w.rivalSpelling(c, columns))
+		columns := w.mapped(index)
+		if !index.Unique || !slices.Contains(columns, w.columns[i]) {
+			continue
+		}
+		if indexed = append(indexed, columns...); isKey && sameSet(columns, keyColumns(w.Schema)) {
+			choices = slices.Insert(choices, 0, w.spellingIn(c, columns, false))
+		} else {
+			choices = append(choices, w.spellingIn(c, columns, !w.DefaultKey))
 		}
 	}
 	if choices == nil {
 		return operand
 	}
-	own, fresh := operand, operand
-	if c.Spellings.Canonical != nil {
-		own, fresh = "t."+c.quoted, c.Spellings.Canonical(operand) // another writer may be taking the row's spelling
-	}
-	if w.columns[i] >= w.Schema.KeyColumns && !w.DefaultKey { // a row that keeps its number is no rival of itself
+	if !isKey && !w.DefaultKey && w.Action != adapters.Insert {
+		// A row that stays where it is in the indexes keeps its spelling, since it may have a twin.
 		choices = slices.Insert(choices, 0,
-			"(SELECT "+own+" FROM "+w.Quoted+" AS t WHERE "+w.keyMatch(w.operand)+" AND "+c.Spellings.Same.equals(operand)+" LIMIT 1)")
+			"(SELECT t."+c.quoted+" FROM "+w.Quoted+" AS t WHERE "+w.keyMatch(w.operand)+" AND "+w.sameIn(indexed)+" LIMIT 1)")
 	}
-	return "COALESCE(" + strings.Join(choices, ", ") + ", " + fresh + ")"
+	if c.Spellings.Canonical != nil {
+		operand = c.Spellings.Canonical(operand)
+	}
+	return "COALESCE(" + strings.Join(choices, ", ") + ", " + operand + ")"
 }
 
-// rivalSpelling returns a query for c in a row that has the written values in an index's columns.
-func (w writeText) rivalSpelling(c *Column, index []int) string {
-	var names, tests []string
+// sameIn returns the test that a row has the written values in some columns.
+func (w writeText) sameIn(columns []int) string {
+	var tests []string
 	for i, column := range w.columns {
-		if !slices.Contains(index, column) {
-			continue
-		}
-		other := w.column(i)
-		if names = append(names, "t."+other.quoted); other.Spellings != nil {
-			tests = append(tests, other.Spellings.Same.equals(w.operand(i)))
-		} else {
-			tests = append(tests, other.equals(w.operand(i)))
+		switch c := w.column(i); {
+		case !slices.Contains(columns, column):
+		case c.Spellings != nil:
+			tests = append(tests, c.Spellings.Same.equals(w.operand(i)))
+		default:
+			tests = append(tests, c.equals(w.operand(i)))
 		}
 	}
-	with, from := "", w.Quoted
+	return strings.Join(tests, " AND ")
+}
+
+// spellingIn returns a query for c in a row, or in another row, that has the written values in an index's columns.
+func (w writeText) spellingIn(c *Column, index []int, another bool) string {
+	with, from, where := "", w.Quoted, w.sameIn(index)
+	if another {
+		where += " AND NOT (" + w.keyMatch(w.operand) + ")"
+	}
 	if c.Spellings.Unusual != "" { // the table is then read once for the statement, and not for each row
+		var names []string
+		for i, column := range w.Columns {
+			if i < w.Schema.KeyColumns || slices.Contains(index, i) {
+				names = append(names, "t."+column.quoted)
+			}
+		}
 		with = "WITH unusual AS MATERIALIZED (SELECT " + strings.Join(names, ", ") + " FROM " + from + " AS t WHERE " + c.Spellings.Unusual + ") "
 		from = "unusual"
 	}
-	return "(" + with + "SELECT t." + c.quoted + " FROM " + from + " AS t WHERE " + strings.Join(tests, " AND ") + " LIMIT 1)"
+	return "(" + with + "SELECT t." + c.quoted + " FROM " + from + " AS t WHERE " + where + " LIMIT 1)"
 }

@@ -36,6 +36,8 @@ type Index []Column
 type Column struct {
 	Name string        `json:"name"`
 	Kind adapters.Kind `json:"kind"`
+	// Decimal means that they are compared as the numbers that they spell.
+	Decimal bool `json:"decimal,omitempty"`
 }
 
 // Rules is what the array has no place for, and so is handed from one journal to the next.

@@ -7,6 +7,7 @@ import (
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/json/internal/syntax"
 	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/internal/decimal"
 )
 
 // Object is one JSON object, seen through a codec. One goroutine may use it for
@@ -87,7 +88,7 @@ func (o *Object) Value(column int) (adapters.Value, error) {
 	if slot.Value == "" {
 		return c.Zero, nil
 	}
-	value, err := decode(c, slot.Value)
+	value, err := o.decode(column)
 	if err == nil && value.IsNull() && !c.Nullable && (o.Schema.Token == nil || o.Schema.Token.Column != column) {
 		err = errNull
 	}
@@ -101,8 +102,8 @@ func (o *Object) Value(column int) (adapters.Value, error) {
 // ValueOrNull reads a column for an index, which cannot refuse a record. What
 // is missing or does not fit is NULL, and of two members the exact name wins.
 func (o *Object) ValueOrNull(column int) adapters.Value {
-	if raw := o.slots[column].Value; raw != "" {
-		if value, err := decode(&o.Schema.Columns[column], raw); err == nil {
+	if o.slots[column].Value != "" {
+		if value, err := o.decode(column); err == nil {
 			return value
 		}
 	}
@@ -173,11 +174,16 @@ func (o *Object) holds(column int, value adapters.Value) bool {
 	if value.Kind() == adapters.KindJSON {
 		return syntax.Check(value.Text()) == nil && syntax.Equal(stored, compact(value.Text()))
 	}
-	old, err := decode(&o.Schema.Columns[column], stored)
-	return err == nil && old == value
+	old, err := o.decode(column)
+	return err == nil && (old == value || o.isDecimalNumber(column) && decimal.Canonical(old.Text()) == value.Text())
 }
 
 func (o *Object) appendValue(dst []byte, column int, value adapters.Value) ([]byte, error) {
+	if o.isDecimalNumber(column) { // the program that wrote a number expects one
+		if number, ok := asNumber(value.Text()); ok {
+			return append(dst, number...), nil
+		}
+	}
 	c := &o.Schema.Columns[column]
 	dst, err := encode(dst, c, value)
 	if err != nil {

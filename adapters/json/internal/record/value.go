@@ -31,6 +31,8 @@ func decode(c *adapters.Column, raw string) (adapters.Value, error) {
 		return decodeInt(raw)
 	case c.Kind == adapters.KindFloat && syntax.IsNumber(raw):
 		return decodeFloat(raw, floatBits(c))
+	case c.Decimal && syntax.IsNumber(raw):
+		return withText(c, strings.Clone(raw)), nil
 	case raw[0] == '"':
 		return decodeString(c.Kind, raw)
 	case raw[0] == '{':
