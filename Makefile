@@ -21,9 +21,11 @@ test:
 	scripts/with-postgres go -C bench test -count=1 ./...
 	@test -n "$$REPOKIT_CHINOOK" || echo "Chinook was NOT tested: set REPOKIT_CHINOOK to the path of its SQLite file"
 
-## make test-install          build programs against the module from outside the checkout
+## make test-install          build programs against the module from outside the checkout, and on the system's SQLite
 test-install:
 	go test -count=1 -tags install -run Installs ./tests/manual
+	echo '#include <sqlite3.h>' | $$(go env CC) -E - >/dev/null 2>&1 || scripts/debian-install libsqlite3-dev
+	go test -count=1 -tags libsqlite3 -run SystemsLibrary ./adapters/sqlite
 
 ## make lint                  check the format of every module, then build, vet and lint it
 lint:

@@ -8,12 +8,8 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/repokit/repokit/adapters/internal/ownership"
 	"github.com/repokit/repokit/contracts"
-)
-
-const (
-	privateFile = 0o600
-	privateDir  = 0o700
 )
 
 // disk is every call that changes stored data, so that tests can fail each one.
@@ -28,13 +24,14 @@ type disk interface {
 type diskFile interface {
 	io.WriteCloser
 	io.StringWriter
+	ownership.File
 	Sync() error
 }
 
 type osDisk struct{}
 
 func (osDisk) open(path string, flag int) (diskFile, error) {
-	return os.OpenFile(path, flag|openFlags, privateFile)
+	return os.OpenFile(path, flag|openFlags, ownership.PrivateFile)
 }
 func (osDisk) rename(from, to string) error           { return os.Rename(from, to) }
 func (osDisk) remove(path string) error               { return os.Remove(path) }
@@ -63,7 +60,7 @@ func makeDir(d disk, path string) error {
 	if err := makeDir(d, parent); err != nil {
 		return err
 	}
-	if err := os.MkdirAll(path, privateDir); err != nil {
+	if err := ownership.MakeFolders(path); err != nil {
 		return unavailable(err)
 	}
 	return unavailable(d.syncDir(parent))
@@ -97,9 +94,9 @@ func resolve(path string) (string, error) {
 }
 
 // replaceFile gives a file new content in one step that survives a crash. It
-// keeps the mode and the owner. lastCheck may call it off just before that step.
+// gets the mode and the owner of model. lastCheck may call it off just before that step.
 // The caller holds the collection's lock, which covers the temporary file too.
-func replaceFile(d disk, path, content string, lastCheck func() error) error {
+func replaceFile(d disk, path, model, content string, lastCheck func() error) error {
 	path, err := resolve(path)
 	if err != nil {
 		return err
@@ -109,7 +106,7 @@ func replaceFile(d disk, path, content string, lastCheck func() error) error {
 	if exists(temporary) {
 		_ = d.remove(temporary) // left by a crash; if it stays, creating it fails
 	}
-	err = unavailable(writeLike(d, temporary, path, content))
+	err = unavailable(writeLike(d, temporary, model, content))
 	if err == nil && lastCheck != nil {
 		err = lastCheck()
 	}
@@ -123,7 +120,7 @@ func replaceFile(d disk, path, content string, lastCheck func() error) error {
 	return unavailable(d.syncDir(dir))
 }
 
-// writeLike writes a new file, with the mode and owner of model if that exists.
+// writeLike writes a new file, with the mode and owner of model.
 func writeLike(d disk, path, model, content string) (err error) {
 	f, err := d.open(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL)
 	if err != nil {
@@ -133,11 +130,8 @@ func writeLike(d disk, path, model, content string) (err error) {
 	if _, err := f.WriteString(content); err != nil {
 		return err
 	}
-	if info, err := os.Stat(model); err == nil {
-		copyOwner(path, info)
-		if err := os.Chmod(path, info.Mode()); err != nil {
-			return err
-		}
+	if err := ownership.Copy(f, model); err != nil {
+		return err
 	}
 	return f.Sync()
 }

@@ -33,8 +33,5 @@ func mayWrite(_ string, info fs.FileInfo) error {
 	return nil
 }
 
-// copyOwner does nothing: on Windows a new file gets its directory's rights.
-func copyOwner(string, fs.FileInfo) {}
-
 // syncDir does nothing: Windows has no such call, and NTFS logs its renames.
 func syncDir(string) error { return nil }

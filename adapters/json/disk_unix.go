@@ -6,7 +6,6 @@ import (
 	"errors"
 	"io/fs"
 	"os"
-	"syscall"
 
 	"golang.org/x/sys/unix"
 )
@@ -39,14 +38,6 @@ func mayWrite(path string, info fs.FileInfo) error {
 		return fs.ErrPermission
 	}
 	return unix.Access(path, unix.W_OK)
-}
-
-// copyOwner gives a file the group and the owner of another, as far as this user may.
-func copyOwner(path string, model fs.FileInfo) {
-	if info, ok := model.Sys().(*syscall.Stat_t); ok {
-		_ = os.Chown(path, -1, int(info.Gid))
-		_ = os.Chown(path, int(info.Uid), -1)
-	}
 }
 
 func syncDir(path string) error {

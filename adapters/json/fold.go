@@ -41,7 +41,7 @@ func (c *collection) fold(s *snapshot, keepJournal bool) (*snapshot, error) {
 	}
 	folded := &snapshot{table: s.table.rendered(), stamps: s.stamps, cursor: s.cursor}
 	folded.sum = sumOfText(folded.table.source)
-	err := replaceFile(c.disk, c.paths.file, folded.table.source, func() error { return c.checkUnedited(s) })
+	err := replaceFile(c.disk, c.paths.file, c.paths.file, folded.table.source, func() error { return c.checkUnedited(s) })
 	if err != nil {
 		return nil, err
 	}
@@ -78,7 +78,7 @@ func (c *collection) checkUnedited(s *snapshot) error {
 func (c *collection) startJournal(s *snapshot) (err error) {
 	rules := s.table.rules(nil)
 	header := journal.Header(rules)
-	if err := replaceFile(c.disk, c.paths.journal, string(header), nil); err != nil {
+	if err := replaceFile(c.disk, c.paths.journal, c.paths.file, string(header), nil); err != nil {
 		return err
 	}
 	s.cursor = journal.Cursor{}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/gofrs/flock"
 
+	"github.com/repokit/repokit/adapters/internal/ownership"
 	"github.com/repokit/repokit/contracts"
 )
 
@@ -34,12 +35,14 @@ func newWait(timeout time.Duration, closed <-chan struct{}) wait {
 type lock struct {
 	turn        chan struct{}
 	queue, file *flock.Flock
+	// guarded is the collection's file, whose rights the lock files get.
+	guarded string
 }
 
 func newLock(p paths) lock {
 	// Without O_CREATE, so that reading leaves nothing behind.
 	readOnly := flock.SetFlag(os.O_RDONLY | openFlags)
-	return lock{turn: make(chan struct{}, 1), queue: flock.New(p.queue, readOnly), file: flock.New(p.lock, readOnly)}
+	return lock{turn: make(chan struct{}, 1), queue: flock.New(p.queue, readOnly), file: flock.New(p.lock, readOnly), guarded: p.file}
 }
 
 // enter waits for this goroutine's turn, which lasts until leave.
@@ -94,11 +97,7 @@ func (l *lock) exclude(ctx context.Context, w wait, mayCreate func() error) erro
 		return err
 	}
 	for _, path := range []string{l.queue.Path(), l.file.Path()} {
-		created, err := os.OpenFile(path, os.O_CREATE|os.O_WRONLY, privateFile)
-		if err == nil {
-			err = created.Close()
-		}
-		if err != nil {
+		if err := ownership.Create(path, l.guarded); err != nil {
 			return unavailable(err)
 		}
 	}

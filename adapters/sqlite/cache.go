@@ -15,6 +15,12 @@ const (
 	largeCaches   = 2 // in each pool
 )
 
+// backend is a connection.
+type backend interface {
+	sqlconn.Backend
+	sqlconn.Perishable
+}
+
 // opener returns a pool's way to open connections.
 func (f *file) opener() func(context.Context) (sqlconn.Backend, error) {
 	large := make(chan struct{}, largeCaches)
@@ -25,21 +31,21 @@ func (f *file) opener() func(context.Context) (sqlconn.Backend, error) {
 			return f.connect(ctx, usualCacheKiB)
 		}
 		release := sync.OnceFunc(func() { <-large })
-		backend, err := f.connect(ctx, largeCacheKiB)
+		opened, err := f.connect(ctx, largeCacheKiB)
 		if err != nil {
 			release()
 			return nil, err
 		}
-		return withLargeCache{backend, release}, nil
+		return withLargeCache{opened, release}, nil
 	}
 }
 
 type withLargeCache struct {
-	sqlconn.Backend
+	backend
 	release func()
 }
 
 func (c withLargeCache) Close(clean bool) {
-	c.Backend.Close(clean)
+	c.backend.Close(clean)
 	c.release()
 }

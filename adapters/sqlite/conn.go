@@ -6,6 +6,8 @@ import (
 	"context"
 	"database/sql/driver"
 	"errors"
+	"fmt"
+	"io/fs"
 	"strings"
 	"time"
 
@@ -17,39 +19,72 @@ import (
 	"github.com/repokit/repokit/contracts"
 )
 
-func checkDriver() error { return nil }
+// checkDriver refuses a system's library that lacks functions which the adapter calls, such as octet_length.
+func checkDriver() error {
+	const oldest, oldestNumber = "3.43", 3_043_000
+	if version, number, _ := sqlite3.Version(); number < oldestNumber {
+		return fmt.Errorf("%w: SQLite %s is older than %s; build without the libsqlite3 tag to use the driver's own, or update the library",
+			contracts.ErrNotSupported, version, oldest)
+	}
+	return nil
+}
 
-// conn implements sqlconn.Backend.
-type conn struct{ driver *sqlite3.SQLiteConn }
+// conn implements backend.
+type conn struct {
+	driver *sqlite3.SQLiteConn
+	inode  *inode
+	reader *reader // nil if it may write
+}
 
-func (f *file) connect(ctx context.Context, cacheKiB int) (sqlconn.Backend, error) {
-	var c conn
-	opener := sqlite3.SQLiteDriver{ConnectHook: func(opened *sqlite3.SQLiteConn) error {
-		c.driver = opened
-		return registerFunctions(opened.RegisterFunc)
-	}}
-	immutable := false
+func (f *file) connect(ctx context.Context, cacheKiB int) (backend, error) {
+	n, err := useInode(f.path)
+	if err != nil {
+		return nil, unavailable(err)
+	}
+	c := &conn{inode: n}
 	for start := time.Now(); ; time.Sleep(time.Millisecond) {
-		_, err := opener.Open(f.dsn(immutable, cacheKiB))
-		if err == nil {
+		if err = c.open(f, cacheKiB); err == nil {
 			return c, nil
 		}
-		switch fault := c.Classify(err); {
-		case fault.Busy && ctx.Err() == nil && time.Since(start) < setUpTimeout:
-		case errors.Is(fault.Kind, contracts.ErrUnavailable) && !immutable && f.unreadableLog():
-			immutable = true
-		default:
+		if fault := c.Classify(err); !fault.Busy || ctx.Err() != nil || time.Since(start) > setUpTimeout {
+			n.release()
 			return nil, fault.Wrap(err)
 		}
 	}
 }
 
-func (c conn) Driver() sqlconn.Driver { return c.driver }
+func (c *conn) open(f *file, cacheKiB int) (err error) {
+	opener := sqlite3.SQLiteDriver{ConnectHook: func(opened *sqlite3.SQLiteConn) error {
+		c.driver = opened
+		return registerFunctions(opened.RegisterFunc)
+	}}
+	if !f.readOnly {
+		_, err = opener.Open(f.dsn(readWrite, cacheKiB))
+		f.shareLog()
+		return err
+	}
+	if c.reader, err = watch(f.path, c.inode); err != nil {
+		return err
+	}
+	if _, err = opener.Open(f.dsn(c.reader.mode, cacheKiB)); err != nil || c.reader.mode != immutable {
+		c.inode.unpin() // in the other mode, SQLite takes its own locks
+	}
+	return err
+}
 
-func (conn) Respell(sql string) string { return byNumber(sql) }
+func (c *conn) Driver() sqlconn.Driver {
+	if c.reader != nil {
+		return readerDriver{c.driver, c.reader}
+	}
+	return c.driver
+}
+
+func (c *conn) Stale() bool { return c.reader != nil && c.reader.stale() }
+
+func (*conn) Respell(sql string) string { return byNumber(sql) }
 
 // CheckNamedValue spells a time as the adapter does, so that it compares with stored ones.
-func (conn) CheckNamedValue(arg *driver.NamedValue) (err error) {
+func (*conn) CheckNamedValue(arg *driver.NamedValue) (err error) {
 	arg.Value, err = driver.DefaultParameterConverter.ConvertValue(arg.Value)
 	if t, ok := arg.Value.(time.Time); ok {
 		arg.Value = formatTime(adapters.Time(t))
@@ -57,7 +92,7 @@ func (conn) CheckNamedValue(arg *driver.NamedValue) (err error) {
 	return err
 }
 
-func (conn) Begin(c *sqlconn.Conn, req adapters.BeginRequest) error {
+func (*conn) Begin(c *sqlconn.Conn, req adapters.BeginRequest) error {
 	// A transaction that reads first and locks later would fail, not wait, behind another writer.
 	sql := "BEGIN IMMEDIATE"
 	if req.ReadOnly {
@@ -69,19 +104,32 @@ func (conn) Begin(c *sqlconn.Conn, req adapters.BeginRequest) error {
 
 // AfterFailure notices that a full disk or an interrupt has ended the
 // transaction, after which each statement would commit itself.
-func (c conn) AfterFailure() sqlconn.Remains {
+func (c *conn) AfterFailure() sqlconn.Remains {
 	if c.driver.AutoCommit() {
 		return sqlconn.Gone
 	}
 	return sqlconn.Usable
 }
 
-func (c conn) Close(bool) {
+func (c *conn) Close(bool) {
 	_ = c.driver.Close() // what was committed is safe either way
+	if c.reader != nil && c.reader.mode == immutable {
+		c.inode.unpin()
+	}
+	c.inode.release()
 }
 
-func (conn) Classify(err error) sqlconn.Fault {
+// A reader gets these while the owner sets up the log's index.
+var readOnlyRecovery, readOnlyCantInit = sqlite3.ErrReadonly.Extend(1), sqlite3.ErrReadonly.Extend(5)
+
+func (*conn) Classify(err error) sqlconn.Fault {
 	e, ok := errors.AsType[sqlite3.Error](err)
+	if _, isFile := errors.AsType[*fs.PathError](err); isFile {
+		return sqlconn.Fault{Kind: contracts.ErrUnavailable}
+	}
+	if errors.Is(err, errExclusive) || e.ExtendedCode == readOnlyRecovery || e.ExtendedCode == readOnlyCantInit {
+		return sqlconn.Fault{Kind: contracts.ErrLockTimeout, Busy: true}
+	}
 	if !ok {
 		return sqlconn.Fault{}
 	}
@@ -104,7 +152,8 @@ func (conn) Classify(err error) sqlconn.Fault {
 		// A commit whose log was written in full, but not synced, may yet be recovered.
 		return sqlconn.Fault{Kind: contracts.ErrUnavailable, Unsure: e.ExtendedCode == sqlite3.ErrIoErrFsync}
 	case sqlite3.ErrReadonly:
-		return sqlconn.Fault{Kind: contracts.ErrUnavailable, ReadOnly: true}
+		// A connection that could open the log only to read it stays so, whatever its rights become.
+		return sqlconn.Fault{Kind: contracts.ErrUnavailable, ReadOnly: true, Moved: true}
 	case sqlite3.ErrFull, sqlite3.ErrCantOpen, sqlite3.ErrPerm, sqlite3.ErrNomem:
 		return sqlconn.Fault{Kind: contracts.ErrUnavailable}
 	}

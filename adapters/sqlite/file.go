@@ -8,15 +8,14 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"sync"
 
 	"github.com/repokit/repokit/adapters/internal/fileurl"
+	"github.com/repokit/repokit/adapters/internal/ownership"
 	"github.com/repokit/repokit/contracts"
 )
 
-// creating is held while this process has a new file open outside SQLite.
-// Closing any descriptor of a file drops all the process's locks on it.
-var creating sync.Mutex
+// The names of a database's log, and of the log's index, end in these.
+const logSuffix, indexSuffix = "-wal", "-shm"
 
 // file is a database on disk.
 type file struct {
@@ -32,15 +31,18 @@ func locate(u fileurl.URL) (f *file, err error) {
 	f = &file{path: u.Path, sync: u.Sync}
 	if u.Path == ":memory:" {
 		if f.temporary, err = os.MkdirTemp("", "repokit-"); err != nil {
-			return nil, fmt.Errorf("%w: %w", contracts.ErrUnavailable, err)
+			return nil, unavailable(err)
 		}
 		f.path, f.sync = filepath.Join(f.temporary, "memory.db"), "off"
 	}
 	if f.path, err = filepath.Abs(f.path); err == nil {
 		err = create(f.path)
 	}
+	if err == nil {
+		f.path, err = filepath.EvalSymlinks(f.path) // the log lies beside the file itself
+	}
 	if err != nil {
-		return nil, errors.Join(fmt.Errorf("%w: %w", contracts.ErrUnavailable, err), f.cleanUp())
+		return nil, errors.Join(unavailable(err), f.cleanUp())
 	}
 	if info, err := os.Stat(f.path); err == nil && info.IsDir() {
 		return nil, fmt.Errorf("%w: %s is a directory; name a database file", contracts.ErrInvalid, u.Path)
@@ -49,22 +51,31 @@ func locate(u fileurl.URL) (f *file, err error) {
 	return f, nil
 }
 
-// create makes a missing file private to its owner. SQLite gives the log the same mode.
+func unavailable(err error) error { return fmt.Errorf("%w: %w", contracts.ErrUnavailable, err) }
+
+// create makes a missing file.
 func create(path string) error {
-	creating.Lock()
-	defer creating.Unlock()
+	inodes.Lock()
+	defer inodes.Unlock()
 	if _, err := os.Stat(path); !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+	if err := ownership.MakeFolders(filepath.Dir(path)); err != nil {
 		return err
 	}
-	created, err := os.OpenFile(path, os.O_RDONLY|os.O_CREATE, 0o600)
+	if err := ownership.Create(path, path); err != nil {
+		return err
+	}
+	// If the name is a link, its target is still to be made.
+	created, err := os.OpenFile(path, os.O_RDONLY|os.O_CREATE, ownership.PrivateFile)
 	if err != nil {
 		return err
 	}
 	return created.Close()
 }
+
+// shareLog opens the log to the group that shares the file.
+func (f *file) shareLog() { ownership.JoinGroup(f.path, f.path+logSuffix, f.path+indexSuffix) }
 
 // writable goes by the file's mode too, which holds for the superuser as well.
 func (f *file) writable() bool {
@@ -72,24 +83,11 @@ func (f *file) writable() bool {
 	return !f.readOnly && err == nil && info.Mode().Perm()&0o222 != 0 && mayWrite(f.path) && mayWrite(filepath.Dir(f.path))
 }
 
-// unreadableLog reports that the database may be in logging mode with no log
-// beside it, where none can be made. SQLite then opens it only as immutable.
-func (f *file) unreadableLog() bool {
-	_, err := os.Stat(f.path + "-wal")
-	return f.readOnly && err != nil && !mayWrite(filepath.Dir(f.path))
-}
-
 // dsn turns the driver's busy wait off, because a context cannot interrupt it,
 // and SQLite's mutex, because a connection has one user at a time.
-func (f *file) dsn(immutable bool, cacheKiB int) string {
-	options := "mode=rw"
-	if immutable {
-		options = "mode=ro&immutable=1"
-	} else if f.readOnly {
-		options = "mode=ro"
-	}
+func (f *file) dsn(m mode, cacheKiB int) string {
 	path := "/" + strings.TrimPrefix(filepath.ToSlash(f.path), "/")
-	options += fmt.Sprintf("&_busy_timeout=0&_mutex=no&_cache_size=-%d&_foreign_keys=1&_synchronous=%s", cacheKiB, f.sync)
+	options := fmt.Sprintf("%s&_busy_timeout=0&_mutex=no&_cache_size=-%d&_foreign_keys=1&_synchronous=%s", m, cacheKiB, f.sync)
 	return "file://" + (&url.URL{Path: path}).EscapedPath() + "?" + options
 }
 

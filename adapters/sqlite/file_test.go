@@ -121,3 +121,27 @@ func TestAWaitForAnotherStoresLockEndsWithTheTimeoutOrTheContext(t *testing.T) {
 	release()
 	assert.NoError(t, patient.Update(t.Context(), ann))
 }
+
+func TestAReadOnlyStoreFollowsTheOwnerAndNeverMixesTwoStatesOfTheFile(t *testing.T) {
+	path, ctx := filepath.Join(t.TempDir(), "store.db"), t.Context()
+	owner := sqltest.Open(t, "sqlite://"+path)
+	sqltest.Accounts(t, owner, "ann", "bob")
+	require.NoError(t, errors.Join(owner.Close(), os.Chmod(path, 0o400)))
+	reader := sqltest.Open(t, "sqlite://"+path)
+	require.NoFileExists(t, path+"-wal", "the owner could not write to a reader's log")
+	require.NoError(t, os.Chmod(path, 0o600))
+
+	err := reader.SQL(ctx, func(db contracts.DBTX) error {
+		rows, err := db.QueryContext(ctx, "SELECT balance FROM account")
+		require.NoError(t, err)
+		defer func() { _ = rows.Close() }()
+		require.True(t, rows.Next())
+		sqltest.Exec(t, sqltest.Open(t, "sqlite://"+path),
+			"UPDATE account SET balance = 1; CREATE TABLE more (id); PRAGMA wal_checkpoint")
+		require.True(t, rows.Next())
+		require.False(t, rows.Next())
+		return rows.Err()
+	})
+	assert.ErrorIs(t, err, contracts.ErrUnavailable)
+	assert.Equal(t, 2, sqltest.Scalar[int](t, reader, "SELECT SUM(balance) FROM account"))
+}

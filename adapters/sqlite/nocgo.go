@@ -6,7 +6,6 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/contracts"
 )
 
@@ -15,4 +14,4 @@ func checkDriver() error {
 		contracts.ErrNotSupported)
 }
 
-func (*file) connect(context.Context, int) (sqlconn.Backend, error) { return nil, checkDriver() }
+func (*file) connect(context.Context, int) (backend, error) { return nil, checkDriver() }

@@ -72,6 +72,7 @@ func (f *file) setUp(ctx context.Context, pool *sqlconn.Pool) error {
 		if err := c.Run("PRAGMA journal_mode = WAL"); err != nil {
 			return err
 		}
+		defer f.shareLog()
 		return c.Run("SELECT COUNT(*) FROM sqlite_master") // opens the log, which then stays
 	})
 	if err == nil {
