@@ -53,10 +53,57 @@ func TestACopyOfARolledBackWriteCannotMatchTheNextWrite(t *testing.T) {
 
 		require.NoError(t, second(repo.Mutate(t.Context(), 1, increment)))
 		for _, c := range copies {
-			assert.EqualValues(t, 1, c.Version)
 			assert.ErrorIs(t, repo.Update(t.Context(), c), contracts.ErrConflict)
 		}
 	})
+}
+
+func TestACopyOfWhatUndoneSQLOrATriggerWroteCannotMatchTheNextWrite(t *testing.T) {
+	const debit = "UPDATE counter SET n = n - 10, version = version + 1 WHERE id = 1"
+	onSQL(t, func(t *testing.T, store *repokit.Store, repo counters) {
+		openTallies(t, store)
+		if store.Capabilities().Adapter == "sqlite" {
+			exec(t, store, "CREATE TRIGGER debit AFTER DELETE ON tally BEGIN "+debit+"; END")
+		} else {
+			exec(t, store, "CREATE FUNCTION debit() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN "+debit+"; RETURN NULL; END'")
+			exec(t, store, "CREATE TRIGGER debit AFTER DELETE ON tally FOR EACH ROW EXECUTE FUNCTION debit()")
+		}
+		tallies := openTallies(t, store)
+		check := func(ctx context.Context, write func(context.Context) error) error {
+			var read *counter
+			require.ErrorIs(t, store.Transact(ctx, func(ctx context.Context) (err error) {
+				require.NoError(t, write(ctx))
+				read, err = repo.Get(ctx, 1)
+				return errors.Join(err, errOwn)
+			}), errOwn)
+			require.NoError(t, second(repo.Mutate(ctx, 1, increment)))
+			assert.ErrorIs(t, repo.Update(ctx, read), contracts.ErrConflict)
+			return nil
+		}
+		raw := func(ctx context.Context, db contracts.DBTX) error { return second(db.ExecContext(ctx, debit)) }
+		require.NoError(t, check(t.Context(), func(ctx context.Context) error { return tallies.DeleteByKey(ctx, 1) }))
+		require.NoError(t, check(t.Context(), func(ctx context.Context) error {
+			return store.SQL(ctx, func(db contracts.DBTX) error { return raw(ctx, db) })
+		}))
+		require.NoError(t, store.Transact(t.Context(), func(ctx context.Context) error {
+			return store.SQL(ctx, func(db contracts.DBTX) error {
+				return check(ctx, func(ctx context.Context) error { return raw(ctx, db) })
+			})
+		}))
+	})
+}
+
+func TestACopyOfUndoneWorkConflictsOnANarrowTokenColumn(t *testing.T) {
+	store, _ := openCounters(t, storetest.Postgres(t), 1)
+	exec(t, store, "ALTER TABLE counter ALTER version TYPE smallint")
+	repo, err := repokit.For[counter, int64](t.Context(), store)
+	require.NoError(t, err)
+	var mutated *counter
+	require.ErrorIs(t, store.Transact(t.Context(), func(ctx context.Context) (err error) {
+		mutated, err = repo.Mutate(ctx, 1, increment)
+		return errors.Join(err, errOwn)
+	}), errOwn)
+	require.ErrorIs(t, repo.Update(t.Context(), mutated), contracts.ErrConflict)
 }
 
 func TestANestedRollbackLeavesACopyOfAnOuterWriteUsable(t *testing.T) {
@@ -104,6 +151,51 @@ func TestADebitIsNotTakenTwiceWhenTheFirstAttemptFailsWhileLocking(t *testing.T)
 	require.ErrorIs(t, err, contracts.ErrConflict)
 	assert.Equal(t, 2, attempts)
 	assert.Zero(t, get(t, repo, 1).N)
+}
+
+func TestADebitIsNotTakenTwiceWhenItsFirstWriteMeetsADoomedTransaction(t *testing.T) {
+	store, repo := openCounters(t, storetest.Postgres(t), 2)
+	outside, attempts := get(t, repo, 1), 0
+	err := store.TransactWith(t.Context(), contracts.TxOptions{Isolation: sql.LevelRepeatableRead}, func(ctx context.Context) error {
+		if attempts++; attempts == 1 {
+			require.NoError(t, second(repo.Count(ctx, query.All())))
+			exec(t, store, "UPDATE counter SET n = n WHERE id = 2") // locking it is now a serialization failure
+		}
+		outside.N -= 50
+		return errors.Join(second(repo.Mutate(ctx, 2, increment)), repo.Update(ctx, outside))
+	})
+	require.ErrorIs(t, err, contracts.ErrConflict)
+	assert.Zero(t, get(t, repo, 1).N)
+}
+
+// The race detector is what fails this test.
+func TestARollbackDoesNotRaceWithACallThatIsReturning(t *testing.T) {
+	onSQL(t, func(t *testing.T, store *repokit.Store, repo counters) {
+		for _, nested := range []bool{false, true} {
+			added, inSave, done := &counter{}, make(chan struct{}), make(chan struct{})
+			fn := func(ctx context.Context) error {
+				require.NoError(t, repo.Add(ctx, added))
+				go func() {
+					defer close(done)
+					_, _ = repo.Batch().Mutate(1, increment).Add(added).Mutate(1, func(*counter) error {
+						close(inSave)
+						return nil
+					}).Save(ctx, bestEffort)
+					_ = repo.Update(ctx, added)
+				}()
+				<-inSave
+				return errOwn
+			}
+			require.ErrorIs(t, store.Transact(t.Context(), func(ctx context.Context) error {
+				if nested {
+					return store.Transact(ctx, fn)
+				}
+				return fn(ctx)
+			}), errOwn)
+			<-done
+			assert.Zero(t, *added)
+		}
+	})
 }
 
 func TestEveryWayOfFindingAKeyAbsentMakesUpsertOnlyInsert(t *testing.T) {

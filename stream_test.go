@@ -1,7 +1,10 @@
 package repokit_test
 
 import (
+	"context"
+	"fmt"
 	"os"
+	"runtime"
 	"strings"
 	"testing"
 
@@ -9,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/repokit/repokit"
+	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/storetest"
 	"github.com/repokit/repokit/query"
 )
@@ -34,6 +38,41 @@ func TestAStreamOfSeveralPagesYieldsEachEntityOnceAndEnds(t *testing.T) {
 		require.Len(t, up, n, "entities that the body adds must not keep the stream going")
 		assert.IsIncreasing(t, up)
 	})
+}
+
+func TestATransactionKeepsNoEntityThatTheApplicationHasDropped(t *testing.T) {
+	type page struct {
+		ID   int64
+		Text string
+	}
+	const rows, size, limit = 20_000, 1000, 6 << 20
+	store, _ := openCounters(t, storetest.SQLite(t), 0)
+	pages, err := repokit.For[page, int64](t.Context(), store)
+	require.NoError(t, err)
+	exec(t, store, fmt.Sprintf(`WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < %d)
+		INSERT INTO page SELECT i, hex(zeroblob(%d)) FROM n`, rows, size/2))
+	heap := func() int64 {
+		var stats runtime.MemStats
+		runtime.GC()
+		runtime.ReadMemStats(&stats)
+		return int64(stats.HeapAlloc)
+	}
+
+	require.NoError(t, store.Transact(t.Context(), func(ctx context.Context) error {
+		var last *page
+		before := heap()
+		require.ErrorIs(t, store.Transact(ctx, func(ctx context.Context) error {
+			for p, err := range pages.Stream(ctx, query.Query{}) {
+				require.NoError(t, err)
+				last = p
+			}
+			assert.Less(t, heap()-before, int64(limit))
+			return errOwn
+		}), errOwn)
+		assert.Less(t, heap()-before, int64(limit))
+		assert.ErrorIs(t, pages.Update(ctx, last), contracts.ErrInvalid, "one that is kept is still followed")
+		return nil
+	}))
 }
 
 func TestAStreamLargerThanItsMemorySpillsAndCleansUp(t *testing.T) {

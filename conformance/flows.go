@@ -3,6 +3,7 @@ package conformance
 import (
 	"context"
 	"database/sql"
+	"errors"
 
 	"github.com/stretchr/testify/require"
 
@@ -25,6 +26,50 @@ var flowRules = []rule{
 			return err
 		}))
 		notes.holds(note{"a", "later"}, note{ID: "c"})
+	}},
+	{text: "a read-only flow in an optimistic one sees one snapshot and blocks no writer", with: features{atomicBatch, tokens}, check: func(t *trial) {
+		accounts := accountsWith(t, "a", "b")
+		writer := accounts.in(t.secondStore())
+		outer := contracts.TxOptions{Flow: strategy.Flow{strategy.Write(accounts.name, 1)}}
+		inner := contracts.TxOptions{Flow: strategy.Flow{strategy.Read(accounts.name)}}
+		require.NoError(t, t.store.TransactWith(t.ctx, outer, func(ctx context.Context) error {
+			require.NoError(t, t.store.TransactWith(ctx, inner, func(ctx context.Context) error {
+				require.NoError(t, errorOf(accounts.Get(ctx, "a")))
+				writer.save(writer.Batch().Mutate("a", deposit(-10)).Mutate("b", deposit(10)), allOrNothing)
+				return t.store.Transact(ctx, func(ctx context.Context) error {
+					found, err := accounts.Find(ctx, query.Query{})
+					require.Equal(t, []account{untouched("a"), untouched("b")}, valuesOf(found))
+					return err
+				})
+			}))
+			return errorOf(accounts.Mutate(ctx, "b", deposit(1)))
+		}))
+		accounts.holds(account{"a", 90, 2}, account{"b", 111, 3})
+	}},
+	{text: "a read-only flow that follows a write sees it and locks what it reads", with: features{atomicBatch, locks, tokens}, check: func(t *trial) {
+		accounts, notes := accountsWith(t), notesWith(t, "n")
+		rival := notes.in(t.impatientStore())
+		outer := contracts.TxOptions{Flow: strategy.Flow{strategy.Write(accounts.name, 1)}}
+		inner := contracts.TxOptions{Flow: strategy.Flow{strategy.Read(accounts.name), strategy.Read(notes.name)}}
+		require.NoError(t, t.store.TransactWith(t.ctx, outer, func(ctx context.Context) error {
+			require.NoError(t, accounts.Add(ctx, &account{ID: "a"}))
+			return t.store.TransactWith(ctx, inner, func(ctx context.Context) error {
+				require.NoError(t, errors.Join(errorOf(accounts.Get(ctx, "a")), errorOf(notes.Get(ctx, "n"))))
+				isLocked(rival, "n")
+				return nil
+			})
+		}))
+	}},
+	{text: "a pessimistic flow in an optimistic one takes the database's lock at once", with: features{atomicBatch, locks, tokens}, without: features{rowLocks}, check: func(t *trial) {
+		accounts, notes := accountsWith(t), notesWith(t, "n")
+		rival := notes.in(t.impatientStore())
+		outer := contracts.TxOptions{Flow: strategy.Flow{strategy.Write(accounts.name, 1)}}
+		require.NoError(t, t.store.TransactWith(t.ctx, outer, func(ctx context.Context) error {
+			return t.store.Transact(ctx, func(context.Context) error {
+				isLocked(rival, "n")
+				return nil
+			})
+		}))
 	}},
 	{text: "a write that the flow does not declare is ErrInvalid", with: features{atomicBatch}, check: func(t *trial) {
 		notes, members := notesWith(t), membersWith(t)

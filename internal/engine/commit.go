@@ -55,6 +55,7 @@ func (s *save) noteStored(tasks []*task) {
 		return
 	}
 	s.mayBeStored = true
+	s.engine.revalidate(tasks)
 	if s.joined == nil {
 		s.engine.stats.commits.Add(1)
 	}

@@ -1,82 +1,97 @@
 package engine
 
-import "github.com/repokit/repokit/adapters"
+import (
+	"slices"
+
+	"github.com/repokit/repokit/adapters"
+)
 
 // copies follows the entities that a transaction has handed out and that a
-// rollback makes unsafe to write:
+// rollback would make unsafe to write:
 //
-//   - One with an integer token that the transaction itself had written. The
-//     next writer will store that same number, and the copy would match it.
-//   - One without a token that was read under a savepoint, whose rollback frees the lock.
+//   - One that was read after a write, and so holds what the rollback undoes.
+//   - One without a token, whose lock the rollback frees.
+//
+// Beyond the first few it holds them weakly, so its size goes by what the application keeps, not by what it reads.
 type copies struct {
-	tokens   map[entityID]*adapters.Value // of the entities that were written, as they stand
-	list     []entityCopy
-	unlocked map[any]struct{}
+	list    []entityCopy
+	count   int // of all that were ever listed
+	held    int // bytes, roughly, of those that are held strongly
+	sweepAt int // the length at which the list is next rid of dropped ones
+	// lostLocks is nil, or holds those whose lock is gone. It passes from one attempt to the next.
+	lostLocks *entitySet
 }
+
+const (
+	// maxHeld spares a small transaction the cost of weak pointers.
+	maxHeld = 1 << 20
+	// valueOverhead is about what a value takes in a struct, apart from its text.
+	valueOverhead = 32
+	firstSweep    = 1024
+)
 
 type entityCopy struct {
-	collection *Collection
-	entity     any
-	token      *adapters.Value // nil for a type without one
+	collection       *Collection
+	number           int // the count before it
+	written, keyMade int // positions in the write log
+	strong           any
+	weak             weakEntity
 }
 
-// noteToken records the integer token that an operation has stored.
-func (n *notes) noteToken(c *Collection, id entityID, op *adapters.Op) {
-	stored := c.token(op.Record)
-	if stored.Kind() != adapters.KindInt {
-		return
+// entity returns nil once the application has dropped it.
+func (c entityCopy) entity() any {
+	if c.strong != nil {
+		return c.strong
 	}
-	before := op.Expect
-	if before.IsNull() {
-		before = adapters.Int(stored.Int() - 1) // zero after an insert
+	return c.weak.get()
+}
+
+// noteCopy records an entity that is being handed out, decoded from the record.
+func (t *transaction) noteCopy(c *Collection, record adapters.Record, entity any) {
+	written, keyMade := t.writes.last(c, c.schema.Key(record))
+	mayLoseLock := !c.hasToken() && !t.request.ReadOnly && (t.wanted > 0 || t.attempt < t.maxAttempts)
+	if written > 0 || mayLoseLock {
+		t.copies.add(entityCopy{collection: c, written: written, keyMade: keyMade}, record, entity)
 	}
-	token := n.copies.tokens[id]
-	if token == nil {
-		if n.copies.tokens == nil {
-			n.copies.tokens = map[entityID]*adapters.Value{}
+}
+
+func (cs *copies) add(c entityCopy, record adapters.Record, entity any) {
+	for i := 0; i < len(record) && cs.held <= maxHeld; i++ {
+		cs.held += valueOverhead + len(record[i].Text())
+	}
+	if cs.held <= maxHeld {
+		c.strong = entity
+	} else {
+		c.weak = weaken(entity)
+	}
+	if len(cs.list) >= max(cs.sweepAt, firstSweep) {
+		cs.list = slices.DeleteFunc(cs.list, func(c entityCopy) bool { return c.entity() == nil })
+		cs.sweepAt = 2 * len(cs.list)
+	}
+	c.number = cs.count
+	cs.list, cs.count = append(cs.list, c), cs.count+1
+}
+
+// rewind deals with the copies that were handed out since a mark, when the work since then is undone.
+func (cs *copies) rewind(mark noteMark, outcomeUnknown bool) {
+	for _, c := range slices.Backward(cs.list) {
+		if c.number < mark.copies {
+			return
 		}
-		token = new(before)
-		n.copies.tokens[id] = token
-	} else if op.Action == adapters.Insert {
-		before = *token // it was deleted in between
-	}
-	*token = stored
-	n.onRollBack(func(bool) { *token = before })
-}
-
-// noteCopy records an entity that is being handed out.
-func (t *transaction) noteCopy(c *Collection, key adapters.Key, entity any) {
-	switch {
-	case !c.hasToken() && t.wanted > 0:
-		t.copies.list = append(t.copies.list, entityCopy{collection: c, entity: entity})
-	case len(t.copies.tokens) > 0:
-		if token := t.copies.tokens[c.id(key)]; token != nil && c.hasToken() {
-			t.copies.list = append(t.copies.list, entityCopy{c, entity, token})
-		}
-	}
-}
-
-// rewind deals with the copies from one on, after the writes since then have
-// been undone. Like a struct that was written, each gets the token from before.
-func (cs *copies) rewind(from int) {
-	for _, c := range cs.list[from:] {
-		if c.token == nil {
-			if cs.unlocked == nil {
-				cs.unlocked = map[any]struct{}{}
+		switch entity := c.entity(); {
+		case entity == nil:
+		case c.written > mark.writes:
+			c.collection.invalidate(entity)
+			if c.keyMade > mark.writes && !outcomeUnknown {
+				c.collection.mapping.SetKey(entity, adapters.Value{}) // another entity may get it
 			}
-			cs.unlocked[c.entity] = struct{}{}
-			continue
-		}
-		m := c.collection.mapping
-		held, err := m.Token(c.entity)
-		// A copy that was stale already stays so.
-		if err == nil && (held.Int() > c.token.Int() || *c.token == c.collection.schema.Token.Unset) {
-			m.SetToken(c.entity, *c.token)
+		case !c.collection.hasToken():
+			if cs.lostLocks == nil {
+				cs.lostLocks = &entitySet{}
+			}
+			cs.lostLocks.add(entity)
 		}
 	}
 }
 
-func (cs *copies) lostLock(entity any) bool {
-	_, lost := cs.unlocked[entity]
-	return lost
-}
+func (cs *copies) lostLock(entity any) bool { return cs.lostLocks != nil && cs.lostLocks.has(entity) }

@@ -35,6 +35,7 @@ type Engine struct {
 	config   Config
 	gate     gate
 	stats    counters
+	invalid  entitySet // copies without a token that hold undone work
 	close    func() error
 
 	workspaces chan *workspace

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/contracts"
 )
 
 // history keeps a retried transaction from applying a change twice. A function
@@ -22,12 +23,32 @@ type pastWrite struct {
 	contents adapters.Record
 }
 
-// note records a write, and returns the last attempt's error if that wrote the same struct with other contents.
-// It is called before the write takes any lock, since taking one may be what fails.
-func (h *history) note(t *task) error {
-	if h == nil {
-		return nil
+// noteContents adds the structs that a call is asked to store to the history, and ends the
+// transaction if that refuses one. It comes before anything that may fail, and so needs no turn.
+func (t *transaction) noteContents(tasks []task) error {
+	t.structs.Lock()
+	defer t.structs.Unlock()
+	for i := 0; t.history != nil && i < len(tasks); i++ {
+		if tasks[i].Entity == nil || tasks[i].Op == contracts.OpDelete {
+			continue
+		}
+		if err := t.history.note(&tasks[i]); err != nil {
+			t.end(err)
+			return err
+		}
 	}
+	return nil
+}
+
+// leaveHistory keeps calls that come after the attempt's end out of the history.
+func (t *transaction) leaveHistory() {
+	t.structs.Lock()
+	defer t.structs.Unlock()
+	t.history = nil
+}
+
+// note records a write, and returns the last attempt's error if that wrote the same struct with other contents.
+func (h *history) note(t *task) error {
 	contents := make(adapters.Record, len(t.collection.schema.Columns))
 	if t.collection.mapping.Encode(t.Entity, contents) != nil {
 		return nil // the write itself will say what is wrong

@@ -11,22 +11,30 @@ import (
 // join runs the save inside the caller's transaction.
 func (s *save) join(ctx context.Context, scope *scope) error {
 	scope, release, err := scope.takeTurn(ctx)
+	if err == nil {
+		defer release()
+	}
+	s.joined = scope
+	// A write that is refused counts too: its struct has been changed all the same.
+	if err := scope.tx.noteContents(s.tasks); err != nil {
+		return err
+	}
 	if err != nil {
 		return scope.failWrite(s.wordCause(err))
 	}
-	defer release()
 	if err := s.vet(scope); err != nil {
 		return err
 	}
-	s.joined, s.lockTimeout = scope, scope.policy.lockTimeout
+	s.lockTimeout = scope.policy.lockTimeout
 	s.opts.Strategy = cmp.Or(s.opts.Strategy, scope.policy.override)
-	if s.opts.Transition && s.opts.Attempts == 0 {
-		scope.tx.hasTransition = true
+	scope.tx.limitAttempts(s.opts.Attempts, s.opts.Transition)
+	err = s.planAndRun(ctx)
+	if s.mayBeStored {
+		scope.tx.onRollBack(s.undo)
 	}
-	if err := s.planAndRun(ctx); err != nil {
+	if err != nil {
 		return scope.failWrite(s.wordCause(err))
 	}
-	scope.tx.onRollBack(s.undo)
 	if s.single {
 		scope.failItem(&s.tasks[0])
 	}
@@ -43,7 +51,7 @@ func (s *save) vet(scope *scope) error {
 		if err := scope.policy.checkWrite(t.collection); err != nil {
 			return err
 		}
-		if t.Entity != nil && t.Op != contracts.OpDelete {
+		if t.Entity != nil && t.Op != contracts.OpAdd {
 			if err := scope.tx.vetWrite(t); err != nil {
 				return err
 			}
@@ -54,7 +62,7 @@ func (s *save) vet(scope *scope) error {
 
 // lendToChanges lets the save's change functions use the transaction's context, until it is called back.
 func (s *save) lendToChanges() (back func()) {
-	tx, giveBack := s.joined.tx, s.joined.lend(loan{to: s.joined, changing: s})
+	tx, giveBack := s.joined.tx, s.joined.lend(loan{to: s.joined})
 	tx.changing = append(tx.changing, s)
 	return func() {
 		tx.changing = tx.changing[:len(tx.changing)-1]
@@ -63,10 +71,23 @@ func (s *save) lendToChanges() (back func()) {
 }
 
 // undo takes back a finished save, when the caller's transaction did not commit it for certain.
+// The save's call may still be returning on another goroutine, so it writes nothing that a result is made of.
 func (s *save) undo(outcomeUnknown bool) {
 	for _, t := range slices.Backward(s.touched) {
 		t.restore(outcomeUnknown)
 	}
-	s.mayBeStored = s.mayBeStored && outcomeUnknown
-	s.unclaimIfUnstored()
+	if !outcomeUnknown {
+		for _, b := range s.claimed {
+			b.spent.Store(false)
+		}
+	}
+}
+
+// betweenUndos reads from a caller's struct after the save's turn, when a rollback may be restoring it.
+func (s *save) betweenUndos(read func() any) any {
+	if s.joined != nil {
+		s.joined.tx.structs.Lock()
+		defer s.joined.tx.structs.Unlock()
+	}
+	return read()
 }

@@ -34,7 +34,13 @@ func (s *save) change(ctx context.Context, t *task, r *row) error {
 	if err := c.mapping.Decode(r.record, t.Entity); err != nil {
 		return err
 	}
+	if s.joined != nil {
+		s.tx.noteCopy(c, r.record, t.Entity)
+	}
 	if err := t.Change(t.Entity); err != nil {
+		if r.written && s.plan.atomic {
+			c.invalidate(t.Entity) // it holds the work of earlier items, which is about to be undone
+		}
 		t.state, t.err, t.changeFailed = failed, err, true
 		if s.joined != nil && lostRace(err) {
 			s.tx.feignedRace = true

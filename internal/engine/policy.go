@@ -40,7 +40,7 @@ func (e *Engine) newPolicy(opts contracts.TxOptions, parent *policy) (*policy, e
 	p := &policy{
 		parent: parent, flow: slices.Clone(opts.Flow), override: opts.Strategy, isolation: isolation,
 		lockTimeout: cmp.Or(opts.LockTimeout, e.config.LockTimeout),
-		attempts:    e.attemptsFor(opts.Attempts, w.transition), transition: w.transition && opts.Attempts == 0,
+		attempts:    e.attemptsFor(opts.Attempts, w.transition), transition: w.transition,
 	}
 	if p.decision, err = e.decide(w); err != nil {
 		return nil, err

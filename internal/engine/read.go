@@ -76,7 +76,7 @@ func (r *read) decode(record adapters.Record, entity any) error {
 	}
 	if r.tx != nil {
 		r.tx.notePresent(c.id(key))
-		r.tx.noteCopy(c, key, entity)
+		r.tx.noteCopy(c, record, entity)
 	}
 	return nil
 }

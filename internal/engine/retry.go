@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math/rand/v2"
@@ -24,6 +25,14 @@ func (e *Engine) attemptsFor(asked int, transition bool) int {
 		return 1
 	default:
 		return e.config.Attempts
+	}
+}
+
+// limitAttempts keeps the transaction from running nested work more often than that work's options allow.
+// A transition that names no number goes by the outermost call's, if that names one.
+func (t *transaction) limitAttempts(asked int, transition bool) {
+	if asked > 0 || transition {
+		t.maxAttempts = min(t.maxAttempts, cmp.Or(asked, t.askedAttempts, 1))
 	}
 }
 

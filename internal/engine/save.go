@@ -67,6 +67,9 @@ func (s *save) planAndRun(ctx context.Context) (err error) {
 	if err = s.engine.admit(ctx); err != nil {
 		return err
 	}
+	if err = s.refuseInvalid(); err != nil {
+		return err
+	}
 	w := s.work()
 	if s.where != nil {
 		w = s.where.work()
@@ -147,7 +150,7 @@ func (s *save) anyTask(is func(*task) bool) bool {
 // wordCause puts an error that was no item's fault in its context.
 func (s *save) wordCause(err error) error {
 	if s.single && err != nil {
-		return s.word(s.tasks[0].shownKey(), err)
+		return s.word(s.betweenUndos(s.tasks[0].shownKey), err)
 	}
 	return s.word(nil, err)
 }
@@ -160,7 +163,7 @@ func (s *save) result(cause error) (contracts.BatchResult, error) {
 		case t.state == failed:
 			r.Failed++
 			r.Failures = append(r.Failures,
-				contracts.ItemError{Index: i, Op: t.Op, Collection: t.collection.name(), Key: t.typedKey(), Err: t.err})
+				contracts.ItemError{Index: i, Op: t.Op, Collection: t.collection.name(), Key: s.betweenUndos(t.typedKey), Err: t.err})
 		case t.state != stored:
 			r.Skipped++
 		case t.Op == contracts.OpAdd:

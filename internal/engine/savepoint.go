@@ -19,7 +19,9 @@ type savepoint struct {
 
 func (t *transaction) savepoint() *savepoint {
 	t.wanted++
-	return &savepoint{tx: t, mark: t.mark()}
+	point := &savepoint{tx: t, mark: t.mark()}
+	t.noteSQL()
+	return point
 }
 
 // release keeps the work done since the savepoint. If it fails, rollBack must follow.

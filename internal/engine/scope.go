@@ -22,6 +22,8 @@ type scope struct {
 	state  scopeState
 	doomed error
 	hooks  []func()
+	// hooksWanted is the condition under which a kept scope passes hooks on, or nil.
+	hooksWanted func() bool
 
 	sentCommit bool
 }
@@ -95,52 +97,13 @@ func (s *scope) close() error {
 	return s.doomed
 }
 
-// keep marks a closed scope's work as kept, and passes its hooks on.
-func (s *scope) keep() {
+// keep marks a closed scope's work as kept, and passes its hooks on. wanted is nil, or a further condition for them.
+func (s *scope) keep(wanted func() bool) {
 	s.mu.Lock()
 	hooks := s.hooks
-	s.state, s.hooks = scopeKept, nil
+	s.state, s.hooks, s.hooksWanted = scopeKept, nil, wanted
 	s.mu.Unlock()
 	for _, hook := range hooks {
-		s.parent.afterCommit(hook)
-	}
-}
-
-// AfterCommit runs hook once the context's transaction is committed, or at once if there is none.
-func AfterCommit(ctx context.Context, hook func()) {
-	s := innermost(ctx)
-	if s == nil {
-		hook()
-		return
-	}
-	s, held := s.resolve()
-	undone := false
-	if held != nil { // it comes from a change function, whose batch may yet be rolled back
-		s.tx.onRollBack(func(bool) { undone = true })
-	}
-	var asker *task
-	if held != nil && held.changing != nil {
-		asker = &held.changing.tasks[held.changing.next]
-	}
-	s.afterCommit(func() {
-		if !undone && (asker == nil || asker.state == stored) {
-			hook()
-		}
-	})
-}
-
-func (s *scope) afterCommit(hook func()) {
-	if s == nil {
-		hook()
-		return
-	}
-	s.mu.Lock()
-	kept := s.state == scopeKept
-	if !kept {
-		s.hooks = append(s.hooks, hook) // those of a scope that is undone never run
-	}
-	s.mu.Unlock()
-	if kept {
-		s.parent.afterCommit(hook)
+		s.parent.afterCommit(onlyIf(wanted, hook))
 	}
 }

@@ -72,8 +72,12 @@ func (t *task) setKey(key adapters.Value) {
 
 // restore leaves the caller's struct as it was before the task was staged.
 // After an unknown outcome it keeps a generated key, to be looked up by.
+// A Mutate's copy has no such past, and holds a change that is not stored.
 func (t *task) restore(outcomeUnknown bool) {
-	if !t.oldToken.IsNull() {
+	switch {
+	case t.Op == contracts.OpMutate && t.Entity != nil && !t.changeFailed:
+		t.collection.invalidate(t.Entity)
+	case !t.oldToken.IsNull():
 		t.collection.mapping.SetToken(t.Entity, t.oldToken)
 	}
 	if t.generatedKey && !outcomeUnknown {

@@ -22,7 +22,7 @@ func (e *Engine) Transact(ctx context.Context, opts contracts.TxOptions, fn func
 	}
 	committed, err := c.transact(ctx, opts, fn)
 	if err = c.finish(ctx, err); err == nil {
-		committed.keep()
+		committed.keep(nil)
 	}
 	return err
 }
@@ -50,22 +50,26 @@ func (c *call) transact(ctx context.Context, opts contracts.TxOptions, fn func(c
 	if p.attempts > 1 {
 		past = &history{}
 	}
+	var lostLocks *entitySet
 	for ; ; c.Attempts++ {
 		tx, err := c.engine.newTransaction(ctx, adapters.BeginRequest{ReadOnly: p.readOnly(), Isolation: p.isolation})
 		if err != nil {
 			return nil, c.word(nil, err)
 		}
-		tx.attempt, tx.history = c.Attempts, past
+		tx.attempt, tx.maxAttempts, tx.askedAttempts, tx.history = c.Attempts, p.attempts, opts.Attempts, past
+		tx.copies.lostLocks = lostLocks
 		waited := c.LockWait
 		s, err := c.attemptTransaction(ctx, tx, p, fn)
 		c.LockWait = waited + tx.lockWait
+		tx.leaveHistory()
 		switch {
-		case past != nil && past.refused:
+		case err != nil && past != nil && past.refused:
 			return nil, past.err
-		case err == nil || c.Attempts >= p.attempts || tx.hasTransition && opts.Attempts == 0 || !s.deservesRetry(err):
+		case err == nil || c.Attempts >= tx.maxAttempts || !s.deservesRetry(err):
 			return s, err
 		}
 		past.startOver(err)
+		lostLocks = tx.copies.lostLocks
 		if err := c.engine.backOff(ctx, c.Attempts); err != nil {
 			return nil, c.word(nil, err)
 		}
@@ -127,7 +131,7 @@ func (c *call) nest(ctx context.Context, parent *scope, opts contracts.TxOptions
 		return err
 	}
 	tx := parent.tx
-	tx.hasTransition = tx.hasTransition || p.transition
+	tx.limitAttempts(opts.Attempts, p.transition)
 	waited, point := tx.lockWait, tx.savepoint()
 	inner, s := newScope(ctx, tx, parent, p)
 	kept := false
@@ -153,6 +157,6 @@ func (c *call) nest(ctx context.Context, parent *scope, opts contracts.TxOptions
 		return c.word(nil, err)
 	}
 	kept = true
-	s.keep()
+	s.keep(parent.changeOutcome(tx.wroteSince(point.mark)))
 	return nil
 }

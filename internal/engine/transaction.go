@@ -28,6 +28,9 @@ type transaction struct {
 	made     int // those of them that the adapter has
 	lockWait time.Duration
 	attempt  int
+	// maxAttempts starts as the outermost call's limit, and nested work may lower it.
+	// askedAttempts is that call's own Attempts option.
+	maxAttempts, askedAttempts int
 	// mayHoldLocks means that a call has locked, written, or run the application's SQL.
 	mayHoldLocks bool
 	notes

@@ -19,8 +19,7 @@ import (
 type loan struct {
 	goroutine string
 	to        *scope      // where that goroutine's calls go
-	rowsOpen  func() bool // may be nil
-	changing  *save       // nil unless the code is one of its change functions
+	rowsOpen  func() bool // nil unless the code is an SQL callback
 }
 
 var errRowsOpen = invalidf("the transaction's connection is busy; close the rows first")
@@ -29,7 +28,15 @@ var errRowsOpen = invalidf("the transaction's connection is busy; close the rows
 func (s *scope) lend(l loan) (back func()) {
 	l.goroutine = goroutineID()
 	before := s.loan.Swap(&l)
-	return func() { s.loan.Store(before) }
+	if l.rowsOpen == nil {
+		return func() { s.loan.Store(before) }
+	}
+	s.tx.lentSQL++
+	s.tx.noteSQL()
+	return func() {
+		s.tx.lentSQL--
+		s.loan.Store(before)
+	}
 }
 
 // resolve follows the calling goroutine's loans. It returns the scope to work

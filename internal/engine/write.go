@@ -61,9 +61,6 @@ func (s *save) accept(t *task, op *adapters.Op) {
 	}
 	if s.joined != nil {
 		s.tx.noteWrite(c, op)
-		if t.Op == contracts.OpMutate {
-			s.tx.noteCopy(c, op.Key(), t.Entity)
-		}
 	}
 }
 

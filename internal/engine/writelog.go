@@ -1,0 +1,74 @@
+package engine
+
+import "github.com/repokit/repokit/adapters"
+
+// writeLog lists a transaction's writes that have not been undone. A position
+// in it counts from 1, so a rollback to a length undoes the greater positions.
+type writeLog struct {
+	entries []logEntry
+	// latest holds the position of each entity's last write, for the first indexed entries.
+	// Only a read needs it, so a transaction that ends with its writes never builds it.
+	latest  map[entityID]int
+	indexed int
+}
+
+type logEntry struct {
+	id       entityID // or anyEntity
+	previous int      // the position of the entity's write before this one, once it is indexed
+	// keyMade is the position of the insert for which the adapter generated the entity's key, or zero.
+	keyMade int
+}
+
+// anyEntity is what a write is logged under if the engine cannot see which entities it changes.
+var anyEntity entityID
+
+// logID is the same for all collections that may be one table.
+func (c *Collection) logID(key adapters.Key) entityID {
+	id := c.id(key)
+	id.collection = c.rank
+	return id
+}
+
+func (l *writeLog) add(id entityID, generatedKey bool) {
+	entry := logEntry{id: id}
+	if generatedKey {
+		entry.keyMade = len(l.entries) + 1
+	}
+	l.entries = append(l.entries, entry)
+}
+
+// last returns the position of the last write that may have changed an entity, and its keyMade.
+func (l *writeLog) last(c *Collection, key adapters.Key) (written, keyMade int) {
+	if len(l.entries) == 0 {
+		return 0, 0
+	}
+	l.index()
+	if written = l.latest[c.logID(key)]; written > 0 {
+		keyMade = l.entries[written-1].keyMade
+	}
+	return max(written, l.latest[anyEntity]), keyMade
+}
+
+func (l *writeLog) index() {
+	if l.latest == nil {
+		l.latest = map[entityID]int{}
+	}
+	for ; l.indexed < len(l.entries); l.indexed++ {
+		entry := &l.entries[l.indexed]
+		if entry.previous = l.latest[entry.id]; entry.previous > 0 && entry.keyMade == 0 {
+			entry.keyMade = l.entries[entry.previous-1].keyMade
+		}
+		l.latest[entry.id] = l.indexed + 1
+	}
+}
+
+func (l *writeLog) truncate(length int) {
+	for ; l.indexed > length; l.indexed-- {
+		if entry := l.entries[l.indexed-1]; entry.previous > 0 {
+			l.latest[entry.id] = entry.previous
+		} else {
+			delete(l.latest, entry.id)
+		}
+	}
+	l.entries = l.entries[:length]
+}
