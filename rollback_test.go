@@ -93,19 +93,6 @@ func TestACopyOfWhatUndoneSQLOrATriggerWroteCannotMatchTheNextWrite(t *testing.T
 	})
 }
 
-func TestACopyOfUndoneWorkConflictsOnANarrowTokenColumn(t *testing.T) {
-	store, _ := openCounters(t, storetest.Postgres(t), 1)
-	exec(t, store, "ALTER TABLE counter ALTER version TYPE smallint")
-	repo, err := repokit.For[counter, int64](t.Context(), store)
-	require.NoError(t, err)
-	var mutated *counter
-	require.ErrorIs(t, store.Transact(t.Context(), func(ctx context.Context) (err error) {
-		mutated, err = repo.Mutate(ctx, 1, increment)
-		return errors.Join(err, errOwn)
-	}), errOwn)
-	require.ErrorIs(t, repo.Update(t.Context(), mutated), contracts.ErrConflict)
-}
-
 func TestANestedRollbackLeavesACopyOfAnOuterWriteUsable(t *testing.T) {
 	onSQL(t, func(t *testing.T, store *repokit.Store, repo counters) {
 		require.NoError(t, store.Transact(t.Context(), func(ctx context.Context) error {

@@ -43,7 +43,7 @@ var undoRules = []rule{
 		orders.add(first, second)
 		require.ErrorIs(t, orders.Upsert(t.ctx, generated), contracts.ErrConflict)
 		require.ErrorIs(t, orders.Upsert(t.ctx, chosen), contracts.ErrConflict)
-		orders.holds(*first, *second)
+		require.ElementsMatch(t, []order{*first, *second}, orders.all())
 	}},
 	{text: "a copy of an undone insert can be added and then updated", with: features{atomicBatch, locks}, check: func(t *trial) {
 		notes := notesWith(t)

@@ -23,9 +23,12 @@ type policy struct {
 	lockTimeout time.Duration
 	attempts    int
 	transition  bool
+	// snapshot means that the adapter's transaction is a read-only one, which locks nothing.
+	snapshot bool
 }
 
-func (e *Engine) newPolicy(opts contracts.TxOptions, parent *policy) (*policy, error) {
+// newPolicy returns the policy of a transaction inside a scope, whose turn the caller has, or with nil of an outermost one.
+func (e *Engine) newPolicy(opts contracts.TxOptions, within *scope) (*policy, error) {
 	if err := checkOptions(opts.Strategy, opts.Attempts, opts.LockTimeout); err != nil {
 		return nil, err
 	}
@@ -38,18 +41,25 @@ func (e *Engine) newPolicy(opts contracts.TxOptions, parent *policy) (*policy, e
 	}
 	w := e.flowWork(opts)
 	p := &policy{
-		parent: parent, flow: slices.Clone(opts.Flow), override: opts.Strategy, isolation: isolation,
+		flow: slices.Clone(opts.Flow), override: opts.Strategy, isolation: isolation,
 		lockTimeout: cmp.Or(opts.LockTimeout, e.config.LockTimeout),
 		attempts:    e.attemptsFor(opts.Attempts, w.transition), transition: w.transition,
 	}
 	if p.decision, err = e.decide(w); err != nil {
 		return nil, err
 	}
-	if parent != nil {
-		if isolation > parent.isolation {
-			return nil, invalidf("a nested transaction cannot raise the isolation level to %v", isolation)
-		}
-		p.isolation, p.lockTimeout = parent.isolation, cmp.Or(opts.LockTimeout, parent.lockTimeout)
+	if within == nil {
+		p.snapshot = p.readOnly()
+		return p, nil
+	}
+	parent := within.policy
+	if isolation > parent.isolation {
+		return nil, invalidf("a nested transaction cannot raise the isolation level to %v", isolation)
+	}
+	p.parent, p.isolation, p.lockTimeout = parent, parent.isolation, cmp.Or(opts.LockTimeout, parent.lockTimeout)
+	p.snapshot = parent.snapshot || p.readOnly() && !within.tx.hasBegun()
+	if p.locksForSnapshot() && !e.hasLocks() {
+		return nil, e.lacks("a read-only flow inside a transaction that has begun", capabilities.Locks)
 	}
 	return p, nil
 }
@@ -97,15 +107,29 @@ func (p *policy) readOnly() bool {
 	return p != nil && (p.decision.Strategy == strategy.NoLock || p.parent.readOnly())
 }
 
+// locksForSnapshot reports whether the work is read-only, but in a transaction whose every read
+// sees the latest commits. Then only locks keep it from seeing half of another's work.
+func (p *policy) locksForSnapshot() bool {
+	return p.readOnly() && !p.snapshot && p.isolation == sql.LevelReadCommitted
+}
+
+// beginsLazily reports whether the work can do without the adapter's transaction
+// until it writes. Optimistic work should, since beginning may take the database's lock.
+func (p *policy) beginsLazily() bool {
+	return p.decision.Strategy == strategy.Optimistic && !p.decision.Fallback && p.isolation == sql.LevelReadCommitted
+}
+
 func (p *policy) declares(c *Collection) bool { return len(p.flow) == 0 || p.flow.Writes(c.name()) }
 
 // locksReads reports whether entities that are read from the collection stay locked.
 func (p *policy) locksReads(c *Collection) bool {
 	switch {
-	case p == nil || p.parent.readOnly() || !c.engine.hasLocks():
+	case p == nil || p.snapshot || !c.engine.hasLocks():
 		return false
-	case p.parent.locksReads(c):
+	case p.parent.locksReads(c) || p.locksForSnapshot():
 		return true
+	case p.readOnly():
+		return false
 	case p.decision.Strategy == strategy.Optimistic && p.override == strategy.Auto:
 		// For may have bound the type only after the decision.
 		return p.declares(c) && (c.mapping.Payment || !c.hasToken())

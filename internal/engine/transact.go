@@ -2,13 +2,11 @@ package engine
 
 import (
 	"context"
-	"database/sql"
 	"errors"
 	"fmt"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/contracts"
-	"github.com/repokit/repokit/strategy"
 )
 
 // Transact runs fn in a transaction, or under a savepoint of the context's.
@@ -28,7 +26,7 @@ func (e *Engine) Transact(ctx context.Context, opts contracts.TxOptions, fn func
 }
 
 // prepare turns the options into a policy, and sets the call up by it.
-func (c *call) prepare(ctx context.Context, opts contracts.TxOptions, parent *policy) (*policy, error) {
+func (c *call) prepare(ctx context.Context, opts contracts.TxOptions, parent *scope) (*policy, error) {
 	if err := c.engine.admit(ctx); err != nil {
 		return nil, c.word(nil, err)
 	}
@@ -52,7 +50,7 @@ func (c *call) transact(ctx context.Context, opts contracts.TxOptions, fn func(c
 	}
 	var lostLocks *entitySet
 	for ; ; c.Attempts++ {
-		tx, err := c.engine.newTransaction(ctx, adapters.BeginRequest{ReadOnly: p.readOnly(), Isolation: p.isolation})
+		tx, err := c.engine.newTransaction(ctx, adapters.BeginRequest{ReadOnly: p.snapshot, Isolation: p.isolation})
 		if err != nil {
 			return nil, c.word(nil, err)
 		}
@@ -88,8 +86,7 @@ func (c *call) attemptTransaction(ctx context.Context, tx *transaction, p *polic
 		}
 	}()
 
-	// Optimistic work begins with its first write, since beginning may take the database's lock.
-	if p.decision.Strategy != strategy.Optimistic || p.decision.Fallback || p.isolation != sql.LevelReadCommitted {
+	if !p.beginsLazily() {
 		if err := tx.start(ctx, c); err != nil {
 			return s, c.word(nil, err)
 		}
@@ -126,12 +123,15 @@ func (c *call) nest(ctx context.Context, parent *scope, opts contracts.TxOptions
 		return c.word(nil, err)
 	}
 	defer release()
-	p, err := c.prepare(ctx, opts, parent.policy)
+	p, err := c.prepare(ctx, opts, parent)
 	if err != nil {
 		return err
 	}
 	tx := parent.tx
 	tx.limitAttempts(opts.Attempts, p.transition)
+	if p.snapshot && !parent.policy.snapshot {
+		defer tx.useSnapshot()()
+	}
 	waited, point := tx.lockWait, tx.savepoint()
 	inner, s := newScope(ctx, tx, parent, p)
 	kept := false
@@ -145,7 +145,7 @@ func (c *call) nest(ctx context.Context, parent *scope, opts contracts.TxOptions
 	}()
 
 	// The savepoint cannot wait for the next call, since fn may write through a connection that was lent before.
-	if tx.tx != nil {
+	if tx.hasBegun() || !p.beginsLazily() {
 		if err := tx.start(ctx, c); err != nil {
 			return c.word(nil, err)
 		}

@@ -108,6 +108,25 @@ func (t *transaction) catchUp(ctx context.Context, c *call) error {
 	return nil
 }
 
+func (t *transaction) hasBegun() bool { return t.tx != nil }
+
+// useSnapshot makes a transaction that has not begun begin as a read-only one.
+// The function that it returns ends that one, and the next write begins another.
+func (t *transaction) useSnapshot() (end func()) {
+	t.request.ReadOnly = true
+	return func() {
+		t.request.ReadOnly = false
+		if t.hold() != nil {
+			return // whoever ended the transaction rolls back
+		}
+		defer t.letGo()
+		if t.tx != nil {
+			t.tx.Rollback()
+		}
+		t.tx, t.made, t.mayHoldLocks = nil, 0, false
+	}
+}
+
 // commit ends the transaction, whatever it returns.
 func (t *transaction) commit(ctx context.Context, c *call) error {
 	defer t.rollBack()
