@@ -4,16 +4,12 @@ import (
 	"flag"
 	"log"
 	"os"
+	"strconv"
 	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
-
-	"github.com/repokit/repokit"
-	_ "github.com/repokit/repokit/adapters/json"
-	_ "github.com/repokit/repokit/adapters/postgres"
-	_ "github.com/repokit/repokit/adapters/sqlite"
-	"github.com/repokit/repokit/query"
+	"pgregory.net/rapid"
 )
 
 // TestMain sets defaults, which rapid's flags and environment variables override.
@@ -29,49 +25,28 @@ func TestMain(m *testing.M) {
 	os.Exit(m.Run())
 }
 
-// subject is the collection under test. All the runs of a property share one,
-// which is much quicker than creating a table for each.
-type subject[T any, K comparable] struct {
-	*repokit.Repository[T, K]
-	store *repokit.Store
-	owner *testing.T
-	url   string
-}
-
-func newSubject[T any, K comparable](t *testing.T, url string) *subject[T, K] {
+// checkMany is rapid.Check for a property whose cases are short. It runs so many times as many of them.
+func checkMany(t *testing.T, times int, property func(*rapid.T)) {
 	t.Helper()
-	// Nothing crashes here, so no write need wait for the disk.
-	if strings.HasPrefix(url, "postgres") {
-		url += "&synchronous_commit=off"
-	} else {
-		url += "?sync=off"
-	}
-	s := &subject[T, K]{owner: t, url: url}
-	s.open(t)
-	t.Cleanup(func() { require.NoError(t, s.store.Close()) })
-	return s
+	checks := flag.Lookup("rapid.checks").Value
+	usual, err := strconv.Atoi(checks.String())
+	require.NoError(t, err)
+	require.NoError(t, checks.Set(strconv.Itoa(usual*times)))
+	defer func() { require.NoError(t, checks.Set(strconv.Itoa(usual))) }()
+	rapid.Check(t, property)
 }
 
-func (s *subject[T, K]) open(t require.TestingT) {
-	var err error
-	s.store, err = repokit.Open(s.owner.Context(), s.url)
-	require.NoError(t, err)
-	s.Repository, err = repokit.For[T, K](s.owner.Context(), s.store, repokit.WithCollection("subject"))
-	require.NoError(t, err)
-}
-
-func (s *subject[T, K]) reopen(t require.TestingT) {
-	require.NoError(t, s.store.Close())
-	s.open(t)
-}
-
-func (s *subject[T, K]) all(t require.TestingT) []*T {
-	found, err := s.Find(s.owner.Context(), query.Query{})
-	require.NoError(t, err)
-	return found
-}
-
-func (s *subject[T, K]) clear(t require.TestingT) {
-	_, err := s.Batch().Delete(s.all(t)...).Save(s.owner.Context(), bestEffort)
-	require.NoError(t, err)
+// oneOf draws one of the choices. Unlike rapid.SampledFrom it favours none, so
+// that the last choice is tried as often as the first.
+func oneOf[V any](t *rapid.T, label string, choices ...V) V {
+	index := rapid.Custom(func(t *rapid.T) int {
+		n := 0
+		for range 8 {
+			if n *= 2; rapid.Bool().Draw(t, "bit") {
+				n++
+			}
+		}
+		return n * len(choices) / 256
+	})
+	return rapid.Map(index, func(i int) V { return choices[i] }).Draw(t, label)
 }

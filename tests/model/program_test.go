@@ -148,25 +148,14 @@ func (p *program[T, K, V]) callback(c change) func(*T) error {
 	}
 }
 
+func (p *program[T, K, V]) call(o operation) call[T, K] {
+	return call[T, K]{op: o.op, entity: p.structs[o.slot], key: p.keys[o.key], change: p.callback(o.change)}
+}
+
 // single makes one call, and returns its error if that dooms a transaction.
 func (p *program[T, K, V]) single(t *rapid.T, ctx context.Context) error {
 	o := p.drawOperation(t, kinds.Draw(t, "op"))
-	var mutated *T
-	var err error
-	switch e := p.structs[o.slot]; o.op {
-	case contracts.OpAdd:
-		err = p.subject.Add(ctx, e)
-	case contracts.OpUpdate:
-		err = p.subject.Update(ctx, e)
-	case contracts.OpUpsert:
-		err = p.subject.Upsert(ctx, e)
-	case contracts.OpDelete:
-		err = p.subject.Delete(ctx, e)
-	case contracts.OpDeleteByKey:
-		err = p.subject.DeleteByKey(ctx, p.keys[o.key])
-	case contracts.OpMutate:
-		mutated, err = p.subject.Mutate(ctx, p.keys[o.key], p.callback(o.change))
-	}
+	mutated, err := p.call(o).run(ctx, p.subject.Repository)
 	if p.model.refuses(p.subject.store.Capabilities(), []operation{o}, bestEffort) {
 		require.ErrorIs(t, err, contracts.ErrNotSupported)
 		return nil
@@ -223,20 +212,7 @@ func (p *program[T, K, V]) drawBatch(t *rapid.T) ([]operation, contracts.BatchOp
 func (p *program[T, K, V]) queue(ops []operation) contracts.Batch {
 	batch := p.subject.Batch()
 	for _, o := range ops {
-		switch e := p.structs[o.slot]; o.op {
-		case contracts.OpAdd:
-			batch = batch.Add(e)
-		case contracts.OpUpdate:
-			batch = batch.Update(e)
-		case contracts.OpUpsert:
-			batch = batch.Upsert(e)
-		case contracts.OpDelete:
-			batch = batch.Delete(e)
-		case contracts.OpDeleteByKey:
-			batch = batch.DeleteByKey(p.keys[o.key])
-		case contracts.OpMutate:
-			batch = batch.Mutate(p.keys[o.key], p.callback(o.change))
-		}
+		batch = p.call(o).queue(batch)
 	}
 	return batch
 }

@@ -17,7 +17,7 @@ func TestRandomQueriesGiveTheAnswersOfTheModel(t *testing.T) {
 	storetest.Each(t, func(t *testing.T, url string) {
 		subject := newSubject[sample, string](t, url)
 		rapid.Check(t, func(t *rapid.T) {
-			subject.clear(t)
+			subject.reset(t)
 			d := &dataset{subject: subject}
 			d.add(t, 15)
 			subject.reopen(t)
@@ -62,13 +62,11 @@ func (d *dataset) add(t *rapid.T, n int) {
 	require.NoError(t, err)
 }
 
-func (d *dataset) drawFilter(t *rapid.T) filter {
-	f := drawFilter(t, d.model, 3)
-	t.Logf("where %+v", f.Filter)
-	return f
+func (d *dataset) drawFilter(t *rapid.T) filter[sample] {
+	return drawFilter(t, 3, func() filter[sample] { return drawSampleTest(t, d.model) })
 }
 
-func (d *dataset) matching(f filter) []sample {
+func (d *dataset) matching(f filter[sample]) []sample {
 	return slices.DeleteFunc(slices.Clone(d.model), func(s sample) bool { return !f.matches(&s) })
 }
 

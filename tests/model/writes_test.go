@@ -48,7 +48,7 @@ func programsOn[T any, K, V comparable](s shape[T, K, V]) func(*testing.T) {
 		storetest.Each(t, func(t *testing.T, url string) {
 			subject := newSubject[T, K](t, url)
 			rapid.Check(t, func(t *rapid.T) {
-				subject.clear(t)
+				subject.reset(t)
 				p := newProgram(t, s, subject)
 				t.Repeat(p.actions())
 				subject.reopen(t)
