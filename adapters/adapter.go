@@ -103,9 +103,16 @@ type GetRequest struct {
 	// KeysOnly means that Yield reads only the key, so the record may end there.
 	KeysOnly bool
 	// Lock asks to lock the rows, in key order, until the transaction ends, and
-	// to yield them as they are once locked. It is set only in a transaction of
-	// an adapter that reports row locking.
+	// to yield them as they are once locked: a row that was deleted and added again
+	// during the wait is found. One that the caller may only read is yielded without
+	// a lock. Lock is set only in a transaction of an adapter that reports row locking.
 	Lock bool
+	// Intents may come with Lock, and has for each key what is to be done to it, so that an adapter
+	// can do no more than that takes. Insert means that it does not matter whether the key is
+	// found. Without Intents, each is Update.
+	Intents []Action
+	// MayReplay permits the adapter to return [ErrReplay] where it would have to wait out of key order.
+	MayReplay bool
 	// Reserve comes with Lock, and lists in key order the keys that the
 	// transaction may go on to insert. An absent row cannot be locked, so an
 	// adapter may first take some other lock for each, to keep inserts from

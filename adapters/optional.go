@@ -75,8 +75,11 @@ type QueryRequest struct {
 	// Limit is the most records to yield. Zero means no limit.
 	Limit int
 	Yield Yield
-	// Lock is as in [GetRequest]. A row that no longer matches once it is locked is left out.
+	// Lock is as in [GetRequest]. What matches, and in which order, is judged once the rows are locked.
 	Lock bool
+	// Intent and MayReplay are as in [GetRequest], for all the rows.
+	Intent    Action
+	MayReplay bool
 	// SkipLocked comes with Lock, and passes over rows that others have locked.
 	SkipLocked  bool
 	LockTimeout time.Duration

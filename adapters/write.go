@@ -26,7 +26,9 @@ type WriteRequest struct {
 // statement for several operations failed and did not tell which was at fault.
 // The engine rolls back and repeats the work without MayReplay. So an adapter
 // pays for finding that operation only when there is one.
-var ErrReplay = errors.New("a group of operations must be replayed")
+//
+// From a locking read, it makes the engine give up the locks and start over.
+var ErrReplay = errors.New("the work must be replayed")
 
 // Action is what an [Op] does.
 type Action uint8

@@ -69,6 +69,8 @@ func (e *ConflictError) Error() string {
 		text = fmt.Sprintf("conflict: it is not stored, expected token %v", e.Expected)
 	case reflect.ValueOf(e.Expected).IsZero():
 		text = fmt.Sprintf("conflict: token is %v, expected %v (the struct was not loaded)", e.Actual, e.Expected)
+	case reflect.DeepEqual(e.Actual, e.Expected):
+		text = fmt.Sprintf("conflict: it was deleted and added again, and its token is %v once more", e.Actual)
 	default:
 		text = fmt.Sprintf("conflict: token is %v, expected %v", e.Actual, e.Expected)
 	}

@@ -24,31 +24,6 @@ WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f')
 		OR lower(n.nspname::text COLLATE "default") = lower($1::text) AND NOT EXISTS (SELECT FROM pg_namespace WHERE nspname::text = $1::text))
 ORDER BY array_position(current_schemas(false), n.nspname), n.nspname`
 
-	// behaviourSQL also looks at the partitions. The bits of a trigger's type are
-	// 1 FOR EACH ROW, 2 BEFORE, 4 INSERT, 8 DELETE and 16 UPDATE. Only a volatile function can write.
-	behaviourSQL = `
-WITH RECURSIVE family(oid) AS (
-	SELECT $1::int8::oid UNION SELECT inhrelid FROM pg_inherits JOIN family ON inhparent = family.oid
-), triggers AS (
-	SELECT tgtype FROM pg_trigger JOIN family ON tgrelid = family.oid WHERE tgtype & 3 = 3 AND tgenabled <> 'D'
-), indexes AS (
-	SELECT * FROM pg_index JOIN family ON indrelid = family.oid
-)
-SELECT EXISTS (SELECT FROM triggers WHERE tgtype & 4 <> 0),
-	EXISTS (SELECT FROM triggers WHERE tgtype & 24 <> 0),
-	EXISTS (SELECT FROM pg_rewrite WHERE ev_class = c.oid AND ev_type <> '1'),
-	EXISTS (SELECT FROM indexes WHERE NOT indimmediate),
-	EXISTS (SELECT FROM indexes WHERE indisexclusion),
-	relrowsecurity, relkind IN ('v', 'f'),
-	(SELECT coalesce(json_agg(DISTINCT coalesce(attname::text, '')), '[]')::text
-		FROM pg_partitioned_table JOIN family ON partrelid = family.oid CROSS JOIN unnest(partattrs::int2[]) AS number
-			LEFT JOIN pg_attribute ON attrelid = partrelid AND attnum = number),
-	(SELECT coalesce(bit_or(tgtype), 0)::int8 FROM pg_trigger JOIN family ON tgrelid = family.oid JOIN pg_proc p ON p.oid = tgfoid
-		WHERE NOT tgisinternal AND tgenabled <> 'D' AND provolatile = 'v'),
-	EXISTS (SELECT FROM pg_constraint JOIN family ON confrelid = family.oid WHERE confdeltype IN ('c', 'n', 'd')),
-	relkind = 'r' AND EXISTS (SELECT FROM family WHERE oid <> c.oid)
-FROM pg_class c WHERE c.oid = $1::int8::oid`
-
 	// indexesSQL gives an expression an empty name, which matches no field.
 	indexesSQL = `
 SELECT json_build_object('unique', indisunique, 'partial', indpred IS NOT NULL OR NOT indisvalid, 'columns', (
@@ -63,18 +38,7 @@ func describe(c *sqlconn.Conn, collection string) (*sqltable.Stored, error) {
 	if t == nil {
 		return nil, err
 	}
-	err = c.Query(c.Statement(behaviourSQL, id), func(row []driver.Value) error {
-		rules := sqlconn.Bool(row[2])
-		t.InterceptsInsert, t.InterceptsChange = rules || sqlconn.Bool(row[0]), rules || sqlconn.Bool(row[1])
-		t.OneByOne, t.NoConflictClause, t.OpaqueUnique = rules, rules || sqlconn.Bool(row[3]), sqlconn.Bool(row[4])
-		t.Guarded, t.MayRekey = sqlconn.Bool(row[5]), sqlconn.Bool(row[0])
-		t.View, t.Inherited = sqlconn.Bool(row[6]), sqlconn.Bool(row[10])
-		fires := sqlconn.Int(row[8])
-		t.Cascades.Insert, t.Cascades.Update = rules || fires&4 != 0, rules || fires&16 != 0
-		t.Cascades.Delete = rules || fires&8 != 0 || sqlconn.Bool(row[9])
-		return json.Unmarshal([]byte(sqlconn.Text(row[7])), &t.PartitionedBy)
-	})
-	if err != nil {
+	if err := readBehaviour(c, t); err != nil {
 		return nil, err
 	}
 	if t.Indexes, err = queryJSON[sqltable.StoredIndex](c, indexesSQL, id); err != nil {
@@ -120,6 +84,26 @@ func findTable(c *sqlconn.Conn, collection string) (*sqltable.Stored, int64, err
 	if found < 0 {
 		return nil, 0, err
 	}
-	quoted := pq.QuoteIdentifier(namespaces[found]) + "." + pq.QuoteIdentifier(names[found])
-	return &sqltable.Stored{Name: names[found], Quoted: quoted}, ids[found], nil
+	quoted := qualify(namespaces[found], names[found])
+	return &sqltable.Stored{Name: names[found], Quoted: quoted, Standing: sqltable.Standing{ID: ids[found]}}, ids[found], nil
+}
+
+func qualify(namespace, name string) string {
+	return pq.QuoteIdentifier(namespace) + "." + pq.QuoteIdentifier(name)
+}
+
+// standing finds a known table's name again, through the catalogue's indexes.
+func standing(c *sqlconn.Conn, collection string, known *sqltable.Stored) (found sqltable.Standing, err error) {
+	const sql = `
+SELECT c.oid::int8, current_user::text, NOT (` + mayLockSQL + ` AND current_setting('transaction_read_only') = 'off')
+FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
+WHERE c.relname = $1::text::name AND c.relkind IN ('r', 'p', 'v', 'm', 'f')
+	AND CASE WHEN $2::text = '' THEN n.nspname = ANY(current_schemas(false)) ELSE lower(n.nspname::text COLLATE "default") = lower($2::text) END
+ORDER BY n.nspname::text <> $2::text, array_position(current_schemas(false), n.nspname) LIMIT 1`
+	namespace, _ := locate(collection)
+	err = c.Query(c.Statement(sql, known.Name, namespace), func(row []driver.Value) error {
+		found = sqltable.Standing{ID: sqlconn.Int(row[0]), Role: sqlconn.Text(row[1]), Unlockable: sqlconn.Bool(row[2])}
+		return nil
+	})
+	return found, err
 }

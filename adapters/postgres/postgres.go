@@ -47,6 +47,6 @@ func database(opts sqlconn.PoolOptions) sqlstore.Database {
 	pool := sqlconn.NewPool(opts)
 	return sqlstore.Database{
 		Dialect: &dialect, Readers: pool, Writers: pool,
-		Probe: new(prober).probe, Describe: describe, BeforeDDL: beforeDDL, Reserve: reserve, Queue: queue,
+		Probe: new(prober).probe, Describe: describe, Standing: standing, BeforeDDL: beforeDDL, Reserve: reserve, Queue: queue,
 	}
 }

@@ -68,7 +68,7 @@ func (s *save) rollBack(ctx context.Context, mark passMark, cause error) error {
 	case mark.savepoint != nil:
 		if err := mark.savepoint.rollBack(ctx); err != nil {
 			s.joined.doom(err)
-			if cause == nil || errors.Is(cause, adapters.ErrReplay) {
+			if cause == nil || isAny(cause, adapters.ErrReplay, errLockAgain) {
 				cause = err
 			}
 		}

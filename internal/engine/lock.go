@@ -3,6 +3,7 @@ package engine
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 	"time"
 
@@ -26,7 +27,7 @@ func (s *save) lockAndLoad(ctx context.Context) error {
 	if s.rows.loaded || s.oneByOne {
 		return nil // staging loads what is missing
 	}
-	s.rows.loaded = true
+	defer func() { s.rows.loaded = true }()
 	if s.where != nil && !s.where.found {
 		return s.findMatches(ctx)
 	}
@@ -83,7 +84,7 @@ func (s *save) lockGroups() (groups []*lockGroup) {
 			at, groups = len(groups), append(groups, &lockGroup{collection: t.collection})
 		}
 		g, r := groups[at], s.row(t.collection, key)
-		g.records = g.records || s.readsFirst(t)
+		g.records, r.intent = g.records || s.readsFirst(t), max(r.intent, t.intent())
 		if !onlyAdds {
 			g.rows = append(g.rows, r)
 		}
@@ -134,14 +135,61 @@ func (s *save) load(ctx context.Context, g *lockGroup) error {
 	if len(req.Keys) == 0 && len(req.Reserve) == 0 {
 		return nil
 	}
+	if req.Lock {
+		req.Intents, req.MayReplay = s.intents(g, req.Keys), s.mayLockAgain()
+	}
 	return s.get(ctx, lock, req)
 }
 
-// get makes a read of the pass. lock means that it is part of the transaction, even if no row is locked.
-func (s *save) get(ctx context.Context, lock bool, req adapters.GetRequest) error {
-	return s.use(ctx, s.tx, lock, func(session adapters.Session) error {
-		return s.locking(req.Lock, s.tx, func() error { return session.Get(ctx, req) })
+// intent says what the task needs of its row's lock.
+func (t *task) intent() adapters.Action {
+	switch t.Op {
+	case contracts.OpDelete, contracts.OpDeleteByKey:
+		return adapters.Delete
+	case contracts.OpAdd:
+		return adapters.Insert
+	case contracts.OpUpsert:
+		if token, err := t.collection.mapping.Token(t.Entity); err == nil && token.IsZero() {
+			return adapters.Insert
+		}
+	default:
+	}
+	return adapters.Update
+}
+
+// intents returns those of a group's keys, or nil if all are updates.
+func (s *save) intents(g *lockGroup, keys []adapters.Key) []adapters.Action {
+	if !slices.ContainsFunc(g.rows, func(r *row) bool { return r.intent == adapters.Insert || r.intent == adapters.Delete }) {
+		return nil
+	}
+	intents := make([]adapters.Action, len(keys))
+	for i, key := range keys {
+		intents[i] = cmp.Or(s.rows.find(g.collection, key).intent, adapters.Update)
+	}
+	return intents
+}
+
+// errLockAgain ends a pass that would have had to wait out of order, for a row that appeared while it was locking.
+var errLockAgain = errors.New("the locks must be taken again")
+
+// mayLockAgain reports whether the pass can still give up its locks and start over at no cost.
+func (s *save) mayLockAgain() bool {
+	return !s.rows.loaded && !s.oneByOne && (s.joined == nil || s.hasSavepoint()) && s.LockWait-s.waitedFor < s.lockTimeout
+}
+
+// lockingRead makes a read of the pass. needsTx means that it is part of the transaction, even if no row is locked.
+func (s *save) lockingRead(ctx context.Context, needsTx, locksRows bool, read func(adapters.Session) error) error {
+	err := s.use(ctx, s.tx, needsTx, func(session adapters.Session) error {
+		return s.locking(locksRows, s.tx, func() error { return read(session) })
 	})
+	if errors.Is(err, adapters.ErrReplay) {
+		return errLockAgain
+	}
+	return err
+}
+
+func (s *save) get(ctx context.Context, needsTx bool, req adapters.GetRequest) error {
+	return s.lockingRead(ctx, needsTx, req.Lock, func(session adapters.Session) error { return session.Get(ctx, req) })
 }
 
 // lockTimeLeft makes the steps of a pass and its repeats share one lock timeout. It

@@ -83,6 +83,7 @@ func (s *save) repeats(ctx context.Context, err error) bool {
 	switch {
 	case errors.Is(err, adapters.ErrReplay) && !s.replaying:
 		s.replaying = true
+	case errors.Is(err, errLockAgain):
 	case s.outOfPatience(err):
 		s.giveWay(ctx)
 	default:

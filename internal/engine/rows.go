@@ -17,6 +17,8 @@ type row struct {
 	next       *row  // in the same chain of the rowSet
 	wave       int32 // the last wave that has an operation on it
 	cascades   int32 // those of the rowSet when the row was last used
+	// intent is the most that the save's tasks do to it, of Insert, Update and Delete, as far as that is noted.
+	intent adapters.Action
 
 	absent    bool // it is known not to be stored
 	locked    bool // this save has locked it, or found nothing to lock

@@ -63,15 +63,16 @@ func (s *save) findMatches(ctx context.Context) error {
 	var records []adapters.Record
 	req := adapters.QueryRequest{
 		Schema: c.schema, Where: s.where.condition, OrderBy: c.withKeyOrder(nil), Limit: maxOperations + 1,
-		Lock: lock && s.engine.hasRowLocks(), LockTimeout: s.lockTimeout,
+		Lock: lock && s.engine.hasRowLocks(), LockTimeout: s.lockTimeLeft(),
 		Yield: func(record adapters.Record) error {
 			records = append(records, s.copyOf(record))
 			return nil
 		},
 	}
-	err := s.use(ctx, s.tx, lock, func(session adapters.Session) error {
-		return s.locking(req.Lock, s.tx, func() error { return querierOf(session).Query(ctx, req) })
-	})
+	if req.Lock {
+		req.Intent, req.MayReplay = (&task{Item: s.where.item}).intent(), s.mayLockAgain()
+	}
+	err := s.lockingRead(ctx, lock, req.Lock, func(session adapters.Session) error { return querierOf(session).Query(ctx, req) })
 	if err != nil {
 		return err
 	}

@@ -16,17 +16,20 @@ type tables interface {
 	refresh(c *sqlconn.Conn, schema *adapters.Schema) (*sqltable.Table, error)
 }
 
-// catalogue keeps the tables as a connection finds them that no application's SQL has changed.
+// catalogue keeps the tables as a connection finds them on which no SQL of the application's has run.
 type catalogue struct {
-	db    *Database
-	known sync.Map     // of *adapters.Schema to *description
-	epoch atomic.Int64 // descriptions from an earlier one are read again
+	db       *Database
+	known    sync.Map     // of *adapters.Schema to *description
+	epoch    atomic.Int64 // descriptions from an earlier one are read again
+	variants variants
 }
 
 // description is a table as it was in one of the catalogue's epochs.
 type description struct {
 	table *sqltable.Table
 	epoch int64
+	// cascades are those of any table that the schema has meant, under any search path.
+	cascades sqltable.Actions
 }
 
 func (cat *catalogue) describe(c *sqlconn.Conn, schema *adapters.Schema) (*sqltable.Table, sqltable.Differences, error) {
@@ -38,17 +41,53 @@ func (cat *catalogue) describe(c *sqlconn.Conn, schema *adapters.Schema) (*sqlta
 	return table, differences, nil
 }
 
+// read is describe for a table that must fit.
+func (cat *catalogue) read(c *sqlconn.Conn, schema *adapters.Schema) (*sqltable.Table, error) {
+	table, differences, err := cat.describe(c, schema)
+	if err == nil && table == nil {
+		err = differences.Err()
+	}
+	return table, err
+}
+
+// keep stores what was read of a table. If one of its foreign keys is news, the
+// table that it refers to may have been described before, and is read again.
 func (cat *catalogue) keep(table *sqltable.Table, epoch int64) {
-	cat.known.Store(table.Schema, &description{table, epoch})
+	before, _ := cat.last(table.Schema)
+	cat.known.Store(table.Schema, &description{table, epoch, table.Cascades})
+	if len(table.ForeignKeys) == 0 || before != nil && len(before.ForeignKeys) == len(table.ForeignKeys) {
+		return
+	}
+	for schema, found := range cat.known.Range {
+		if d, ok := found.(*description); ok && d.table.Quoted != table.Quoted && table.RefersTo(d.table.Stored) {
+			cat.known.CompareAndSwap(schema, d, &description{d.table, d.epoch - 1, d.cascades})
+		}
+	}
+}
+
+func (cat *catalogue) description(schema *adapters.Schema) *description {
+	found, _ := cat.known.Load(schema)
+	d, _ := found.(*description)
+	return d
 }
 
 // last returns a table as it was last read, if it ever was, and whether that still counts.
 func (cat *catalogue) last(schema *adapters.Schema) (table *sqltable.Table, current bool) {
-	found, _ := cat.known.Load(schema)
-	if known, ok := found.(*description); ok {
-		return known.table, known.epoch == cat.epoch.Load()
+	if d := cat.description(schema); d != nil {
+		return d.table, d.epoch == cat.epoch.Load()
 	}
 	return nil, false
+}
+
+// noteCascades adds a table's cascades to those of its schema.
+func (cat *catalogue) noteCascades(t *sqltable.Table) {
+	for {
+		d := cat.description(t.Schema)
+		all := d.cascades.With(t.Cascades)
+		if all == d.cascades || cat.known.CompareAndSwap(t.Schema, d, &description{d.table, d.epoch, all}) {
+			return
+		}
+	}
 }
 
 func (cat *catalogue) table(c *sqlconn.Conn, schema *adapters.Schema) (*sqltable.Table, error) {
@@ -60,13 +99,9 @@ func (cat *catalogue) table(c *sqlconn.Conn, schema *adapters.Schema) (*sqltable
 
 func (cat *catalogue) refresh(c *sqlconn.Conn, schema *adapters.Schema) (*sqltable.Table, error) {
 	epoch := cat.epoch.Load()
-	table, differences, err := cat.describe(c, schema)
-	if err != nil {
-		return nil, err
+	table, err := cat.read(c, schema)
+	if err == nil {
+		cat.keep(table, epoch)
 	}
-	if table == nil {
-		return nil, differences.Err()
-	}
-	cat.keep(table, epoch)
-	return table, nil
+	return table, err
 }

@@ -22,7 +22,7 @@ func (w *writer) nextGroup(group []*adapters.Op, rest []adapters.Op) ([]*adapter
 	first := &rest[0]
 	if w.table == nil || w.table.Schema != first.Schema {
 		var err error
-		if w.table, err = w.store.catalogue.table(w.conn, first.Schema); err != nil {
+		if w.table, err = w.tables.table(w.conn, first.Schema); err != nil {
 			return nil, nil, err
 		}
 	}
@@ -40,10 +40,17 @@ func (w *writer) nextGroup(group []*adapters.Op, rest []adapters.Op) ([]*adapter
 			if !w.refreshed && !errors.Is(misfit, contracts.ErrNotFound) {
 				// The column may have been widened since it was described.
 				w.refreshed, w.table = true, nil
-				_, err := w.store.catalogue.refresh(w.conn, op.Schema)
+				_, err := w.tables.refresh(w.conn, op.Schema)
 				return group, rest, err
 			}
 			w.fail(op, misfit)
+			continue
+		}
+		if refusal := w.unlocked.refusal(w.table, op); refusal != nil {
+			if len(group) > 0 && w.req.StopAtFailure {
+				break
+			}
+			w.fail(op, refusal)
 			continue
 		}
 		if w.table.SetBased() && w.repeats(&seen, group, op) {
@@ -99,11 +106,7 @@ func (r repeats) add(op *adapters.Op, unique [][]int) (repeated bool) {
 		repeated = repeated || len(r) == before
 	}
 	if !op.GenerateKey {
-		var hash uint64
-		for _, v := range op.Key() {
-			hash = mix(hash, v)
-		}
-		note(hash)
+		note(hashOf(op.Key()))
 	}
 	for number, columns := range unique {
 		hash, null := uint64(number)+1, false

@@ -87,7 +87,7 @@ func (w *writer) insertDefault(f sqltable.Form, ops []*adapters.Op) error {
 func (w *writer) refuseNumbers(ops []*adapters.Op) (err error) {
 	if !w.refreshed { // the column or its sequence may have been widened since it was described
 		w.refreshed = true
-		w.table, err = w.store.catalogue.refresh(w.conn, w.table.Schema)
+		w.table, err = w.tables.refresh(w.conn, w.table.Schema)
 		return err
 	}
 	refusal := exhausted(&w.table.Columns[0])

@@ -12,11 +12,7 @@ import (
 	"github.com/repokit/repokit/contracts"
 )
 
-var (
-	errSwallowed = fmt.Errorf("%w: a trigger, rule or policy of the table kept the row from being written", contracts.ErrConstraint)
-	errRekeyed   = fmt.Errorf("%w: a trigger of the table gave the row another key", contracts.ErrConstraint)
-	errTaken     = fmt.Errorf("%w: the key or a unique value is taken", contracts.ErrDuplicate)
-)
+var errRekeyed = fmt.Errorf("%w: a trigger of the table gave the row another key", contracts.ErrConstraint)
 
 // send runs one statement, and marks as stored the operations that it applied.
 func (w *writer) send(f sqltable.Form, ops []*adapters.Op) (err error) {
@@ -31,7 +27,7 @@ func (w *writer) send(f sqltable.Form, ops []*adapters.Op) (err error) {
 	f.Reserves = w.reserves && inserts && !f.DefaultKey
 	if f.Reserves && t.OneByOne { // a rule's action may not take the statement's condition
 		f.Reserves = false
-		if err := w.store.db.Reserve(c, t, []adapters.Key{ops[0].Key()}); err != nil {
+		if err := w.db.Reserve(c, t, []adapters.Key{ops[0].Key()}); err != nil {
 			return err
 		}
 	}
@@ -65,7 +61,7 @@ func (w *writer) send(f sqltable.Form, ops []*adapters.Op) (err error) {
 
 // exec runs a statement, and returns the number of rows that it changed.
 func (w *writer) exec(statement sqlconn.Statement, many bool) (n int, err error) {
-	changes := w.store.db.Dialect.Changes
+	changes := w.db.Dialect.Changes
 	if !many || changes == "" {
 		return w.conn.Exec(statement)
 	}
@@ -159,67 +155,3 @@ func (f *opFinder) find(key adapters.Key) int {
 }
 
 func keyText(key adapters.Key) string { return string(adapters.AppendValues(nil, key...)) }
-
-// storedTokens returns the token of each operation's row that is stored, by keyText.
-func (w *writer) storedTokens(ops []*adapters.Op, lock bool) (map[string]adapters.Value, error) {
-	keys := make([]adapters.Key, len(ops))
-	for i, op := range ops {
-		keys[i] = op.Key()
-	}
-	tokens := make(map[string]adapters.Value, len(ops))
-	return tokens, readKeys(w.conn, w.table, keys, sqltable.KeysAndTokens, lock, func(row []driver.Value) error {
-		key, token, err := w.decodeKeyAndToken(row)
-		if w.table.Schema.Token != nil {
-			token = w.table.Schema.Token.Read(token)
-		}
-		tokens[keyText(key)] = token
-		return err
-	})
-}
-
-// explain finds out, in one query, why a statement passed over operations.
-func (w *writer) explain(f sqltable.Form, ops []*adapters.Op) error {
-	var missed []*adapters.Op
-	for _, op := range ops {
-		if !op.Stored {
-			missed = append(missed, op)
-		}
-	}
-	if len(missed) == 0 || f.DefaultKey && f.Skip != sqltable.SkipNone {
-		return nil // without an outcome, a generated key is drawn again
-	}
-	t := w.table
-	changes := f.Alters()
-	mayPassOver := t.InterceptsChange || t.Guarded
-	var tokens map[string]adapters.Value
-	if f.Checked || changes && mayPassOver || missed[0].IfAbsent || missed[0].GenerateKey {
-		var err error
-		if tokens, err = w.storedTokens(missed, false); err != nil {
-			return err
-		}
-	}
-	for _, op := range missed {
-		token, stored := tokens[keyText(op.Key())]
-		switch {
-		case stored && (op.IfAbsent || f.Checked && token != op.Expect):
-			w.conflict(op, token)
-		case changes && stored && mayPassOver:
-			w.fail(op, errSwallowed)
-		case changes: // if it is stored now, it was added after the statement
-			w.fail(op, contracts.ErrNotFound)
-		case op.GenerateKey && (stored && f.Skip == sqltable.SkipDuplicate || f.Skip == sqltable.SkipTakenKey):
-		case f.Skip == sqltable.SkipDuplicate, t.LooseKey() && (op.IfAbsent || f.Action == adapters.Upsert):
-			w.fail(op, errTaken)
-		case op.IfAbsent && !t.InterceptsInsert: // it was deleted after the statement
-			w.conflict(op, adapters.Value{})
-		default:
-			w.fail(op, errSwallowed)
-		}
-	}
-	return nil
-}
-
-func (w *writer) conflict(op *adapters.Op, actual adapters.Value) {
-	op.Actual = actual
-	w.fail(op, contracts.ErrConflict)
-}

@@ -10,42 +10,61 @@ import (
 	"github.com/repokit/repokit/query"
 )
 
-func (s *Store) get(c *sqlconn.Conn, req *adapters.GetRequest) error {
-	t, err := s.catalogue.table(c, req.Schema)
+func (s session) get(req *adapters.GetRequest) error {
+	t, err := s.tables.table(s.conn, req.Schema)
 	if err != nil {
 		return err
 	}
 	switch {
 	case len(req.Reserve) > 0 && s.db.Reserve != nil:
-		err = s.db.Reserve(c, t, req.Reserve)
+		err = s.db.Reserve(s.conn, t, req.Reserve)
 	case req.Queue && s.db.Queue != nil:
-		err = s.db.Queue(c, t)
+		err = s.db.Queue(s.conn, t)
 	}
 	if err != nil {
 		return err
 	}
-	projection := sqltable.WholeRows
+	r := reader{session: s, table: t, projection: sqltable.WholeRows, yield: req.Yield}
 	if req.KeysOnly {
-		projection = sqltable.OnlyKeys
+		r.projection = sqltable.OnlyKeys
 	}
-	return readKeys(c, t, req.Keys, projection, req.Lock && c.Remote(), func(row []driver.Value) error {
-		return yield(c, t, row, req.Yield)
-	})
+	if req.Lock && s.conn.Remote() {
+		return r.lockKeys(req)
+	}
+	return readKeys(s.conn, t, req.Keys, r.projection, sqltable.NoLock, r.yieldRow)
 }
 
-func yield(c *sqlconn.Conn, t *sqltable.Table, row []driver.Value, to adapters.Yield) error {
-	record := c.Record(len(row))
-	if err := t.Decode(row, record); err != nil {
+// reader yields the rows of one request.
+type reader struct {
+	session
+	table      *sqltable.Table
+	projection sqltable.Projection
+	yield      adapters.Yield
+}
+
+func (r *reader) decode(row []driver.Value) (adapters.Record, error) {
+	record := r.conn.Record(len(row))
+	return record, r.table.Decode(row, record)
+}
+
+func (r *reader) yieldRow(row []driver.Value) error {
+	record, err := r.decode(row)
+	if err != nil {
 		return err
 	}
-	return to(record)
+	return r.yield(record)
 }
 
-func readKeys(c *sqlconn.Conn, t *sqltable.Table, keys []adapters.Key, projection sqltable.Projection, lock bool, each func([]driver.Value) error) error {
+// possible leaves out the keys that the table could not hold.
+func possible(t *sqltable.Table, keys []adapters.Key) []adapters.Key {
 	if impossible := func(key adapters.Key) bool { return !t.Holds(key) }; slices.ContainsFunc(keys, impossible) {
-		keys = slices.DeleteFunc(slices.Clone(keys), impossible)
+		return slices.DeleteFunc(slices.Clone(keys), impossible)
 	}
-	for len(keys) > 0 {
+	return keys
+}
+
+func readKeys(c *sqlconn.Conn, t *sqltable.Table, keys []adapters.Key, projection sqltable.Projection, lock sqltable.Lock, each func([]driver.Value) error) error {
+	for keys = possible(t, keys); len(keys) > 0; {
 		n := 1
 		if t.SetBased() {
 			n = len(keys)
@@ -60,28 +79,37 @@ func readKeys(c *sqlconn.Conn, t *sqltable.Table, keys []adapters.Key, projectio
 	return nil
 }
 
-func (s *Store) query(c *sqlconn.Conn, req *adapters.QueryRequest) error {
-	t, err := s.catalogue.table(c, req.Schema)
+func (s session) query(req *adapters.QueryRequest) error {
+	t, err := s.tables.table(s.conn, req.Schema)
 	if err != nil {
 		return err
 	}
-	statement := c.Statement("")
-	if err := t.Query(&statement, req); err != nil {
-		return err
+	r := reader{session: s, table: t, projection: sqltable.WholeRows, yield: req.Yield}
+	if req.Lock && s.conn.Remote() {
+		return r.lockMatches(req)
 	}
-	return c.Query(statement, func(row []driver.Value) error { return yield(c, t, row, req.Yield) })
+	return r.matches(req, r.yieldRow)
 }
 
-func (s *Store) count(c *sqlconn.Conn, req *adapters.QueryRequest) (n int, err error) {
-	t, err := s.catalogue.table(c, req.Schema)
+// matches runs a query without a lock.
+func (r *reader) matches(req *adapters.QueryRequest, each func([]driver.Value) error) error {
+	statement := r.conn.Statement("")
+	if err := r.table.Query(&statement, req); err != nil {
+		return err
+	}
+	return r.conn.Query(statement, each)
+}
+
+func (s session) count(req *adapters.QueryRequest) (n int, err error) {
+	t, err := s.tables.table(s.conn, req.Schema)
 	if err != nil {
 		return 0, err
 	}
-	statement := c.Statement("")
+	statement := s.conn.Statement("")
 	if err := t.Count(&statement, &req.Where); err != nil {
 		return 0, err
 	}
-	err = c.Query(statement, func(row []driver.Value) error {
+	err = s.conn.Query(statement, func(row []driver.Value) error {
 		n = int(sqlconn.Int(row[0]))
 		return nil
 	})

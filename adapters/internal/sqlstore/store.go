@@ -22,6 +22,9 @@ type Database struct {
 	Probe func(c *sqlconn.Conn) (capabilities.Report, error)
 	// Describe reads the catalogue. It returns nil for a missing table.
 	Describe func(c *sqlconn.Conn, collection string) (*sqltable.Stored, error)
+	// Standing, if not nil, returns the connection's standing with the table that a collection's
+	// name means to it now. Its ID is zero if that is not spelled like the table that is known.
+	Standing func(c *sqlconn.Conn, collection string, known *sqltable.Stored) (sqltable.Standing, error)
 	// BeforeDDL, if not nil, keeps others from changing a collection until the
 	// transaction ends, and makes room for it.
 	BeforeDDL func(c *sqlconn.Conn, collection string) error
@@ -141,7 +144,7 @@ func (s *Store) Probe(ctx context.Context) (report capabilities.Report, err erro
 // Get implements [adapters.Session].
 func (s *Store) Get(ctx context.Context, req adapters.GetRequest) error {
 	a := access{Call: sqlconn.Call{LockTimeout: req.LockTimeout}, several: len(req.Keys) > 1 && s.db.Dialect.Array == nil}
-	return s.call(ctx, a, func(c *sqlconn.Conn) error { return s.get(c, &req) })
+	return s.call(ctx, a, func(c *sqlconn.Conn) error { return s.session(c).get(&req) })
 }
 
 // Scan implements [adapters.Session].
@@ -152,13 +155,13 @@ func (s *Store) Scan(ctx context.Context, req adapters.ScanRequest) error {
 // Query implements [adapters.Querier].
 func (s *Store) Query(ctx context.Context, req adapters.QueryRequest) error {
 	a := access{Call: sqlconn.Call{LockTimeout: req.LockTimeout}}
-	return s.call(ctx, a, func(c *sqlconn.Conn) error { return s.query(c, &req) })
+	return s.call(ctx, a, func(c *sqlconn.Conn) error { return s.session(c).query(&req) })
 }
 
 // Count implements [adapters.Querier].
 func (s *Store) Count(ctx context.Context, req adapters.QueryRequest) (n int, err error) {
 	err = s.call(ctx, access{Call: sqlconn.Call{LockTimeout: req.LockTimeout}}, func(c *sqlconn.Conn) (err error) {
-		n, err = s.count(c, &req)
+		n, err = s.session(c).count(&req)
 		return err
 	})
 	return n, err
@@ -171,7 +174,7 @@ func (s *Store) Write(ctx context.Context, req adapters.WriteRequest) error {
 	}
 	req.StopAtFailure, req.MayReplay = len(req.Ops) == 1, false
 	a := access{Call: sqlconn.Call{LockTimeout: req.LockTimeout, Locks: true}, writes: true}
-	err := s.call(ctx, a, func(c *sqlconn.Conn) error { return s.writeAlone(c, &req) })
+	err := s.call(ctx, a, func(c *sqlconn.Conn) error { return s.session(c).writeAlone(&req) })
 	if err == nil || errors.Is(err, errRefused) {
 		return nil
 	}
@@ -183,8 +186,8 @@ func (s *Store) Write(ctx context.Context, req adapters.WriteRequest) error {
 
 // Cascades implements [adapters.Cascader], by the catalogue as it was last read.
 func (s *Store) Cascades(schema *adapters.Schema, action adapters.Action) bool {
-	table, _ := s.catalogue.last(schema)
-	return table == nil || table.Cascades.On(action)
+	d := s.catalogue.description(schema)
+	return d == nil || d.cascades.On(action)
 }
 
 // DDL implements [adapters.DDLWriter].

@@ -2,17 +2,21 @@ package sqlstore
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqllend"
+	"github.com/repokit/repokit/contracts"
 )
 
 type tx struct {
 	store       *Store
 	lease       sqllend.Lease
 	lockTimeout time.Duration
+	view        view
+	unlocked    unlockedRows
 }
 
 var _ interface {
@@ -30,7 +34,10 @@ func (s *Store) Begin(ctx context.Context, req adapters.BeginRequest) (adapters.
 	if err != nil {
 		return nil, err
 	}
-	return &tx{store: s, lease: sqllend.Lease{Conn: c}, lockTimeout: req.LockTimeout}, nil
+	return &tx{
+		store: s, lease: sqllend.Lease{Conn: c}, lockTimeout: req.LockTimeout,
+		view: view{catalogue: &s.catalogue, readOnly: req.ReadOnly},
+	}, nil
 }
 
 // call runs a read or a write, under its own lock timeout.
@@ -41,8 +48,16 @@ func (t *tx) call(ctx context.Context, call sqlconn.Call, work func(*sqlconn.Con
 		}
 		return c.OwnSavepoints(work)
 	})
-	t.store.noteChange(err)
+	if err != nil && !t.store.noteChange(err) && call.Locks && mayBeMisdescribed(err) {
+		t.store.catalogue.epoch.Add(1)
+	}
 	return err
+}
+
+// mayBeMisdescribed reports whether a call that locks may have failed because
+// a foreign key has been added, or a privilege revoked, since its table was described.
+func mayBeMisdescribed(err error) bool {
+	return errors.Is(err, contracts.ErrDeadlock) || errors.Is(err, contracts.ErrUnavailable) && !errors.Is(err, sqlconn.ErrLost)
 }
 
 func (t *tx) control(ctx context.Context, work func(*sqlconn.Conn) error) error {
@@ -50,8 +65,8 @@ func (t *tx) control(ctx context.Context, work func(*sqlconn.Conn) error) error 
 }
 
 func (t *tx) Get(ctx context.Context, req adapters.GetRequest) error {
-	return t.call(ctx, sqlconn.Call{LockTimeout: req.LockTimeout, Locks: req.Lock && !req.Queue}, func(c *sqlconn.Conn) error {
-		return t.store.get(c, &req)
+	return t.call(ctx, sqlconn.Call{LockTimeout: req.LockTimeout, Locks: req.Lock && !req.Queue, Brief: true}, func(c *sqlconn.Conn) error {
+		return t.session(c).get(&req)
 	})
 }
 
@@ -60,14 +75,14 @@ func (t *tx) Scan(ctx context.Context, req adapters.ScanRequest) error {
 }
 
 func (t *tx) Query(ctx context.Context, req adapters.QueryRequest) error {
-	return t.call(ctx, sqlconn.Call{LockTimeout: req.LockTimeout, Locks: req.Lock && !req.SkipLocked}, func(c *sqlconn.Conn) error {
-		return t.store.query(c, &req)
+	return t.call(ctx, sqlconn.Call{LockTimeout: req.LockTimeout, Locks: req.Lock && !req.SkipLocked, Brief: true}, func(c *sqlconn.Conn) error {
+		return t.session(c).query(&req)
 	})
 }
 
 func (t *tx) Count(ctx context.Context, req adapters.QueryRequest) (n int, err error) {
 	err = t.call(ctx, sqlconn.Call{LockTimeout: req.LockTimeout}, func(c *sqlconn.Conn) (err error) {
-		n, err = t.store.count(c, &req)
+		n, err = t.session(c).count(&req)
 		return err
 	})
 	return n, err
@@ -75,7 +90,7 @@ func (t *tx) Count(ctx context.Context, req adapters.QueryRequest) (n int, err e
 
 func (t *tx) Write(ctx context.Context, req adapters.WriteRequest) error {
 	return t.call(ctx, sqlconn.Call{LockTimeout: req.LockTimeout, Locks: true}, func(c *sqlconn.Conn) error {
-		err := (&writer{store: t.store, conn: c, req: &req}).write()
+		err := (&writer{session: t.session(c), req: &req}).write()
 		if err != nil {
 			c.Abort(err) // some operations may be applied and others not
 		}
@@ -83,7 +98,10 @@ func (t *tx) Write(ctx context.Context, req adapters.WriteRequest) error {
 	})
 }
 
-func (t *tx) SQL(ctx context.Context, req adapters.SQLRequest) error { return t.lease.Lend(ctx, req) }
+func (t *tx) SQL(ctx context.Context, req adapters.SQLRequest) error {
+	defer t.view.lend()()
+	return t.lease.Lend(ctx, req)
+}
 
 func (t *tx) Savepoint(ctx context.Context) error {
 	return t.control(ctx, (*sqlconn.Conn).Savepoint)
@@ -94,6 +112,7 @@ func (t *tx) Release(ctx context.Context) error {
 }
 
 func (t *tx) RollbackTo(ctx context.Context) error {
+	t.view.forget()
 	return t.control(ctx, (*sqlconn.Conn).RollbackToSavepoint)
 }
 

@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/repokit/repokit/adapters"
-	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 	"github.com/repokit/repokit/contracts"
 )
@@ -18,8 +17,7 @@ const minCounted = 100
 
 // writer applies the operations of one request.
 type writer struct {
-	store *Store
-	conn  *sqlconn.Conn
+	session
 	req   *adapters.WriteRequest
 	table *sqltable.Table // that of the present group
 	// refreshed means that the catalogue was read again, after a value did not fit.
@@ -31,9 +29,9 @@ type writer struct {
 
 // writeAlone applies a request outside any transaction. One operation is one
 // statement that commits itself, wherever that is safe.
-func (s *Store) writeAlone(c *sqlconn.Conn, req *adapters.WriteRequest) error {
-	op := &req.Ops[0]
-	t, err := s.catalogue.table(c, op.Schema)
+func (s session) writeAlone(req *adapters.WriteRequest) error {
+	c, op := s.conn, &req.Ops[0]
+	t, err := s.tables.table(c, op.Schema)
 	if err != nil {
 		return err
 	}
@@ -46,7 +44,7 @@ func (s *Store) writeAlone(c *sqlconn.Conn, req *adapters.WriteRequest) error {
 		err = c.Begin(adapters.BeginRequest{})
 	}
 	if err == nil {
-		err = (&writer{store: s, conn: c, req: req, reserves: single && s.db.Reserve != nil}).write()
+		err = (&writer{session: s, req: req, reserves: single && s.db.Reserve != nil}).write()
 	}
 	if err == nil && single && op.Err != nil && c.InTransaction() {
 		return errRefused
@@ -100,7 +98,7 @@ func (w *writer) apply(group []*adapters.Op) error {
 			return err
 		}
 	}
-	return w.inParts(w.form(group[0], len(group)), group)
+	return w.sparingly(w.form(group[0], len(group)), group)
 }
 
 // form chooses the statement for n operations like op.
@@ -232,7 +230,7 @@ func (w *writer) inHalves(f sqltable.Form, ops []*adapters.Op) error {
 // upsertInSteps does without ON CONFLICT, by looking first. If another writer
 // adds the key in between, the insert fails as a duplicate.
 func (w *writer) upsertInSteps(ops []*adapters.Op) error {
-	tokens, err := w.storedTokens(ops, w.conn.Remote())
+	tokens, err := w.lockedTokens(ops)
 	if err != nil {
 		return err
 	}

@@ -71,6 +71,7 @@ func (d *Dialect) Compare(schema *adapters.Schema, stored *Stored) (*Table, Diff
 		}
 	}
 	t.findUnique()
+	t.findIdentifying()
 	// The row to insert is checked before a conflict is looked for.
 	t.NoConflictClause = t.NoConflictClause || t.omitsRequired()
 	return t, differences

@@ -2,6 +2,7 @@ package sqltable
 
 import (
 	"database/sql/driver"
+	"slices"
 	"strconv"
 
 	"github.com/repokit/repokit/adapters"
@@ -23,13 +24,30 @@ const (
 	// KeysAndTokens is the key, and then the token if there is one.
 	KeysAndTokens
 
-	getCount = 3 << 2
+	getCount = 3 << 3
 )
 
 // Get makes s read the rows that have the keys. Unless the table is set-based, it takes one key.
-func (t *Table) Get(s *sqlconn.Statement, keys []adapters.Key, projection Projection, lock bool) {
+func (t *Table) Get(s *sqlconn.Statement, keys []adapters.Key, projection Projection, lock Lock) {
 	many := len(keys) > 1
-	s.SQL = cached(&t.gets[int(projection)<<2|bit(many)<<1|bit(lock)], func() string { return t.getSQL(projection, many, lock) })
+	s.SQL = cached(&t.gets[int(projection)<<3|bit(many)<<2|int(lock)], func() string {
+		sql := "SELECT " + t.reads(projection) + t.fromKeys(many)
+		if many && lock != NoLock {
+			sql += " ORDER BY " + t.keyOrder()
+		}
+		return sql + lock.clause("t")
+	})
+	t.bindKeys(s, keys)
+}
+
+// GetChecked is Get as a checked read.
+func (t *Table) GetChecked(s *sqlconn.Statement, keys []adapters.Key, projection Projection, l Locking) {
+	s.SQL = t.checked("SELECT "+t.seen(projection)+t.fromKeys(len(keys) > 1), projection, l)
+	t.bindKeys(s, keys)
+}
+
+func (t *Table) bindKeys(s *sqlconn.Statement, keys []adapters.Key) {
+	many := len(keys) > 1
 	s.Once = len(keys) > maxPlannedRows
 	for i := range t.Keys() {
 		if c := &t.Columns[i]; many {
@@ -47,8 +65,9 @@ func bit(set bool) int {
 	return 0
 }
 
-func (t *Table) getSQL(projection Projection, many, lock bool) string {
-	sql := "SELECT " + t.reads(projection) + " FROM " + t.Quoted + " AS t"
+// fromKeys returns the FROM and WHERE clauses that find the keys of bindKeys.
+func (t *Table) fromKeys(many bool) string {
+	sql := " FROM " + t.Quoted + " AS t"
 	keys := t.Keys()
 	switch {
 	case !many:
@@ -65,25 +84,22 @@ func (t *Table) getSQL(projection Projection, many, lock bool) string {
 	default:
 		sql += ", " + t.unnest(len(keys), func(i int) string { return keys[i].Type }) + " WHERE " + t.keyMatch(element)
 	}
-	if many && lock {
-		sql += " ORDER BY " + t.keyOrder()
-	}
-	if lock {
-		sql += " FOR UPDATE OF t"
-	}
 	return sql
 }
 
+func (t *Table) projected(projection Projection) []Column {
+	switch {
+	case projection == WholeRows:
+		return t.Columns
+	case projection == KeysAndTokens && t.Schema.Token != nil:
+		return append(slices.Clone(t.Keys()), *t.token())
+	}
+	return t.Keys()
+}
+
 func (t *Table) reads(projection Projection) string {
-	n := t.Schema.KeyColumns
-	if projection == WholeRows {
-		n = len(t.Columns)
-	}
-	reads := list(n, ", ", func(i int) string { return t.Columns[i].Read })
-	if projection == KeysAndTokens && t.Schema.Token != nil {
-		reads += ", " + t.Columns[t.Schema.Token.Column].Read
-	}
-	return reads
+	columns := t.projected(projection)
+	return list(len(columns), ", ", func(i int) string { return columns[i].Read })
 }
 
 // DecodeToken returns the token of a row that ends with it, as stored. It is NULL for a type without one.

@@ -52,8 +52,23 @@ func (t *Table) nullable(column int) bool {
 	return column >= t.Schema.KeyColumns && !t.Columns[column].Stored.NotNull
 }
 
-// Query makes s read the rows that a request asks for.
+// Query makes s read the rows that a request asks for, and lock none.
 func (t *Table) Query(s *sqlconn.Statement, req *adapters.QueryRequest) error {
+	return t.query(s, req, t.reads(WholeRows), "")
+}
+
+// QueryChecked is Query as a checked read.
+func (t *Table) QueryChecked(s *sqlconn.Statement, req *adapters.QueryRequest, l Locking) error {
+	var claim string
+	if req.SkipLocked { // only locking in the order asked lets the next row stand in for a taken one
+		claim, l = l.Lock.clause("t")+" SKIP LOCKED", Locking{}
+	}
+	err := t.query(s, req, t.seen(WholeRows), claim)
+	s.SQL = t.checked(s.SQL, WholeRows, l) + t.orderBy(req.OrderBy, stretch{})
+	return err
+}
+
+func (t *Table) query(s *sqlconn.Statement, req *adapters.QueryRequest, selectList, lockClause string) error {
 	f := filter{Table: t, statement: s}
 	where, stretches := f.condition(&req.Where, false)+t.guards(req.OrderBy), t.stretches(req)
 	var limit string
@@ -61,18 +76,8 @@ func (t *Table) Query(s *sqlconn.Statement, req *adapters.QueryRequest) error {
 		limit = " LIMIT " + t.dialect.Parameter(s.Bind(cmp.Or(int64(req.Limit), math.MaxInt64)), "int8")
 	}
 	selectFrom := func(i int) string {
-		from, end := t.Quoted+" AS t WHERE "+where+f.within(req, stretches[i]), limit
-		switch {
-		case req.SkipLocked:
-			end += " FOR UPDATE OF t SKIP LOCKED"
-		case req.Lock && req.Limit > 0:
-			// Only locking in the order asked lets the next row stand in for one that has stopped matching.
-			end += " FOR UPDATE OF t"
-		case req.Lock:
-			columns := list(len(t.Columns), ", ", func(i int) string { return "t." + t.Columns[i].quoted })
-			from = "(SELECT " + columns + " FROM " + from + " ORDER BY " + t.keyOrder() + " FOR UPDATE OF t) AS t"
-		}
-		return "SELECT " + t.reads(WholeRows) + " FROM " + from + t.orderBy(req.OrderBy, stretches[i]) + end
+		return "SELECT " + selectList + " FROM " + t.Quoted + " AS t WHERE " + where + f.within(req, stretches[i]) +
+			t.orderBy(req.OrderBy, stretches[i]) + limit + lockClause
 	}
 	if s.Long = true; len(stretches) == 1 {
 		s.SQL = selectFrom(0)

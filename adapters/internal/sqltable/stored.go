@@ -1,6 +1,8 @@
 package sqltable
 
 import (
+	"slices"
+
 	"github.com/repokit/repokit/adapters"
 )
 
@@ -10,12 +12,25 @@ type Stored struct {
 	Name, Quoted string
 	Columns      []StoredColumn
 	Indexes      []StoredIndex
+	Standing
+
+	ForeignKeys []ForeignKey
+	// Referenced means that a foreign key refers to it, whose checks take shared locks on its rows.
+	Referenced bool
+	// Followed holds the columns whose change a foreign key carries on to other rows.
+	Followed []string
+	// Unreadable holds the columns that the role may not read.
+	Unreadable []string
+	// RowVersion, if not empty, is a hidden column that changes with each write of a row.
+	RowVersion string
 
 	// InterceptsInsert and InterceptsChange mean that a trigger or the like may
 	// skip or alter a row that is inserted, or one that is updated or deleted.
 	InterceptsInsert, InterceptsChange bool
 	// Cascades holds the actions that may change other rows, through a trigger, a rule or a foreign key.
 	Cascades Actions
+	// Rewrites holds those after which the row may hold other values than were written.
+	Rewrites Actions
 	// Inherited means that child tables may repeat a key.
 	Inherited bool
 	// Guarded means that a policy may keep a row that can be read from being changed.
@@ -40,8 +55,37 @@ type Stored struct {
 	BeforeValues string
 }
 
+// ForeignKey is one of a table's own.
+type ForeignKey struct {
+	// Table is the one that it refers to, as in [Stored.Quoted].
+	Table   string
+	Columns []Reference
+}
+
+// Reference pairs a column of a foreign key with the one that it refers to.
+type Reference struct{ From, To string }
+
+// RefersTo reports whether a foreign key refers to a table.
+func (s *Stored) RefersTo(other *Stored) bool {
+	return slices.ContainsFunc(s.ForeignKeys, func(key ForeignKey) bool { return key.Table == other.Quoted })
+}
+
+// Standing is what a description owes to the connection that read it. It is zero if nothing.
+type Standing struct {
+	// ID tells apart the tables that one name means under different search paths.
+	ID   int64
+	Role string
+	// Unlockable means that the connection can read rows but not lock them.
+	Unlockable bool
+}
+
 // Actions is a set of the ways to write a row.
 type Actions struct{ Insert, Update, Delete bool }
+
+// With returns the union of two sets.
+func (a Actions) With(b Actions) Actions {
+	return Actions{a.Insert || b.Insert, a.Update || b.Update, a.Delete || b.Delete}
+}
 
 // On reports whether an action may be one of the set.
 func (a Actions) On(action adapters.Action) bool {

@@ -20,8 +20,10 @@ type Table struct {
 
 	dialect *Dialect
 	written []int // the columns that an insert sets, starting with the key
-	writes  [formCount]atomic.Pointer[string]
-	gets    [getCount]atomic.Pointer[string]
+	// identifying are those of them that [Table.Identifying] returns.
+	identifying []int
+	writes      [formCount]atomic.Pointer[string]
+	gets        [getCount]atomic.Pointer[string]
 }
 
 // Column is a field, the column that keeps it, and the way between them.

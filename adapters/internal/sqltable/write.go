@@ -3,6 +3,7 @@ package sqltable
 import (
 	"database/sql/driver"
 	"fmt"
+	"slices"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
@@ -32,15 +33,17 @@ type Form struct {
 	Counted bool
 	// Reserves makes an insert of one row reserve its key first.
 	Reserves bool
+	// Spares makes an update or an upsert leave alone the columns of [Table.Identifying].
+	Spares bool
 }
 
 // Alters reports whether the statement finds stored rows, to update or delete them.
 func (f Form) Alters() bool { return f.Action == adapters.Update || f.Action == adapters.Delete }
 
-const formCount = 5 << 8
+const formCount = 5 << 9
 
 func (f Form) index(many, pair bool) int {
-	return int(f.Action)<<8 | int(f.Skip)<<6 | bit(f.Reserves)<<5 | bit(f.Counted)<<4 | bit(f.Checked)<<3 |
+	return int(f.Action)<<9 | bit(f.Spares)<<8 | int(f.Skip)<<6 | bit(f.Reserves)<<5 | bit(f.Counted)<<4 | bit(f.Checked)<<3 |
 		bit(f.DefaultKey)<<2 | bit(many)<<1 | bit(pair)
 }
 
@@ -130,6 +133,8 @@ func (t *Table) arguments(f Form) []int {
 		return t.written[:t.Schema.KeyColumns]
 	case f.DefaultKey:
 		return t.written[1:]
+	case f.Spares && f.Action == adapters.Update:
+		return slices.DeleteFunc(slices.Clone(t.written), func(i int) bool { return slices.Contains(t.identifying, i) })
 	}
 	return t.written
 }
@@ -200,11 +205,16 @@ func (w writeText) parameters(row, n int) string {
 // assignments sets the columns outside the key. If there is none, it sets the
 // first to what it is, so that the row is still found, locked and counted.
 func (w writeText) assignments(value func(i int) string) string {
-	first, n := w.Schema.KeyColumns, len(w.columns)-w.Schema.KeyColumns
-	if n == 0 {
-		first, n = 0, 1
+	var set []int
+	for i := w.Schema.KeyColumns; i < len(w.columns); i++ {
+		if !w.Spares || !slices.Contains(w.identifying, w.columns[i]) {
+			set = append(set, i)
+		}
 	}
-	return list(n, ", ", func(i int) string { return w.column(first+i).quoted + " = " + value(first+i) })
+	if set == nil {
+		set = []int{0}
+	}
+	return list(len(set), ", ", func(i int) string { return w.column(set[i]).quoted + " = " + value(set[i]) })
 }
 
 func (w writeText) target(join string) (sql string) {

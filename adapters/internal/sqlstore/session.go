@@ -1,0 +1,22 @@
+package sqlstore
+
+import (
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
+)
+
+// session is what one read or write works with.
+type session struct {
+	db     *Database
+	conn   *sqlconn.Conn
+	tables tables
+	// unlocked is nil outside a transaction of the engine's.
+	unlocked *unlockedRows
+}
+
+func (s *Store) session(c *sqlconn.Conn) session {
+	return session{db: &s.db, conn: c, tables: &s.catalogue}
+}
+
+func (t *tx) session(c *sqlconn.Conn) session {
+	return session{db: &t.store.db, conn: c, tables: &t.view, unlocked: &t.unlocked}
+}

@@ -1,0 +1,93 @@
+package postgres
+
+import (
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqltable"
+)
+
+// mayLockSQL tells whether the role can lock rows of the relation c.
+const mayLockSQL = `c.relkind <> 'm' AND has_any_column_privilege(c.oid, 'UPDATE')`
+
+// behaviourSQL also looks at the partitions. A trigger's type has the bits that are
+// named below, and 1 for FOR EACH ROW and 2 for BEFORE. Only a volatile function can write.
+const behaviourSQL = `
+WITH RECURSIVE family(oid) AS (
+	SELECT $1::int8::oid UNION SELECT inhrelid FROM pg_inherits JOIN family ON inhparent = family.oid
+), triggers AS (
+	SELECT tgtype, provolatile FROM pg_trigger JOIN family ON tgrelid = family.oid JOIN pg_proc p ON p.oid = tgfoid
+	WHERE NOT tgisinternal AND tgenabled <> 'D'
+), indexes AS (
+	SELECT * FROM pg_index JOIN family ON indrelid = family.oid
+), followers AS (
+	SELECT confdeltype, confupdtype FROM pg_constraint JOIN family ON confrelid = family.oid
+)
+SELECT json_build_object(
+	'before', (SELECT bit_or(tgtype) FROM triggers WHERE tgtype & 3 = 3),
+	'writing', (SELECT bit_or(tgtype) FROM triggers WHERE provolatile = 'v'),
+	'rules', EXISTS (SELECT FROM pg_rewrite WHERE ev_class = c.oid AND ev_type <> '1'),
+	'deferrable', EXISTS (SELECT FROM indexes WHERE NOT indimmediate),
+	'exclusion', EXISTS (SELECT FROM indexes WHERE indisexclusion),
+	'rowSecurity', relrowsecurity, 'view', relkind IN ('v', 'f'),
+	'inherited', relkind = 'r' AND EXISTS (SELECT FROM family WHERE oid <> c.oid),
+	'partitionedBy', (SELECT json_agg(DISTINCT coalesce(attname::text, ''))
+		FROM pg_partitioned_table JOIN family ON partrelid = family.oid CROSS JOIN unnest(partattrs::int2[]) AS number
+			LEFT JOIN pg_attribute ON attrelid = partrelid AND attnum = number),
+	'referenced', EXISTS (SELECT FROM followers),
+	'deleteCascades', EXISTS (SELECT FROM followers WHERE confdeltype IN ('c', 'n', 'd')),
+	'updateCascades', (SELECT json_agg(attname) FROM pg_constraint JOIN family ON confrelid = family.oid
+		JOIN pg_attribute ON attrelid = confrelid AND attnum = ANY(confkey) WHERE confupdtype IN ('c', 'n', 'd')),
+	'foreignKeys', (SELECT json_agg(json_build_object('namespace', nspname, 'table', parent.relname, 'columns', (
+			SELECT json_agg(json_build_object('from', f.attname, 'to', t.attname)) FROM unnest(conkey, confkey) AS k(own, other)
+				JOIN pg_attribute f ON f.attrelid = conrelid AND f.attnum = own JOIN pg_attribute t ON t.attrelid = confrelid AND t.attnum = other)
+		) ORDER BY conname)
+		FROM pg_constraint JOIN pg_class parent ON parent.oid = confrelid JOIN pg_namespace n ON n.oid = parent.relnamespace WHERE conrelid = c.oid),
+	'role', current_user,
+	'mayLock', ` + mayLockSQL + ` AND NOT pg_is_in_recovery()
+		AND (current_setting('default_transaction_read_only') = 'off' OR current_setting('transaction_read_only') = 'off'),
+	'mayReadAll', has_table_privilege(c.oid, 'SELECT'),
+	'unreadable', (SELECT json_agg(attname) FROM pg_attribute
+		WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped AND NOT has_column_privilege(c.oid, attnum, 'SELECT')))::text
+FROM pg_class c WHERE c.oid = $1::int8::oid`
+
+// triggerEvents are bits of a trigger's type.
+type triggerEvents int
+
+func (e triggerEvents) actions() sqltable.Actions {
+	return sqltable.Actions{Insert: e&4 != 0, Delete: e&8 != 0, Update: e&16 != 0}
+}
+
+// behaviour is the row of behaviourSQL.
+type behaviour struct {
+	Before, Writing                                            triggerEvents
+	Rules, Deferrable, Exclusion, RowSecurity, View, Inherited bool
+	Referenced, DeleteCascades, MayLock, MayReadAll            bool
+	Role                                                       string
+	PartitionedBy, UpdateCascades, Unreadable                  []string
+	ForeignKeys                                                []struct {
+		Namespace, Table string
+		Columns          []sqltable.Reference
+	}
+}
+
+// readBehaviour finds out what a table does besides holding rows, and what the role may do with it.
+func readBehaviour(c *sqlconn.Conn, t *sqltable.Stored) error {
+	found, err := queryJSON[behaviour](c, behaviourSQL, t.ID)
+	for _, b := range found {
+		before, ruled := b.Before.actions(), sqltable.Actions{Insert: b.Rules, Update: b.Rules, Delete: b.Rules}
+		t.InterceptsInsert, t.InterceptsChange = b.Rules || before.Insert, b.Rules || before.Update || before.Delete
+		t.OneByOne, t.NoConflictClause, t.OpaqueUnique = b.Rules, b.Rules || b.Deferrable, b.Exclusion
+		t.Guarded, t.MayRekey, t.View, t.Inherited = b.RowSecurity, before.Insert, b.View, b.Inherited
+		t.Cascades = b.Writing.actions().With(ruled)
+		t.Rewrites = t.Cascades.With(before)
+		t.Cascades.Delete = t.Cascades.Delete || b.DeleteCascades
+		t.PartitionedBy, t.Referenced, t.Followed, t.Unreadable = b.PartitionedBy, b.Referenced, b.UpdateCascades, b.Unreadable
+		t.Role, t.Unlockable = b.Role, !b.MayLock
+		if b.MayReadAll && !b.View {
+			t.RowVersion = "ctid"
+		}
+		for _, key := range b.ForeignKeys {
+			t.ForeignKeys = append(t.ForeignKeys, sqltable.ForeignKey{Table: qualify(key.Namespace, key.Table), Columns: key.Columns})
+		}
+	}
+	return err
+}
