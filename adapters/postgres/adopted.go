@@ -23,12 +23,15 @@ type adopted struct {
 	db *sql.DB
 	// toPassOver is how many more connections to standbys are closed instead of used.
 	toPassOver atomic.Int64
+	// unpooled means that the latest session had no pooler in its way, so the driver may keep its prepared statements.
+	unpooled atomic.Bool
 }
 
 // admits passes over the standbys in a pool that also leads to a primary, since
 // they may lack what was written there. Where new connections go is the application's choice.
-func (a *adopted) admits(r rank) bool {
-	if r == standby {
+func (a *adopted) admits(s *session) bool {
+	a.unpooled.Store(!s.pooled)
+	if s.rank == standby {
 		return a.toPassOver.Add(-1) < 0
 	}
 	a.toPassOver.Store(maxPassedOver)
@@ -41,13 +44,13 @@ func (a *adopted) connect(ctx context.Context) (sqlconn.Backend, error) {
 	if a.db == nil {
 		return nil, fmt.Errorf("%w: postgres.FromDB needs a database, not nil", contracts.ErrInvalid)
 	}
-	b, err := a.borrow(ctx)
+	b, err := a.borrow(ctx, a.unpooled.Load())
 	if err != nil {
 		return nil, err
 	}
 	_, isPQ := a.db.Driver().(*pq.Driver)
 	s := &session{line: b, placement: a, stateless: true, foreign: !isPQ}
-	s.sideLine = func(ctx context.Context) (line, error) { return a.borrow(ctx) }
+	s.sideLine = func(ctx context.Context) (line, error) { return a.borrow(ctx, false) }
 	if b.inner != nil {
 		b.detach = b.inner.attach(s.hear)
 	}
@@ -64,10 +67,10 @@ type borrowed struct {
 	returned chan struct{}
 }
 
-func (a *adopted) borrow(ctx context.Context) (*borrowed, error) {
+func (a *adopted) borrow(ctx context.Context, mayPrepare bool) (*borrowed, error) {
 	b := &borrowed{verdict: make(chan error, 1), returned: make(chan struct{})}
 	lent := make(chan error, 1)
-	go b.hold(ctx, a.db, lent)
+	go b.hold(ctx, a.db, mayPrepare, lent)
 	select {
 	case err := <-lent:
 		if err != nil {
@@ -80,7 +83,7 @@ func (a *adopted) borrow(ctx context.Context) (*borrowed, error) {
 	}
 }
 
-func (b *borrowed) hold(ctx context.Context, db *sql.DB, lent chan<- error) {
+func (b *borrowed) hold(ctx context.Context, db *sql.DB, mayPrepare bool, lent chan<- error) {
 	defer close(b.returned)
 	conn, err := db.Conn(ctx)
 	if err != nil {
@@ -89,7 +92,9 @@ func (b *borrowed) hold(ctx context.Context, db *sql.DB, lent chan<- error) {
 	}
 	defer func() { _ = conn.Close() }() // fails only if Raw has discarded it
 	_ = conn.Raw(func(raw any) (err error) {
-		b.inner = nativeOf(raw)
+		if b.inner = nativeOf(raw); b.inner != nil && !mayPrepare {
+			defer b.inner.speak(unnamedStatements)()
+		}
 		b.conn, err = asDriver(raw)
 		if lent <- err; err != nil {
 			return err

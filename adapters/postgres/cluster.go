@@ -30,6 +30,21 @@ const (
 	writablePrimary
 )
 
+// is does not leave the question to lib/pq, to which a standby is not read-only.
+func (r rank) is(kind pq.TargetSessionAttrs) bool {
+	switch kind {
+	case pq.TargetSessionAttrsReadWrite:
+		return r == writablePrimary
+	case pq.TargetSessionAttrsReadOnly:
+		return r != writablePrimary
+	case pq.TargetSessionAttrsPrimary:
+		return r != standby
+	case pq.TargetSessionAttrsStandby:
+		return r == standby
+	}
+	return true
+}
+
 var errStandby = errors.New("the server is a standby")
 
 // host is one of the servers that a URL names.
@@ -51,6 +66,8 @@ func (h *host) justStandby() bool {
 //   - Where the cluster does the choosing, it is used on a standby only until a primary has been seen.
 type cluster struct {
 	hosts []*host
+	// wanted is the kind of server that the URL asks for, if any.
+	wanted pq.TargetSessionAttrs
 	// chooses means that the URL names several hosts, and does not say which kind it wants.
 	chooses bool
 	spreads bool
@@ -70,11 +87,12 @@ type cluster struct {
 }
 
 func newCluster(config pq.Config) *cluster {
-	others := config.Multi
-	config.Multi = nil
+	others, wanted := config.Multi, config.TargetSessionAttrs
+	config.Multi, config.TargetSessionAttrs = nil, ""
 	c := &cluster{
 		hosts:   []*host{{Config: config}},
-		chooses: len(others) > 0 && config.TargetSessionAttrs == "",
+		wanted:  wanted,
+		chooses: len(others) > 0 && wanted == "",
 		spreads: config.LoadBalanceHosts == pq.LoadBalanceHostsRandom,
 	}
 	for _, other := range others {
@@ -99,7 +117,7 @@ func (c *cluster) close() error {
 }
 
 func (c *cluster) connect(ctx context.Context) (backend sqlconn.Backend, err error) {
-	kind := c.hosts[0].TargetSessionAttrs
+	kind := c.wanted
 	if kind == pq.TargetSessionAttrsPreferStandby {
 		if backend, err = c.best(ctx, pq.TargetSessionAttrsStandby); err == nil || ctx.Err() != nil {
 			return backend, err
@@ -149,16 +167,16 @@ func (c *cluster) best(ctx context.Context, kind pq.TargetSessionAttrs) (sqlconn
 
 // connectTo opens a session, unless the host is not to be used.
 func (c *cluster) connectTo(ctx context.Context, h *host, kind pq.TargetSessionAttrs) (*session, error) {
-	config := h.Config
-	config.TargetSessionAttrs = kind
 	s := &session{placement: place{c, h}}
-	var err error
-	if s.line, err = dial(ctx, config, s.setUp); err != nil {
+	if _, err := dial(ctx, h.Config, s.setUp); err != nil {
 		return nil, err
 	}
-	config.TargetSessionAttrs = pq.TargetSessionAttrsAny
+	if !s.rank.is(kind) {
+		s.Close(true)
+		return nil, fmt.Errorf("the server is not what target_session_attrs asks for: %s", kind)
+	}
 	s.sideLine = func(ctx context.Context) (line, error) {
-		return dial(ctx, config, func(line) error { return nil })
+		return dial(ctx, h.Config, func(line) error { return nil })
 	}
 	return s, nil
 }
@@ -169,7 +187,8 @@ type place struct {
 	host    *host
 }
 
-func (p place) admits(r rank) bool {
+func (p place) admits(s *session) bool {
+	r := s.rank
 	if r == standby {
 		p.host.standbyAt.Store(new(time.Now()))
 	} else {

@@ -52,6 +52,7 @@ var faults = map[string]sqlconn.Fault{
 	"42883": changed,
 	"428C9": changed,
 	"42P01": changed,
+	"42P02": invalid, // a parameter without an argument
 	"42P10": changed,
 	"54000": constraint, // but this one is about a row: too large for an index
 
@@ -90,6 +91,8 @@ func classifyAnswer(e serverError) sqlconn.Fault {
 	switch {
 	case cmp.Or(textField(e, "SeverityUnlocalized"), textField(e, "Severity")) == "FATAL":
 		return lost
+	case state == "08P01" && routine == "exec_bind_message": // too few or too many arguments
+		return invalid
 	case troubled && raised: // the session is well, and has stored nothing
 		return sqlconn.Fault{Kind: cmp.Or(trouble.Kind, contracts.ErrConstraint)}
 	case troubled:

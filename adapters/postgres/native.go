@@ -22,11 +22,23 @@ type native interface {
 	// attach has each notice reported, by the name of the server's routine that sent it.
 	// Calling detach leaves the connection as it was, or returns false.
 	attach(notice func(routine string)) (detach func() bool)
+	// speak holds the driver to a part of the protocol, until restore is called.
+	speak(protocol) (restore func())
 	// refused reports whether an error is the driver's own refusal of a statement's arguments.
 	refused(err error) bool
 	// lastError returns the message of the server's latest error, if the driver may have dropped it.
 	lastError() string
 }
+
+// protocol is a part of PostgreSQL's protocol. lib/pq keeps to each unasked.
+type protocol int
+
+const (
+	// unnamedStatements leaves nothing prepared in the session, which a pooler may swap for another.
+	unnamedStatements protocol = iota
+	// simpleQueries sends a query that has no arguments as one message.
+	simpleQueries
+)
 
 // maxWrappers is how many layers, such as tracers, may lie around a driver's connection.
 const maxWrappers = 6

@@ -5,6 +5,7 @@ import (
 	"context"
 	"database/sql/driver"
 	"errors"
+	"fmt"
 	"net"
 	"reflect"
 	"strings"
@@ -25,6 +26,7 @@ type pgconn interface {
 type pgxConn struct {
 	conn     pgconn
 	onNotice reflect.Value // a func(*PgConn, *Notice) in the connection's own copy of its settings
+	config   any           // the connection's own *pgx.ConnConfig
 }
 
 func nativePGX(conn any) native {
@@ -36,7 +38,7 @@ func nativePGX(conn any) native {
 	if !ok || onNotice.Kind() != reflect.Func || onNotice.Type().NumIn() != 2 || onNotice.Type().NumOut() != 0 {
 		return nil
 	}
-	return pgxConn{low, onNotice}
+	return pgxConn{low, onNotice, follow(conn, "conn", "config")}
 }
 
 func (c pgxConn) socket() net.Conn   { return c.conn.Conn() }
@@ -48,6 +50,32 @@ func (c pgxConn) refused(err error) bool {
 	_, answered := errors.AsType[serverError](err)
 	ran := strings.HasPrefix(err.Error(), "convert field") // of a row
 	return !answered && !ran && !c.conn.IsClosed() && !errors.Is(err, driver.ErrBadConn) && !errors.Is(err, contracts.ErrNotSupported)
+}
+
+// speak changes the connection's QueryExecMode, whose values it knows by their names.
+func (c pgxConn) speak(p protocol) (restore func()) {
+	const modes = 5
+	mode := privateValue(c.config, "DefaultQueryExecMode")
+	if !mode.CanInt() {
+		return func() {}
+	}
+	theirs, wanted := mode.Int(), "simple protocol"
+	restore = func() { mode.SetInt(theirs) }
+	if p == unnamedStatements {
+		if fmt.Sprint(mode) != "cache statement" {
+			return restore
+		}
+		if wanted = "cache describe"; follow(c.config, "DescriptionCacheCapacity") == 0 {
+			wanted = "describe exec"
+		}
+	}
+	for value := range int64(modes) {
+		if mode.SetInt(value + 1); fmt.Sprint(mode) == wanted {
+			return restore
+		}
+	}
+	restore()
+	return restore
 }
 
 func (c pgxConn) cancel(ctx context.Context) error {

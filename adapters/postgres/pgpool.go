@@ -21,7 +21,7 @@ func checkPgpool(c *sqlconn.Conn) (found bool, err error) {
 	if err != nil || len(nodes) == 0 {
 		return false, err
 	}
-	if !slices.ContainsFunc(nodes, takesReadsAsStandby) {
+	if len(slices.DeleteFunc(nodes, isSpare)) < 2 {
 		return true, nil
 	}
 	for _, off := range []struct{ setting, value string }{{"load_balance_mode", "off"}, {"backend_clustering_mode", "raw"}} {
@@ -34,9 +34,10 @@ func checkPgpool(c *sqlconn.Conn) (found bool, err error) {
 		"set its load_balance_mode to off, or name the servers themselves in the URL", contracts.ErrNotSupported)
 }
 
-func takesReadsAsStandby(node map[string]string) bool {
+// isSpare reports whether a node gets neither writes nor reads.
+func isSpare(node map[string]string) bool {
 	weight, _ := strconv.ParseFloat(node["lb_weight"], 64) // zero if there is none
-	return !slices.Contains([]string{"primary", "main", "master"}, node["role"]) && (weight > 0 || node["load_balance_node"] == "true")
+	return !slices.Contains([]string{"primary", "main", "master"}, node["role"]) && weight == 0 && node["load_balance_node"] != "true"
 }
 
 // show returns the rows of a command by the names of their columns, and none if the command is
@@ -54,7 +55,7 @@ func show(c *sqlconn.Conn, command string) (table []map[string]string, err error
 		}
 		_ = rows.Close() // Next has told how they ended
 	}
-	if errors.Is(err, io.EOF) || !classify(err).Lost {
+	if errors.Is(err, io.EOF) || !c.Backend().Classify(err).Lost {
 		return table, nil
 	}
 	return nil, c.Fail(err)

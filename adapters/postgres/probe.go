@@ -48,6 +48,9 @@ func (p *prober) probe(c *sqlconn.Conn) (capabilities.Report, error) {
 	case p.notPgpool.Load() || s.direct(port):
 		return report, nil
 	}
+	if n := s.line.native(); n != nil {
+		defer n.speak(simpleQueries)() // Pgpool-II passes a prepared SHOW on to the server
+	}
 	found, err := checkPgpool(c)
 	p.notPgpool.Store(err == nil && !found)
 	return report, err
@@ -68,10 +71,10 @@ func (s *session) explainFailedBegin(err error) error {
 // direct reports whether nothing stands between the session and its server. The
 // port is the client's as the server sees it or, on a Unix socket, the server's own.
 func (s *session) direct(port int64) bool {
-	n := s.line.native()
-	if n == nil || n.announcedID() != s.processID.Load() {
+	if s.pooled {
 		return false
 	}
+	n := s.line.native()
 	if local, ok := n.socket().LocalAddr().(*net.TCPAddr); ok {
 		return int64(local.Port) == port
 	}

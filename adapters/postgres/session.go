@@ -17,6 +17,9 @@ import (
 const identity = "SELECT pg_backend_pid()::int8, pg_is_in_recovery(), " +
 	"current_setting('default_transaction_read_only') = 'on', current_setting('synchronous_standby_names') = ''"
 
+// sessionSettings are those of a session that is the adapter's own.
+var sessionSettings = "SET default_transaction_isolation = 'read committed'; SET " + hearWarnings + "; " + setValueSettings("SET")
+
 // line is a way to a server.
 type line interface {
 	driver() sqlconn.Driver
@@ -38,8 +41,8 @@ func asDriver(conn any) (sqlconn.Driver, error) {
 
 // placement knows whether a session's server is one that the store should use.
 type placement interface {
-	// admits is told each time that the server has stated its rank.
-	admits(rank) bool
+	// admits is asked each time that a session has learnt where it is.
+	admits(*session) bool
 	// superseded reports that an idle session should give way to a new one.
 	superseded(rank) bool
 }
@@ -58,6 +61,7 @@ type session struct {
 	// These are the latest answer to identity.
 	processID      atomic.Int64
 	rank           rank
+	pooled         bool // a pooler is in the way, or may be
 	withoutStandby bool // no commit waits for one
 
 	warned    bool        // a commit has stopped waiting for its standby
@@ -67,6 +71,8 @@ type session struct {
 // identify takes the answer to identity, and reports whether the server may be used.
 func (s *session) identify(row []driver.Value) bool {
 	s.processID.Store(sqlconn.Int(row[0]))
+	n := s.line.native()
+	s.pooled = n == nil || n.announcedID() != s.processID.Load() // a pooler makes up the ID that it announces
 	switch {
 	case sqlconn.Bool(row[1]):
 		s.rank = standby
@@ -76,13 +82,13 @@ func (s *session) identify(row []driver.Value) bool {
 		s.rank = writablePrimary
 	}
 	s.withoutStandby = sqlconn.Bool(row[3])
-	return s.placement.admits(s.rank)
+	return s.placement.admits(s)
 }
 
 // setUp readies a new line of the adapter's own, and its session unless others share that.
 func (s *session) setUp(l line) error {
-	n := l.native()
-	if n != nil {
+	s.line = l
+	if n := l.native(); n != nil {
 		n.attach(s.hear)
 	}
 	row, err := queryRow(l.driver(), identity)
@@ -92,12 +98,10 @@ func (s *session) setUp(l line) error {
 	if !s.identify(row) {
 		return errStandby
 	}
-	// A pooler makes up the process ID that it announces.
-	if s.stateless = n == nil || n.announcedID() != s.processID.Load(); s.stateless {
+	if s.stateless = s.pooled; s.stateless {
 		return nil
 	}
-	settings := "SET default_transaction_isolation = 'read committed'; SET " + hearWarnings + "; " + setValueSettings("SET")
-	_, err = l.driver().ExecContext(context.Background(), settings, nil)
+	_, err = l.driver().ExecContext(context.Background(), sessionSettings, nil)
 	return err
 }
 

@@ -7,6 +7,7 @@ import (
 	"database/sql"
 	"testing"
 
+	_ "github.com/jackc/pgx/v5/stdlib"
 	"github.com/stretchr/testify/require"
 
 	"github.com/repokit/repokit"
@@ -23,16 +24,59 @@ var pools = map[string]pool{"the store's pool": ownPool, "an application's pool"
 
 func ownPool(t *testing.T, url string) bank { return openBank(t, url) }
 
-func adoptedPool(t *testing.T, url string) bank {
-	db, err := sql.Open("postgres", url)
+func adoptedPool(t *testing.T, url string) bank { return bankOn(t, byPQ, url) }
+
+// opener is a way to open a store on PostgreSQL. What it opens is closed when the test ends.
+type opener func(t *testing.T, url string, opts ...repokit.Option) (*repokit.Store, error)
+
+var (
+	byPQ, byPGX = adopting("postgres"), adopting("pgx")
+	openers     = map[string]opener{"by URL": byURL, "on lib-pq": byPQ, "on pgx": byPGX}
+)
+
+func byURL(t *testing.T, url string, opts ...repokit.Option) (*repokit.Store, error) {
+	store, err := repokit.Open(t.Context(), url, opts...)
+	if err == nil {
+		t.Cleanup(func() { require.NoError(t, store.Close()) })
+	}
+	return store, err
+}
+
+func adopting(driver string) opener {
+	return func(t *testing.T, url string, opts ...repokit.Option) (*repokit.Store, error) {
+		db, err := sql.Open(driver, url)
+		require.NoError(t, err)
+		return opening(db)(t, url, opts...)
+	}
+}
+
+// opening adopts a pool that is open already, whatever the URL.
+func opening(db *sql.DB) opener {
+	return func(t *testing.T, _ string, opts ...repokit.Option) (*repokit.Store, error) {
+		t.Cleanup(func() { _ = db.Close() }) // its idle connections may have been cut
+		store, err := repokit.New(t.Context(), postgres.FromDB(db), opts...)
+		if err == nil {
+			t.Cleanup(func() { require.NoError(t, store.Close()) })
+		}
+		return store, err
+	}
+}
+
+func bankOn(t *testing.T, open opener, url string, opts ...repokit.Option) bank {
+	t.Helper()
+	store, err := open(t, url, opts...)
 	require.NoError(t, err)
-	t.Cleanup(func() { _ = db.Close() }) // its idle connections may have been cut
-	store, err := repokit.New(t.Context(), postgres.FromDB(db))
-	require.NoError(t, err)
-	t.Cleanup(func() { require.NoError(t, store.Close()) })
 	b, err := bankIn(t.Context(), store)
 	require.NoError(t, err)
 	return b
+}
+
+// eachOpener runs a subtest for each way to open a store.
+func eachOpener(t *testing.T, test func(t *testing.T, open opener)) {
+	t.Helper()
+	for name, open := range openers {
+		t.Run(name, func(t *testing.T) { test(t, open) })
+	}
 }
 
 // call is one use of a store. After a failure it can be made again, with the same structs.
@@ -71,6 +115,26 @@ var writes = map[string]func(bank) call{
 			_, err := batch.Save(ctx, contracts.BatchOptions{})
 			return err
 		}
+	},
+}
+
+func (b bank) exec(statement string, args ...any) call {
+	return func(ctx context.Context) error {
+		return b.store.SQL(ctx, func(db contracts.DBTX) error {
+			_, err := db.ExecContext(ctx, statement, args...)
+			return err
+		})
+	}
+}
+
+// updatesOfAnn take each of the paths that lead to a commit.
+var updatesOfAnn = map[string]func(bank) call{
+	"single write": func(b bank) call { return with(b.accounts.Upsert, richerAnn()) },
+	"batch":        writes["atomic batch"],
+	"transaction":  writes["transaction"],
+	"raw SQL":      func(b bank) call { return b.exec("UPDATE account SET balance = balance + 7 WHERE id = $1", "ann") },
+	"raw block": func(b bank) call {
+		return b.exec("DO 'BEGIN UPDATE account SET balance = balance + 7 WHERE id = ''ann''; END'")
 	},
 }
 

@@ -5,7 +5,6 @@ package faults
 import (
 	"context"
 	"fmt"
-	"os"
 	"runtime"
 	"testing"
 
@@ -28,20 +27,22 @@ func runConformance(t *testing.T, url string) {
 	})
 }
 
-func TestConformanceOnPostgres18(t *testing.T) {
-	bin := os.Getenv("REPOKIT_POSTGRES18_BIN")
-	require.NotEmpty(t, bin, "`make soak` gets PostgreSQL 18")
-	url := cluster.StartFrom(t, bin).URL()
-	version := open(t, url).Capabilities().Version
-	require.Regexp(t, `\b18\.\d`, version)
-	runConformance(t, url)
-	achieved(t, "passed on %s", version)
+func TestConformanceOnTheOldestAndNewestPostgres(t *testing.T) {
+	for _, major := range []string{"12", "18"} {
+		t.Run(major, func(t *testing.T) {
+			url := startVersion(t, major, "fsync=off").URL()
+			version := open(t, url).Capabilities().Version
+			require.Regexp(t, `^`+major+`\.\d`, version)
+			runConformance(t, url)
+			achieved(t, "passed on %s", version)
+		})
+	}
 }
 
 func TestConformanceThroughPgBouncer(t *testing.T) {
 	// One rule runs for each core, and holds at most three connections that wait for each other.
 	serverConnections := 3 * runtime.GOMAXPROCS(0)
-	runConformance(t, cluster.Start(t).Pooler(serverConnections).URL())
+	runConformance(t, cluster.Start(t).PgBouncer("transaction", serverConnections).URL())
 	achieved(t, "passed with %d server connections", serverConnections)
 }
 
@@ -50,7 +51,7 @@ func TestConformanceThroughPgBouncer(t *testing.T) {
 func TestNoAnswerIsWrongThroughPgBouncer(t *testing.T) {
 	t.Parallel()
 	const clients, serverConnections = 16, 3
-	url := cluster.Start(t, "fsync=off").Pooler(serverConnections).URL()
+	url := cluster.Start(t, "fsync=off").PgBouncer("transaction", serverConnections).URL()
 
 	t.Run("clients", func(t *testing.T) {
 		rounds := count(30, 2000)

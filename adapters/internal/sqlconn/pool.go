@@ -82,7 +82,7 @@ func (c *Conn) start(ctx context.Context, call Call, work func(*Conn) error) (ag
 	c.untouched = true
 	err = c.Do(ctx, call, work)
 	failed = err != nil
-	return c.broken && c.untouched && c.reused, err
+	return c.broken && c.untouched && c.reused && !errors.Is(err, contracts.ErrNotSupported), err
 }
 
 func (p *Pool) take(ctx context.Context, lockTimeout time.Duration) (*Conn, error) {

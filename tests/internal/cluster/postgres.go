@@ -109,10 +109,15 @@ func (s *Server) Standby() *Server {
 		_, err := db.ExecContext(s.t.Context(), statement)
 		require.NoError(s.t, err)
 	}
-	require.Eventually(s.t, func() bool {
-		return s.holds("EXISTS (SELECT FROM pg_stat_replication WHERE sync_state = 'sync')")
-	}, patience, poll, "the standby did not become synchronous")
+	s.Await("EXISTS (SELECT FROM pg_stat_replication WHERE sync_state = 'sync')")
 	return standby
+}
+
+// Lag makes a standby stop applying what it receives, so that its answers grow old.
+func (s *Server) Lag() {
+	s.t.Helper()
+	s.Await("pg_wal_replay_pause() IS NOT NULL")
+	s.Await("pg_get_wal_replay_pause_state() = 'paused'")
 }
 
 // Promote makes a standby the primary.

@@ -91,6 +91,14 @@ func (p *process) URL() string {
 	return "postgres://postgres@" + p.Address() + "/postgres?sslmode=disable"
 }
 
+// write stores a file for the server to read, and returns its path.
+func (p *process) write(name, text string) string {
+	path := filepath.Join(p.dir, name)
+	require.NoError(p.t, os.WriteFile(path, []byte(text), 0o600))
+	require.NoError(p.t, os.Chmod(path, 0o644)) // under root, another user reads it
+	return path
+}
+
 func (p *process) command(program string, args ...string) *exec.Cmd {
 	cmd := exec.Command(program, args...)
 	cmd.Dir = p.dir
@@ -152,6 +160,12 @@ func (p *process) connect() *sql.DB {
 	db, err := sql.Open("postgres", p.URL()+"&connect_timeout=10")
 	require.NoError(p.t, err)
 	return db
+}
+
+// Await returns once the SQL condition is true.
+func (p *process) Await(condition string) {
+	p.t.Helper()
+	require.Eventually(p.t, func() bool { return p.holds(condition) }, patience, poll, condition)
 }
 
 // holds reports whether the server answers, and finds the SQL condition true.
