@@ -8,6 +8,8 @@ import (
 	"github.com/repokit/repokit/query"
 )
 
+var atomically = contracts.BatchOptions{RequireAtomic: true}
+
 // call is one write, which can be made alone or in a batch. It uses the fields that its op takes.
 type call[T any, K comparable] struct {
 	op     contracts.Op
@@ -92,4 +94,15 @@ func read[T any, K comparable](ctx context.Context, how reading, r contracts.Rea
 		}
 	}
 	return nil, errors.New("the pages do not end")
+}
+
+// errorOf drops a call's result.
+func errorOf[V any](_ V, err error) error { return err }
+
+// refusal is what a function returns that fails on purpose, or does not.
+func refusal(refuse bool) error {
+	if refuse {
+		return errRefused
+	}
+	return nil
 }

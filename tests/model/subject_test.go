@@ -1,6 +1,7 @@
 package model
 
 import (
+	"context"
 	"strings"
 	"testing"
 	"time"
@@ -11,6 +12,7 @@ import (
 	_ "github.com/repokit/repokit/adapters/json"
 	_ "github.com/repokit/repokit/adapters/postgres"
 	_ "github.com/repokit/repokit/adapters/sqlite"
+	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/query"
 )
 
@@ -60,6 +62,16 @@ func (s *subject[T, K]) beside(t require.TestingT, name string) *subject[T, K] {
 func (s *subject[T, K]) reopen(t require.TestingT) {
 	require.NoError(t, s.store.Close())
 	s.open(t)
+}
+
+// execute runs raw SQL.
+func (s *subject[T, K]) execute(t require.TestingT, ctx context.Context, statements ...string) {
+	for _, statement := range statements {
+		require.NoError(t, s.store.SQL(ctx, func(db contracts.DBTX) error {
+			_, err := db.ExecContext(ctx, statement)
+			return err
+		}), statement)
+	}
 }
 
 func (s *subject[T, K]) all(t require.TestingT) []*T {
