@@ -38,6 +38,8 @@ type Column struct {
 	Float32 bool
 	// Decimal means that the field's text, or its bytes, spell a decimal number. See [DecimalComparer].
 	Decimal bool
+	// IP means that the field's bytes are a net.IP. An adapter may store them as any others.
+	IP bool
 }
 
 // Index is an index over columns. In a unique one, records with a NULL in any

@@ -29,6 +29,7 @@ SELECT json_build_object(
 	'collation', CASE WHEN co.collprovider = 'c' THEN co.collcollate::text WHEN co.collprovider = 'd' THEN (
 		SELECT datcollate::text FROM pg_database d
 		WHERE datname = current_database() AND coalesce(to_jsonb(d) ->> 'datlocprovider', 'c') = 'c') END,
+	'encoding', ` + encodingSQL + `,
 	'sequence', ` + sequenceSQL + `)::text
 FROM base b
 	JOIN pg_type t ON t.oid = b.typid AND t.typtype <> 'd'
@@ -47,10 +48,16 @@ type catalogueColumn struct {
 	Modifier                                                                int
 	Labels                                                                  []string
 	Sequence                                                                *catalogueSequence
+	Encoding                                                                encoding
+	repertoire                                                              repertoire
 }
 
 func readColumns(c *sqlconn.Conn, table int64) ([]catalogueColumn, error) {
-	return queryJSON[catalogueColumn](c, columnsSQL, table)
+	columns, err := queryJSON[catalogueColumn](c, columnsSQL, table)
+	for i := 0; i < len(columns) && err == nil; i++ {
+		columns[i].repertoire, err = columns[i].Encoding.repertoire(c)
+	}
+	return columns, err
 }
 
 func (found catalogueColumn) stored(t *sqltable.Stored) sqltable.StoredColumn {
@@ -58,6 +65,7 @@ func (found catalogueColumn) stored(t *sqltable.Stored) sqltable.StoredColumn {
 		ref: "t." + pq.QuoteIdentifier(found.Name), name: found.Type, modifier: found.Modifier, labels: found.Labels,
 		cast:     pq.QuoteIdentifier(found.Namespace) + "." + pq.QuoteIdentifier(found.Type),
 		bytewise: slices.Contains(bytewiseCollations, found.Collation), exact: found.Exact, enumArray: found.EnumArray,
+		encoding: found.Encoding, repertoire: found.repertoire,
 	}
 	stored := sqltable.StoredColumn{
 		Name: found.Name, Type: found.Declared, NotNull: found.Required, Computed: found.Generated || found.Always, Adapt: c.adapt, Remedy: c.remedy(),

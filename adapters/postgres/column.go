@@ -22,13 +22,18 @@ type column struct {
 	bytewise, exact bool
 	labels          []string // of an enum
 	enumArray       bool
+	encoding        encoding
+	repertoire      repertoire
 }
 
 var integerLimits = map[string]int64{"int2": math.MaxInt16, "int4": math.MaxInt32, "int8": math.MaxInt64}
 
 func (c *column) adapt(field adapters.Column) (sqltable.Codec, bool) {
-	if field.Decimal {
+	switch {
+	case field.Decimal:
 		return c.decimalCodec(field)
+	case field.IP:
+		return c.addressCodec(field)
 	}
 	switch field.Kind {
 	case adapters.KindBool:
@@ -160,6 +165,7 @@ func (c *column) textCodec(field adapters.Column) sqltable.Codec {
 	if c.name == "bytea" {
 		codec := sqltable.Plain(c.ref, "bytea", sqltable.EncodeBytes)
 		codec.Text = "convert_from(" + c.ref + `, 'UTF8') COLLATE "C"`
+		codec.Recoding = c.recoding(codec.Text)
 		return codec
 	}
 	codec := sqltable.Plain(c.ref+"::text", "text", sqltable.EncodeText)
@@ -194,8 +200,13 @@ func (c *column) textCodec(field adapters.Column) sqltable.Codec {
 		codec.Cast = c.cast
 		codec.Fit, _ = c.fitSpelling()
 	}
-	if !c.exact {
+	if c.isArray() || c.name == "jsonb" || c.name == "hstore" {
+		c.compareNormalised(&codec)
+	} else if !c.exact {
 		codec.Equal = append(codec.Equal, asText)
+	}
+	if recoding := c.recoding(codec.Text); recoding != nil && field.Kind != adapters.KindUUID { // which is ASCII
+		codec.Recode(recoding)
 	}
 	if field.Kind == adapters.KindBytes {
 		comparable := codec.Comparable

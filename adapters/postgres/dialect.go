@@ -17,13 +17,12 @@ import (
 )
 
 var dialect = sqltable.Dialect{
-	Quote:          pq.QuoteIdentifier,
-	Locate:         locate,
-	Parameter:      parameter,
-	In:             in,
-	Array:          array,
-	ArrayParameter: arrayParameter,
-	Position:       "strpos",
+	Quote:     pq.QuoteIdentifier,
+	Locate:    locate,
+	Parameter: parameter,
+	In:        in,
+	Array:     array,
+	Position:  "strpos",
 
 	Reserve:     "pg_advisory_xact_lock(%s) IS NOT NULL",
 	Reservation: reservation,
@@ -82,10 +81,6 @@ func in(s *sqlconn.Statement, column *sqltable.Column, side sqltable.Side, value
 	return side.Expr + " = ANY(" + list + ")"
 }
 
-func arrayParameter(number int, column *sqltable.Column) string {
-	return parameter(number, column.Type+"[]")
-}
-
 var arrayBuffers = sync.Pool{New: func() any { return new([]byte) }}
 
 // array writes an array literal. It is text, not bytes, so that binary_parameters does not change its meaning.
@@ -123,6 +118,9 @@ func appendElement(text []byte, column *sqltable.Column, v adapters.Value) []byt
 	}
 	text = append(text, '"')
 	s, copied := v.Text(), 0
+	if column.Field.IP {
+		s = sqlconn.Text(column.Encode(v))
+	}
 	for i := range len(s) {
 		if s[i] == '"' || s[i] == '\\' {
 			text, copied = append(append(text, s[copied:i]...), '\\'), i

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
@@ -92,7 +91,7 @@ func (c *column) fitLength() fit {
 		return nil
 	}
 	return func(v adapters.Value) error {
-		if n := utf8.RuneCountInString(v.Text()); n > c.modifier-modifierHeader {
+		if n := c.encoding.length(v.Text()); n > c.modifier-modifierHeader {
 			return fmt.Errorf("it has %d characters", n)
 		}
 		return nil

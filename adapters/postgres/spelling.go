@@ -3,7 +3,6 @@ package postgres
 import (
 	"errors"
 	"math"
-	"net/netip"
 	"slices"
 	"strconv"
 	"strings"
@@ -74,19 +73,6 @@ func fitLayout(layout string, step time.Duration) fit {
 		}
 		return nil
 	}
-}
-
-func fitInet(v adapters.Value) error {
-	if address, err := netip.ParseAddr(v.Text()); err == nil {
-		return must(address.Zone() == "" && address.String() == v.Text(), "it is not an address in its shortest form")
-	}
-	prefix, err := netip.ParsePrefix(v.Text())
-	return must(err == nil && !prefix.IsSingleIP() && prefix.String() == v.Text(), "it is not an address in its shortest form")
-}
-
-func fitCIDR(v adapters.Value) error {
-	prefix, err := netip.ParsePrefix(v.Text())
-	return must(err == nil && prefix.Masked().String() == v.Text(), "it is not a network in its shortest form")
 }
 
 func fitFloatText(bits int) fit {

@@ -53,6 +53,7 @@ type column struct {
 	collated       bool
 	canonicalTimes bool
 	key            bool
+	utf16          bool
 	// uniqueByNumber means that its unique indexes take all spellings of a decimal for the same.
 	uniqueByNumber bool
 	// samples are some of its values, none NULL.
@@ -72,8 +73,11 @@ func (c *column) adapt(field adapters.Column) (sqltable.Codec, bool) {
 	codec := sqltable.Plain(c.ref, "", encode)
 	codec.Read = "+" + c.ref // an expression has no declared type, by which the driver would convert it
 	codec.Single = field.Float32
-	if field.Decimal {
+	switch {
+	case field.Decimal:
 		return c.decimalCodec(codec), true
+	case field.IP && c.spellsAddresses():
+		return c.addressCodec(codec), true
 	}
 	switch field.Kind {
 	case adapters.KindTime:
@@ -83,7 +87,7 @@ func (c *column) adapt(field adapters.Column) (sqltable.Codec, bool) {
 	case adapters.KindUUID:
 		return c.uuidCodec(codec, field)
 	case adapters.KindText, adapters.KindJSON:
-		return c.respell(c.textCodec(codec), field)
+		return c.respell(c.recode(c.textCodec(codec)), field)
 	default:
 		return c.numberCodec(codec, field)
 	}
@@ -134,7 +138,7 @@ func (c *column) bytesCodec(codec sqltable.Codec) sqltable.Codec {
 	if !asText && strings.Contains(c.declared, "BLOB") {
 		return codec
 	}
-	codec.Sort.Expr = "CAST(" + c.ref + " AS BLOB)"
+	codec.Sort.Expr = c.asBlob()
 	codec.Equal = []sqltable.Side{codec.Sort}
 	codec.Store = func(v adapters.Value) driver.Value {
 		if asText && sqltable.IsText(v.Text()) && !looksNumeric.MatchString(v.Text()) {

@@ -12,6 +12,8 @@ func registerFunctions(register func(name string, function any, pure bool) error
 		register(timeFunction, canonicalTime, true),
 		register(floatFunction, func(bits int64) float64 { return math.Float64frombits(uint64(bits)) }, true),
 		register(decimalFunction, decimalKey, true),
+		register(addressFunction, addressBytes, true),
+		register(utf8Function, utf8Bytes, true),
 	)
 }
 

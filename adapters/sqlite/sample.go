@@ -20,6 +20,9 @@ const sampleQuery = `SELECT v FROM (SELECT CASE WHEN octet_length(%[1]s) <= 80 T
 
 // inspect finds out what the catalogue does not tell about a column.
 func (t *table) inspect(c *column, stored *sqltable.StoredColumn) error {
+	if err := t.readEncoding(c); err != nil {
+		return err
+	}
 	if c.affinity == text {
 		if err := t.readUniqueByNumber(c, stored.Name); err != nil {
 			return err

@@ -19,6 +19,7 @@ type codec struct {
 	max      int64
 	float32  bool
 	decimal  bool
+	ip       bool
 	// encode's error is a phrase that follows the field's name, such as "is NaN".
 	encode func(place reflect.Value) (adapters.Value, error)
 	// decode fills a zero place. It is called through set.

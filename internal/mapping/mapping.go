@@ -105,7 +105,8 @@ func (m *Mapping) Schema(collection string) (*adapters.Schema, error) {
 	schema := &adapters.Schema{Collection: collection, KeyColumns: m.keyColumns}
 	for _, f := range m.fields {
 		schema.Columns = append(schema.Columns, adapters.Column{
-			Name: f.column, Field: f.name, Kind: f.kind, Nullable: f.nullable, Max: f.max, Float32: f.float32, Decimal: f.decimal, Zero: f.zero(),
+			Name: f.column, Field: f.name, Kind: f.kind, Nullable: f.nullable, Zero: f.zero(),
+			Max: f.max, Float32: f.float32, Decimal: f.decimal, IP: f.ip,
 		})
 	}
 	if m.token != nil {

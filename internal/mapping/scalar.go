@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"net"
 	"reflect"
 	"strconv"
 	"strings"
@@ -18,6 +19,7 @@ import (
 var (
 	timeType    = reflect.TypeFor[time.Time]()
 	timePointer = reflect.TypeFor[*time.Time]()
+	ipType      = reflect.TypeFor[net.IP]()
 	uuidType    = reflect.TypeFor[uuid.UUID]()
 
 	errNUL  = errors.New("contains a NUL character")
@@ -38,7 +40,7 @@ func scalarCodec(t reflect.Type) (codec, bool) {
 	case reflect.String:
 		return codec{kind: adapters.KindText, encode: encodeText, decode: decodeText}, true
 	case reflect.Slice:
-		return codec{kind: adapters.KindBytes, nullable: true, encode: encodeBytes, decode: decodeBytes}, t.Elem() == uuidType.Elem()
+		return codec{kind: adapters.KindBytes, nullable: true, ip: t == ipType, encode: encodeBytes, decode: decodeBytes}, t.Elem() == uuidType.Elem()
 	case reflect.Array:
 		// Reflection cannot tell a type declared as uuid.UUID from one declared as [16]byte.
 		if t.Name() != "" && t.ConvertibleTo(uuidType) {

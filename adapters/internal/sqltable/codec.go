@@ -14,14 +14,16 @@ type Codec struct {
 	// Type is the SQL type of the column's arguments, and Cast the one that they
 	// are converted to for storing, if the database does not do so by itself.
 	Type, Cast string
-	// Convert, if not nil, does the work of Cast.
-	Convert func(operand string) string
 	// Equal holds the comparisons that together make exact equality. The first can use an index.
 	Equal []Side
+	// Alias, if set, finds the rows that hold a value in a second form, which Equal misses.
+	Alias Side
 	// Sort orders and compares as the field's values do.
 	Sort Side
 	// Text is the column as text that sorts by bytes.
 	Text string
+	// Recoding is nil if those are the bytes of UTF-8.
+	Recoding *Recoding
 	// Wide, if set, takes the place of Text in ordering against a value that Comparable refuses.
 	Wide Side
 	// Guard, if not empty, is a test that goes with each comparison and ordering.
@@ -43,10 +45,12 @@ type Codec struct {
 	// Comparable, if not nil, reports whether Equal and Sort can take a value.
 	// One that they cannot equals nothing, unless Growing is set.
 	Comparable func(adapters.Value) bool
-	// Growing means that the column's type may have gained values since it was described.
+	// Growing means that the column may hold values that Comparable does not know, as an enum that has gained one.
 	Growing bool
 	// Single means that a float is read from single precision into a field of the same.
 	Single bool
+
+	addresses bool // see SpellAddresses
 }
 
 // Side is a column's side of a comparison.
@@ -69,9 +73,7 @@ func (s Side) Operand(argument string) string {
 func (s Side) equals(argument string) string { return s.Expr + " = " + s.Operand(argument) }
 
 // convert returns an argument as it is stored.
-func (c *Codec) convert(argument string) string {
-	return Side{Cast: c.Cast, Via: c.Convert}.Operand(argument)
-}
+func (c *Codec) convert(argument string) string { return cast(argument, c.Cast) }
 
 // Plain returns the codec of a column that needs no conversion.
 func Plain(ref, sqlType string, encode func(adapters.Value) driver.Value) Codec {

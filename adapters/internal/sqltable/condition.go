@@ -146,12 +146,18 @@ func (f *filter) bindText(text string) string {
 }
 
 func (f *filter) comparison(c *Column, op query.Op, values []adapters.Value) string {
+	if (op == query.OpHasPrefix || op == query.OpContains) && !c.canSpell(values[0].Text()) {
+		return never
+	}
 	switch op {
 	case query.OpEq, query.OpIn:
 		return f.among(c, values)
 	case query.OpLt, query.OpLe, query.OpGt, query.OpGe:
 		return f.ordered(c, op, values[0])
 	case query.OpHasPrefix:
+		if c.Recoding != nil {
+			return f.hasPrefixRecoded(c, values[0].Text())
+		}
 		sql := c.Text + " >= " + f.bindText(values[0].Text())
 		if end := prefixEnd(values[0].Text()); end != "" {
 			sql = "(" + sql + " AND " + c.Text + " < " + f.bindText(end) + ")"
@@ -168,6 +174,8 @@ func (f *filter) comparison(c *Column, op query.Op, values []adapters.Value) str
 // ordered compares a column with a value, in the order that it sorts in.
 func (f *filter) ordered(c *Column, op query.Op, v adapters.Value) string {
 	switch {
+	case c.Recoding != nil && (c.Sort.Expr == c.Recoding.UTF8 || !c.comparable(v)):
+		return f.orderedRecoded(c, operators[op], v.Text())
 	case c.comparable(v):
 	case c.Wide.Expr != "":
 		return c.Wide.Expr + operators[op] + c.Wide.Operand(f.bindText(v.Text()))
@@ -186,7 +194,7 @@ func (f *filter) among(c *Column, values []adapters.Value) string {
 	if c.Comparable != nil {
 		values = slices.DeleteFunc(slices.Clone(values), func(v adapters.Value) bool {
 			known := c.Comparable(v)
-			if !known && c.Growing && IsText(v.Text()) {
+			if !known && c.Growing && c.canSpell(v.Text()) {
 				parts = append(parts, c.Text+" = "+f.bindText(v.Text()))
 			}
 			return !known
@@ -200,6 +208,13 @@ func (f *filter) among(c *Column, values []adapters.Value) string {
 	case len(values) > 1:
 		f.statement.Once = f.statement.Once || len(values) > maxPlannedRows
 		parts = append(parts, "("+list(len(c.Equal), " AND ", func(i int) string { return f.dialect.In(f.statement, c, c.Equal[i], values) })+")")
+	}
+	switch {
+	case c.Alias.Expr == "":
+	case len(values) == 1:
+		parts = append(parts, c.Alias.equals(f.bind(c, values[0])))
+	case len(values) > 1:
+		parts = append(parts, f.dialect.In(f.statement, c, c.Alias, values))
 	}
 	return balance(parts, " OR ", never)
 }

@@ -58,6 +58,9 @@ func (c *Column) parse(stored driver.Value) (adapters.Value, bool) {
 	case int64:
 		return c.fromInt(stored)
 	case string:
+		if c.Field.IP {
+			return c.fromAddress(stored)
+		}
 		return c.fromText(stored)
 	case []byte:
 		return c.fromBytes(stored)

@@ -22,8 +22,6 @@ type Dialect struct {
 	In func(s *sqlconn.Statement, column *Column, side Side, values []adapters.Value) string
 	// Array, if not nil, encodes n values of a column as one argument, for unnest.
 	Array func(column *Column, n int, at func(int) adapters.Value) driver.Value
-	// ArrayParameter comes with Array, and returns the placeholder of such an argument.
-	ArrayParameter func(number int, column *Column) string
 	// Reserve, if not empty, is the format of a test that is true once it has reserved
 	// a key, as in [adapters.GetRequest]. It takes the integer that Reservation returns.
 	Reserve     string

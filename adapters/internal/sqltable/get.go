@@ -72,7 +72,7 @@ func (t *Table) fromKeys(many bool) string {
 	switch {
 	case !many:
 		sql += " WHERE " + t.keyMatch(func(i int) string { return t.dialect.Parameter(i+1, keys[i].Type) })
-	case len(keys) == 1:
+	case len(keys) == 1 && keys[0].Equal[0].Via == nil:
 		sql += " WHERE " + list(len(keys[0].Equal), " AND ", func(i int) string {
 			side := keys[0].Equal[i]
 			elements := keys[0].Type

@@ -1,0 +1,58 @@
+package postgres
+
+import (
+	"fmt"
+	"net/netip"
+	"strconv"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/sqltable"
+)
+
+// addressCodec keeps an IP field as an address, unless the column is for bytes.
+func (c *column) addressCodec(field adapters.Column) (sqltable.Codec, bool) {
+	codec := c.textCodec(field)
+	if c.name == "bytea" {
+		return codec, true
+	}
+	codec.SpellAddresses()
+	codec.Sort = sqltable.Side{Expr: asIPv6(c.ref), Via: asIPv6}
+	codec.Equal = []sqltable.Side{codec.Sort}
+	if c.name != "inet" && c.name != "cidr" {
+		return codec, c.isText()
+	}
+	codec.Read = "abbrev(" + c.ref + "::inet)"
+	codec.Equal, codec.Alias = []sqltable.Side{{Expr: c.ref, Cast: "inet"}}, sqltable.Side{Expr: c.ref, Via: asIPv6}
+	return codec, true
+}
+
+// asIPv6 gives an address as a field reads it, in 16 bytes.
+func asIPv6(operand string) string {
+	return fmt.Sprintf("CASE family(%[1]s::inet) WHEN 4 THEN ('::ffff:' || host(%[1]s::inet))::inet ELSE %[1]s::inet END", operand)
+}
+
+// printAddress spells an address as the server does. Unlike Go, that takes any of 96 leading zero bits for IPv4.
+func printAddress(address netip.Addr) string {
+	if b := address.As16(); address.Is6() && [12]byte(b[:12]) == [12]byte{} && b[12]|b[13] != 0 {
+		return "::" + netip.AddrFrom4([4]byte(b[12:])).String()
+	}
+	return address.WithZone("").String()
+}
+
+func printPrefix(prefix netip.Prefix) string {
+	return printAddress(prefix.Addr()) + "/" + strconv.Itoa(prefix.Bits())
+}
+
+func fitInet(v adapters.Value) error {
+	const otherwise = "it is not an address as the server prints it"
+	if address, err := netip.ParseAddr(v.Text()); err == nil {
+		return must(printAddress(address) == v.Text(), otherwise)
+	}
+	prefix, err := netip.ParsePrefix(v.Text())
+	return must(err == nil && !prefix.IsSingleIP() && printPrefix(prefix) == v.Text(), otherwise)
+}
+
+func fitCIDR(v adapters.Value) error {
+	prefix, err := netip.ParsePrefix(v.Text())
+	return must(err == nil && printPrefix(prefix.Masked()) == v.Text(), "it is not a network as the server prints it")
+}
