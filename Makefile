@@ -5,7 +5,7 @@ MODULES := . examples/bbolt bench
 FUZZTIME := 10s
 COUNTS := full
 
-.PHONY: help demo test test-install lint bench soak fuzz compat
+.PHONY: help demo test test-install lint bench bench-compare soak fuzz compat
 
 help:
 	@sed -n 's/^## //p' Makefile
@@ -40,6 +40,11 @@ lint:
 ## make bench [ARGS=flags]    time repokit beside its peers, on a PostgreSQL of its own
 bench:
 	REPOKIT_POSTGRES_URL= scripts/with-postgres go -C bench run . $(ARGS)
+
+## make bench-compare [BASE=commit] [ARGS=flags]
+##                            time repokit against the last release or that commit, in six minutes
+bench-compare:
+	REPOKIT_POSTGRES_URL= scripts/with-postgres scripts/bench-compare "$(BASE)" $(ARGS)
 
 ## make soak [COUNTS=short]   crash, cut and fail over, with PgBouncer and PostgreSQL 18 too
 soak:

@@ -14,6 +14,7 @@ var bestEffortStudy = study{
 	title:  "A best-effort batch with ten bad items",
 	header: []string{"bad items", "clean batch", "time over the clean one's", "target"},
 	run:    timeBestEffort,
+	share:  3,
 }
 
 const badItems = 10
@@ -68,7 +69,7 @@ func timeBestEffort(ctx context.Context, cfg config, b *backend) (rows [][]strin
 			if second {
 				bad = badItems
 			}
-			return saveFlawed(ctx, t, kind.flaw(t, r.accounts.Batch(), cfg.batch, bad), bad)
+			return saveFlawed(inCell(ctx, fmt.Sprintf("best effort, %d %s", bad, kind.name)), t, kind.flaw(t, r.accounts.Batch(), cfg.batch, bad), bad)
 		})
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", kind.name, err)
@@ -80,11 +81,14 @@ func timeBestEffort(ctx context.Context, cfg config, b *backend) (rows [][]strin
 
 func saveFlawed(ctx context.Context, t *table, f flawed, bad int) (cost, error) {
 	var result contracts.BatchResult
-	spent, err := measure(subject, 1, func() (err error) {
+	spent, err := measure(ctx, subject, 1, func() (err error) {
 		result, err = f.batch.Save(ctx, contracts.BatchOptions{})
+		if result.Failed == bad && errors.Is(err, f.failure) {
+			return nil
+		}
 		return err
 	})
-	if result.Failed != bad || err != nil && !errors.Is(err, f.failure) {
+	if result.Failed != bad || err != nil {
 		return spent, errors.Join(fmt.Errorf("%d items failed, want %d with %q", result.Failed, bad, f.failure.Error()), err)
 	}
 	return spent, errors.Join(t.verify(ctx, f.want, f.total), t.tidy(ctx))

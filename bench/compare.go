@@ -35,7 +35,7 @@ func compare(ctx context.Context, cfg config, b *backend, w workload, kind strin
 		return result, err
 	}
 	for _, e := range entrants {
-		if e.name != floor && !slices.Contains(cfg.contenders, e.name) || e.only != "" && e.only != b.name {
+		if (e.name != floor || cfg.turns) && !slices.Contains(cfg.contenders, e.name) || e.only != "" && e.only != b.name {
 			continue
 		}
 		c, openErr := e.open(ctx, b)
@@ -47,12 +47,16 @@ func compare(ctx context.Context, cfg config, b *backend, w workload, kind strin
 	}
 
 	for round := -cfg.warmups; round < cfg.rounds; round++ {
+		sampleCtx := ctx
+		if round >= 0 {
+			sampleCtx = inCell(ctx, w.title+", "+kind)
+		}
 		lanes := slices.DeleteFunc(slices.Clone(result.lanes), func(l *lane) bool {
 			return l.name != floor && l.name != subject && round > 0 && round%peerEvery != 0
 		})
 		costs := make([]cost, len(lanes))
 		for _, i := range rand.Perm(len(lanes)) {
-			if costs[i], err = sample(ctx, cfg, t, w, lanes[i], kind); err != nil {
+			if costs[i], err = sample(sampleCtx, cfg, t, w, lanes[i], kind); err != nil {
 				return result, fmt.Errorf("%s: %w", lanes[i].name, err)
 			}
 		}
@@ -90,7 +94,7 @@ func sample(ctx context.Context, cfg config, t *table, w workload, l *lane, kind
 		}
 	}
 	planned := w.plan(t, calls, cfg.batch)
-	spent, err := measure(l.name, calls, func() error { return planned.run(callCtx, l.contender) })
+	spent, err := measure(ctx, l.name, calls, func() error { return planned.run(callCtx, l.contender) })
 	if err == nil {
 		err = planned.verify(ctx)
 	}

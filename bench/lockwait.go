@@ -14,6 +14,7 @@ var lockWaitStudy = study{
 	name:   "lock-wait",
 	title:  "Ten callers transfer between hot rows",
 	header: []string{"rows", "mean lock wait", "target", "longest", "transfers of a caller", "target"},
+	share:  3,
 	run: func(ctx context.Context, cfg config, b *backend) (rows [][]string, err error) {
 		for _, among := range []int{2, hotRows} {
 			row, err := timeLockWait(ctx, cfg, b, among)
@@ -51,7 +52,11 @@ func timeLockWait(ctx context.Context, cfg config, b *backend, among int) (_ []s
 
 	count := callers * cfg.calls
 	queue, want := drawTransfers(t, count, among)
-	made, err := runTransfers(ctx, r, queue, callers)
+	var made []int
+	_, err = measure(inCell(ctx, fmt.Sprintf("a transfer of %d callers on %d rows", callers, among)), subject, count, func() (err error) {
+		made, err = runTransfers(ctx, r, queue, callers)
+		return err
+	})
 	if err != nil {
 		return nil, err
 	}

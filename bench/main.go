@@ -20,12 +20,18 @@ import (
 	"slices"
 	"strings"
 	"syscall"
+	"time"
 )
 
 type config struct {
 	backends, workloads, contenders, contexts []string
 	durable                                   bool
 	profile                                   string
+	tiny                                      bool
+
+	base  string        // another build of this program, to compare with
+	time  time.Duration // for that comparison
+	turns bool          // this is one side of such a comparison
 
 	rounds  int   // of each comparison
 	warmups int   // samples that are thrown away first
@@ -40,6 +46,8 @@ type study struct {
 	name, title string
 	header      []string
 	run         func(context.Context, config, *backend) ([][]string, error)
+	// share is its time in a comparison with another build, where a workload has 2. It is 0 if nothing is timed.
+	share float64
 }
 
 var studies = []study{tripsStudy, bestEffortStudy, lockWaitStudy, scalingStudy, streamStudy}
@@ -48,7 +56,13 @@ func main() {
 	log.SetFlags(log.Ltime)
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	cfg, err := parseFlags(os.Args[1:])
-	if err == nil {
+	switch {
+	case err != nil:
+	case cfg.base != "":
+		err = versus(ctx, cfg, os.Stdout)
+	case cfg.turns:
+		err = (&turns{in: os.Stdin, out: os.Stdout}).run(ctx, cfg)
+	default:
 		err = run(ctx, cfg, os.Stdout)
 	}
 	stop()
@@ -69,18 +83,32 @@ func parseFlags(args []string) (config, error) {
 	flags.IntVar(&cfg.rounds, "rounds", 160, "rounds of each comparison")
 	flags.BoolVar(&cfg.durable, "durable", false, "sync every commit, which mostly measures the disk")
 	flags.StringVar(&cfg.profile, "cpuprofile", "", "write a CPU profile to this `file`; see it with pprof -tagfocus timed=repokit")
-	tiny := flags.Bool("tiny", false, "run everything once at a tiny size, to see that it works")
+	flags.BoolVar(&cfg.tiny, "tiny", false, "run everything once at a tiny size, to see that it works")
+	flags.StringVar(&cfg.base, "base", "", "compare repokit with that in this `program`, another build; see make bench-compare")
+	flags.DurationVar(&cfg.time, "time", 5*time.Minute, "how long to compare with -base")
+	flags.BoolVar(&cfg.turns, "turns", false, "be one side of a comparison with -base")
 	if err := flags.Parse(args); err != nil {
 		return cfg, err
 	}
 	if flags.NArg() > 0 || cfg.rounds < 1 {
 		return cfg, errors.New("bench takes only flags, and at least one round; see -help")
 	}
-	if *tiny {
+	if cfg.turns {
+		cfg.shorten()
+	}
+	if cfg.tiny {
+		cfg.time = 0
 		cfg.rounds, cfg.warmups, cfg.rows, cfg.batch, cfg.calls = 1, 0, 400, 120, 16
 		cfg.scales = []int{200, 400, 2000}
 	}
 	return cfg, nil
+}
+
+// shorten makes a study's samples small, because a comparison needs many pairs of them.
+func (cfg *config) shorten() {
+	if slices.ContainsFunc(studies, func(s study) bool { return slices.Contains(cfg.workloads, s.name) }) {
+		cfg.rounds, cfg.calls, cfg.scales = 16, 30, []int{10_000, 30_000}
+	}
 }
 
 // choose defines a flag that picks some of the choices. The default is all.

@@ -14,12 +14,12 @@ import (
 type cost struct{ seconds, allocations, bytes float64 }
 
 // measure times work of count calls, under a label for the CPU profile.
-func measure(label string, count int, work func() error) (cost, error) {
+func measure(ctx context.Context, label string, count int, work func() error) (cost, error) {
 	var before, after runtime.MemStats
 	var elapsed time.Duration
 	var err error
 	runtime.GC() // so that nobody collects another's garbage
-	pprof.Do(context.Background(), pprof.Labels("timed", label), func(context.Context) {
+	pprof.Do(ctx, pprof.Labels("timed", label), func(context.Context) {
 		runtime.ReadMemStats(&before)
 		start := time.Now()
 		err = work()
@@ -27,7 +27,11 @@ func measure(label string, count int, work func() error) (cost, error) {
 		runtime.ReadMemStats(&after)
 	})
 	n := float64(count)
-	return cost{elapsed.Seconds() / n, float64(after.Mallocs-before.Mallocs) / n, float64(after.TotalAlloc-before.TotalAlloc) / n}, err
+	spent := cost{elapsed.Seconds() / n, float64(after.Mallocs-before.Mallocs) / n, float64(after.TotalAlloc-before.TotalAlloc) / n}
+	if err == nil {
+		err = handOver(ctx, spent)
+	}
+	return spent, err
 }
 
 func medianCost(costs []cost) cost {

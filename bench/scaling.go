@@ -10,6 +10,7 @@ var scalingStudy = study{
 	title:  "One atomic batch, for each of its operations",
 	header: []string{"batch", "time", "allocated", "growth of time", "growth of memory", "target"},
 	run:    timeScaling,
+	share:  6,
 }
 
 // maxGrowth is the most that the cost of one row may grow from one size to the next.
@@ -40,7 +41,7 @@ func timeOneScale(ctx context.Context, b *backend, size int) (add, update cost, 
 	}
 	defer closeInto(&err, r)
 	accounts := newAccounts(0, size)
-	if add, err = measure(subject, size, func() error { return r.insert(ctx, accounts) }); err != nil {
+	if add, err = measure(inCell(ctx, fmt.Sprintf("one of %d adds", size)), subject, size, func() error { return r.insert(ctx, accounts) }); err != nil {
 		return add, update, err
 	}
 	if err := t.exec(ctx, "ANALYZE accounts"); err != nil {
@@ -49,7 +50,7 @@ func timeOneScale(ctx context.Context, b *backend, size int) (add, update cost, 
 	for _, a := range accounts {
 		a.Balance++
 	}
-	if update, err = measure(subject, size, func() error { return r.updateAll(ctx, accounts) }); err != nil {
+	if update, err = measure(inCell(ctx, fmt.Sprintf("one of %d updates", size)), subject, size, func() error { return r.updateAll(ctx, accounts) }); err != nil {
 		return add, update, err
 	}
 	for n := range accounts {

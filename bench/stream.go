@@ -17,6 +17,7 @@ var streamStudy = study{
 	title:  "Streaming and paging a large table",
 	header: []string{"read", "order", "time", "ratio", "target", "peak heap", "target"},
 	run:    timeLargeReads,
+	share:  6,
 }
 
 const (
@@ -101,7 +102,7 @@ func timeLargeReads(ctx context.Context, cfg config, b *backend) (rows [][]strin
 // timeStream returns the cost of a row, and the peak of the whole Go heap, garbage included.
 func timeStream(ctx context.Context, r *repokitContender, o ordering, size int) (spent cost, peakMB float64, err error) {
 	heap := []metrics.Sample{{Name: "/memory/classes/heap/objects:bytes"}}
-	spent, err = measure(subject, size, func() error {
+	spent, err = measure(inCell(ctx, fmt.Sprintf("a row in a stream of %d, by %s", size, o.name)), subject, size, func() error {
 		var last *Account
 		count := 0
 		for a, err := range r.accounts.Stream(ctx, o.query()) {
@@ -139,7 +140,7 @@ func timePages(ctx context.Context, r *repokitContender, o ordering, size, round
 		if q.Limit = pageSize; late {
 			q.After, after = mark.Next, mark.Items[0]
 		}
-		return measure(subject, calls, func() error {
+		return measure(inCell(ctx, map[bool]string{false: "first", true: "late"}[late]+" page, by "+o.name), subject, calls, func() error {
 			for range calls {
 				page, err := r.accounts.Page(ctx, q)
 				if err != nil {
