@@ -107,6 +107,9 @@ func (c *Conn) Prepare(s Statement) (inputs int, err error) {
 	return inputs, err
 }
 
+// Prepared returns how many statements the cache holds.
+func (c *Conn) Prepared() int { return len(c.statements) }
+
 func (c *Conn) send(s *Statement, run func(context.Context, runner) error) error {
 	if cap(s.Args) > cap(c.args) {
 		c.args = make([]driver.NamedValue, 0, cap(s.Args))

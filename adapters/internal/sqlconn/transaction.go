@@ -14,6 +14,7 @@ const rollbackTimeout = 500 * time.Millisecond
 
 type transaction struct {
 	open, readOnly bool
+	chained        bool          // another begins as it ends
 	gone           bool          // the database has rolled it back
 	failure        error         // why it takes nothing but a rollback
 	limit          time.Duration // the lock timeout that the server has for it
@@ -56,6 +57,25 @@ func (c *Conn) Begin(req adapters.BeginRequest) error {
 	c.tx = transaction{open: true, readOnly: req.ReadOnly, limit: c.watch.lockTimeout}
 	return nil
 }
+
+// BeginDeferred starts a transaction on SQLite that takes only the locks that its statements need.
+func (c *Conn) BeginDeferred() error {
+	if _, err := c.Result(Statement{SQL: "BEGIN"}); err != nil {
+		return err
+	}
+	c.tx = transaction{open: true}
+	return nil
+}
+
+// CheckDeferred comes before a COMMIT that is to begin another transaction, which one that fails does not.
+const CheckDeferred = "SET CONSTRAINTS ALL IMMEDIATE; "
+
+// Chain has the server begin an empty transaction as it ends the open one, so that
+// a pooler keeps the session for this connection. Ending that one is up to the caller.
+func (c *Conn) Chain() { c.tx.chained = true }
+
+// SessionLockWait returns the lock timeout that the session was given, or zero.
+func (c *Conn) SessionLockWait() time.Duration { return c.sessionLimit }
 
 // LimitLockWait gives the server the lock timeout of the call, unless it has it already.
 func (c *Conn) LimitLockWait() error {
@@ -119,19 +139,6 @@ func (c *Conn) OwnSavepoints(work func(*Conn) error) error {
 // before a statement about other savepoints, which dropping those might destroy, or the reverse.
 func (c *Conn) AbandonReleased() { c.tx.held = c.tx.depth }
 
-// VerifySavepoint is ReleaseSavepoint, but fails the transaction if the
-// database no longer has the savepoint, because something else has ended it.
-func (c *Conn) VerifySavepoint() error {
-	err := c.Run("RELEASE " + savepoint(c.tx.depth))
-	c.tx.depth--
-	if err != nil {
-		c.Abort(err)
-		return err
-	}
-	c.tx.held = c.tx.depth
-	return nil
-}
-
 // RollbackToSavepoint pops the newest savepoint, and undoes the work done since.
 func (c *Conn) RollbackToSavepoint() error {
 	failure := c.tx.failure
@@ -154,9 +161,16 @@ func (c *Conn) Commit() error {
 			return err
 		}
 	}
+	sql := "COMMIT"
+	if c.server != nil && !c.tx.readOnly {
+		sql = c.server.CommitSQL()
+	}
+	if c.tx.chained {
+		sql = CheckDeferred + sql + " AND CHAIN"
+	}
 	// A server answers COMMIT of an aborted transaction with a success, but
 	// then tx.failure is set, and it is not sent.
-	if _, err := c.Result(Statement{SQL: "COMMIT", Once: c.server != nil, Commits: !c.tx.readOnly}); err != nil {
+	if _, err := c.Result(Statement{SQL: sql, Once: c.server != nil, Commits: !c.tx.readOnly}); err != nil {
 		return err
 	}
 	c.tx = transaction{}
@@ -166,7 +180,10 @@ func (c *Conn) Commit() error {
 // Rollback ends the transaction, if there is one, as a call of its own. If the
 // database does not confirm, the connection is dropped, which has the same effect.
 func (c *Conn) Rollback() {
-	pending := c.tx.open && !c.tx.gone && !c.broken
+	pending, sql := c.tx.open && !c.tx.gone && !c.broken, "ROLLBACK"
+	if c.tx.chained {
+		sql += "; BEGIN"
+	}
 	c.tx = transaction{}
 	if !pending {
 		return
@@ -177,7 +194,7 @@ func (c *Conn) Rollback() {
 		ctx, cancel = context.WithTimeout(ctx, rollbackTimeout)
 		defer cancel()
 	}
-	if c.Do(ctx, Call{}, func(c *Conn) error { return c.Run("ROLLBACK") }) != nil {
+	if c.Do(ctx, Call{}, func(c *Conn) error { return c.Run(sql) }) != nil {
 		c.broken = true
 	}
 }

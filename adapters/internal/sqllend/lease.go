@@ -1,7 +1,11 @@
 // Package sqllend lends a connection to an application's own SQL.
 //
 // The application gets a [sql.DB] of its own, whose driver is this package, so
-// that every statement, row and error passes through here.
+// that every statement, row and error passes through here. Three rules hold for any statement:
+//
+//   - Its error is true: nil means stored, ErrOutcomeUnknown that it may be, and any other that it is not.
+//   - What it does to the session ends with the lease.
+//   - It cannot end a transaction that the adapter began.
 package sqllend
 
 import (
@@ -29,6 +33,8 @@ type Lease struct {
 	mu    sync.Mutex
 	rows  *rows // those that are still being read from the connection
 	ended bool
+	// session is nil until the application sends a statement.
+	session *session
 }
 
 // Do runs the adapter's own work as one call.
@@ -64,14 +70,20 @@ func (l *Lease) End() {
 	}
 	if l.rows != nil {
 		l.Conn.Interrupt(errEnded)
-		_ = l.rows.abandon() // their reader gets the error
+		_ = l.rows.abandon(errEnded) // their reader gets the error
 	}
 	l.ended = true
+	if l.session != nil {
+		l.session.end()
+	}
 	l.Conn.Release()
 }
 
 // Lend calls req.Use, and closes what it leaves open.
 func (l *Lease) Lend(ctx context.Context, req adapters.SQLRequest) (err error) {
+	l.mu.Lock()
+	inTransaction := !l.ended && l.Conn.InTransaction()
+	l.mu.Unlock()
 	lent := &loan{lease: l, ctx: ctx, lockTimeout: req.LockTimeout}
 	db := sql.OpenDB(lent)
 	defer func() {
@@ -80,8 +92,5 @@ func (l *Lease) Lend(ctx context.Context, req adapters.SQLRequest) (err error) {
 		}
 		_ = db.Close() // closes nothing real
 	}()
-	return req.Use(borrowed{db})
+	return req.Use(borrowed{DBTX: db, inTransaction: inTransaction})
 }
-
-// borrowed hides the methods of a sql.DB that make no sense on a loan.
-type borrowed struct{ contracts.DBTX }

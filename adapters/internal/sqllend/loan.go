@@ -2,13 +2,10 @@ package sqllend
 
 import (
 	"context"
-	"database/sql/driver"
-	"fmt"
+	"strings"
 	"time"
 
-	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
-	"github.com/repokit/repokit/contracts"
 )
 
 // loan is one call of Lend. Its state is guarded by the lease's mutex.
@@ -17,89 +14,68 @@ type loan struct {
 	ctx         context.Context
 	lockTimeout time.Duration
 	ended       bool
-	ownTx       bool // the application has begun a transaction by a statement
+	// failed are the rows whose statement was to commit, and did not.
+	failed []*rows
 }
 
+// end closes the loan's rows, and returns a failure that the application may have missed.
 func (l *loan) end() error {
 	l.lease.mu.Lock()
 	defer l.lease.mu.Unlock()
 	l.ended = true
 	if open := l.lease.rows; open != nil && open.loan == l {
-		return open.abandon()
+		if err := open.abandon(errEnded); err != nil {
+			return err
+		}
+	}
+	for _, r := range l.failed {
+		if r.unreported != nil {
+			return r.unreported
+		}
 	}
 	return nil
 }
 
-// start makes the connection ready for a statement. Unless it fails, finish must
-// be called with the statement's error, and returns the error to report.
-func (l *loan) start(ctx context.Context, text text, args []driver.NamedValue) (s sqlconn.Statement, finish func(error) error, err error) {
+// begin frees the connection for a statement, and reads its text. Unless it fails, the run must be sent or finished.
+func (l *loan) begin(ctx context.Context, sql string) (*run, error) {
 	if l.ended {
-		return s, nil, errEnded
+		return nil, errEnded
 	}
 	if err := l.lease.clear(); err != nil {
-		return s, nil, err
+		return nil, err
 	}
-	c := l.lease.Conn
-	inTx := c.InTransaction()
-	if err := text.check(inTx); err != nil {
-		return s, nil, err
+	if l.lease.session == nil {
+		l.lease.session = newSession(l.lease.Conn)
 	}
-	if text.mayLeaveState() {
-		c.Retire()
-	}
-	if text.usesSavepoint() {
-		c.AbandonReleased()
-	}
-	// A stateless session is the caller's alone only for one message or one transaction.
-	wrapped := !inTx && !l.ownTx && c.Stateless() && (len(args) > 0 || text.isData())
-	guarded := inTx && text.script
-	if text.begins() || text.ends() {
-		l.ownTx = text.begins()
-	}
-
-	ctx, stop := l.bound(ctx)
-	c.Watch(ctx, sqlconn.Call{LockTimeout: l.lockTimeout, Locks: text.mayLock()})
-	finish = func(err error) error {
-		defer stop()
-		switch {
-		case err == nil && wrapped:
-			err = c.Commit()
-		case guarded:
-			if verifying := c.VerifySavepoint(); err == nil && verifying != nil {
-				err = fmt.Errorf("%w: the statements ended the transaction: %w", contracts.ErrInvalid, verifying)
-			}
-		}
-		c.Unwatch()
-		if wrapped {
-			c.Rollback()
-		} else if err != nil {
-			c.Abort(err)
-		}
+	r := &run{session: l.lease.session, loan: l}
+	r.ctx, r.stop = l.bound(ctx)
+	err := l.lease.Conn.Do(r.ctx, sqlconn.Call{LockTimeout: l.lockTimeout}, func(c *sqlconn.Conn) (err error) {
+		r.text, err = r.read(c.Backend().Respell(sql))
 		return err
-	}
-	switch {
-	case wrapped:
-		err = c.Begin(adapters.BeginRequest{})
-	case inTx || !c.Stateless() && !l.ownTx:
-		err = c.LimitLockWait()
-	}
-	if err == nil && !text.isRead() {
-		err = c.EnforceReadOnly()
-	}
-	if err == nil && guarded {
-		err = c.Savepoint()
-	}
+	})
 	if err != nil {
-		guarded = false
-		return s, nil, finish(err)
+		r.stop()
+		return nil, err
 	}
+	return r, nil
+}
 
-	s = sqlconn.Statement{SQL: text.sql, Args: args, Long: true, Script: text.script}
-	s.Commits = !c.InTransaction() && !l.ownTx && !text.isRead()
-	if text.script && !inTx && l.lease.Script != nil {
-		s.SQL = l.lease.Script(s.SQL, l.lockTimeout)
+// read splits a statement's text, asking the server how where its settings matter.
+func (s *session) read(sql string) (text, error) {
+	spelling := postgresSyntax
+	if s.server == nil {
+		spelling = sqliteSyntax
+	} else if strings.Contains(sql, `\'`) && strings.Contains(sql, ";") {
+		escapes, err := s.server.Escapes(s.conn)
+		if err != nil {
+			return text{}, err
+		}
+		if escapes {
+			spelling = escapingSyntax
+		}
 	}
-	return s, finish, nil
+	t := text{sql: sql, commands: spelling.split(sql)}
+	return t, t.check(s.conn.InTransaction())
 }
 
 // bound returns a context that ends with the statement's, or with the loan's.

@@ -2,29 +2,38 @@ package sqllend
 
 import (
 	"bytes"
+	"cmp"
+	"context"
 	"database/sql/driver"
+	"fmt"
 	"io"
 	"reflect"
 
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/contracts"
 )
 
 // rows streams a result. If the connection is needed for another statement
 // meanwhile, the rest of the result moves into memory.
 type rows struct {
 	loan   *loan
+	run    *run
 	source sqlconn.Rows
-	finish func(error) error
+	// stopWatching, if not nil, takes back the order to close the rows when the context ends.
+	stopWatching func() bool
+	delivered    int
 
 	names, typeNames []string
 	scanTypes        []reflect.Type
 
 	buffered [][]driver.Value
 	err      error // what follows the buffered rows; nil while the source is open
+	// unreported is the statement's failure, until the application has been told of it.
+	unreported error
 }
 
-func newRows(l *loan, source sqlconn.Rows, finish func(error) error) *rows {
-	r := &rows{loan: l, source: source, finish: finish, names: source.Driver.Columns()}
+func newRows(run *run, source sqlconn.Rows) *rows {
+	r := &rows{loan: run.loan, run: run, source: source, names: source.Driver.Columns()}
 	r.typeNames, r.scanTypes = make([]string, len(r.names)), make([]reflect.Type, len(r.names))
 	for i := range r.names {
 		if typed, ok := source.Driver.(driver.RowsColumnTypeDatabaseTypeName); ok {
@@ -38,6 +47,41 @@ func newRows(l *loan, source sqlconn.Rows, finish func(error) error) *rows {
 	return r
 }
 
+// stream leaves the rows open, until they are closed or their context ends.
+func (r *rows) stream() {
+	lease := r.loan.lease
+	lease.rows = r
+	r.stopWatching = context.AfterFunc(r.run.ctx, func() {
+		lease.mu.Lock()
+		defer lease.mu.Unlock()
+		r.endWithContext()
+	})
+}
+
+// keepFirst ends the statement, so that its outcome is known before its one row is scanned.
+func (r *rows) keepFirst() error {
+	row := make([]driver.Value, len(r.names))
+	if r.read(row) {
+		r.buffered = append(r.buffered, row)
+		_ = r.end(r.source.Close(), io.EOF) // kept in r.unreported
+	}
+	err := r.unreported
+	r.unreported = nil
+	return err
+}
+
+// endWithContext closes rows that are open although their context has ended.
+func (r *rows) endWithContext() {
+	ended := r.run.ctx.Err()
+	if r.err != nil || ended == nil {
+		return
+	}
+	if r.run.commits { // unless closing fails
+		ended = fmt.Errorf("%w: the statement ran, but its rows were cut off: %w", contracts.ErrOutcomeUnknown, ended)
+	}
+	_ = r.abandon(ended) // kept in r.err
+}
+
 func (r *rows) Columns() []string                       { return r.names }
 func (r *rows) ColumnTypeDatabaseTypeName(i int) string { return r.typeNames[i] }
 func (r *rows) ColumnTypeScanType(i int) reflect.Type   { return r.scanTypes[i] }
@@ -45,14 +89,17 @@ func (r *rows) ColumnTypeScanType(i int) reflect.Type   { return r.scanTypes[i] 
 func (r *rows) Next(row []driver.Value) error {
 	r.loan.lease.mu.Lock()
 	defer r.loan.lease.mu.Unlock()
+	r.endWithContext()
 	switch {
 	case len(r.buffered) > 0:
 		copy(row, r.buffered[0])
 		r.buffered = r.buffered[1:]
 		return nil
 	case r.err == nil && r.read(row):
+		r.delivered++
 		return nil
 	}
+	r.unreported = nil
 	return r.err
 }
 
@@ -80,24 +127,40 @@ func (r *rows) buffer() {
 	}
 }
 
+// Close returns the statement's failure, unless Next has.
 func (r *rows) Close() error {
 	r.loan.lease.mu.Lock()
 	defer r.loan.lease.mu.Unlock()
 	r.buffered = nil
-	if r.err != nil {
-		return nil
+	if r.err == nil {
+		_ = r.end(r.source.Close(), io.EOF) // kept in r.unreported
 	}
-	return r.end(r.source.Close(), io.EOF)
+	return r.unreported
 }
 
-// abandon closes rows that the application has left open.
-func (r *rows) abandon() error { return r.end(r.source.Close(), errEnded) }
+// abandon closes rows that are not read to their end. If the statement succeeds, their reader gets reason.
+func (r *rows) abandon(reason error) error { return r.end(r.source.Close(), reason) }
 
 func (r *rows) end(err, otherwise error) error {
-	r.loan.lease.rows = nil
-	err = r.finish(err)
-	if r.err = err; err == nil {
-		r.err = otherwise
+	if r.stopWatching != nil {
+		r.stopWatching()
 	}
-	return err
+	r.loan.lease.rows = nil
+	r.unreported = r.run.finish(err)
+	r.err = cmp.Or(r.unreported, otherwise)
+	if r.unreported != nil && r.easilyMissed() {
+		r.loan.failed = append(r.loan.failed, r)
+	}
+	return r.unreported
+}
+
+// easilyMissed reports that the application may take a failed statement for
+// stored, because it has had the rows that it wanted, and few look at what Close returns.
+func (r *rows) easilyMissed() bool {
+	run := r.run
+	if run.ctx.Err() != nil {
+		// Row.Scan returns nil if database/sql closes the rows for their context just before it would itself.
+		return run.wrapped && run.exposed && r.delivered == 1
+	}
+	return run.wrapped || run.commits
 }

@@ -1,0 +1,164 @@
+package postgres
+
+import (
+	"database/sql/driver"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/lib/pq"
+
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
+)
+
+// The kinds of fact that stateSQL returns, which the guard does more with than compare.
+const (
+	settingFact   = "setting"
+	customFact    = "custom"
+	lockFact      = "lock"
+	functionsFact = "functions"
+)
+
+// stateSQL lists what a session holds, but for custom settings, which the server does not list.
+const stateSQL = `SELECT 'setting', name, setting FROM pg_catalog.pg_show_all_settings()
+	WHERE source = 'session' AND NOT starts_with(name, 'transaction_')
+UNION ALL SELECT 'user', session_user::text, current_setting('role')
+UNION ALL SELECT 'lock', concat_ws(' ', classid, objid, objsubid), mode FROM pg_catalog.pg_lock_status()
+	WHERE locktype = 'advisory' AND pid = pg_backend_pid()
+UNION ALL SELECT 'statement', name, statement FROM pg_catalog.pg_prepared_statement() WHERE from_sql
+UNION ALL SELECT 'cursor', name, '' FROM pg_catalog.pg_cursor() WHERE is_holdable
+UNION ALL SELECT 'channel', name, '' FROM pg_catalog.pg_listening_channels() AS name
+UNION ALL SELECT 'temporary', classid::text, objid::text FROM pg_catalog.pg_depend
+	WHERE refclassid = 'pg_catalog.pg_namespace'::regclass AND refobjid = pg_my_temp_schema()`
+
+// fact is one piece of a session's state.
+type fact struct{ kind, name, value string }
+
+// localSettings are those that the adapter sets for each transaction in a shared session.
+var localSettings = func() []string {
+	names := []string{"lock_timeout"}
+	for _, setting := range valueSettings {
+		names = append(names, strings.ToLower(strings.Fields(setting)[0]))
+	}
+	return names
+}()
+
+func (f fact) isLocalSetting() bool {
+	return f.kind == settingFact && slices.Contains(localSettings, strings.ToLower(f.name))
+}
+
+// comparing guards a session that others have set up, which a reset would undo.
+// It has the session closed if that differs from what it was before the first statement.
+type comparing struct {
+	conn *sqlconn.Conn
+	// scrubs means that nobody may keep custom settings in the session, since it is a pooler's and no application's.
+	scrubs bool
+
+	before    map[fact]bool // nil until the first statement
+	custom    []string      // the custom settings that before covers
+	functions *functionSetters
+	// blind means that a statement may have changed a custom setting that before does not cover.
+	blind bool
+	// masked means that before was read in the adapter's transaction, which hides the session's values
+	// of localSettings. Those are taken to be as they were, unless a statement or a function names one.
+	masked, namesLocal bool
+}
+
+func (g *comparing) Note(sql string, args []driver.NamedValue) error {
+	set := settersIn(sql, args)
+	if g.before == nil {
+		if err := g.start(set.names); err != nil {
+			return err
+		}
+		set.names = append(set.names, g.functions.names...)
+	}
+	g.blind = g.blind || set.computed || g.functions.computeNames(sql)
+	g.namesLocal = g.namesLocal || g.functions.namesLocal || set.namesLocal
+	names := slices.DeleteFunc(set.names, func(name string) bool { return slices.Contains(g.custom, name) })
+	if len(names) == 0 {
+		return nil
+	}
+	facts, err := g.read(customSQL(names))
+	if err != nil {
+		g.blind = true
+		return err
+	}
+	g.custom = append(g.custom, names...)
+	maps.Copy(g.before, facts)
+	return nil
+}
+
+func (g *comparing) start(custom []string) error {
+	facts, err := g.read(stateSQL + " UNION ALL " + customSQL(custom) + " UNION ALL " + functionsVersionSQL)
+	if err != nil {
+		return err
+	}
+	for f := range facts {
+		if f.kind == functionsFact {
+			delete(facts, f)
+			if g.functions, err = settersOfFunctions(g.conn, f.value); err != nil {
+				return err
+			}
+		}
+	}
+	g.before, g.custom, g.masked = facts, slices.Clone(custom), g.conn.InTransaction()
+	return nil
+}
+
+// customSQL takes an empty setting for a missing one, as SET LOCAL leaves it empty for good.
+func customSQL(names []string) string {
+	return fmt.Sprintf("SELECT 'custom', name, current_setting(name) FROM unnest('{%s}'::text[]) AS name "+
+		"WHERE current_setting(name, true) <> ''", strings.Join(names, ","))
+}
+
+func (g *comparing) read(sql string) (map[fact]bool, error) {
+	facts := map[fact]bool{}
+	return facts, g.conn.Query(sqlconn.Statement{SQL: sql, Once: true}, func(row []driver.Value) error {
+		facts[fact{sqlconn.Text(row[0]), sqlconn.Text(row[1]), sqlconn.Text(row[2])}] = true
+		return nil
+	})
+}
+
+func (g *comparing) Restore() bool {
+	if g.before == nil { // no statement was sent
+		return true
+	}
+	if g.blind {
+		return false
+	}
+	after, err := g.read(stateSQL + " UNION ALL " + customSQL(g.custom))
+	if err != nil || g.differs(after) {
+		return false
+	}
+	return !g.scrubs || g.conn.Run(scrubSQL(after)) == nil
+}
+
+func (g *comparing) differs(after map[fact]bool) bool {
+	for f := range after {
+		if hidden := g.masked && f.isLocalSetting() && !g.namesLocal; !g.before[f] && !hidden {
+			return true
+		}
+	}
+	for f := range g.before {
+		if ended := g.masked && (f.isLocalSetting() || f.kind == lockFact); !after[f] && !ended {
+			return true
+		}
+	}
+	return false
+}
+
+// scrubSQL resets every setting that is not among the facts.
+func scrubSQL(facts map[fact]bool) string {
+	sql := []string{"RESET ALL"}
+	for f := range facts {
+		if f.kind == settingFact || f.kind == customFact {
+			sql = append(sql, fmt.Sprintf("SELECT set_config(%s, %s, false)", pq.QuoteLiteral(f.name), pq.QuoteLiteral(f.value)))
+		}
+	}
+	return strings.Join(sql, "; ")
+}
+
+func (g *comparing) Abandon() {
+	_ = g.conn.Run("SELECT " + unlockAll) // closing frees them too, but later
+}
