@@ -28,6 +28,9 @@ const (
 	// valueOverhead is about what a value takes in a struct, apart from its text.
 	valueOverhead = 32
 	firstSweep    = 1024
+	// maxFollowedToRetry is how many entities are followed only in case the next attempt writes one.
+	// Following all would double the time of a long read. The rest count as loaded outside the transaction.
+	maxFollowedToRetry = 32
 )
 
 type entityCopy struct {
@@ -49,7 +52,8 @@ func (c entityCopy) entity() any {
 // noteCopy records an entity that is being handed out, decoded from the record.
 func (t *transaction) noteCopy(c *Collection, record adapters.Record, entity any) {
 	written, keyMade := t.writes.last(c, c.schema.Key(record))
-	mayLoseLock := !c.hasToken() && !t.request.ReadOnly && (t.wanted > 0 || t.attempt < t.maxAttempts)
+	mayRetry := t.attempt < t.maxAttempts && t.copies.count < maxFollowedToRetry
+	mayLoseLock := !c.hasToken() && !t.request.ReadOnly && (t.wanted > 0 || mayRetry)
 	if written > 0 || mayLoseLock {
 		t.copies.add(entityCopy{collection: c, written: written, keyMade: keyMade}, record, entity)
 	}

@@ -30,7 +30,7 @@ type notes struct {
 // noteMark is a place in the notes that a rollback can return to.
 type noteMark struct{ undo, writes, copies int }
 
-func (n *notes) mark() noteMark { return noteMark{len(n.undo), len(n.writes.entries), n.copies.count} }
+func (n *notes) mark() noteMark { return noteMark{len(n.undo), n.writes.mark(), n.copies.count} }
 
 func (n *notes) wroteSince(mark noteMark) bool { return len(n.writes.entries) > mark.writes }
 

@@ -10,6 +10,7 @@ type writeLog struct {
 	// Only a read needs it, so a transaction that ends with its writes never builds it.
 	latest  map[entityID]int
 	indexed int
+	marked  int // no rollback returns to a greater length
 }
 
 type logEntry struct {
@@ -29,7 +30,16 @@ func (c *Collection) logID(key adapters.Key) entityID {
 	return id
 }
 
+// mark returns the length, for a rollback to return to.
+func (l *writeLog) mark() int {
+	l.marked = len(l.entries)
+	return l.marked
+}
+
 func (l *writeLog) add(id entityID, generatedKey bool) {
+	if n := len(l.entries); id == anyEntity && n > l.marked && l.entries[n-1].id == anyEntity {
+		return // it would say nothing new, and raw SQL that only reads must not make the log grow
+	}
 	entry := logEntry{id: id}
 	if generatedKey {
 		entry.keyMade = len(l.entries) + 1
@@ -70,5 +80,5 @@ func (l *writeLog) truncate(length int) {
 			delete(l.latest, entry.id)
 		}
 	}
-	l.entries = l.entries[:length]
+	l.entries, l.marked = l.entries[:length], length
 }
