@@ -106,3 +106,11 @@ func refusal(refuse bool) error {
 	}
 	return nil
 }
+
+// unless drops an error of the given kind.
+func unless(err, kind error) error {
+	if errors.Is(err, kind) {
+		return nil
+	}
+	return err
+}

@@ -1,6 +1,7 @@
 package model
 
 import (
+	"cmp"
 	"slices"
 
 	"pgregory.net/rapid"
@@ -76,4 +77,14 @@ func drawComparison[T any](t *rapid.T, column string, operand any, order func(*T
 		{query.Le(column, operand), giving(-1, 0)},
 		{query.Gt(column, operand), giving(1)},
 	}[oneOf(t, "comparison", 0, 1, 2, 3, 4, 5)]
+}
+
+// drawIntegerTest draws a test of a column that holds one of the values, or one near them.
+func drawIntegerTest[T any](t *rapid.T, column string, values []int, get func(*T) int) filter[T] {
+	a := oneOf(t, "operand", values...)
+	if oneOf(t, "in", false, false, true) {
+		b := oneOf(t, "operand", values...)
+		return filter[T]{query.In(column, a, b), func(e *T) bool { return get(e) == a || get(e) == b }}
+	}
+	return drawComparison(t, column, a, func(e *T) (int, bool) { return cmp.Compare(get(e), a), true })
 }

@@ -85,3 +85,11 @@ func (s *subject[T, K]) reset(t require.TestingT, entities ...*T) {
 	_, err := s.Batch().Delete(s.all(t)...).Add(entities...).Save(s.owner.Context(), bestEffort)
 	require.NoError(t, err)
 }
+
+// within runs the work in a transaction, or else as it is.
+func (s *subject[T, K]) within(ctx context.Context, transaction bool, work func(context.Context) error) error {
+	if transaction {
+		return s.store.Transact(ctx, work)
+	}
+	return work(ctx)
+}
