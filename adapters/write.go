@@ -18,7 +18,11 @@ type WriteRequest struct {
 	// failure of an operation, the transaction stays usable.
 	StopAtFailure bool
 	// MayReplay permits the adapter to return [ErrReplay].
-	MayReplay   bool
+	MayReplay bool
+	// Selected, if not nil, means that Ops delete records of one collection that a query
+	// found by this condition, under lock. They are one set: the adapter may take them in any
+	// order, and may report as stored one whose record the deletion of another has removed.
+	Selected    *Condition
 	LockTimeout time.Duration
 }
 
@@ -75,6 +79,9 @@ type Op struct {
 	Err error
 	// Actual is set by the adapter, with ErrConflict, to the stored token.
 	Actual Value
+	// Result is set by the adapter, with Stored, if the record that it now has may differ from
+	// Record, as after a trigger. It is that record, with the same key, for the engine to keep.
+	Result Record
 }
 
 // Key returns the key of the operation's record.

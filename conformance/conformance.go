@@ -88,7 +88,7 @@ var topics = []struct {
 	{"unique", uniqueRules},
 	{"batches", batchRules},
 	{"atomic", atomicRules},
-	{"locks", slices.Concat(lockRules, rowLockRules)},
+	{"locks", slices.Concat(lockRules, rowLockRules, absenceRules)},
 	{"transactions", slices.Concat(transactionRules, nestingRules, retryRules, undoRules)},
 	{"flows", flowRules},
 	{"races", slices.Concat(raceRules, contentionRules)},

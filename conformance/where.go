@@ -1,6 +1,7 @@
 package conformance
 
 import (
+	"context"
 	"errors"
 	"time"
 
@@ -56,6 +57,30 @@ var whereRules = []rule{
 		require.NoError(t, err)
 		require.Equal(t, 1, result.Updated)
 		accounts.holds(account{"a", 110, 2}, account{"b", 101, 2})
+	}},
+	{text: "an atomic MutateWhere changes the others when an entity is deleted meanwhile", with: features{tokens, rowLocks, atomicBatch}, check: func(t *trial) {
+		accounts := accountsWith(t, "a", "b", "c")
+		opts := contracts.BatchOptions{RequireAtomic: true, Strategy: strategy.Optimistic}
+		outcome{updated: 2, skipped: 1}.check(t)(accounts.MutateWhere(t.ctx, query.All(), opts, func(a *account) error {
+			if a.Balance++; a.ID == "a" {
+				require.NoError(t, accounts.DeleteByKey(t.ctx, "a"))
+			}
+			return nil
+		}))
+		accounts.holds(account{"b", 101, 2}, account{"c", 101, 2})
+	}},
+	{text: "work that waits for a batch that deletes a key and adds it again finds the new entity", with: features{locks, atomicBatch}, check: func(t *trial) {
+		notes := notesWith(t, "a")
+		rival, waited := notes.in(t.secondStore()), make(chan error, 2)
+		t.transact(func(ctx context.Context) error {
+			err := errorOf(notes.Batch().DeleteByKey("a").Add(&note{"a", "new"}).Save(ctx, allOrNothing))
+			go func() { waited <- errorOf(rival.Mutate(t.ctx, "a", appendText("+"))) }()
+			go func() { waited <- errorOf(rival.MutateWhere(t.ctx, query.All(), bestEffort, appendText("+"))) }()
+			time.Sleep(briefly) // the rule holds either way, but is harder to keep for a call that is waiting
+			return err
+		})
+		require.NoError(t, errors.Join(<-waited, <-waited))
+		notes.holds(note{"a", "new++"})
 	}},
 	{text: "DeleteWhere leaves an entity that stops matching while it waits", with: features{locks}, check: func(t *trial) {
 		notes := notesWith(t, "a", "b")

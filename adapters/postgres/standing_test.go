@@ -188,6 +188,33 @@ func TestARowThatWasReadWithoutItsLockIsNotDeletedUnchecked(t *testing.T) {
 	require.NoError(t, afterGet(accounts.Delete))
 }
 
+func TestARoleThatMayDeleteButNotLockDeletesOnlyWhatStillMatches(t *testing.T) {
+	for name, rights := range map[string]string{
+		"by its privileges": "GRANT SELECT, DELETE ON account TO narrow",
+		"by policy": `GRANT ALL ON account TO narrow; ALTER TABLE account ENABLE ROW LEVEL SECURITY;
+			CREATE POLICY reads ON account FOR SELECT USING (true); CREATE POLICY deletes ON account FOR DELETE USING (true)`,
+	} {
+		t.Run(name, func(t *testing.T) {
+			n := newNarrow(t)
+			n.exec(rights)
+			accounts := sqltest.For[sqltest.Account, string](t, sqltest.Open(t, n.url+"&role="+n.role))
+			deleted := make(chan contracts.BatchResult)
+			require.NoError(t, n.owner.Transact(t.Context(), func(ctx context.Context) error {
+				err := sqltest.Try(ctx, n.owner, "UPDATE account SET balance = 1 WHERE id = 'ann'")
+				go func() {
+					result, err := accounts.DeleteWhere(t.Context(), query.Eq("balance", 0), sqltest.Atomic)
+					assert.NoError(t, err)
+					deleted <- result
+				}()
+				awaitWaiters(t, n.owner, "Lock", 1)
+				return err
+			}))
+			assert.Equal(t, 1, (<-deleted).Deleted)
+			assert.Equal(t, "ann", sqltest.Scalar[string](t, n.owner, "SELECT max(id) FROM account"))
+		})
+	}
+}
+
 func TestANameMeansWhatTheSearchPathOfItsTransactionSays(t *testing.T) {
 	northURL, empty := storetest.Postgres(t), storetest.Postgres(t)
 	north := sqltest.Open(t, northURL)

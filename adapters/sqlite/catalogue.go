@@ -38,7 +38,7 @@ func describe(c *sqlconn.Conn, collection string) (*sqltable.Stored, error) {
 		return nil, nil
 	}
 	t := table{Stored: &sqltable.Stored{Name: names[found], Quoted: quote(names[found])}, conn: c}
-	for _, step := range []func() error{t.readDefinition, t.readFollowers, t.readColumns, t.readIndexes} {
+	for _, step := range []func() error{t.readDefinition, t.readFollowers, t.readForeignKeys, t.readColumns, t.readIndexes} {
 		if err := step(); err != nil {
 			return nil, err
 		}
@@ -84,20 +84,40 @@ func (t *table) readDefinition() error {
 	if resolves.MatchString(t.definition) {
 		t.AfterVerb = " OR ABORT" // the table's own rule might replace a row, or ignore the write
 	}
-	t.Cascades.Insert, t.Cascades.Update, t.Cascades.Delete = triggers, triggers, triggers
+	t.Cascades = sqltable.Actions{Insert: triggers, Update: triggers, Delete: triggers}
+	t.Rewrites = t.Cascades
 	return nil
 }
 
 // readFollowers looks for foreign keys that carry a write on to other tables, and so perhaps to their triggers.
 func (t *table) readFollowers() error {
 	const sql = `SELECT f.on_delete NOT IN ('NO ACTION', 'RESTRICT'), f.on_update NOT IN ('NO ACTION', 'RESTRICT'),
-			EXISTS (SELECT 1 FROM sqlite_master WHERE type = 'trigger')
+			EXISTS (SELECT 1 FROM sqlite_master WHERE type = 'trigger'), ` + referredColumn + `
 		FROM sqlite_master AS m, pragma_foreign_key_list(m.name) AS f
 		WHERE m.type = 'table' AND m.sql LIKE '%REFERENCES%' AND f."table" = ?1 COLLATE NOCASE`
 	return t.query(sql, func(row []driver.Value) {
 		onDelete, onUpdate, triggers := sqlconn.Bool(row[0]), sqlconn.Bool(row[1]), sqlconn.Bool(row[2])
 		t.Cascades.Delete = t.Cascades.Delete || onDelete
 		t.Partial = t.Partial || (onDelete || onUpdate) && triggers
+		if onUpdate {
+			t.Followed = append(t.Followed, sqlconn.Text(row[3]))
+		}
+	})
+}
+
+// referredColumn is the column that a row f of a foreign key list refers to, as its table spells it.
+const referredColumn = `(SELECT name FROM pragma_table_xinfo(f."table") WHERE name = f."to" COLLATE NOCASE OR f."to" IS NULL AND pk = f.seq + 1)`
+
+func (t *table) readForeignKeys() error {
+	const sql = `SELECT f.seq, m.name, f."from", ` + referredColumn + `
+		FROM pragma_foreign_key_list(?1) AS f JOIN sqlite_master AS m ON m.type = 'table' AND m.name = f."table" COLLATE NOCASE
+		ORDER BY f.id, f.seq`
+	return t.query(sql, func(row []driver.Value) {
+		if sqlconn.Int(row[0]) == 0 {
+			t.ForeignKeys = append(t.ForeignKeys, sqltable.ForeignKey{Table: quote(sqlconn.Text(row[1]))})
+		}
+		key := &t.ForeignKeys[len(t.ForeignKeys)-1]
+		key.Columns = append(key.Columns, sqltable.Reference{From: sqlconn.Text(row[2]), To: sqlconn.Text(row[3])})
 	})
 }
 

@@ -9,11 +9,26 @@ import (
 // record would erase that. So a write that cascades ends its wave before the next
 // Mutate, and outdates all that the save knows of its rows.
 
-// noteCascade marks the wave if the operation may change other rows that a Mutate could meet.
+// noteCascade marks the wave if the operation that joins it may change rows that a later task could meet.
+// DeleteWhere needs no such care: what matched when it began is to go.
 func (s *save) noteCascade(op *adapters.Op) {
-	if cascader := s.engine.cascader; cascader != nil && s.hasChanges && len(s.tasks) > 1 && !s.wave.cascades {
-		s.wave.cascades = cascader.Cascades(op.Schema, op.Action)
+	w, cascader := &s.wave, s.engine.cascader
+	if cascader == nil || w.cascades || !s.keepsRows || len(s.tasks) == 1 || s.where.deletes() {
+		return
 	}
+	if n := len(w.ops); n == 0 || w.ops[n-1].Schema != op.Schema || w.ops[n-1].Action != op.Action {
+		w.cascades = cascader.Cascades(op.Schema, op.Action)
+	}
+}
+
+// mayCascade reports whether a write to any of the save's collections may set off a trigger or the like.
+func (s *save) mayCascade() bool {
+	var last *Collection
+	return s.engine.cascader != nil && s.anyTask(func(t *task) bool {
+		asked := t.collection == last
+		last = t.collection
+		return !asked && s.engine.cascader.Cascades(last.schema, adapters.Upsert)
+	})
 }
 
 // rowsToLoad returns the row of the Mutate that is being staged. After a cascade

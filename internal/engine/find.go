@@ -78,8 +78,8 @@ func (c *Collection) Count(ctx context.Context, filter query.Filter) (count int,
 	if err == nil {
 		err = r.run(ctx, readNoEntity, func(session adapters.Session) (err error) {
 			count, err = querierOf(session).Count(ctx, adapters.QueryRequest{Schema: c.schema, Where: condition, LockTimeout: r.lockTimeout})
-			if err == nil && count == 0 && r.tx != nil {
-				r.tx.noteAllAbsent(c.keysAskedFor(condition))
+			if err == nil && r.tx != nil {
+				err = r.tx.noteCount(ctx, session, c, adapters.QueryRequest{Where: condition, LockTimeout: r.lockTimeout}, count)
 			}
 			return err
 		})
@@ -99,28 +99,10 @@ func (r *read) query(ctx context.Context, req adapters.QueryRequest) error {
 	return r.run(ctx, mode, func(session adapters.Session) error {
 		req.Lock, req.LockTimeout = r.lock, r.lockTimeout
 		if r.tx != nil && req.After == nil && !req.SkipLocked {
-			return r.queryNotingAbsence(ctx, querierOf(session), req)
+			return r.tx.queryNotingAbsence(ctx, session, r.collection, req)
 		}
 		return querierOf(session).Query(ctx, req)
 	})
-}
-
-// queryNotingAbsence runs a query, and tells the transaction which keys it asked for in vain.
-func (r *read) queryNotingAbsence(ctx context.Context, querier adapters.Querier, req adapters.QueryRequest) error {
-	c, yield, count := r.collection, req.Yield, 0
-	missing := c.keysAskedFor(req.Where)
-	if len(missing) > 0 {
-		req.Yield = func(record adapters.Record) error {
-			count++
-			delete(missing, c.id(c.schema.Key(record)))
-			return yield(record)
-		}
-	}
-	err := querier.Query(ctx, req)
-	if err == nil && (req.Limit == 0 || count < req.Limit) {
-		r.tx.noteAllAbsent(missing)
-	}
-	return err
 }
 
 // peek returns the place of the request's first record, or nil, and locks nothing.

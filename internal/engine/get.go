@@ -76,7 +76,7 @@ func (r *read) get(ctx context.Context, keys []adapters.Key, found []any) error 
 		})
 		for i := 0; err == nil && r.tx != nil && i < len(keys); i++ {
 			if found[i] == nil {
-				r.tx.noteAbsent(r.collection.id(keys[i]))
+				r.tx.noteAbsent(r.collection, keys[i])
 			}
 		}
 		return err

@@ -106,7 +106,7 @@ func (s *save) readsFirst(t *task) bool {
 // locksWhatItReads reports whether what the save reads from a collection must stay as it is.
 func (s *save) locksWhatItReads(c *Collection) bool {
 	return s.pessimistic() || s.joined != nil && s.joined.policy.locksReads(c) ||
-		s.where != nil && s.where.item.Op == contracts.OpDeleteByKey && s.engine.hasLocks()
+		s.where.selection(s.engine) != nil
 }
 
 // load reads a group's rows, under lock if the save calls for that.

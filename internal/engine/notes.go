@@ -45,16 +45,12 @@ func (n *notes) undoTo(mark noteMark, outcomeUnknown bool) {
 	}
 	n.undo = n.undo[:mark.undo]
 	n.writes.truncate(mark.writes)
+	n.absence.rewind(mark.writes)
 	n.copies.rewind(mark, outcomeUnknown)
 }
 
 // noteWrite records an operation that the adapter has applied.
 func (n *notes) noteWrite(c *Collection, op *adapters.Op) {
-	id := c.id(op.Key())
-	n.notePresent(id)
-	if op.Action == adapters.Delete {
-		n.noteDeleted(id)
-	}
 	n.writes.add(c.logID(op.Key()), op.GenerateKey)
 	if cascader := c.engine.cascader; cascader != nil && cascader.Cascades(op.Schema, op.Action) {
 		n.writes.add(anyEntity, false)

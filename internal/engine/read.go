@@ -75,7 +75,7 @@ func (r *read) decode(record adapters.Record, entity any) error {
 		return r.word(c.mapping.DecodeKey(key), err)
 	}
 	if r.tx != nil {
-		r.tx.notePresent(c.id(key))
+		r.tx.notePresent(c, key)
 		r.tx.noteCopy(c, record, entity)
 	}
 	return nil

@@ -20,11 +20,10 @@ type row struct {
 	// intent is the most that the save's tasks do to it, of Insert, Update and Delete, as far as that is noted.
 	intent adapters.Action
 
-	absent    bool // it is known not to be stored
-	locked    bool // this save has locked it, or found nothing to lock
-	written   bool // this save has stored or deleted it, or is about to
-	unsettled bool // its wave leaves the token to the adapter
-	matched   bool // the adapter found that record matches the save's filter
+	absent  bool // it is known not to be stored
+	locked  bool // this save has locked it, or found nothing to lock
+	written bool // this save has stored or deleted it, or is about to
+	matched bool // the adapter found that record matches the save's filter
 }
 
 // is reports whether the row may be that of a key. Collections that may be one
@@ -70,7 +69,10 @@ func (s *save) needsRows() bool {
 	if s.hasChanges || s.where != nil || s.joined != nil {
 		return true
 	}
-	return s.several() && (!s.plan.atomic || s.locksAll() && !s.onlyAdds() || s.anyTask(func(t *task) bool { return t.Op == contracts.OpUpsert }))
+	if !s.several() || !s.plan.atomic {
+		return s.several()
+	}
+	return s.anyTask(func(t *task) bool { return t.Op == contracts.OpUpsert }) || (s.engine.hasRowLocks() || s.mayCascade()) && !s.onlyAdds()
 }
 
 // row returns the save's row for a key, which it copies if the row is new.

@@ -118,7 +118,7 @@ func (s *save) needsKey(t *task) bool {
 }
 
 // dependsOnWave reports whether a task needs an outcome that the present wave
-// has yet to bring. An atomic batch can mostly assume success, since any failure undoes it all.
+// has yet to bring. Only the adapter can tell what a write has left in its row.
 func (s *save) dependsOnWave(t *task, r *row) bool {
 	keysUnsure := len(s.wave.awaitingKey) > 0 || s.wave.generatesKeys && !s.plan.atomic
 	unsure := keysUnsure || s.wave.cascades
@@ -127,10 +127,8 @@ func (s *save) dependsOnWave(t *task, r *row) bool {
 		return true // change may read a generated key, or what a trigger wrote
 	case unsure && r.absent && t.Op != contracts.OpAdd:
 		return true // its key may be a generated one, or a trigger may add it
-	case r.wave != s.wave.number:
-		return false
 	default:
-		return !s.plan.atomic || r.unsettled || s.readsFirst(t) && !r.knownTo(t.collection)
+		return r.wave == s.wave.number
 	}
 }
 
@@ -160,7 +158,7 @@ func (s *save) stageEntity(ctx context.Context, t *task, r *row, needsKey bool) 
 	}
 	chooseAction(&op, t.Op, token, needsKey)
 	if op.Action == adapters.Upsert && s.joined != nil {
-		op.IfAbsent = !r.written && s.tx.readAsAbsent(c.id(r.key))
+		op.IfAbsent = !r.written && s.tx.readAsAbsent(c, r.key)
 	}
 	if needsKey {
 		r = s.generateKey(t, &op)
@@ -201,7 +199,6 @@ func (s *save) push(ctx context.Context, t *task, r *row, op adapters.Op) {
 			return
 		}
 		r.wave, r.written = s.wave.number, true
-		r.unsettled = t.leavesTokenTo(&op)
 		r.expect(t.collection, &op)
 	}
 	s.noteCascade(&op)

@@ -5,6 +5,7 @@ import (
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/internal/mapping"
 )
 
 // task is an item on its way through a save. For a Mutate, Entity is the copy that change was given.
@@ -20,9 +21,11 @@ type task struct {
 	changeFailed bool  // err is from the change function
 
 	// Staging gives the struct its new token and key at once, so that later
-	// operations on the same pointer see them. These two take that back.
+	// operations on the same pointer see them. These take that back.
 	generatedKey bool
 	oldToken     adapters.Value // NULL while the token is untouched
+	// revisions are the fields that got what the database made of them.
+	revisions []mapping.Revision
 }
 
 type taskState uint8
@@ -74,6 +77,9 @@ func (t *task) setKey(key adapters.Value) {
 // After an unknown outcome it keeps a generated key, to be looked up by.
 // A Mutate's copy has no such past, and holds a change that is not stored.
 func (t *task) restore(outcomeUnknown bool) {
+	for _, revision := range t.revisions {
+		revision.Undo(t.Entity)
+	}
 	switch {
 	case t.Op == contracts.OpMutate && t.Entity != nil && !t.changeFailed:
 		t.collection.invalidate(t.Entity)
@@ -83,7 +89,7 @@ func (t *task) restore(outcomeUnknown bool) {
 	if t.generatedKey && !outcomeUnknown {
 		t.collection.mapping.SetKey(t.Entity, adapters.Value{})
 	}
-	t.oldToken, t.generatedKey = adapters.Value{}, false
+	t.oldToken, t.generatedKey, t.revisions = adapters.Value{}, false, nil
 }
 
 // reset makes the task pending again.

@@ -35,11 +35,6 @@ func (t *task) advanceToken(op *adapters.Op, old adapters.Value) {
 	}
 }
 
-// leavesTokenTo reports whether the new token is known only once the operation has run.
-func (t *task) leavesTokenTo(op *adapters.Op) bool {
-	return op.Action == adapters.Upsert && t.oldToken.Kind() == adapters.KindInt
-}
-
 // conflict counts, logs and describes an operation's stale token.
 func (s *save) conflict(ctx context.Context, t *task, op *adapters.Op) error {
 	m := t.collection.mapping

@@ -57,6 +57,16 @@ func (w *where) work() work {
 	}
 }
 
+func (w *where) deletes() bool { return w != nil && w.item.Op == contracts.OpDeleteByKey }
+
+// selection returns the condition of a delete whose rows are locked.
+func (w *where) selection(e *Engine) *adapters.Condition {
+	if !w.deletes() || !e.hasLocks() {
+		return nil
+	}
+	return &w.condition
+}
+
 // findMatches reads, and locks in key order, the entities that match, and makes a task of each.
 func (s *save) findMatches(ctx context.Context) error {
 	c, lock := s.where.collection, s.locksWhatItReads(s.where.collection)
@@ -72,7 +82,12 @@ func (s *save) findMatches(ctx context.Context) error {
 	if req.Lock {
 		req.Intent, req.MayReplay = (&task{Item: s.where.item}).intent(), s.mayLockAgain()
 	}
-	err := s.lockingRead(ctx, lock, req.Lock, func(session adapters.Session) error { return querierOf(session).Query(ctx, req) })
+	err := s.lockingRead(ctx, lock, req.Lock, func(session adapters.Session) error {
+		if s.joined != nil {
+			return s.tx.queryNotingAbsence(ctx, session, c, req)
+		}
+		return querierOf(session).Query(ctx, req)
+	})
 	if err != nil {
 		return err
 	}

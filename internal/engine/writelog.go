@@ -59,6 +59,15 @@ func (l *writeLog) last(c *Collection, key adapters.Key) (written, keyMade int) 
 	return max(written, l.latest[anyEntity]), keyMade
 }
 
+// latestOf returns the position of the last write that was logged under an ID, or zero.
+func (l *writeLog) latestOf(id entityID) int {
+	if len(l.entries) == 0 {
+		return 0
+	}
+	l.index()
+	return l.latest[id]
+}
+
 func (l *writeLog) index() {
 	if l.latest == nil {
 		l.latest = map[entityID]int{}

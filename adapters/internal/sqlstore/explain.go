@@ -38,9 +38,16 @@ func (w *writer) noteToken(tokens storedTokens, row []driver.Value) error {
 // readTokens looks up the operations' rows.
 func (w *writer) readTokens(ops []*adapters.Op) (storedTokens, error) {
 	tokens := make(storedTokens, len(ops))
-	return tokens, readKeys(w.conn, w.table, keysOf(ops), sqltable.KeysAndTokens, sqltable.NoLock, func(row []driver.Value) error {
-		return w.noteToken(tokens, row)
-	})
+	each := func(row []driver.Value) error { return w.noteToken(tokens, row) }
+	if !w.checksSelection() {
+		return tokens, readKeys(w.conn, w.table, keysOf(ops), sqltable.KeysAndTokens, sqltable.NoLock, each)
+	}
+	statement := w.conn.Statement("")
+	w.table.Get(&statement, keysOf(ops), sqltable.KeysAndTokens, sqltable.NoLock)
+	if err := w.narrow(&statement); err != nil {
+		return nil, err
+	}
+	return tokens, w.conn.Query(statement, each)
 }
 
 // lockedTokens is readTokens under the locks that the operations need, as far as they can be had.
@@ -112,6 +119,8 @@ func (w *writer) explainChanges(f sqltable.Form, missed []*adapters.Op) (err err
 	}
 	for _, op := range missed {
 		switch token, stored := tokens[keyText(op.Key())]; {
+		case !stored && w.req.Selected != nil && !w.checksSelection():
+			op.Stored = true // it was locked, so it went with another of the set
 		case !stored:
 			w.fail(op, contracts.ErrNotFound)
 		case f.Checked && (token != op.Expect || !mayPassOver):

@@ -32,7 +32,7 @@ func (w *writer) nextGroup(group []*adapters.Op, rest []adapters.Op) ([]*adapter
 		if !alike(first, op) {
 			break
 		}
-		op.Stored, op.Err = false, nil
+		op.Stored, op.Err, op.Result = false, nil, nil
 		if misfit := w.table.Fit(op); misfit != nil {
 			if len(group) > 0 && (w.req.StopAtFailure || !w.refreshed) {
 				break // those before it go first
@@ -46,7 +46,7 @@ func (w *writer) nextGroup(group []*adapters.Op, rest []adapters.Op) ([]*adapter
 			w.fail(op, misfit)
 			continue
 		}
-		if refusal := w.unlocked.refusal(w.table, op); refusal != nil {
+		if refusal := w.unlocked.refusal(w.table, op); refusal != nil && w.req.Selected == nil {
 			if len(group) > 0 && w.req.StopAtFailure {
 				break
 			}

@@ -34,6 +34,9 @@ func (w *writer) send(f sqltable.Form, ops []*adapters.Op) (err error) {
 	statement := c.Statement("")
 	statement.Commits = !c.InTransaction()
 	t.Write(&statement, f, ops)
+	if err := w.narrow(&statement); err != nil {
+		return err
+	}
 	switch t.Reply(f, many) {
 	case sqltable.ByCount:
 		var n int

@@ -55,7 +55,7 @@ func (s session) writeAlone(req *adapters.WriteRequest) error {
 // standsAlone reports whether an operation takes one statement, which leaves nothing behind unless it succeeds.
 func standsAlone(t *sqltable.Table, op *adapters.Op) bool {
 	switch {
-	case t.Partial, t.Intercepts(op.Action):
+	case t.Partial, t.Intercepts(op.Action), t.ReadsBack(op.Action):
 		return false
 	case op.GenerateKey:
 		return t.Columns[0].Stored.Keys.Sequence != nil
@@ -64,6 +64,11 @@ func standsAlone(t *sqltable.Table, op *adapters.Op) bool {
 }
 
 func (w *writer) write() error {
+	if w.req.Selected != nil {
+		if done, err := w.deleteTree(); done || err != nil {
+			return err
+		}
+	}
 	var few [4]*adapters.Op
 	group := few[:0]
 	for rest := w.req.Ops; len(rest) > 0 && !w.stopped(); {
@@ -75,6 +80,9 @@ func (w *writer) write() error {
 			continue
 		}
 		if err := w.apply(group); err != nil {
+			return err
+		}
+		if err := w.readBack(group); err != nil {
 			return err
 		}
 		if len(group) > largeGroup {

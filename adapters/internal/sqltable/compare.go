@@ -72,6 +72,7 @@ func (d *Dialect) Compare(schema *adapters.Schema, stored *Stored) (*Table, Diff
 	}
 	t.findUnique()
 	t.findIdentifying()
+	t.findRewrites()
 	// The row to insert is checked before a conflict is looked for.
 	t.NoConflictClause = t.NoConflictClause || t.omitsRequired()
 	return t, differences

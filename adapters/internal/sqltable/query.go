@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"strings"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
@@ -83,6 +84,16 @@ func (t *Table) query(s *sqlconn.Statement, req *adapters.QueryRequest, selectLi
 		s.SQL = selectFrom(0)
 	} else {
 		s.SQL = list(len(stretches), " UNION ALL ", func(i int) string { return "SELECT * FROM (" + selectFrom(i) + ") AS s" }) + limit
+	}
+	return f.finish()
+}
+
+// Narrow makes a statement that ends in its WHERE clause, or in that and a RETURNING of positions, leave out the rows that do not match.
+func (t *Table) Narrow(s *sqlconn.Statement, where *adapters.Condition) error {
+	f := filter{Table: t, statement: s}
+	sql, returns := strings.CutSuffix(s.SQL, returningPositions)
+	if s.SQL = sql + " AND " + f.condition(where, false); returns {
+		s.SQL += returningPositions
 	}
 	return f.finish()
 }

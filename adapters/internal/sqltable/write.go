@@ -139,6 +139,8 @@ func (t *Table) arguments(f Form) []int {
 	return t.written
 }
 
+const returningPositions = " RETURNING v.n"
+
 // writeText builds the statement of one form.
 type writeText struct {
 	*Table
@@ -160,7 +162,7 @@ func (t *Table) writeSQL(f Form, many, pair bool) string {
 	}
 	switch t.Reply(f, many) {
 	case ByPosition:
-		sql += " RETURNING v.n"
+		sql += returningPositions
 	case ByKey:
 		sql += " RETURNING " + t.reads(KeysAndTokens)
 	case ByCount:

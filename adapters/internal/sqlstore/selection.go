@@ -1,0 +1,136 @@
+package sqlstore
+
+import (
+	"database/sql/driver"
+	"errors"
+	"slices"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqltable"
+)
+
+// checksSelection reports whether a delete of selected rows has to test the
+// filter again, because the role may not have been able to lock them all.
+func (w *writer) checksSelection() bool {
+	return w.req.Selected != nil && (w.table.Unlockable || w.table.Guarded)
+}
+
+func (w *writer) narrow(s *sqlconn.Statement) error {
+	if !w.checksSelection() {
+		return nil
+	}
+	return w.table.Narrow(s, w.req.Selected)
+}
+
+// deleteTree deletes selected rows that may refer to each other: each after those that refer to it, and
+// those of a cycle together. So no foreign key fails or cascades within the set, whatever the order of the keys.
+func (w *writer) deleteTree() (done bool, err error) {
+	if w.table, err = w.tables.table(w.conn, w.req.Ops[0].Schema); err != nil || len(w.req.Ops) == 1 {
+		return false, err
+	}
+	referrers, err := w.referrers()
+	if err != nil || referrers == nil {
+		return false, err
+	}
+	var run []*adapters.Op
+	for component := range components(referrers) {
+		ops := make([]*adapters.Op, len(component))
+		for i, place := range component {
+			ops[i] = &w.req.Ops[place]
+		}
+		if len(ops) == 1 {
+			run = append(run, ops[0])
+			continue
+		}
+		if err = w.deleteInOrder(run); err == nil && !w.stopped() {
+			err = w.deleteCycle(ops)
+		}
+		if run = nil; err != nil || w.stopped() {
+			return true, err
+		}
+	}
+	return true, w.deleteInOrder(run)
+}
+
+// referrers returns for each operation the places of those whose rows refer to its row, or nil if there are none.
+func (w *writer) referrers() (referrers [][]int, err error) {
+	t, ops, width := w.table, w.req.Ops, w.table.Schema.KeyColumns
+	var places map[string]int
+	place := func(row []driver.Value) (int, bool) {
+		key := w.conn.Record(width)
+		readable := t.Decode(row, key) == nil // all of the set are
+		i, selected := places[keyText(adapters.Key(key))]
+		return i, readable && selected
+	}
+	for _, reference := range t.SelfReferences() {
+		if places == nil {
+			places = make(map[string]int, len(ops))
+			for i := range ops {
+				places[keyText(ops[i].Key())] = i
+			}
+		}
+		statement := w.conn.Statement("")
+		if err := t.References(&statement, reference, w.req.Selected); err != nil {
+			return nil, err
+		}
+		err := w.conn.Query(statement, func(row []driver.Value) error {
+			from, fromSet := place(row[:width])
+			if to, toSet := place(row[width:]); fromSet && toSet {
+				if referrers == nil {
+					referrers = make([][]int, len(ops))
+				}
+				referrers[to] = append(referrers[to], from)
+			}
+			return nil
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	return referrers, nil
+}
+
+func (w *writer) deleteInOrder(ops []*adapters.Op) error {
+	for group := range slices.Chunk(ops, maxGroupOps) {
+		if err := w.inParts(sqltable.Form{Action: adapters.Delete}, group); err != nil {
+			return err
+		}
+		if len(group) > largeGroup {
+			w.conn.RestartLockClock()
+		}
+	}
+	return nil
+}
+
+// deleteCycle deletes all the rows in one statement, or fails them all.
+func (w *writer) deleteCycle(ops []*adapters.Op) error {
+	c := w.conn
+	if err := c.Savepoint(); err != nil {
+		return err
+	}
+	statement := c.Statement("")
+	err := errors.Join(w.table.DeleteTogether(&statement, ops), w.narrow(&statement))
+	if err == nil {
+		_, err = c.Result(statement)
+	}
+	var left storedTokens
+	if err == nil {
+		left, err = w.readTokens(ops) // a count would leave out those that a cascade took
+	}
+	switch {
+	case err == nil && len(left) == 0:
+		for _, op := range ops {
+			op.Stored = true
+		}
+		return c.ReleaseSavepoint()
+	case err == nil:
+		err = errSwallowed
+	case !isRefusal(err):
+		return err
+	}
+	for _, op := range ops {
+		w.fail(op, err)
+	}
+	return c.RollbackToSavepoint()
+}

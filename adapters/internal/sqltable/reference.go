@@ -1,0 +1,55 @@
+package sqltable
+
+import (
+	"slices"
+	"strconv"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/query"
+)
+
+// SelfReferences returns the foreign keys by which its rows refer to each other, if the role can read them.
+func (t *Table) SelfReferences() (keys []ForeignKey) {
+	unreadable := func(r Reference) bool {
+		return slices.Contains(t.Unreadable, r.From) || slices.Contains(t.Unreadable, r.To)
+	}
+	for _, key := range t.ForeignKeys {
+		if key.Table == t.Quoted && !slices.ContainsFunc(key.Columns, unreadable) {
+			keys = append(keys, key)
+		}
+	}
+	return keys
+}
+
+// References makes s read, for each matching row that refers to another by a self-reference, the keys of both.
+func (t *Table) References(s *sqlconn.Statement, reference ForeignKey, where *adapters.Condition) error {
+	f, quote, width, n := filter{Table: t, statement: s}, t.dialect.Quote, t.Schema.KeyColumns, len(reference.Columns)
+	alias := func(i int) string { return quote("repokit " + strconv.Itoa(i)) }
+	parents := "SELECT " + list(width, ", ", func(i int) string { return t.Columns[i].Read + " AS " + alias(i) }) + ", " +
+		list(n, ", ", func(i int) string { return "t." + quote(reference.Columns[i].To) + " AS " + alias(width+i) }) + " FROM " + t.Quoted + " AS t"
+	s.SQL = "SELECT " + t.reads(OnlyKeys) + ", " + list(width, ", ", func(i int) string { return "p." + alias(i) }) +
+		" FROM " + t.Quoted + " AS t JOIN (" + parents + ") AS p ON " +
+		list(n, " AND ", func(i int) string { return "p." + alias(width+i) + " = t." + quote(reference.Columns[i].From) }) +
+		" WHERE " + f.condition(where, false)
+	s.Long = true
+	return f.finish()
+}
+
+// DeleteTogether makes s delete rows in one statement, also if the table is not set-based.
+func (t *Table) DeleteTogether(s *sqlconn.Statement, ops []*adapters.Op) error {
+	either := adapters.Condition{Op: query.OpOr}
+	for _, op := range ops {
+		same := adapters.Condition{Op: query.OpAnd}
+		for i, v := range op.Key() {
+			same.Conditions = append(same.Conditions, adapters.Condition{Op: query.OpEq, Column: i, Values: []adapters.Value{v}})
+		}
+		if len(same.Conditions) == 1 {
+			same = same.Conditions[0] // so that they become one list
+		}
+		either.Conditions = append(either.Conditions, same)
+	}
+	f := filter{Table: t, statement: s}
+	s.SQL, s.Once = "DELETE FROM "+t.Quoted+" AS t WHERE "+f.condition(&either, false), true
+	return f.finish()
+}

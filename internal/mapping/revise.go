@@ -1,0 +1,48 @@
+package mapping
+
+import (
+	"reflect"
+
+	"github.com/repokit/repokit/adapters"
+)
+
+// Revision is a field of an entity that Revise has changed.
+type Revision struct {
+	field  *field
+	before reflect.Value
+	after  adapters.Value
+}
+
+// Revise gives an entity, which was written as one record, the values of the record that was
+// stored. It leaves alone the key, the token, and a field that cannot hold its value.
+func (m *Mapping) Revise(entity any, written, stored adapters.Record) (revisions []Revision) {
+	root := reflect.ValueOf(entity).Elem()
+	for i := m.keyColumns; i < len(m.fields); i++ {
+		f := &m.fields[i]
+		if f.tags.token || stored[i] == written[i] {
+			continue
+		}
+		place, before := f.reach(root), reflect.New(f.typ).Elem()
+		before.Set(place)
+		place.SetZero() // what the field points to may be shared
+		err := f.set(stored[i], place)
+		var after adapters.Value
+		if err == nil {
+			after, err = f.read(root)
+		}
+		if err != nil || after == written[i] { // the database has only spelled it in its own way
+			place.Set(before)
+			continue
+		}
+		revisions = append(revisions, Revision{f, before, after})
+	}
+	return revisions
+}
+
+// Undo takes the revision back, unless the field has been changed since.
+func (r Revision) Undo(entity any) {
+	root := reflect.ValueOf(entity).Elem()
+	if now, err := r.field.read(root); err == nil && now == r.after {
+		r.field.reach(root).Set(r.before)
+	}
+}
