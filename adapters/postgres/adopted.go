@@ -120,6 +120,9 @@ func (b *borrowed) sever() {
 func (b *borrowed) hangUp(clean bool) {
 	if b.detach != nil && !b.detach() || !clean {
 		defer time.AfterFunc(farewellTimeout, b.sever).Stop()
+		if b.inner != nil {
+			b.inner.end()
+		}
 		b.verdict <- driver.ErrBadConn
 	} else {
 		b.verdict <- nil

@@ -24,6 +24,8 @@ type native interface {
 	attach(notice func(routine string)) (detach func() bool)
 	// speak holds the driver to a part of the protocol, until restore is called.
 	speak(protocol) (restore func())
+	// end ends the session, if closing the driver's connection may not.
+	end()
 	// refused reports whether an error is the driver's own refusal of a statement's arguments.
 	refused(err error) bool
 	// lastError returns the message of the server's latest error, if the driver may have dropped it.

@@ -19,6 +19,7 @@ type pgconn interface {
 	Conn() net.Conn
 	PID() uint32
 	IsClosed() bool
+	Close(ctx context.Context) error
 	CancelRequest(ctx context.Context) error
 }
 
@@ -76,6 +77,11 @@ func (c pgxConn) speak(p protocol) (restore func()) {
 	}
 	restore()
 	return restore
+}
+
+// end is needed where the connection comes from a pgxpool, to which closing hands it back.
+func (c pgxConn) end() {
+	_ = c.conn.Close(context.Background()) // closes the socket whatever it returns
 }
 
 func (c pgxConn) cancel(ctx context.Context) error {

@@ -54,6 +54,7 @@ func (c *pqConn) socket() net.Conn   { return *c.net }
 func (c *pqConn) announcedID() int64 { return int64(*c.id) }
 func (c *pqConn) lastError() string  { return c.errors.last }
 
+func (*pqConn) end()                  {}
 func (*pqConn) speak(protocol) func() { return func() {} }
 
 // refused leaves the errors of lib/pq to classify, which knows them by their text.

@@ -13,25 +13,33 @@ import (
 	"github.com/repokit/repokit/contracts"
 )
 
-// checkPgpool refuses a Pgpool-II that may send reads to a standby, also to one
-// that is down for the moment. Such a read misses writes that were acknowledged
-// before it, and is no part of its transaction.
+// checkPgpool refuses a Pgpool-II that may answer reads from its cache or from a standby, also from one that
+// is down for the moment. Such a read misses writes that were acknowledged before it, and is no part of its transaction.
 func checkPgpool(c *sqlconn.Conn) (found bool, err error) {
 	nodes, err := show(c, "SHOW pool_nodes /* asks whether this is Pgpool-II; an error here is harmless */")
 	if err != nil || len(nodes) == 0 {
 		return false, err
 	}
-	if len(slices.DeleteFunc(nodes, isSpare)) < 2 {
-		return true, nil
-	}
-	for _, off := range []struct{ setting, value string }{{"load_balance_mode", "off"}, {"backend_clustering_mode", "raw"}} {
-		rows, err := show(c, "PGPOOL SHOW "+off.setting)
-		if err != nil || len(rows) > 0 && rows[0][off.setting] == off.value {
+	settings := map[string]string{}
+	for _, name := range []string{"memory_cache_enabled", "load_balance_mode", "backend_clustering_mode"} {
+		rows, err := show(c, "PGPOOL SHOW "+name)
+		if err != nil {
 			return true, err
 		}
+		for _, row := range rows {
+			settings[name] = row[name]
+		}
 	}
-	return true, fmt.Errorf("%w: Pgpool-II sends reads to a standby, which may lack acknowledged writes; "+
-		"set its load_balance_mode to off, or name the servers themselves in the URL", contracts.ErrNotSupported)
+	balances := settings["load_balance_mode"] != "off" && settings["backend_clustering_mode"] != "raw"
+	switch {
+	case settings["memory_cache_enabled"] == "on":
+		return true, fmt.Errorf("%w: Pgpool-II answers reads from a cache, which misses what triggers and other programs write; "+
+			"set its memory_cache_enabled to off", contracts.ErrNotSupported)
+	case balances && len(slices.DeleteFunc(nodes, isSpare)) > 1:
+		return true, fmt.Errorf("%w: Pgpool-II sends reads to a standby, which may lack acknowledged writes; "+
+			"set its load_balance_mode to off, or name the servers themselves in the URL", contracts.ErrNotSupported)
+	}
+	return true, nil
 }
 
 // isSpare reports whether a node gets neither writes nor reads.

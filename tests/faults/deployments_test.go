@@ -79,6 +79,9 @@ func TestPgpoolWorksUnlessItReadsFromAStandby(t *testing.T) {
 	t.Run("balanced, with the primary last", func(t *testing.T) {
 		assertOpenRefuses(t, cluster.Pgpool(t, []*cluster.Server{standby, primary}).URL(), "load_balance_mode")
 	})
+	t.Run("with a query cache", func(t *testing.T) {
+		assertOpenRefuses(t, cluster.Pgpool(t, both[:1], "memory_cache_enabled = on", "memqcache_oiddir = 'oids'").URL(), "memory_cache_enabled")
+	})
 	t.Run("not balanced", func(t *testing.T) { assertEveryCallWorks(t, cluster.Pgpool(t, both, "load_balance_mode = off").URL()) })
 	t.Run("a standby of no weight", func(t *testing.T) { assertEveryCallWorks(t, cluster.Pgpool(t, both, "backend_weight1 = 0").URL()) })
 	t.Run("no standby", func(t *testing.T) { assertEveryCallWorks(t, cluster.Pgpool(t, both[:1]).URL()) })

@@ -1,0 +1,48 @@
+//go:build unix
+
+package faults
+
+import (
+	"context"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/internal/storetest"
+	"github.com/repokit/repokit/tests/internal/cluster"
+)
+
+func TestACommitThatStopsWaitingForItsStandbyIsInDoubt(t *testing.T) {
+	t.Parallel()
+	// No standby ever comes, so each commit that asks for one waits until it is cancelled.
+	server := cluster.Start(t, "fsync=off", "synchronous_standby_names=absent", "synchronous_commit=local")
+	direct := openBank(t, server.URL())
+	const waiting = " FROM pg_stat_activity WHERE wait_event = 'SyncRep'"
+	ends := map[string]func(context.CancelFunc){
+		"its context": func(cancel context.CancelFunc) { cancel() },
+		"an operator": func(context.CancelFunc) { storetest.Exec(t, server.URL(), "SELECT pg_cancel_backend(pid)"+waiting) },
+	}
+	eachOpener(t, func(t *testing.T, open opener) {
+		b := bankOn(t, open, server.URL()+"&synchronous_commit=on&client_min_messages=error")
+		calls := map[string]call{"transaction that turns warnings off": func(ctx context.Context) error {
+			return b.store.Transact(ctx, b.exec("UPDATE account SET balance = length(set_config('client_min_messages', 'error', true))"))
+		}}
+		for by, end := range ends {
+			for name, write := range updatesOfAnn {
+				calls[name] = write(b)
+			}
+			for name, write := range calls {
+				direct.reset(t)
+				ctx, cancel := context.WithCancel(t.Context())
+				done := make(chan error, 1)
+				go func() { done <- write(ctx) }()
+				server.Await("EXISTS (SELECT" + waiting + ")")
+				end(cancel)
+				assert.ErrorIs(t, <-done, contracts.ErrOutcomeUnknown, "%s, ended by %s", name, by)
+				cancel()
+				server.Await("NOT EXISTS (SELECT" + waiting + ")")
+			}
+		}
+	})
+}
