@@ -66,7 +66,8 @@ type Op struct {
 	Where *Condition
 	// GenerateKey makes an Insert set Record[0] to the collection's next
 	// integer: at least 1, above every key that was ever committed to it,
-	// and at most the column's Max (else ErrConstraint). It is set before the
+	// and at most the column's Max (else ErrConstraint). Only a sequence that other
+	// programs share may stay below a key that is not its own. It is set before the
 	// commit, so that it is known after ErrOutcomeUnknown too.
 	GenerateKey bool
 

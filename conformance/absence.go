@@ -28,6 +28,7 @@ func askings(notes collection[note, string]) map[string]func(context.Context) er
 		}
 	}
 	ways["Find of all"] = func(ctx context.Context) error { return errorOf(notes.Find(ctx, query.Query{})) }
+	ways["a full Page"] = func(ctx context.Context) error { return errorOf(notes.Page(ctx, query.Query{Limit: 1})) }
 	ways["Count of two keys"] = func(ctx context.Context) error { return errorOf(notes.Count(ctx, query.In("id", "a", "k"))) }
 	return ways
 }

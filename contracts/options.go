@@ -20,6 +20,7 @@ type BatchOptions struct {
 	// Strategy overrides the selector. Zero selects automatically.
 	Strategy strategy.Strategy
 	// Attempts is how often to try in all. Zero means the store's setting.
+	// Inside a transaction it limits the attempts of the outermost one.
 	Attempts int
 	// LockTimeout bounds each wait for locks. Zero means the store's setting.
 	LockTimeout time.Duration
@@ -44,6 +45,7 @@ type TxOptions struct {
 	// Strategy overrides the selector. Zero selects automatically.
 	Strategy strategy.Strategy
 	// Attempts is how often to try in all. Zero means the store's setting.
+	// Inside a transaction it limits the attempts of the outermost one.
 	Attempts int
 	// LockTimeout bounds each wait for locks. Zero means the store's setting.
 	LockTimeout time.Duration

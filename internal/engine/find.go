@@ -98,11 +98,15 @@ func (r *read) query(ctx context.Context, req adapters.QueryRequest) error {
 	}
 	return r.run(ctx, mode, func(session adapters.Session) error {
 		req.Lock, req.LockTimeout = r.lock, r.lockTimeout
-		if r.tx != nil && req.After == nil && !req.SkipLocked {
-			return r.tx.queryNotingAbsence(ctx, session, r.collection, req)
-		}
-		return querierOf(session).Query(ctx, req)
+		return r.ask(ctx, session, req)
 	})
+}
+
+func (r *read) ask(ctx context.Context, session adapters.Session, req adapters.QueryRequest) error {
+	if r.tx != nil {
+		return r.tx.queryNotingAbsence(ctx, session, r.collection, req)
+	}
+	return querierOf(session).Query(ctx, req)
 }
 
 // peek returns the place of the request's first record, or nil, and locks nothing.
@@ -113,7 +117,7 @@ func (r *read) peek(ctx context.Context, req adapters.QueryRequest) (first []ada
 			first = place(req.OrderBy, record)
 			return nil
 		}
-		return querierOf(session).Query(ctx, req)
+		return r.ask(ctx, session, req)
 	})
 	return first, err
 }

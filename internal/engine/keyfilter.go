@@ -10,9 +10,11 @@ import (
 // askedKeys is what a filter asks about keys.
 type askedKeys struct {
 	named []namedKey
-	// isRange means that it tests nothing but the key, and may match others than those that it names.
-	isRange bool
+	// unnamed means that it may match other keys too, and onlyKey that it tests nothing else.
+	unnamed, onlyKey bool
 }
+
+func (a askedKeys) isRange() bool { return a.unnamed && a.onlyKey }
 
 // namedKey is one way to match a filter: to have these values in the key, where they are not NULL.
 type namedKey struct {
@@ -26,12 +28,13 @@ const maxCombinations = 1 << 16
 func (c *Collection) keysAskedFor(where *adapters.Condition) (asked askedKeys) {
 	width := c.schema.KeyColumns
 	for _, n := range waysToMatch(where, width) {
-		whole := n.key != nil && !slices.ContainsFunc(n.key, adapters.Value.IsNull)
-		if asked.isRange = asked.isRange || !whole || !n.suffices; whole {
+		if n.key == nil || slices.ContainsFunc(n.key, adapters.Value.IsNull) {
+			asked.unnamed = true
+		} else {
 			asked.named = append(asked.named, n)
 		}
 	}
-	asked.isRange = asked.isRange && testsOnlyKey(where, width)
+	asked.onlyKey = testsOnlyKey(where, width)
 	return asked
 }
 
