@@ -39,6 +39,11 @@ func (*session) Transaction(c *sqlconn.Conn) sqlconn.Remains {
 	return sqlconn.Aborted
 }
 
+func (*session) HasWritten(c *sqlconn.Conn) bool {
+	id, err := queryInt(c, "SELECT txid_current_if_assigned()")
+	return id != 0 || err != nil
+}
+
 func (*session) Escapes(c *sqlconn.Conn) (bool, error) {
 	off, err := queryInt(c, "SELECT (current_setting('standard_conforming_strings') = 'off')::int::int8")
 	return off == 1, err

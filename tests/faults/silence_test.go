@@ -50,12 +50,14 @@ func (s *silence) write(w *wire, write func(bank) call) {
 	}
 }
 
-func (s *silence) read(w *wire, read func(bank) call) {
+func (s *silence) read(w *wire, read func(bank) call, mayWrite bool) {
 	w.proxy.Arm(fromTheStart)
 	took, err := timed(w.t, shortDeadline, read(w.proxied))
 	w.proxy.Disarm()
 	s.gaveUp(w.t, took, err)
-	require.NotErrorIs(w.t, err, contracts.ErrOutcomeUnknown)
+	if !mayWrite {
+		require.NotErrorIs(w.t, err, contracts.ErrOutcomeUnknown)
+	}
 	require.NoError(w.t, read(w.proxied)(w.t.Context()), "the store must work again")
 }
 
@@ -89,7 +91,7 @@ func TestSilentServerHoldsNoCallPastItsDeadline(t *testing.T) {
 		cases[name] = func(w *wire) { s.write(w, write) }
 	}
 	for name, read := range reads {
-		cases[name] = func(w *wire) { s.read(w, read) }
+		cases[name] = func(w *wire) { s.read(w, read, name == "sql") }
 	}
 
 	// The cases mostly wait, so more run at once than t.Parallel would allow.

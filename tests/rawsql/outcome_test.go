@@ -3,6 +3,8 @@ package rawsql
 import (
 	"context"
 	"database/sql"
+	"errors"
+	"runtime"
 	"testing"
 	"time"
 
@@ -65,6 +67,15 @@ func TestAContextThatEndsBeforeTheRowsAreReadHidesNoWrite(t *testing.T) {
 		"Query": func(ctx context.Context, db contracts.DBTX, _ *sql.Stmt) func() error {
 			return readLater(db.QueryContext(ctx, insert))
 		},
+		"rows closed early": func(ctx context.Context, db contracts.DBTX, _ *sql.Stmt) func() error {
+			rows, err := db.QueryContext(ctx, insert) //nolint:rowserrcheck // which is the case
+			require.NoError(t, err)
+			require.True(t, rows.Next())
+			return func() error {
+				_ = rows.Close() //nolint:sqlclosecheck // as most programs do, if by defer
+				return nil
+			}
+		},
 		"prepared QueryRow": func(ctx context.Context, _ contracts.DBTX, s *sql.Stmt) func() error {
 			return scanLater(s.QueryRowContext(ctx))
 		},
@@ -82,13 +93,36 @@ func TestAContextThatEndsBeforeTheRowsAreReadHidesNoWrite(t *testing.T) {
 					ctx, cancel := context.WithCancel(t.Context())
 					finish := start(ctx, db, s)
 					cancel()
-					_, err = db.ExecContext(t.Context(), "SELECT 1") // which that goroutine has time for
-					require.NoError(t, err)
+					for range 100 {
+						runtime.Gosched()
+					}
 					return finish()
 				})
 				requireTrue(t, err, d.takePayments(), name)
 			}
 		}
+	})
+}
+
+func TestCancellingIsAWayToStopReading(t *testing.T) {
+	const query = "SELECT 1 UNION ALL SELECT 2"
+	onBoth(t, func(t *testing.T, d database) {
+		require.NoError(t, d.SQL(t.Context(), func(db contracts.DBTX) error {
+			s, err := db.PrepareContext(t.Context(), query)
+			require.NoError(t, err)
+			for _, open := range []func(context.Context) (*sql.Rows, error){
+				func(ctx context.Context) (*sql.Rows, error) { return db.QueryContext(ctx, query) },
+				func(ctx context.Context) (*sql.Rows, error) { return s.QueryContext(ctx) },
+			} {
+				ctx, cancel := context.WithCancel(t.Context())
+				rows, err := open(ctx)
+				require.NoError(t, err)
+				require.True(t, rows.Next())
+				cancel()
+				_ = rows.Close() // which may tell of the cancel
+			}
+			return errors.Join(senders["QueryRow"](t.Context(), db, query), s.Close())
+		}))
 	})
 }
 

@@ -1,6 +1,7 @@
 package sqllend
 
 import (
+	"cmp"
 	"context"
 	"strings"
 	"time"
@@ -88,8 +89,23 @@ func (l *loan) bound(ctx context.Context) (context.Context, func()) {
 	}
 	both, cancel := context.WithCancel(ctx)
 	stop := context.AfterFunc(l.ctx, cancel)
-	return both, func() {
+	return either{both, cancel, ctx, l.ctx}, func() {
 		stop()
 		cancel()
 	}
+}
+
+// either is a context that ends with the first of two. Its Err does not lag behind theirs.
+type either struct {
+	context.Context
+	cancel        context.CancelFunc
+	first, second context.Context
+}
+
+func (e either) Err() error {
+	err := cmp.Or(e.first.Err(), e.second.Err())
+	if err != nil {
+		e.cancel()
+	}
+	return cmp.Or(err, e.Context.Err())
 }

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"database/sql/driver"
+	"errors"
 	"fmt"
 	"io"
 	"reflect"
@@ -21,7 +22,6 @@ type rows struct {
 	source sqlconn.Rows
 	// stopWatching, if not nil, takes back the order to close the rows when the context ends.
 	stopWatching func() bool
-	delivered    int
 
 	names, typeNames []string
 	scanTypes        []reflect.Type
@@ -96,7 +96,6 @@ func (r *rows) Next(row []driver.Value) error {
 		r.buffered = r.buffered[1:]
 		return nil
 	case r.err == nil && r.read(row):
-		r.delivered++
 		return nil
 	}
 	r.unreported = nil
@@ -157,10 +156,14 @@ func (r *rows) end(err, otherwise error) error {
 // easilyMissed reports that the application may take a failed statement for
 // stored, because it has had the rows that it wanted, and few look at what Close returns.
 func (r *rows) easilyMissed() bool {
-	run := r.run
-	if run.ctx.Err() != nil {
-		// Row.Scan returns nil if database/sql closes the rows for their context just before it would itself.
-		return run.wrapped && run.exposed && r.delivered == 1
+	switch run, ended := r.run, r.run.ctx.Err(); {
+	case !run.wrapped && !run.commits:
+		return false
+	case ended == nil || run.writeUndone:
+		return true
+	case run.wrapped && run.completed:
+		return false
+	default: // To cancel a query is a way to stop reading, and database/sql tells of an exposed one's deadline.
+		return !run.text.isSelect() || !run.exposed && errors.Is(ended, context.DeadlineExceeded)
 	}
-	return run.wrapped || run.commits
 }

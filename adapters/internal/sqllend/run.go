@@ -30,6 +30,8 @@ type run struct {
 
 	wrapped bool
 	commits bool // it is stored if it succeeds
+	// completed means that it ran to its end, and writeUndone that it had written when its context kept it from committing.
+	completed, writeUndone bool
 	// committed, if not nil, tells after a failure whether a part may be stored all the same.
 	committed func() bool
 }
@@ -169,7 +171,7 @@ func perhaps() bool { return true }
 // finish takes the statement's error, and returns the one to report.
 func (r *run) finish(err error) error {
 	defer r.stop()
-	if err == nil && r.wrapped {
+	if r.completed = err == nil; r.completed && r.wrapped {
 		err = r.conn.Commit()
 	}
 	if err != nil && lacksArguments(err) {
@@ -187,6 +189,7 @@ func (r *run) rest(err error) {
 	c := r.conn
 	c.Unwatch()
 	if r.wrapped {
+		r.writeUndone = r.query && r.completed && c.InTransaction() && r.ctx.Err() != nil && r.hasWritten()
 		c.Rollback()
 	} else if err != nil {
 		c.Abort(err)
@@ -194,6 +197,14 @@ func (r *run) rest(err error) {
 	if !c.InTransaction() {
 		r.follow(r.text, err)
 	}
+}
+
+func (r *run) hasWritten() (written bool) {
+	if r.server == nil {
+		return !r.text.isSelect() // SQLite has no function that writes
+	}
+	r.tidy(func() { written = r.server.HasWritten(r.conn) })
+	return written
 }
 
 // partlyStored is the failure of SQL that may have committed a part of its work. It

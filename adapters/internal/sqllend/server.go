@@ -13,6 +13,8 @@ type Server interface {
 	Guard(c *sqlconn.Conn) Guard
 	// Transaction asks for the state of the session's transaction. If there is no answer, it is Aborted.
 	Transaction(c *sqlconn.Conn) sqlconn.Remains
+	// HasWritten asks whether the open transaction has. If there is no answer, it says true.
+	HasWritten(c *sqlconn.Conn) bool
 	// Escapes asks whether a backslash escapes a quote in an ordinary string.
 	Escapes(c *sqlconn.Conn) (bool, error)
 	// NeedsAutocommit reports that a statement failed only because it ran in a
