@@ -97,7 +97,7 @@ var topics = []struct {
 	{"decimals", decimalRules},
 	{"queries", slices.Concat(filterRules, orderRules, whereRules)},
 	{"schema", schemaRules},
-	{"sql", slices.Concat(rawSQLRules, rawOutcomeRules)},
+	{"sql", rawSQLRules},
 	{"adapter", adapterRules},
 }
 
