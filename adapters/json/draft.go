@@ -102,10 +102,13 @@ func (d *draft) entry() (journal.Entry, error) {
 	schema := d.table.keys.Schema
 	slices.Sort(d.changed)
 	keys := slices.Compact(d.changed)
-	entry := journal.Entry{Key: keyNames(schema), Changes: make([]journal.Change, len(keys))}
-	for i, key := range keys {
+	entry := journal.Entry{Key: keyNames(schema), Changes: make([]journal.Change, 0, len(keys))}
+	for _, key := range keys {
 		r := d.table.find(key)
-		entry.Changes[i] = journal.Change{Was: r.inFile(), Now: r.text}
+		if d.table.keys.DecimalKey && d.table.keys.Respells(d.base.table.find(key).text, r.text) { // a reader must see that it is gone
+			entry.Changes = append(entry.Changes, journal.Change{Was: r.inFile(), Gone: r.text})
+		}
+		change := journal.Change{Was: r.inFile(), Now: r.text}
 		if r.inFile() == "" && r.text == "" {
 			values, err := adapters.DecodeValues(nil, []byte(key))
 			if err != nil {
@@ -115,8 +118,9 @@ func (d *draft) entry() (journal.Entry, error) {
 			if d.text, err = d.table.keys.AppendMerged(d.text[:0], values, nil); err != nil {
 				return entry, err
 			}
-			entry.Changes[i].Gone = string(d.text)
+			change.Gone = string(d.text)
 		}
+		entry.Changes = append(entry.Changes, change)
 	}
 	return entry, nil
 }

@@ -23,6 +23,12 @@ func (t *table) replay(path string, cursor *journal.Cursor, data []byte) error {
 		line int
 	}
 	last := map[string]lineChange{}
+	pending := func(key string) string {
+		if change, found := last[key]; found || t.find(key).filed == nil {
+			return change.Now
+		}
+		return t.find(key).text
+	}
 	key := keyNames(t.keys.Schema)
 	err := cursor.Read(data, func(entry journal.Entry) error {
 		if len(entry.Changes) > 0 && !sameNames(entry.Key, key) {
@@ -33,6 +39,9 @@ func (t *table) replay(path string, cursor *journal.Cursor, data []byte) error {
 			key, err := t.keyOf(cmp.Or(change.Now, change.Was, change.Gone))
 			if err != nil {
 				return err
+			}
+			if t.keys.DecimalKey && t.keys.Respells(pending(key), change.Now) { // its writer took the key for text
+				return syntax.Errorf(contracts.ErrSchema, 0, "two records spell the key %s differently; remove one, or give the key a string field", showKey(key))
 			}
 			last[key] = lineChange{change, cursor.Lines + 1}
 		}

@@ -93,9 +93,10 @@ func qualify(namespace, name string) string {
 }
 
 // standing finds a known table's name again, through the catalogue's indexes.
+// It follows an application's SQL, and so also renews the settings that values depend on.
 func standing(c *sqlconn.Conn, collection string, known *sqltable.Stored) (found sqltable.Standing, err error) {
-	const sql = `
-SELECT c.oid::int8, current_user::text, NOT (` + mayLockSQL + ` AND current_setting('transaction_read_only') = 'off')
+	sql := `
+SELECT c.oid::int8, current_user::text, NOT (` + mayLockSQL + ` AND current_setting('transaction_read_only') = 'off'), ` + renewValueSettings + `
 FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
 WHERE c.relname = $1::text::name AND c.relkind IN ('r', 'p', 'v', 'm', 'f')
 	AND CASE WHEN $2::text = '' THEN n.nspname = ANY(current_schemas(false)) ELSE lower(n.nspname::text COLLATE "default") = lower($2::text) END

@@ -67,6 +67,9 @@ func (found catalogueColumn) stored(t *sqltable.Stored) sqltable.StoredColumn {
 		bytewise: slices.Contains(bytewiseCollations, found.Collation), exact: found.Exact, enumArray: found.EnumArray,
 		encoding: found.Encoding, repertoire: found.repertoire,
 	}
+	if t.LeadsIndex(found.Name) {
+		c.indexedIn = t.Quoted
+	}
 	stored := sqltable.StoredColumn{
 		Name: found.Name, Type: found.Declared, NotNull: found.Required, Computed: found.Generated || found.Always, Adapt: c.adapt, Remedy: c.remedy(),
 		Required: (found.Required || found.DomainRequired) && found.Default == "" && !found.Generated && !found.Identity,

@@ -15,6 +15,8 @@ import (
 // column is what decides how a field is kept in a column. For a domain it describes the base type.
 type column struct {
 	ref string
+	// indexedIn is the quoted table, if an index on it starts with the column.
+	indexedIn string
 	// name is the type's short name, such as int4, and cast the one to convert to, without a length.
 	name, cast string
 	modifier   int // the length or precision as the catalogue packs it, or -1

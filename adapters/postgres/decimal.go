@@ -2,6 +2,7 @@ package postgres
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/lib/pq"
 
@@ -30,31 +31,54 @@ func (c *column) noDecimal(text string) string {
 	return "(" + pq.QuoteLiteral("column "+c.ref[len("t."):]+" "+sqltable.NoDecimal+": ") + " || " + text + ")::numeric"
 }
 
-func (c *column) compareTextAsDecimal(codec *sqltable.Codec) {
-	asText := func(operand string) string {
-		if c.name == "bytea" {
-			return "encode(" + operand + ", 'escape')"
-		}
-		return operand + `::text COLLATE "C"`
-	}
-	number := func(operand, otherwise string) string {
-		return fmt.Sprintf("CASE WHEN %[1]s ~ '%[2]s' THEN (%[1]s)::numeric ELSE %[3]s END", asText(operand), decimal.Pattern, otherwise)
-	}
-	numberOrNull := func(operand string) string { return number(operand, "NULL") }
-
-	codec.Sort = sqltable.Side{Expr: number(c.ref, c.noDecimal(asText(c.ref))), Cast: "numeric"}
+// asText returns a value of the column's type as text.
+func (c *column) asText(operand string) string {
 	if c.name == "bytea" {
-		codec.Sort.Cast, codec.Sort.Via = "", numberOrNull
+		return "encode(" + operand + ", 'escape')"
+	}
+	return operand + `::text COLLATE "C"`
+}
+
+// asNumber returns the number that a value of the column's type spells, or else another expression.
+func (c *column) asNumber(operand, otherwise string) string {
+	return fmt.Sprintf("CASE WHEN %[1]s ~ '%[2]s' THEN (%[1]s)::numeric ELSE %[3]s END", c.asText(operand), decimal.Pattern, otherwise)
+}
+
+func (c *column) numberOrNull(operand string) string { return c.asNumber(operand, "NULL") }
+
+func (c *column) compareTextAsDecimal(codec *sqltable.Codec) {
+	codec.Sort = sqltable.Side{Expr: c.asNumber(c.ref, c.noDecimal(c.asText(c.ref))), Cast: "numeric"}
+	if c.name == "bytea" {
+		codec.Sort.Cast, codec.Sort.Via = "", c.numberOrNull
 	}
 	codec.Equal, codec.Comparable = []sqltable.Side{codec.Sort}, isDecimal
 	if !c.isText() {
 		return
 	}
 	codec.Spellings = &sqltable.Spellings{
-		Same:    sqltable.Side{Expr: numberOrNull(c.ref), Via: numberOrNull},
-		Unusual: asText(c.ref) + " !~ '" + canonicalDecimal + "'",
+		Same: sqltable.Side{Expr: c.numberOrNull(c.ref), Via: c.numberOrNull},
 		Canonical: func(operand string) string {
-			return fmt.Sprintf("COALESCE(regexp_replace((%s)::text, '[.]0*$|(?<=[.][0-9]*[1-9])0+$', ''), %s)", numberOrNull(operand), operand)
+			return fmt.Sprintf("COALESCE(regexp_replace((%s)::text, '[.]0*$|(?<=[.][0-9]*[1-9])0+$', ''), %s)", c.numberOrNull(operand), operand)
 		},
 	}
+	if c.indexedIn == "" || !c.bytewise || c.name != "text" && c.name != "varchar" {
+		codec.Spellings.Unusual = c.asText(c.ref) + " !~ '" + canonicalDecimal + "'"
+		return
+	}
+	codec.Spellings.Same.Indexed = c.hasNumber
+	codec.Equal[0] = codec.Spellings.Same
+	codec.UnequalGuard = codec.Sort.Expr + " IS NOT NULL"
+}
+
+// hasNumber tests the column for a number, through an index on its text. OFFSET keeps the planner to that way.
+func (c *column) hasNumber(operand string) string {
+	other := "u" + c.ref[len("t"):]
+	number := "SELECT n, CASE WHEN n < 0 THEN '-' ELSE '' END AS sign, " +
+		sqltable.LeadingDigits("btrim(replace(n::text, '.', ''), '-0')") + " AS digits " +
+		"FROM (SELECT " + c.numberOrNull(operand) + " AS n) AS v OFFSET 0"
+	prefixes := "ARRAY[" + strings.Join(sqltable.SpellingPrefixes("sign", "digits"), ", ") + "] || " +
+		"ARRAY(SELECT sign || overlay(digits PLACING '.' FROM i + 1 FOR 0) FROM generate_series(1, length(digits)) AS i)"
+	return fmt.Sprintf("%s = ANY(ARRAY(SELECT found FROM (%s) AS number, unnest(%s) AS prefix, "+
+		"LATERAL (SELECT %[4]s::text AS found FROM %[5]s AS u WHERE %[4]s >= prefix AND %[4]s < prefix || '~' OFFSET 0) AS u WHERE %[6]s = n))",
+		c.ref, number, prefixes, other, c.indexedIn, c.numberOrNull("found"))
 }

@@ -16,3 +16,14 @@ var valueSettings = []string{
 func setValueSettings(verb string) string {
 	return verb + " " + strings.Join(valueSettings, "; "+verb+" ")
 }
+
+// renewValueSettings is an expression that puts them in force for the rest of the
+// transaction, after an application's SQL that may have chosen others.
+var renewValueSettings = func() string {
+	calls := make([]string, len(valueSettings))
+	for i, setting := range valueSettings {
+		name, value, _ := strings.Cut(setting, " = ")
+		calls[i] = "set_config('" + name + "', '" + strings.Trim(value, "'") + "', true)"
+	}
+	return strings.Join(calls, " || ")
+}()

@@ -1,6 +1,7 @@
 package postgres_test
 
 import (
+	"context"
 	"testing"
 	"time"
 
@@ -71,5 +72,22 @@ func TestNoSessionSettingChangesAValue(t *testing.T) {
 				assert.Equal(t, written, found)
 			}
 		})
+	}
+}
+
+func TestASettingThatRawSQLMakesInATransactionChangesNoValue(t *testing.T) {
+	url := storetest.Postgres(t)
+	storetest.Exec(t, url, sampleTable)
+	for _, store := range []*repokit.Store{sqltest.Open(t, url), storeOverPool(t, "pgx", url, "SELECT")} {
+		samples, written := sqltest.For[sample, int](t, store), newSamples()
+		require.NoError(t, store.Transact(t.Context(), func(ctx context.Context) error {
+			require.NoError(t, sqltest.Try(ctx, store,
+				"SET LOCAL array_nulls = off; SET LOCAL extra_float_digits = -3; SET LOCAL bytea_output = escape; SET LOCAL client_encoding = 'LATIN2'"))
+			_, err := samples.Batch().Add(written...).Save(ctx, sqltest.Atomic)
+			require.NoError(t, err)
+			found, err := samples.Find(ctx, query.Query{Where: query.Ge("id", written[0].ID)})
+			assert.Equal(t, written, found)
+			return err
+		}))
 	}
 }

@@ -46,6 +46,8 @@ func containsAny(s string, parts ...string) bool {
 
 // column is what decides how a field is kept in a column.
 type column struct {
+	table    *sqltable.Stored
+	name     string
 	ref      string
 	declared string // the type, in upper case
 	affinity affinity

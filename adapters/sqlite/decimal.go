@@ -33,18 +33,22 @@ func decimalKey(stored any) ([]byte, error) {
 
 func callDecimal(operand string) string { return decimalFunction + "(" + operand + ")" }
 
+// These are parts of the number that @ spells.
+const (
+	decimalExponentAt = "instr(lower(@) || 'e', 'e')"
+	decimalMantissa   = "substr(@, 1, " + decimalExponentAt + " - 1)"
+	decimalDigits     = "trim(replace(" + decimalMantissa + ", '.', ''), '+-0')"
+)
+
 // decimalIdentity returns an expression that is the same for all spellings of a
 // number: its sign, its digits and the place of its point. It calls only SQLite's
 // own functions, so that it can be indexed. Stored indexes hold it, so it never changes.
 func decimalIdentity(operand string) string {
 	const (
-		e        = "instr(lower(@) || 'e', 'e')"
-		mantissa = "substr(@, 1, " + e + " - 1)"
-		digits   = "nullif(trim(replace(" + mantissa + ", '.', ''), '+-0'), '')"
-		padding  = "length(replace(@, '.', '')) + length(ltrim(replace(@, '.', ''), '+-0'))"
-		point    = "instr(" + mantissa + " || '.', '.') - " + padding + " + CAST(substr(@, " + e + " + 1) AS INTEGER)"
+		padding = "length(replace(@, '.', '')) + length(ltrim(replace(@, '.', ''), '+-0'))"
+		point   = "instr(" + decimalMantissa + " || '.', '.') - " + padding + " + CAST(substr(@, " + decimalExponentAt + " + 1) AS INTEGER)"
 	)
-	return strings.ReplaceAll("coalesce((@ GLOB '-*') || "+digits+" || 'e' || ("+point+"), substr(@, 1, 0))", "@", operand)
+	return strings.ReplaceAll("coalesce((@ GLOB '-*') || nullif("+decimalDigits+", '') || 'e' || ("+point+"), substr(@, 1, 0))", "@", operand)
 }
 
 // decimalCodec keeps a decimal in a column of any type.
@@ -58,8 +62,11 @@ func (c *column) decimalCodec(codec sqltable.Codec) sqltable.Codec {
 	same := exact
 	if c.affinity == text {
 		codec.Encode, codec.Identity = sqltable.EncodeText, decimalIdentity(c.ref)
-		codec.Guard = "(" + c.ref + " IS NULL OR " + exact.Expr + " IS NOT NULL)"
+		codec.UnequalGuard = exact.Expr + " IS NOT NULL"
 		same = sqltable.Side{Expr: codec.Identity, Via: decimalIdentity}
+		if c.table.LeadsIndex(c.name) {
+			same.Indexed = c.hasNumber
+		}
 	}
 	codec.Equal = []sqltable.Side{same}
 	if c.key || !c.uniqueByNumber { // an upsert finds its row by the key's own index
@@ -68,11 +75,22 @@ func (c *column) decimalCodec(codec sqltable.Codec) sqltable.Codec {
 	return codec
 }
 
+// hasNumber tests the column for a number, through an index on its text.
+func (c *column) hasNumber(operand string) string {
+	digits := sqltable.LeadingDigits(strings.ReplaceAll(decimalDigits, "@", operand))
+	number := "SELECT iif(" + operand + " GLOB '-*' AND digits <> '', '-', '') AS sign, digits FROM (SELECT " + digits + " AS digits)"
+	prefixes := "SELECT value FROM number, json_each(json_array(" + strings.Join(sqltable.SpellingPrefixes("sign", "digits"), ", ") + ")) " +
+		"UNION ALL SELECT sign || substr(digits, 1, n) || '.' || substr(digits, n + 1) FROM number, point"
+	return fmt.Sprintf("%[1]s IN (WITH number AS (%[2]s), point(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM point, number WHERE n < length(digits)) "+
+		"SELECT u.%[1]s FROM (%[3]s) AS p CROSS JOIN main.%[4]s AS u WHERE u.%[1]s >= p.value AND u.%[1]s < p.value || '~' AND %[5]s = %[6]s)",
+		c.ref, number, prefixes, c.table.Quoted, decimalIdentity("u."+c.ref), decimalIdentity(operand))
+}
+
 // readUniqueByNumber finds whether each unique index on a column has its twin on the decimalIdentity.
-func (t *table) readUniqueByNumber(c *column, name string) error {
+func (t *table) readUniqueByNumber(c *column) error {
 	const sql = `SELECT count(*) FILTER (WHERE instr(m.sql, ?3)) >= count(*) FILTER (WHERE ?2 IN (SELECT name FROM pragma_index_info(l.name)))
 		FROM pragma_index_list(?1) AS l LEFT JOIN sqlite_master AS m ON m.name = l.name WHERE l."unique"`
-	return t.conn.Query(t.conn.Statement(sql, t.Name, name, decimalIdentity(c.ref)), func(row []driver.Value) error {
+	return t.conn.Query(t.conn.Statement(sql, t.Name, c.name, decimalIdentity(c.ref)), func(row []driver.Value) error {
 		c.uniqueByNumber = sqlconn.Bool(row[0])
 		return nil
 	})

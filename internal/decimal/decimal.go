@@ -6,7 +6,7 @@ package decimal
 
 import (
 	"cmp"
-	"fmt"
+	"encoding/binary"
 	"strconv"
 	"strings"
 )
@@ -161,7 +161,8 @@ func (n Number) String() string {
 // SortKey returns bytes that sort as the numbers do. It is never empty.
 func (n Number) SortKey() []byte {
 	const bias = 1 << 40 // makes every point positive
-	key := fmt.Appendf(nil, "%d%012x%s.", n.class-negativeInfinity, n.point+bias, n.digits)
+	key := append(make([]byte, 0, len(n.digits)+10), byte(n.class-negativeInfinity))
+	key = append(append(binary.BigEndian.AppendUint64(key, uint64(n.point+bias)), n.digits...), 0)
 	for i := 1; n.class == negative && i < len(key); i++ {
 		key[i] = ^key[i]
 	}

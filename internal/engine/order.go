@@ -7,6 +7,7 @@ import (
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/decimal"
+	"github.com/repokit/repokit/query"
 )
 
 // place returns the values that fix a record's place in an ordering.
@@ -34,6 +35,27 @@ func isPast(schema *adapters.Schema, ordering []adapters.Order, record adapters.
 		}
 	}
 	return false
+}
+
+// upTo narrows a condition to the records whose keys are not past a place in key order, if there
+// is one. The adapter must judge that, since a column may sort its text as numbers.
+func upTo(where adapters.Condition, schema *adapters.Schema, ordering []adapters.Order, place []adapters.Value) adapters.Condition {
+	if place == nil {
+		return where
+	}
+	before, notPast := query.OpLt, query.OpLe
+	if ordering[0].Descending {
+		before, notPast = query.OpGt, query.OpGe
+	}
+	test := func(op query.Op, column int) adapters.Condition {
+		return adapters.Condition{Op: op, Column: column, Values: place[column : column+1]}
+	}
+	bound := test(notPast, schema.KeyColumns-1)
+	for column := schema.KeyColumns - 2; column >= 0; column-- {
+		rest := adapters.Condition{Op: query.OpOr, Conditions: []adapters.Condition{test(before, column), bound}}
+		bound = adapters.Condition{Op: query.OpAnd, Conditions: []adapters.Condition{test(notPast, column), rest}}
+	}
+	return adapters.Condition{Op: query.OpAnd, Conditions: []adapters.Condition{where, bound}}
 }
 
 func compareRecords(schema *adapters.Schema, ordering []adapters.Order, a, b adapters.Record) int {

@@ -81,12 +81,10 @@ func (r *read) stream(ctx context.Context, req adapters.QueryRequest, yield adap
 			if end, err = r.peek(ctx, backwards(req)); err != nil {
 				return err
 			}
+			req.Where = upTo(req.Where, req.Schema, req.OrderBy, end)
 		}
 		seen := 0
 		err := records.each(func(record adapters.Record) error {
-			if sent > 0 && end != nil && isPast(req.Schema, req.OrderBy, record, end) {
-				return errEnough
-			}
 			if seen++; seen == streamPage {
 				last := place(req.OrderBy, record)
 				if err := checkAdvance(req.After, last); err != nil {

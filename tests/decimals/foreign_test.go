@@ -4,6 +4,7 @@ import (
 	"database/sql"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -12,7 +13,9 @@ import (
 	"github.com/shopspring/decimal"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
 
+	"github.com/repokit/repokit"
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/storetest"
 	"github.com/repokit/repokit/query"
@@ -34,16 +37,23 @@ func TestTextInAnySpellingIsItsNumber(t *testing.T) {
 func TestTextThatIsNoNumberIsErrSchemaAndNeverDeleted(t *testing.T) {
 	storetest.Each(t, func(t *testing.T, url string) {
 		store, ctx := open(t, url), t.Context()
-		fill(t, store, "item", "1.5", "n/a")
-		items := collection[item[decimal.Decimal], string](t, store, "item")
-		for _, filter := range []query.Filter{query.Lt("price", 20), query.Gt("price", 20), query.Ne("price", 20)} {
-			_, err := items.Count(ctx, filter)
-			require.ErrorIs(t, err, contracts.ErrSchema)
-			_, err = items.DeleteWhere(ctx, filter, contracts.BatchOptions{})
-			require.ErrorIs(t, err, contracts.ErrSchema)
+		type indexed struct {
+			ID    string
+			Price string `repo:"index"`
 		}
-		require.NoError(t, items.Update(ctx, &item[decimal.Decimal]{"b", decimal.New(1, 0)}))
-		assert.Equal(t, "ba", byPrice(t, items, query.All()))
+		collection[indexed, string](t, store, "indexed")
+		for _, name := range []string{"plain", "indexed"} {
+			fill(t, store, name, "1.5", "n/a")
+			items := collection[item[decimal.Decimal], string](t, store, name)
+			for _, filter := range []query.Filter{query.Lt("price", 20), query.Gt("price", 20), query.Ne("price", 20)} {
+				_, err := items.Count(ctx, filter)
+				require.ErrorIs(t, err, contracts.ErrSchema)
+				_, err = items.DeleteWhere(ctx, filter, contracts.BatchOptions{})
+				require.ErrorIs(t, err, contracts.ErrSchema)
+			}
+			require.NoError(t, items.Update(ctx, &item[decimal.Decimal]{"b", decimal.New(1, 0)}))
+			assert.Equal(t, "ba", byPrice(t, items, query.All()))
+		}
 	})
 }
 
@@ -96,7 +106,9 @@ func TestAKeyThatWasStoredAsTextIsFoundInAnySpelling(t *testing.T) {
 		require.ErrorIs(t, rates.Add(ctx, &entity{ID: low}), contracts.ErrDuplicate)
 		require.NoError(t, rates.Upsert(ctx, &entity{low, "low"}))
 		require.NoError(t, rates.Update(ctx, &entity{mid, "mid"}))
-		all, err := rates.Find(ctx, query.Query{})
+		_, err = rates.Batch().DeleteByKey(mid).Add(&entity{mid, "mid"}).Save(ctx, contracts.BatchOptions{})
+		require.NoError(t, err)
+		all, err := collection[entity, decimal.Decimal](t, open(t, url), "rate").Find(ctx, query.Query{})
 		require.NoError(t, err)
 		require.Len(t, all, 3)
 		assert.Equal(t, "low mid 120", all[0].Name+" "+all[1].Name+" "+all[2].Name)
@@ -155,4 +167,68 @@ func TestAnotherProgramCanUseASQLiteFileWithDecimalsAndIsBoundByIt(t *testing.T)
 	require.NoError(t, err)
 	_, err = db.ExecContext(t.Context(), "INSERT INTO item VALUES ('c', '1.50', '')")
 	require.ErrorContains(t, err, "UNIQUE")
+}
+
+func TestTwoSpellingsOfOneKeyAreRefusedAndNotMerged(t *testing.T) {
+	type rate[D any] struct{ ID D }
+	storetest.Each(t, func(t *testing.T, url string) {
+		texts := collection[rate[string], string](t, open(t, url), "rate")
+		require.NoError(t, texts.Add(t.Context(), &rate[string]{"1.5"}))
+		require.NoError(t, texts.Add(t.Context(), &rate[string]{"1.50"}))
+		rates, err := repokit.For[rate[decimal.Decimal], decimal.Decimal](t.Context(), open(t, url), repokit.WithCollection("rate"))
+		require.Nil(t, rates)
+		assert.ErrorContains(t, err, "1.5")
+	})
+}
+
+// spelling draws few numbers, in every form that a decimal may be written in.
+var spelling = rapid.StringMatching(`[+-]?(0{0,2}[015]{1,2}(\.[015]{0,2})?|0?\.(0{0,2}|0{6,8})[015]{1,2}|(1{21}|1{10}\.1{11})[05]?)([eE][+-]?0?[012])?`)
+
+func TestAUniqueTextColumnKnowsEachNumberInEverySpelling(t *testing.T) {
+	storetest.Each(t, func(t *testing.T, url string) {
+		store, ctx := open(t, url), t.Context()
+		texts := collection[uniqueItem[string], string](t, store, "item")
+		stored, batch := map[string]bool{}, texts.Batch()
+		for seed := range 150 {
+			text := spelling.Example(seed)
+			if n := decimal.RequireFromString(text).String(); !stored[n] {
+				stored[n] = true
+				batch.Add(&uniqueItem[string]{Price: text})
+			}
+		}
+		_, err := batch.Save(ctx, contracts.BatchOptions{})
+		require.NoError(t, err)
+		items := collection[uniqueItem[apd.Decimal], string](t, store, "item")
+		for seed := range 300 {
+			text := spelling.Example(seed)
+			n := decimal.RequireFromString(text).String()
+			if err := items.Add(ctx, &uniqueItem[apd.Decimal]{Price: number[apd.Decimal](t, text)}); stored[n] {
+				require.ErrorIs(t, err, contracts.ErrDuplicate, text)
+			} else {
+				require.NoError(t, err, text)
+			}
+			stored[n] = true
+			count, err := items.Count(ctx, query.Eq("price", text))
+			require.NoError(t, err)
+			require.Equal(t, 1, count, text)
+		}
+		all, err := items.Find(ctx, query.Query{OrderBy: []query.Order{query.Asc("price")}})
+		require.NoError(t, err)
+		assert.True(t, slices.IsSortedFunc(all, func(a, b *uniqueItem[apd.Decimal]) int { return a.Price.Cmp(&b.Price) }))
+	})
+}
+
+func TestAStreamEndsWhereAKeyThatSortsAsANumberDoes(t *testing.T) {
+	type serial struct{ ID string }
+	storetest.EachSQL(t, func(t *testing.T, url string) {
+		store := open(t, url)
+		exec(t, store, `CREATE TABLE serial (id bigint PRIMARY KEY);
+			WITH RECURSIVE s(n) AS (SELECT 8000 UNION ALL SELECT n + 1 FROM s WHERE n < 10000) INSERT INTO serial SELECT n - 1 FROM s UNION SELECT 10000`)
+		count := 0
+		for _, err := range collection[serial, string](t, store, "serial").Stream(t.Context(), query.Query{}) {
+			require.NoError(t, err)
+			count++
+		}
+		assert.Equal(t, 2002, count)
+	})
 }

@@ -20,7 +20,10 @@ func (s *Store) Prepare(ctx context.Context, req adapters.PrepareRequest) error 
 	var differences sqltable.Differences
 	look := func(c *sqlconn.Conn) (err error) {
 		table, differences, err = s.catalogue.describe(c, req.Schema)
-		return err
+		if err != nil || table == nil {
+			return err
+		}
+		return refuseTwinKeys(c, table)
 	}
 	call, epoch := sqlconn.Call{LockTimeout: req.LockTimeout}, s.catalogue.epoch.Load()
 	if err := s.call(ctx, access{Call: call, several: true}, look); err != nil {

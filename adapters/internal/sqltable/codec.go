@@ -29,6 +29,8 @@ type Codec struct {
 	// Guard, if not empty, is a test that goes with each comparison and ordering.
 	// It holds for every row, or fails the statement for one whose value has no place in the order.
 	Guard string
+	// UnequalGuard is a Guard for inequality alone, where Sort fails by itself and Equal does not.
+	UnequalGuard string
 	// Identity, if not empty, is what Dialect.DecimalIdentity gives for the column, and an index on it serves Equal.
 	Identity string
 	// Spellings is nil if the column's unique indexes see which values are equal.
@@ -60,6 +62,8 @@ type Side struct {
 	Cast string
 	// Via, if not nil, does the work of Cast.
 	Via func(operand string) string
+	// Indexed, if not nil, returns a test of equality with one operand that an index can serve.
+	Indexed func(operand string) string
 }
 
 // Operand returns an argument as it is compared with the side.
@@ -70,7 +74,12 @@ func (s Side) Operand(argument string) string {
 	return cast(argument, s.Cast)
 }
 
-func (s Side) equals(argument string) string { return s.Expr + " = " + s.Operand(argument) }
+func (s Side) equals(argument string) string {
+	if s.Indexed != nil {
+		return s.Indexed(argument)
+	}
+	return s.Expr + " = " + s.Operand(argument)
+}
 
 // convert returns an argument as it is stored.
 func (c *Codec) convert(argument string) string { return cast(argument, c.Cast) }

@@ -14,6 +14,9 @@ import (
 // TRUE and FALSE would name columns in SQLite, if the table had such.
 const always, never = "1 = 1", "1 = 0"
 
+// maxLookUps is the longest list whose values are looked up one by one, if only that can use an index.
+const maxLookUps = 32
+
 var (
 	operators   = map[query.Op]string{query.OpEq: " = ", query.OpLt: " < ", query.OpLe: " <= ", query.OpGt: " > ", query.OpGe: " >= "}
 	complements = map[query.Op]query.Op{query.OpLt: query.OpGe, query.OpLe: query.OpGt, query.OpGt: query.OpLe, query.OpGe: query.OpLt}
@@ -69,6 +72,9 @@ func (f *filter) test(column *Column, c *adapters.Condition, negated bool) strin
 		sql = f.comparison(column, complement, c.Values)
 	} else {
 		sql = "NOT (" + f.comparison(column, c.Op, c.Values) + ")"
+		if c.Decimal && column.UnequalGuard != "" {
+			sql = "(" + sql + " AND " + column.UnequalGuard + ")"
+		}
 	}
 	if column.Stored.NotNull && !column.Field.Nullable {
 		return sql
@@ -203,8 +209,10 @@ func (f *filter) among(c *Column, values []adapters.Value) string {
 	switch {
 	case len(values) == 1 && c.Narrow != nil:
 		parts = append(parts, "("+c.Narrow(f.statement, values[0], true)+" AND "+f.ordered(c, query.OpEq, values[0])+")")
-	case len(values) == 1:
-		parts = append(parts, "("+c.equals(f.bind(c, values[0]))+")")
+	case len(values) == 1, c.Equal[0].Indexed != nil && len(values) <= maxLookUps:
+		for _, v := range values {
+			parts = append(parts, "("+c.equals(f.bind(c, v))+")")
+		}
 	case len(values) > 1:
 		f.statement.Once = f.statement.Once || len(values) > maxPlannedRows
 		parts = append(parts, "("+list(len(c.Equal), " AND ", func(i int) string { return f.dialect.In(f.statement, c, c.Equal[i], values) })+")")

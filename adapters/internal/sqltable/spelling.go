@@ -22,7 +22,7 @@ type Spellings struct {
 	// Canonical, if not nil, respells a number that no row has yet. Writers that
 	// cannot see each other's rows then collide in the index all the same.
 	Canonical func(operand string) string
-	// Unusual comes with Canonical, and holds for the rows that are spelled otherwise.
+	// Unusual, if not empty, holds for the rows that are spelled otherwise. It is for a column that no index searches by number.
 	Unusual string
 }
 
@@ -97,4 +97,21 @@ func (w writeText) spellingIn(c *Column, index []int, another bool) string {
 		from = "unusual"
 	}
 	return "(" + with + "SELECT t." + c.quoted + " FROM " + from + " AS t WHERE " + where + " LIMIT 1)"
+}
+
+// TwinKeys returns a query for a key that several rows hold in different spellings, or "" if none can.
+func (t *Table) TwinKeys() string {
+	if !t.respelled(keyColumns(t.Schema)) {
+		return ""
+	}
+	same := list(t.Schema.KeyColumns, ", ", func(i int) string {
+		if c := &t.Columns[i]; c.Spellings != nil {
+			return c.Spellings.Same.Expr
+		}
+		return "t." + t.Columns[i].quoted
+	})
+	first := slices.IndexFunc(t.Keys(), func(c Column) bool { return c.Spellings != nil })
+	c := &t.Columns[first]
+	return "SELECT MIN(" + c.Text + "), MAX(" + c.Text + ") FROM " + t.Quoted + " AS t WHERE " + c.Spellings.Same.Expr +
+		" IS NOT NULL GROUP BY " + same + " HAVING COUNT(*) > 1 LIMIT 1"
 }

@@ -14,7 +14,9 @@ import (
 // Codec matches the members of objects to the columns of one schema. It is read-only.
 type Codec struct {
 	Schema *adapters.Schema
-	exact  map[string]int
+	// DecimalKey means that a decimal is part of the key.
+	DecimalKey bool
+	exact      map[string]int
 	// loose lists the columns that have each folded name.
 	loose map[string][]int
 	// folded and quoted are the columns' names.
@@ -26,6 +28,7 @@ func NewCodec(schema *adapters.Schema) *Codec {
 	c := &Codec{Schema: schema, exact: map[string]int{}, loose: map[string][]int{}}
 	for i, column := range schema.Columns {
 		folded := Fold(column.Name)
+		c.DecimalKey = c.DecimalKey || column.Decimal && i < schema.KeyColumns
 		c.exact[column.Name] = i
 		c.loose[folded] = append(c.loose[folded], i)
 		c.folded = append(c.folded, folded)

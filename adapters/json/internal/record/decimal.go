@@ -40,3 +40,18 @@ func asNumber(text string) (string, bool) {
 	}
 	return text, true
 }
+
+// Respells reports whether two objects with one key spell a decimal in it differently. It loads them.
+func (o *Object) Respells(a, b string) bool {
+	for column := range o.Schema.KeyColumns {
+		if a == "" || b == "" || !o.Schema.Columns[column].Decimal {
+			continue
+		}
+		o.Load(a)
+		first := o.slots[column].Value
+		if o.Load(b); !syntax.Equal(first, o.slots[column].Value) {
+			return true
+		}
+	}
+	return false
+}
