@@ -71,7 +71,7 @@ func messageSize(header []byte) int {
 
 // shorten cuts the fields of an error that is too long. Each is a letter that names it, a text and a zero byte.
 func (r *errorReader) shorten(message []byte) []byte {
-	short := make([]byte, headerSize)
+	short := bytes.Clone(message[:headerSize])
 	for field := range bytes.FieldsFuncSeq(message[headerSize:], func(c rune) bool { return c == 0 }) {
 		if len(field) > maxErrorField {
 			field = append(bytes.ToValidUTF8(field[:maxErrorField], nil), "…"...)
@@ -85,7 +85,6 @@ func (r *errorReader) shorten(message []byte) []byte {
 		return message
 	}
 	short = append(short, 0)
-	short[0] = message[0]
 	binary.BigEndian.PutUint32(short[1:], uint32(len(short)-1))
 	return short
 }

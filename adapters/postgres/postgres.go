@@ -37,7 +37,10 @@ func open(ctx context.Context, url string) (adapters.Adapter, error) {
 // repokit.New. It holds a connection only during a call or a transaction, and
 // leaves no setting on it. Closing the store leaves db open.
 //
-// Every call then runs in a transaction and unprepared, which costs round trips
+// Its driver should be lib/pq or pgx's, bare or wrapped. With another, a commit
+// that stops waiting for its synchronous standby cannot be told from a success.
+//
+// Every call runs in a transaction and unprepared, which costs round trips
 // that a store opened by URL saves.
 func FromDB(db *sql.DB) adapters.Adapter {
 	return sqlstore.New(database(sqlconn.PoolOptions{Open: (&adopted{db: db}).connect}))

@@ -150,7 +150,7 @@ func (s *session) Begin(c *sqlconn.Conn, req adapters.BeginRequest) error {
 	return between(c, begin+"; "+setValueSettings("SET LOCAL"), identity, "", s.arrive(c))
 }
 
-// Ping also learns where a stateless session is, since raw SQL may follow without a transaction.
+// Ping also learns where a stateless session is, while its work can still start over on another.
 func (s *session) Ping(c *sqlconn.Conn) error {
 	if c.InTransaction() || !s.stateless {
 		return c.Run("SELECT 1")
