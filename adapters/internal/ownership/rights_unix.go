@@ -44,6 +44,9 @@ func inherit(f File, folder string) error {
 		return err
 	}
 	user, group := owners(host)
+	if user == root && group == root {
+		return nil // nobody can be shut out
+	}
 	if user != root && f.Chown(user, -1) == nil {
 		_ = f.Chown(-1, group)
 		return nil
