@@ -60,3 +60,25 @@ func TestAValueThatTheServerRespellsIsFoundAsItWasWritten(t *testing.T) {
 	checkFound(t, store, "inet", "::102:304", "::1.2.3.4", "::ffff:1.2.3.4", "1.2.3.4", "::1.2.3.4/120")
 	checkFound(t, store, "cidr", "::102:304/128", "::1.2.3.4/128", "10.0.0.0/8")
 }
+
+func TestARowThatIsReadAgainStillMatchesAsTheServerCompares(t *testing.T) {
+	type dish struct {
+		ID      int
+		Tags    pq.StringArray
+		Marked  bool
+		Version int `concurrency:"token"`
+	}
+	store, ctx := sqltest.Open(t, storetest.Postgres(t)), t.Context()
+	sqltest.Exec(t, store, `CREATE TABLE dish (id int PRIMARY KEY, tags text[], marked bool DEFAULT false, version int DEFAULT 1);
+		INSERT INTO dish SELECT n, '{vegan}' FROM generate_series(1, 4) n;
+		CREATE FUNCTION retag() RETURNS trigger LANGUAGE plpgsql AS $$BEGIN
+			UPDATE dish SET tags = CASE id WHEN 3 THEN '{raw}'::text[] ELSE '{meat}' END WHERE id > 2; RETURN NULL; END$$;
+		CREATE TRIGGER retag AFTER UPDATE ON dish FOR EACH ROW WHEN (new.id = 1) EXECUTE FUNCTION retag()`)
+	meatless := query.In("tags", pq.StringArray{"vegan"}, pq.StringArray{"raw"})
+	_, err := sqltest.For[dish, int](t, store).MutateWhere(ctx, meatless, sqltest.Atomic, func(d *dish) error {
+		d.Marked = true
+		return nil
+	})
+	require.NoError(t, err)
+	assert.Equal(t, "123", sqltest.Scalar[string](t, store, "SELECT string_agg(id::text, '' ORDER BY id) FROM dish WHERE marked"))
+}

@@ -88,9 +88,13 @@ func (s *save) stage(ctx context.Context, t *task) (err error) {
 			return err
 		}
 	}
-	if s.where != nil && s.readsFirst(t) && !s.where.stillMatches(r) {
-		t.state = dropped
-		return nil
+	if s.where != nil && s.readsFirst(t) {
+		if matches, err := s.stillMatches(ctx, t, r); err != nil {
+			return err
+		} else if !matches {
+			t.state = dropped
+			return nil
+		}
 	}
 	return s.stageOn(ctx, t, r)
 }

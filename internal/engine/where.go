@@ -15,6 +15,7 @@ type where struct {
 	condition  adapters.Condition
 	item       Item // what to do to each, without the key
 	found      bool
+	records    []adapters.Record // as they were found, by task
 }
 
 // MutateWhere changes the entities that match.
@@ -94,7 +95,7 @@ func (s *save) findMatches(ctx context.Context) error {
 	if len(records) > maxOperations {
 		return errTooManyOperations
 	}
-	s.where.found, s.tasks = true, s.memory.tasks.take(len(records))
+	s.where.found, s.where.records, s.tasks = true, records, s.memory.tasks.take(len(records))
 	for i, record := range records {
 		r := s.row(c, c.schema.Key(record))
 		r.record, r.matched, r.locked = record, true, lock
@@ -102,11 +103,6 @@ func (s *save) findMatches(ctx context.Context) error {
 		s.tasks[i].Key = c.mapping.DecodeKey(r.key)
 	}
 	return nil
-}
-
-// stillMatches checks a row that may have been read again since it was found.
-func (w *where) stillMatches(r *row) bool {
-	return r.matched || !r.absent && w.condition.Match(r.record)
 }
 
 // guard returns what a delete must check for itself, because no lock keeps the entity as it was found.
