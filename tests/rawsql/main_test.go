@@ -170,7 +170,7 @@ var senders = map[string]sender{
 		return rows.Err()
 	},
 	"rows left unread": func(ctx context.Context, db contracts.DBTX, statement string) error {
-		_, err := db.QueryContext(ctx, statement) //nolint:rowserrcheck,sqlclosecheck // which is the case
+		_, err := db.QueryContext(ctx, statement) //nolint:sqlclosecheck // which is the case
 		return err
 	},
 	"prepared Exec": prepared(func(ctx context.Context, s *sql.Stmt) error {

@@ -115,7 +115,7 @@ func TestCancellingIsAWayToStopReading(t *testing.T) {
 				func(ctx context.Context) (*sql.Rows, error) { return s.QueryContext(ctx) },
 			} {
 				ctx, cancel := context.WithCancel(t.Context())
-				rows, err := open(ctx)
+				rows, err := open(ctx) //nolint:rowserrcheck // which is the case
 				require.NoError(t, err)
 				require.True(t, rows.Next())
 				cancel()
@@ -140,8 +140,8 @@ func TestAnErrorIsTrueWheneverTheDeadlineFalls(t *testing.T) {
 			require.NoError(t, d.send(t.Context(), send, insert))
 			took := time.Since(start)
 			d.takePayments()
-			for step := range time.Duration(steps) {
-				ctx, cancel := context.WithTimeout(t.Context(), took*step/steps)
+			for step := range steps {
+				ctx, cancel := context.WithTimeout(t.Context(), took*time.Duration(step)/steps)
 				err := d.send(ctx, send, insert)
 				cancel()
 				requireTrue(t, err, d.takePayments(), name)

@@ -215,13 +215,14 @@ func (e partlyStored) Error() string {
 	return fmt.Sprintf("%v: what came before the failure may be stored: %v", contracts.ErrOutcomeUnknown, e.cause)
 }
 
-func (e partlyStored) Is(target error) bool {
+func (e partlyStored) Unwrap() []error {
+	kinds := []error{contracts.ErrOutcomeUnknown}
 	for _, ending := range []error{context.Canceled, context.DeadlineExceeded} {
-		if errors.Is(target, ending) {
-			return errors.Is(e.cause, ending)
+		if errors.Is(e.cause, ending) {
+			kinds = append(kinds, ending)
 		}
 	}
-	return errors.Is(contracts.ErrOutcomeUnknown, target)
+	return kinds
 }
 
 func (e partlyStored) As(target any) bool { return errors.As(e.cause, target) }

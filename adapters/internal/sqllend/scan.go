@@ -120,9 +120,11 @@ func (s syntax) split(sql string) (commands []command) {
 	var (
 		current  command
 		previous string
+		length   int
+		blank    bool
 		inBody   bool // of a trigger or a function, whose semicolons end nothing
 	)
-	for at, length, blank := 0, 0, false; at < len(sql); at += length {
+	for at := 0; at < len(sql); at += length {
 		if length, blank = s.token(sql[at:]); blank {
 			continue
 		}
