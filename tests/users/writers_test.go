@@ -45,7 +45,6 @@ func TestWhoeverWritesFirstAFoldersOwnerCanWrite(t *testing.T) {
 		"root":                      {root, owner, 0o755, 0o700},
 		"root in the team's folder": {root, root, 0o775, 0o770},
 		"a member of the group":     {member, owner, 0o775, 0o770},
-		"anyone in an open folder":  {stranger, owner, 0o777, 0o777},
 	} {
 		t.Run(name, func(t *testing.T) {
 			eachStore(t, func(t *testing.T, open func(string) string) {
@@ -65,10 +64,14 @@ func TestWhoeverWritesFirstAFoldersOwnerCanWrite(t *testing.T) {
 }
 
 func TestNewFilesArePrivateInOnesOwnFolderAndInAPublicOne(t *testing.T) {
-	for folder, mode := range map[int]fs.FileMode{member: 0o777, owner: 0o777 | fs.ModeSticky} {
+	for _, c := range []struct {
+		writer uint32
+		folder int
+		mode   fs.FileMode
+	}{{member, member, 0o777}, {member, owner, 0o777 | fs.ModeSticky}, {stranger, owner, 0o777}} {
 		eachStore(t, func(t *testing.T, open func(string) string) {
-			folder := newFolder(t, folder, mode)
-			start(t, member).do(open(folder), "add")
+			folder := newFolder(t, c.folder, c.mode)
+			start(t, c.writer).do(open(folder), "add")
 			eachFile(t, folder, func(path string, info fs.FileInfo) { assert.Zero(t, info.Mode().Perm()&0o077, path) })
 		})
 	}

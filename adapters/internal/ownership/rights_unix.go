@@ -14,7 +14,6 @@ const (
 
 	root        = 0
 	groupWrites = 0o020
-	allWrite    = 0o002
 )
 
 func owners(info fs.FileInfo) (user, group int) {
@@ -37,7 +36,8 @@ func imitate(f File, model fs.FileInfo) error {
 }
 
 // inherit gives a new file to the owner of its folder. A user who may not do that
-// opens it to those who may write the folder, as does root in a folder of a group's.
+// opens it to the folder's group, if that may write the folder, as does root in a
+// folder of a group's. No file is opened to everyone, whatever its folder allows.
 func inherit(f File, folder string) error {
 	host, writers, err := hostOf(folder)
 	if host == nil {
@@ -55,14 +55,10 @@ func inherit(f File, folder string) error {
 	if err != nil {
 		return err
 	}
-	own := info.Mode() & PrivateFolder
-	switch joined := writers&groupWrites != 0 && f.Chown(-1, group) == nil; {
-	case writers&allWrite != 0 && user != root:
-		return f.Chmod(info.Mode() | own>>3 | own>>6)
-	case joined:
-		return f.Chmod(info.Mode() | own>>3)
+	if writers&groupWrites == 0 || f.Chown(-1, group) != nil {
+		return nil
 	}
-	return nil
+	return f.Chmod(info.Mode() | info.Mode()&PrivateFolder>>3)
 }
 
 // hostOf returns the folder that says whose a new file is, and the permissions on
@@ -80,7 +76,7 @@ func hostOf(folder string) (fs.FileInfo, fs.FileMode, error) {
 			return info, writers, nil
 		}
 		parent := filepath.Dir(folder)
-		if writers&(groupWrites|allWrite) == 0 || parent == folder {
+		if writers&groupWrites == 0 || parent == folder {
 			return nil, 0, nil
 		}
 		folder = parent
