@@ -46,6 +46,19 @@ var flowRules = []rule{
 		}))
 		accounts.holds(account{"a", 90, 2}, account{"b", 111, 3})
 	}},
+	{text: "a key that a nested read-only flow found absent is only inserted", with: features{atomicBatch, tokens}, check: func(t *trial) {
+		accounts := accountsWith(t)
+		rival := accounts.in(t.secondStore())
+		outer := contracts.TxOptions{Flow: strategy.Flow{strategy.Write(accounts.name, 1)}, Attempts: 1}
+		inner := contracts.TxOptions{Flow: strategy.Flow{strategy.Read(accounts.name)}}
+		require.ErrorIs(t, t.store.TransactWith(t.ctx, outer, func(ctx context.Context) error {
+			err := t.store.TransactWith(ctx, inner, func(ctx context.Context) error { return errorOf(accounts.Get(ctx, "a")) })
+			require.ErrorIs(t, err, contracts.ErrNotFound)
+			rival.add(&account{ID: "a", Balance: 100})
+			return accounts.Upsert(ctx, &account{ID: "a"})
+		}), contracts.ErrConflict)
+		accounts.holds(untouched("a"))
+	}},
 	{text: "a read-only flow that follows a write sees it and locks what it reads", with: features{atomicBatch, locks, tokens}, check: func(t *trial) {
 		accounts, notes := accountsWith(t), notesWith(t, "n")
 		rival := notes.in(t.impatientStore())

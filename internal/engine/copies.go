@@ -53,7 +53,7 @@ func (c entityCopy) entity() any {
 func (t *transaction) noteCopy(c *Collection, record adapters.Record, entity any) {
 	written, keyMade := t.writes.last(c, c.schema.Key(record))
 	mayRetry := t.attempt < t.maxAttempts && t.copies.count < maxFollowedToRetry
-	mayLoseLock := !c.hasToken() && !t.request.ReadOnly && (t.wanted > 0 || mayRetry)
+	mayLoseLock := !c.hasToken() && !t.request.ReadOnly && !t.inSnapshot && (t.wanted > 0 || mayRetry)
 	if written > 0 || mayLoseLock {
 		t.copies.add(entityCopy{collection: c, written: written, keyMade: keyMade}, record, entity)
 	}

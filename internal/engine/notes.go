@@ -59,7 +59,7 @@ func (n *notes) noteWrite(c *Collection, op *adapters.Op) {
 
 // noteSQL records that raw SQL may write anything from here on, if a callback has the connection.
 func (t *transaction) noteSQL() {
-	if t.lentSQL > 0 && !t.request.ReadOnly {
+	if t.lentSQL > 0 && !t.request.ReadOnly && !t.inSnapshot {
 		t.writes.add(anyEntity, false)
 	}
 }

@@ -33,6 +33,7 @@ type transaction struct {
 	maxAttempts, askedAttempts int
 	// mayHoldLocks means that a call has locked, written, or run the application's SQL.
 	mayHoldLocks bool
+	inSnapshot   bool // tx is, or will be, a nested read-only flow's own
 	notes
 }
 
@@ -83,8 +84,9 @@ func (t *transaction) start(ctx context.Context, c *call) error {
 func (t *transaction) catchUp(ctx context.Context, c *call) error {
 	if t.tx == nil {
 		transactor, _ := t.engine.adapter.(adapters.Transactor) // New has checked it
-		takesLock := t.engine.hasLocks() && !t.engine.hasRowLocks() && !t.request.ReadOnly
 		request := t.request
+		request.ReadOnly = request.ReadOnly || t.inSnapshot
+		takesLock := t.engine.hasLocks() && !t.engine.hasRowLocks() && !request.ReadOnly
 		request.LockTimeout = cmp.Or(request.LockTimeout, c.lockTimeout)
 		err := c.locking(takesLock, t, func() error {
 			tx, err := transactor.Begin(ctx, request)
@@ -113,9 +115,9 @@ func (t *transaction) hasBegun() bool { return t.tx != nil }
 // useSnapshot makes a transaction that has not begun begin as a read-only one.
 // The function that it returns ends that one, and the next write begins another.
 func (t *transaction) useSnapshot() (end func()) {
-	t.request.ReadOnly = true
+	t.inSnapshot = true
 	return func() {
-		t.request.ReadOnly = false
+		t.inSnapshot = false
 		if t.hold() != nil {
 			return // whoever ended the transaction rolls back
 		}
