@@ -46,7 +46,7 @@ bench:
 bench-compare:
 	REPOKIT_POSTGRES_URL= scripts/with-postgres scripts/bench-compare "$(BASE)" $(ARGS)
 
-## make soak [COUNTS=short]   crash, cut and fail over, with PgBouncer and PostgreSQL 18 too
+## make soak [COUNTS=short]   crash, cut and fail over, with poolers and other PostgreSQL versions too
 soak:
 	scripts/soak -counts=$(COUNTS) $(ARGS)
 

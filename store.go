@@ -106,7 +106,9 @@ func AfterCommit(ctx context.Context, fn func()) {
 
 // SQL lends fn a connection for joins and reports: the transaction's, if the
 // context carries one, or else a pooled one. Tokens play no part in raw SQL. In
-// a transaction, a statement that fails makes the transaction fail.
+// a transaction, a statement that fails makes the transaction fail. Outside one,
+// any statement may write: nil means stored, ErrOutcomeUnknown that it may be, and
+// any other error that it is not. Session state ends with fn, or with its transaction.
 func (s *Store) SQL(ctx context.Context, fn func(contracts.DBTX) error) error {
 	return s.engine.SQL(ctx, fn)
 }
