@@ -17,7 +17,7 @@ import (
 
 const (
 	oddOptions = "&array_nulls=off&bytea_output=escape&extra_float_digits=-3&standard_conforming_strings=off" +
-		"&TimeZone=Asia/Kathmandu&IntervalStyle=sql_standard&transform_null_equals=on&quote_all_identifiers=on"
+		"&TimeZone=5.75&IntervalStyle=sql_standard&transform_null_equals=on&quote_all_identifiers=on"
 	// oddSettings also holds those that a driver chooses when it connects.
 	oddSettings = "SET DateStyle = 'SQL, DMY'; SET client_encoding = 'LATIN2'"
 

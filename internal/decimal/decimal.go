@@ -14,8 +14,11 @@ import (
 // Pattern matches the texts that [Parse] accepts, in Go and in PostgreSQL.
 const Pattern = `^([+-]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][+-]?[0-9]{1,9})?|-?Infinity|NaN)$`
 
-// MaxBefore and MaxAfter are the most digits that every database takes before a point and after it.
-const MaxBefore, MaxAfter = 131072, 16383
+// The most digits that every database takes before a point and after it.
+const (
+	MaxBefore = 131072
+	MaxAfter  = 16383
+)
 
 const (
 	maxExponentDigits = 9
