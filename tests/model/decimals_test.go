@@ -53,7 +53,7 @@ func decimalsIn(text bool) func(*testing.T) {
 				other = newSubject[productText, int](t, url)
 			}
 			s := newSubject[product, int](t, url)
-			checkMany(t, 2, func(t *rapid.T) {
+			rapid.Check(t, func(t *rapid.T) {
 				c := &catalogue{subject: s, rows: map[int]productRow{}}
 				c.fill(t, other)
 				for range oneOf(t, "steps", 1, 4, 8, 8) {
