@@ -30,7 +30,7 @@ func familiesWith(drawSchema func(*rapid.T) familySchema) func(*testing.T, strin
 			schema := drawSchema(t)
 			if _, exists := created[schema]; !exists {
 				names := [2]string{fmt.Sprint("groups", len(created)), fmt.Sprint("items", len(created))}
-				s.execute(t, s.owner.Context(), strings.Join(schema.statements(isPostgres(url), names), ";"))
+				s.execute(t, strings.Join(schema.statements(isPostgres(url), names), ";"))
 				created[schema] = [2]*subject[member, int]{s.beside(t, names[groups]), s.beside(t, names[items])}
 			}
 			p := newFamilyProgram(t, schema, created[schema])
@@ -59,7 +59,7 @@ func newFamilyProgram(t *rapid.T, schema familySchema, tables [2]*subject[member
 		model: family{schema: schema, rows: map[memberKey]memberRow{}, revisions: map[*member]int{}},
 	}
 	s := tables[groups]
-	s.execute(t, s.owner.Context(), "DELETE FROM "+tables[items].name, "UPDATE "+s.name+" SET parent = NULL", "DELETE FROM "+s.name)
+	s.execute(t, "DELETE FROM "+tables[items].name, "UPDATE "+s.name+" SET parent = NULL", "DELETE FROM "+s.name)
 	p.refill(t)
 	return p
 }

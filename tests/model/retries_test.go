@@ -70,7 +70,7 @@ func newRaces(t *testing.T, accounts *subject[account, int]) []race {
 		return races
 	}
 	// The server's verdict on a real race is an SQLSTATE, and a trigger can give the same one at will.
-	contested.execute(t, t.Context(),
+	contested.execute(t,
 		`CREATE FUNCTION lose() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
 			RAISE EXCEPTION USING ERRCODE = CASE NEW.id WHEN 2 THEN 'serialization_failure' ELSE 'deadlock_detected' END;
 		END $$`,

@@ -65,7 +65,8 @@ func (s *subject[T, K]) reopen(t require.TestingT) {
 }
 
 // execute runs raw SQL.
-func (s *subject[T, K]) execute(t require.TestingT, ctx context.Context, statements ...string) {
+func (s *subject[T, K]) execute(t require.TestingT, statements ...string) {
+	ctx := s.owner.Context()
 	for _, statement := range statements {
 		require.NoError(t, s.store.SQL(ctx, func(db contracts.DBTX) error {
 			_, err := db.ExecContext(ctx, statement)
