@@ -116,6 +116,9 @@ func (d depositor) depositIfFound(ctx context.Context) (found bool, err error) {
 		found = n > 0
 	default:
 		q := query.Query{Where: d.where, Limit: len(accountKeys)}
+		if d.look == "pages" {
+			q.Limit = 1
+		}
 		var all []*account
 		all, err = read(ctx, reading(d.look), d.accounts.Repository, q)
 		found = slices.ContainsFunc(all, func(a *account) bool { return a.ID == d.key })
