@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -175,4 +176,58 @@ func TestABatchDoesNotWaitForAReplacedRowWhileItHoldsLaterOnes(t *testing.T) {
 			require.NoError(t, r.finish())
 		})
 	}
+}
+
+// The query waits for row 2, which is then no longer the first. Row 1 is, and its holder waits for 2.
+func TestAQueryDoesNotWaitForARowThatMovedInWhileItHoldsLaterOnes(t *testing.T) {
+	for table, setUp := range map[string]string{"plain": "SELECT", "row security": rowSecurity} {
+		for name, added := range map[string][]int64{"as the first call": nil, "after a write": {3}} {
+			t.Run(table+"/"+name, func(t *testing.T) {
+				r := newRace(t, 1, 2)
+				r.exec("UPDATE item SET partner = -id; " + setUp)
+				var found []*item
+				require.NoError(t, r.whileUncommitted("UPDATE item SET partner = 0 WHERE id = 2", func() {
+					r.start(r.transact(func(ctx context.Context) (err error) {
+						for _, id := range added {
+							err = errors.Join(err, r.items.Add(ctx, &item{ID: id}))
+						}
+						if err == nil {
+							found, err = r.items.Find(ctx, query.Query{OrderBy: []query.Order{query.Asc("partner")}, Limit: 1})
+						}
+						return err
+					}))
+					r.start(func() error { return r.save(r.items.Batch().Mutate(1, keep).Mutate(2, keep), atomically) })
+				}))
+				require.Equal(t, []int64{1}, ids(found))
+				require.NoError(t, errorOf(r.items.GetMany(t.Context(), added...)))
+			})
+		}
+	}
+}
+
+func TestALockingQueryDoesNotScanTheTableForEachRow(t *testing.T) {
+	const child = `CREATE TABLE child () INHERITS (item); INSERT INTO child SELECT n, n, 1 FROM generate_series(1, 2000) AS n; ANALYZE child; `
+	for name, setUp := range map[string]string{"plain": child, "row security": child + rowSecurity} {
+		t.Run(name, func(t *testing.T) {
+			r, scans := newRace(t), 0
+			r.exec(setUp)
+			require.NoError(t, r.store.Transact(t.Context(), func(ctx context.Context) error {
+				found, err := r.items.Find(ctx, query.Query{Where: query.Le("partner", 50)})
+				require.NoError(t, err)
+				require.Len(t, found, 50)
+				return r.store.SQL(ctx, func(db contracts.DBTX) error {
+					return db.QueryRowContext(ctx, "SELECT pg_stat_get_xact_numscans('child'::regclass)").Scan(&scans)
+				})
+			}))
+			require.Less(t, scans, 10)
+		})
+	}
+}
+
+func TestALockingQueryReportsARowWithoutAKey(t *testing.T) {
+	r := newRace(t)
+	r.exec("DROP TABLE item; CREATE TABLE item (id bigint UNIQUE, partner bigint, version bigint); INSERT INTO item VALUES (NULL, 0, 1)")
+	require.ErrorIs(t, r.store.TransactWith(t.Context(), contracts.TxOptions{LockTimeout: time.Second}, func(ctx context.Context) error {
+		return errorOf(r.items.Find(ctx, query.Query{}))
+	}), contracts.ErrSchema)
 }

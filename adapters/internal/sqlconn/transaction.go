@@ -58,6 +58,19 @@ func (c *Conn) Begin(req adapters.BeginRequest) error {
 	return nil
 }
 
+// BeginAgain rolls the transaction back and starts another, within one call.
+func (c *Conn) BeginAgain(req adapters.BeginRequest) error {
+	if err := c.Run("ROLLBACK"); err != nil {
+		return err
+	}
+	// If Begin fails, the old transaction still counts as open, so that no statement runs outside one.
+	err := c.Begin(req)
+	if err != nil {
+		c.Abort(err)
+	}
+	return err
+}
+
 // BeginDeferred starts a transaction on SQLite that takes only the locks that its statements need.
 func (c *Conn) BeginDeferred() error {
 	if _, err := c.Result(Statement{SQL: "BEGIN"}); err != nil {

@@ -16,7 +16,8 @@ import (
 // A locking statement chooses its rows in a snapshot, and then waits for their locks. What the writer
 // that it waited for has done may make that choice wrong: a row has moved in the order, or has been
 // deleted and added again. So a read is repeated until it finds its rows as they are in its snapshot.
-// It keeps the locks that it has got, so the second run is mostly the last.
+// It keeps the locks that it has got, so the second run is mostly the last. But to wait for a new row while
+// it holds later ones could close a cycle, so it then gives them up if it can, and starts over.
 
 const (
 	// maxLockRuns bounds the statements that it takes to lock keys of different intents.
@@ -128,7 +129,13 @@ func (r *reader) lockMatches(req *adapters.QueryRequest) error {
 	default:
 		return r.matches(req, r.yieldUnlocked)
 	}
-	return r.settle(read, r.yieldChecked)
+	if req.MayReplay || req.SkipLocked {
+		return r.settle(read, r.yieldChecked)
+	}
+	return r.retreat.allow(r.conn, func(unlock func() error) error {
+		read.unlock = unlock
+		return r.settle(read, r.yieldChecked)
+	})
 }
 
 // checkedRead is a read that settle may repeat.
@@ -139,15 +146,18 @@ type checkedRead struct {
 	// holdsLater means that rows later in key order may be locked already, so that a wait could
 	// close a cycle. With mayReplay, the read then ends in ErrReplay where it would wait.
 	holdsLater, mayReplay bool
+	// unlock, if not nil, frees the locks that the read has taken, and serves in place of ErrReplay.
+	unlock func() error
 }
 
 // settle repeats a read until no other writer has disturbed it, and passes on the rows of that run.
 func (r *reader) settle(read checkedRead, each func(row []driver.Value, locked bool) error) error {
 	var missedBefore driver.Value
 	start, guarded := time.Now(), r.table.Guarded
-	for run := 1; run <= fewRuns || time.Since(start) < read.timeout; run++ {
-		// Under row security a row that is missed without a wait would pass for one that may only be read.
-		l := sqltable.Locking{Lock: read.lock, NoWait: read.holdsLater && read.mayReplay && !guarded}
+	for run, missing := 1, 0; run <= fewRuns || time.Since(start) < read.timeout; run++ {
+		// A row that may only be read is missed each time, and only a wait tells it from one that is taken.
+		allLockable := !guarded || run > 1 && missedBefore == nil
+		l := sqltable.Locking{Lock: read.lock, NoWait: read.holdsLater && allLockable && (read.mayReplay || read.unlock != nil)}
 		statement := r.conn.Statement("")
 		if err := read.write(&statement, l); err != nil {
 			return err
@@ -155,7 +165,7 @@ func (r *reader) settle(read checkedRead, each func(row []driver.Value, locked b
 		err := r.conn.Query(statement, func(row []driver.Value) error {
 			row, check := sqltable.SplitCheck(row)
 			// A row that was deleted is not in the next snapshot, but one that a policy guards is missed each time.
-			mayOnlyRead := guarded && (check.Missed == missedBefore || run >= fewRuns)
+			mayOnlyRead := guarded && (check.Missed == missedBefore || missing+1 >= fewRuns)
 			switch {
 			case check.Missed != nil && l.NoWait:
 				return adapters.ErrReplay
@@ -165,10 +175,19 @@ func (r *reader) settle(read checkedRead, each func(row []driver.Value, locked b
 			}
 			return each(row, check.Locked)
 		})
-		if !errors.Is(err, errDisturbed) {
+		switch {
+		case errors.Is(err, errDisturbed):
+			read.holdsLater = true
+		case errors.Is(err, adapters.ErrReplay) && read.unlock != nil:
+			if read.holdsLater, err = false, read.unlock(); err != nil {
+				return err
+			}
+		default:
 			return err
 		}
-		read.holdsLater = true
+		if missing++; missedBefore == nil { // it counts the runs in a row that have missed some
+			missing = 0
+		}
 	}
 	return errRestless
 }

@@ -9,8 +9,9 @@ type session struct {
 	db     *Database
 	conn   *sqlconn.Conn
 	tables tables
-	// unlocked is nil outside a transaction of the engine's.
+	// unlocked and retreat are nil outside a transaction of the engine's.
 	unlocked *unlockedRows
+	retreat  *retreat
 }
 
 func (s *Store) session(c *sqlconn.Conn) session {
@@ -18,5 +19,5 @@ func (s *Store) session(c *sqlconn.Conn) session {
 }
 
 func (t *tx) session(c *sqlconn.Conn) session {
-	return session{db: &t.store.db, conn: c, tables: &t.view, unlocked: &t.unlocked}
+	return session{db: &t.store.db, conn: c, tables: &t.view, unlocked: &t.unlocked, retreat: &t.retreat}
 }

@@ -17,6 +17,7 @@ type tx struct {
 	lockTimeout time.Duration
 	view        view
 	unlocked    unlockedRows
+	retreat     retreat
 }
 
 var _ interface {
@@ -36,7 +37,7 @@ func (s *Store) Begin(ctx context.Context, req adapters.BeginRequest) (adapters.
 	}
 	return &tx{
 		store: s, lease: sqllend.Lease{Conn: c}, lockTimeout: req.LockTimeout,
-		view: view{catalogue: &s.catalogue, readOnly: req.ReadOnly},
+		view: view{catalogue: &s.catalogue, readOnly: req.ReadOnly}, retreat: retreat{begin: req},
 	}, nil
 }
 
@@ -48,6 +49,7 @@ func (t *tx) call(ctx context.Context, call sqlconn.Call, work func(*sqlconn.Con
 		}
 		return c.OwnSavepoints(work)
 	})
+	t.retreat.used = true
 	if err != nil && !t.store.noteChange(err) && call.Locks && mayBeMisdescribed(err) {
 		t.store.catalogue.epoch.Add(1)
 	}
@@ -61,6 +63,7 @@ func mayBeMisdescribed(err error) bool {
 }
 
 func (t *tx) control(ctx context.Context, work func(*sqlconn.Conn) error) error {
+	t.retreat.used = true
 	return t.lease.Do(ctx, sqlconn.Call{LockTimeout: t.lockTimeout}, work)
 }
 
@@ -99,6 +102,7 @@ func (t *tx) Write(ctx context.Context, req adapters.WriteRequest) error {
 }
 
 func (t *tx) SQL(ctx context.Context, req adapters.SQLRequest) error {
+	t.retreat.used = true
 	defer t.view.lend()()
 	return t.lease.Lend(ctx, req)
 }

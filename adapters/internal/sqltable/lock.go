@@ -53,7 +53,7 @@ type Locking struct {
 
 // Check is what a checked read adds to a row.
 type Check struct {
-	// Locked is about this row. One is missed if it was deleted, or if a policy forbids its lock.
+	// Locked is about this row. One is missed if it was deleted or a policy forbids its lock, and may be if it was changed.
 	Locked bool
 	// Changed means that some row of the result was written after the snapshot.
 	Changed bool
@@ -67,7 +67,7 @@ func SplitCheck(row []driver.Value) ([]driver.Value, Check) {
 	return row[:n], Check{Locked: sqlconn.Bool(row[n]), Changed: sqlconn.Bool(row[n+1]), Missed: row[n+2]}
 }
 
-const seenVersion = `t."repokit version"`
+const seenVersion, seenTable = `t."repokit version"`, `t."repokit table"`
 
 // version returns an expression that differs between the versions of a row.
 func (t *Table) version(alias string, projection Projection) string {
@@ -84,25 +84,50 @@ func (t *Table) storedColumns(alias string, projection Projection) string {
 
 // seen is the select list of the query that checked takes.
 func (t *Table) seen(projection Projection) string {
-	return t.storedColumns("t", projection) + ", " + t.version("t", projection) + " AS " + seenVersion[len("t."):]
+	sql := t.storedColumns("t", projection) + ", " + t.version("t", projection) + " AS " + seenVersion[len("t."):]
+	if t.Inherited && t.RowVersion != "" {
+		sql += ", t.tableoid AS " + seenTable[len("t."):]
+	}
+	return sql
 }
 
 // checked makes a checked read of a query. The server itself checks a row again after a wait, but keeps
 // it in its old place in the order, and does not see a row that has taken the place of one that is gone.
 func (t *Table) checked(query string, projection Projection, l Locking) string {
-	same := list(t.Schema.KeyColumns, " AND ", func(i int) string { return "l." + t.Columns[i].quoted + " = t." + t.Columns[i].quoted })
-	latest := "SELECT " + t.version("l", projection) + " FROM " + t.Quoted + " AS l WHERE " + same
-	if t.Inherited { // the row that was seen, if a child table repeats its key
-		latest += " ORDER BY " + t.version("l", projection) + " <> " + seenVersion + " LIMIT 1"
-	}
-	if latest += l.Lock.clause("l"); l.NoWait {
-		latest += " SKIP LOCKED"
-	}
+	latest := t.latest(projection, l)
 	const version = `l."repokit latest"`
 	return "SELECT " + t.reads(projection) + ", " + version + " IS NOT NULL, bool_or(" + version + " <> " + seenVersion + ") OVER (), " +
 		"sum(hashtext(" + seenVersion + "::text)) FILTER (WHERE " + version + " IS NULL) OVER () " +
 		"FROM (SELECT * FROM (" + query + ") AS t ORDER BY " + t.keyOrder() + ") AS t " +
 		"LEFT JOIN LATERAL (" + latest + ") AS l(" + version[len("l."):] + ") ON true"
+}
+
+// latest returns a query that locks the row t, and gives its version once it is locked.
+// It goes by the row's address if it can, because no index may serve a comparison of keys.
+func (t *Table) latest(projection Projection, l Locking) string {
+	from, lock := "SELECT "+t.version("l", projection)+" FROM "+t.Quoted+" AS l WHERE ", l.Lock.clause("l")
+	if l.NoWait {
+		lock += " SKIP LOCKED"
+	}
+	sameKey := list(t.Schema.KeyColumns, " AND ", func(i int) string { return "l." + t.Columns[i].quoted + " = t." + t.Columns[i].quoted })
+	byKey := from + sameKey
+	if t.Inherited { // the row that was seen, if a child table repeats its key
+		byKey += " ORDER BY " + t.version("l", projection) + " <> " + seenVersion + " LIMIT 1"
+	}
+	if t.RowVersion == "" {
+		return byKey + lock
+	}
+	byAddress := from + "l." + t.RowVersion + " = " + seenVersion
+	switch {
+	case t.Inherited:
+		byAddress += " AND l.tableoid = " + seenTable
+	case len(t.PartitionedBy) > 0:
+		byAddress += " AND " + sameKey // which names the partition
+	}
+	if t.Guarded { // a row that has a new address must not pass for one that may only be read
+		return "SELECT coalesce((" + byAddress + lock + "), (" + byKey + lock + ")) OFFSET 0"
+	}
+	return byAddress + lock
 }
 
 // Identifying returns the written columns outside the key that a foreign key could refer to. An

@@ -21,7 +21,7 @@ type Stored struct {
 	Followed []string
 	// Unreadable holds the columns that the role may not read.
 	Unreadable []string
-	// RowVersion, if not empty, is a hidden column that changes with each write of a row.
+	// RowVersion, if not empty, is a hidden column with a row's address, which changes with each write of it.
 	RowVersion string
 
 	// InterceptsInsert and InterceptsChange mean that a trigger or the like may
