@@ -14,6 +14,7 @@ type history struct {
 	writes  []pastWrite               // of the present attempt
 	earlier map[any][]adapters.Record // for each struct, what earlier attempts wrote, in order
 	seen    map[any]int               // for each of those, its writes in the present attempt
+	results map[any]adapters.Record   // for a struct, what the database last made of it in the present attempt
 	err     error                     // why the last attempt failed
 	refused bool
 }
@@ -40,6 +41,18 @@ func (t *transaction) noteContents(tasks []task) error {
 	return nil
 }
 
+// noteResult tells the history what a struct has been given from its stored row.
+func (t *transaction) noteResult(entity any, result adapters.Record) {
+	t.structs.Lock()
+	defer t.structs.Unlock()
+	if h := t.history; h != nil {
+		if h.results == nil {
+			h.results = map[any]adapters.Record{}
+		}
+		h.results[entity] = slices.Clone(result)
+	}
+}
+
 // leaveHistory keeps calls that come after the attempt's end out of the history.
 func (t *transaction) leaveHistory() {
 	t.structs.Lock()
@@ -55,6 +68,11 @@ func (h *history) note(t *task) error {
 	}
 	if token := t.collection.schema.Token; token != nil {
 		contents[token.Column] = adapters.Value{}
+	}
+	for i, v := range h.results[t.Entity] {
+		if contents[i] == v { // not the application's change, and a trigger may set another value each time
+			contents[i] = adapters.Value{}
+		}
 	}
 	h.writes = append(h.writes, pastWrite{t.Entity, contents})
 	before, ok := h.earlier[t.Entity]
@@ -90,5 +108,5 @@ func (h *history) startOver(err error) {
 			h.earlier[w.entity] = append(h.earlier[w.entity], w.contents)
 		}
 	}
-	h.writes, h.seen, h.err = nil, map[any]int{}, err
+	h.writes, h.results, h.seen, h.err = nil, nil, map[any]int{}, err
 }

@@ -89,6 +89,9 @@ func (s *save) accept(t *task, op *adapters.Op) {
 		if t.revisions = c.mapping.Revise(t.Entity, op.Record, op.Result); t.row != nil {
 			t.row.forget()
 		}
+		if s.joined != nil {
+			s.tx.noteResult(t.Entity, op.Result)
+		}
 	case op.Action == adapters.Upsert:
 		c.mapping.SetToken(t.Entity, c.token(op.Record))
 	}

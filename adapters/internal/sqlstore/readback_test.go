@@ -131,3 +131,34 @@ func TestAMutateSeesACascadingUpdateOfItsBatch(t *testing.T) {
 		require.NoError(t, err)
 	})
 }
+
+func TestARetryIsNotRefusedForAValueThatATriggerSet(t *testing.T) {
+	type stamped struct {
+		ID             string
+		Balance, Stamp int64
+	}
+	storetest.EachSQL(t, func(t *testing.T, url string) {
+		store, stamp := sqltest.Open(t, url), "random()"
+		if isPostgres(url) {
+			stamp = "txid_current()"
+		}
+		sqltest.For[stamped, string](t, store)
+		trigger(t, store, url, "stamp", "AFTER INSERT ON stamped", "1 = 1", "UPDATE stamped SET stamp = "+stamp+" WHERE id = NEW.id;")
+		rows := sqltest.For[stamped, string](t, store)
+		retried := func(row *stamped, deposit func(attempt int64) int64) error {
+			var attempt int64
+			return store.Transact(t.Context(), func(ctx context.Context) error {
+				attempt++
+				row.Balance = 0
+				require.NoError(t, rows.Add(ctx, row))
+				row.Balance = deposit(attempt)
+				if err := rows.Update(ctx, row); err != nil || attempt > 1 {
+					return err
+				}
+				return contracts.ErrConflict
+			})
+		}
+		require.NoError(t, retried(&stamped{ID: "same"}, func(int64) int64 { return 5 }))
+		require.ErrorIs(t, retried(&stamped{ID: "other"}, func(attempt int64) int64 { return 5 * attempt }), contracts.ErrConflict)
+	})
+}
