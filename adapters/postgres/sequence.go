@@ -48,7 +48,11 @@ var (
 func (found catalogueColumn) keySource(t *sqltable.Stored, ref string) (keys sqltable.KeySource) {
 	switch s := found.Sequence; {
 	case s != nil && s.MayInsert && (s.MayUse || s.MayRead && s.MaySet) && (found.Identity || plainNextval.MatchString(found.Default)):
-		keys.Sequence = sequence{catalogueSequence: *s, table: t.Quoted, column: ref}
+		isFree := "(SELECT 1 FROM " + t.Quoted + " AS t WHERE " + ref + " = drawn.number LIMIT 1) IS NULL"
+		if slices.Contains(t.Unreadable, found.Name) {
+			isFree = "true" // only the insert can tell
+		}
+		keys.Sequence = sequence{catalogueSequence: *s, isFree: isFree}
 	case found.Identity, !constantDefault.MatchString(found.Default):
 		keys.Default = true
 	}
@@ -65,7 +69,7 @@ const maxWalk = 2000
 // setting it are two steps, so that is done under a lock which drawing shares.
 type sequence struct {
 	catalogueSequence
-	table, column string
+	isFree string // the test that no row has the key drawn.number
 }
 
 // Next draws until it has n free numbers, and at most once to the sequence's end or around its cycle.
@@ -74,8 +78,8 @@ func (s sequence) Next(c *sqlconn.Conn, n int) (numbers []int64, err error) {
 	sql := fmt.Sprintf(`SELECT drawn.number FROM (
 	SELECT nextval(%s) AS number
 	FROM (SELECT generate_series(1, (SELECT least(%s, %d)::int8)) FROM pg_advisory_xact_lock_shared(%d)) AS tries) AS drawn
-WHERE drawn.number <> 0 AND (SELECT 1 FROM %s AS t WHERE %s = drawn.number LIMIT 1) IS NULL LIMIT %d`,
-		pq.QuoteLiteral(s.Name), s.left(), int64(math.MaxInt64), lockID("sequence", s.Name), s.table, s.column, n)
+WHERE drawn.number <> 0 AND %s LIMIT %d`,
+		pq.QuoteLiteral(s.Name), s.left(), int64(math.MaxInt64), lockID("sequence", s.Name), s.isFree, n)
 	err = briefly(c, sql, func(row []driver.Value) error {
 		numbers = append(numbers, sqlconn.Int(row[0]))
 		return nil

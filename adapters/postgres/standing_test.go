@@ -87,6 +87,17 @@ func TestAPaymentAddsToALedgerThatTheRoleMayNotEvenRead(t *testing.T) {
 	assert.Equal(t, 2, sqltest.Scalar[int](t, n.owner, "SELECT count(*) FROM posting"))
 }
 
+func TestARoleThatMayOnlyInsertGetsKeysFromASequence(t *testing.T) {
+	type line struct{ ID, Amount int64 }
+	n := newNarrow(t)
+	n.exec("CREATE TABLE line (id bigserial PRIMARY KEY, amount bigint); GRANT INSERT ON line TO narrow; GRANT USAGE ON line_id_seq TO narrow")
+	lines, added := sqltest.For[line, int64](t, sqltest.Open(t, n.url+"&role="+n.role)), []*line{{}, {}, {}}
+	require.NoError(t, lines.Add(t.Context(), added[0]))
+	_, err := lines.Batch().Add(added[1:]...).Save(t.Context(), contracts.BatchOptions{})
+	require.NoError(t, err)
+	assert.Equal(t, []*line{{ID: 1}, {ID: 2}, {ID: 3}}, added)
+}
+
 func TestATransactionReadsWhatItMayNotLock(t *testing.T) {
 	for name, c := range map[string]struct {
 		rights string

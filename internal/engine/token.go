@@ -2,6 +2,7 @@ package engine
 
 import (
 	"context"
+	"fmt"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/contracts"
@@ -48,6 +49,9 @@ func (s *save) conflict(ctx context.Context, t *task, op *adapters.Op) error {
 	if int(t.countedAt) != conflict.Attempts { // a repeated pass meets the same conflict again
 		t.countedAt = int32(conflict.Attempts)
 		s.engine.countConflict(ctx, conflict.Collection, conflict.Key, conflict.Attempts)
+	}
+	if op.Expect == adapters.Int(invalidToken) {
+		return fmt.Errorf("%w (that token marks a copy from work that was rolled back)", conflict)
 	}
 	return conflict
 }

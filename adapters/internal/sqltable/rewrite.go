@@ -6,7 +6,7 @@ import (
 	"github.com/repokit/repokit/adapters"
 )
 
-// findRewrites adds what the mapped columns mean for the effects of a write.
+// findRewrites adds what the mapped columns mean for the effects of a write, and for what it can learn of them.
 func (t *Table) findRewrites() {
 	for _, c := range t.Columns[t.Schema.KeyColumns:] {
 		if c.Stored.Computed {
@@ -16,8 +16,12 @@ func (t *Table) findRewrites() {
 			t.Cascades.Update, t.Rewrites.Update = true, true
 		}
 	}
-	if slices.ContainsFunc(t.Columns, func(c Column) bool { return slices.Contains(t.Unreadable, c.Stored.Name) }) {
+	unreadable := func(c Column) bool { return slices.Contains(t.Unreadable, c.Stored.Name) }
+	if slices.ContainsFunc(t.Columns, unreadable) {
 		t.Rewrites = Actions{} // the role cannot find out, nor read what it might overwrite
+	}
+	if slices.ContainsFunc(t.Keys(), unreadable) {
+		t.NoConflictClause = true // it reads the key
 	}
 }
 
