@@ -24,6 +24,8 @@ const (
 	maxLockRuns = 16
 	// fewRuns is how often a read is repeated whatever the time.
 	fewRuns = 8
+	// manyRuns is how often in a row a row has to be missed to leave no doubt that a policy guards it.
+	manyRuns = 64
 )
 
 var (
@@ -158,6 +160,8 @@ func (r *reader) settle(read checkedRead, each func(row []driver.Value, locked b
 		// A row that may only be read is missed each time, and only a wait tells it from one that is taken.
 		allLockable := !guarded || run > 1 && missedBefore == nil
 		l := sqltable.Locking{Lock: read.lock, NoWait: read.holdsLater && allLockable && (read.mayReplay || read.unlock != nil)}
+		// Others may keep writing such a row, so that it is never missed twice in one version.
+		missedEnough := missing+1 >= manyRuns || missing+1 >= fewRuns && time.Since(start) > read.timeout/10
 		statement := r.conn.Statement("")
 		if err := read.write(&statement, l); err != nil {
 			return err
@@ -165,7 +169,7 @@ func (r *reader) settle(read checkedRead, each func(row []driver.Value, locked b
 		err := r.conn.Query(statement, func(row []driver.Value) error {
 			row, check := sqltable.SplitCheck(row)
 			// A row that was deleted is not in the next snapshot, but one that a policy guards is missed each time.
-			mayOnlyRead := guarded && (check.Missed == missedBefore || missing+1 >= fewRuns)
+			mayOnlyRead := guarded && (check.Missed == missedBefore || missedEnough)
 			switch {
 			case check.Missed != nil && l.NoWait:
 				return adapters.ErrReplay
