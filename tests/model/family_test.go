@@ -110,6 +110,9 @@ func (p *familyProgram) save(t *rapid.T, writes []memberWrite) {
 		if i > 0 && errors.Is(want[i-1], contracts.ErrConstraint) {
 			break // neighbours may share a statement, and so pass a constraint that one of them would trip
 		}
+		if isPostgres(p.tables[groups].url) && deletesKin(before, writes[:i+1]) {
+			break // there, neighbouring deletes share a statement, and their cascades come after all of them
+		}
 		want, batches = append(want, p.model.apply(w)), append(batches, w.queue(p.tables[w.table].Batch()))
 		t.Logf("%s %d of the %#v: %v", w.op, w.key, w.table, want[i])
 	}

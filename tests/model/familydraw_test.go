@@ -51,15 +51,20 @@ func (p *familyProgram) load(t *rapid.T) {
 	}
 }
 
-// drawWrite draws a write, which often meets an earlier one of its batch.
+// drawWrite draws a write, which often has the row or the kind of the one before it in its batch.
 func (p *familyProgram) drawWrite(t *rapid.T, earlier []memberWrite) memberWrite {
-	key := memberKey{oneOf(t, "table", groups, groups, items), oneOf(t, "key", memberIDs...)}
-	if len(earlier) > 0 && oneOf(t, "the same row", false, false, true) {
-		key = memberKey{earlier[len(earlier)-1].table, earlier[len(earlier)-1].key}
+	w := memberWrite{table: oneOf(t, "table", groups, groups, items)}
+	w.key, w.op = oneOf(t, "key", memberIDs...), oneOf(t, "op", contracts.OpUpdate, contracts.OpUpdate, contracts.OpMutate,
+		contracts.OpMutate, contracts.OpAdd, contracts.OpUpsert, contracts.OpDelete, contracts.OpDeleteByKey)
+	if len(earlier) > 0 {
+		switch last := earlier[len(earlier)-1]; oneOf(t, "shares", "nothing", "the row", "the kind") {
+		case "the row":
+			w.table, w.key = last.table, last.key
+		case "the kind":
+			w.table, w.op = last.table, last.op
+		}
 	}
-	w := memberWrite{table: key.table}
-	w.key, w.op = key.id, oneOf(t, "op", contracts.OpUpdate, contracts.OpUpdate, contracts.OpMutate, contracts.OpMutate,
-		contracts.OpAdd, contracts.OpUpsert, contracts.OpDelete, contracts.OpDeleteByKey)
+	key := memberKey{w.table, w.key}
 	switch {
 	case w.op == contracts.OpDeleteByKey:
 	case w.op == contracts.OpMutate:
@@ -83,4 +88,17 @@ func raise(newParent *int) func(*member) error {
 		}
 		return nil
 	}
+}
+
+// deletesKin reports whether the last write deletes an ancestor or a descendant of a group that its neighbours delete.
+func deletesKin(before family, writes []memberWrite) bool {
+	first := len(writes)
+	for first > 0 && writes[first-1].table == groups && writes[first-1].deletes() {
+		first--
+	}
+	f, last := before.clone(), writes[len(writes)-1]
+	for _, w := range writes[:first] {
+		_ = f.apply(w) // one that fails changes nothing
+	}
+	return slices.ContainsFunc(writes[first:], func(w memberWrite) bool { return f.descends(w.key, last.key) || f.descends(last.key, w.key) })
 }

@@ -46,9 +46,8 @@ type family struct {
 	serial    int
 }
 
-func (f family) clone() family {
-	f.rows, f.revisions = maps.Clone(f.rows), maps.Clone(f.revisions)
-	return f
+func (f *family) clone() family {
+	return family{f.schema, maps.Clone(f.rows), maps.Clone(f.revisions), f.serial}
 }
 
 // memberWrite is a call on one table. A Mutate adds 1 to the amount, and sets the parent if it is given one.
@@ -56,6 +55,16 @@ type memberWrite struct {
 	call[member, int]
 	table     table
 	newParent *int
+}
+
+func (w memberWrite) deletes() bool {
+	return w.op == contracts.OpDelete || w.op == contracts.OpDeleteByKey
+}
+
+// descends reports whether one group is below another.
+func (f *family) descends(id, ancestor int) bool {
+	parent := f.rows[memberKey{groups, id}].parent
+	return parent != 0 && (parent == ancestor || f.descends(parent, ancestor))
 }
 
 // apply makes the write, or else changes nothing and returns the kind of its error.
