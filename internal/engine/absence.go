@@ -2,6 +2,7 @@ package engine
 
 import (
 	"hash/maphash"
+	"maps"
 	"slices"
 
 	"github.com/repokit/repokit/adapters"
@@ -14,6 +15,8 @@ type absence struct {
 	keys   map[keyHash]bool
 	ranges []keyRange
 	found  int // how many keys the ranges have added
+	// despite holds, for a key that was absent although the transaction had written it, the position of that write.
+	despite map[keyHash]int
 }
 
 // keyHash stands for an entity, in a fraction of the memory.
@@ -52,21 +55,33 @@ func (a *absence) set(hash keyHash, absent bool) {
 // readAsAbsent reports whether the transaction has seen a key absent, and has not made the entity its own since.
 func (n *notes) readAsAbsent(c *Collection, key adapters.Key) bool {
 	a := &n.absence
-	if len(a.keys) == 0 && len(a.ranges) == 0 {
+	if len(a.keys) == 0 && len(a.ranges) == 0 && len(a.despite) == 0 {
 		return false
 	}
-	absent, known := a.keys[c.hash(key)]
+	hash := c.hash(key)
+	if written := n.writes.latestOf(c.logID(key)); written > 0 {
+		return written == a.despite[hash]
+	}
+	absent, known := a.keys[hash]
 	if !known {
 		unseen := n.writes.latestOf(anyEntity) // the transaction's own trigger or SQL may have filled a range
 		absent = slices.ContainsFunc(a.ranges, func(r keyRange) bool { return r.writes >= unseen && r.holds(c, key) })
 	}
-	return absent && n.writes.latestOf(c.logID(key)) == 0
+	return absent
 }
 
 // noteAbsent leaves out what the transaction has deleted itself: that is locked, and back after a rollback.
 func (t *transaction) noteAbsent(c *Collection, key adapters.Key) {
-	if !t.request.ReadOnly && t.writes.latestOf(c.logID(key)) == 0 {
-		t.absence.set(c.hash(key), true)
+	a := &t.absence
+	switch written := t.writes.latestOf(c.logID(key)); {
+	case t.request.ReadOnly:
+	case written == 0:
+		a.set(c.hash(key), true)
+	case written < t.writes.latestOf(anyEntity): // raw SQL may have made the collection mean another table
+		if a.despite == nil {
+			a.despite = map[keyHash]int{}
+		}
+		a.despite[c.hash(key)] = written
 	}
 }
 
@@ -74,6 +89,10 @@ func (t *transaction) noteAbsent(c *Collection, key adapters.Key) {
 func (n *notes) notePresent(c *Collection, key adapters.Key) {
 	if a := &n.absence; n.readAsAbsent(c, key) {
 		hash := c.hash(key)
+		if _, written := a.despite[hash]; written {
+			delete(a.despite, hash)
+			return
+		}
 		a.set(hash, false)
 		n.onRollBack(func(bool) { a.set(hash, true) })
 	}
@@ -97,4 +116,5 @@ func (t *transaction) noteRange(r keyRange, found map[keyHash]bool) {
 // rewind follows a rollback to a length of the write log, which may bring back rows that later ranges lacked.
 func (a *absence) rewind(writes int) {
 	a.ranges = slices.DeleteFunc(a.ranges, func(r keyRange) bool { return r.writes > writes })
+	maps.DeleteFunc(a.despite, func(_ keyHash, written int) bool { return written > writes })
 }
