@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/internal/decimal"
 )
 
 // absence holds the keys that a transaction has looked for in vain. An absent
@@ -37,9 +38,20 @@ type keyRange struct {
 
 func (r *keyRange) holds(c *Collection, key adapters.Key) bool {
 	record := adapters.Record(key)
-	return r.schema.Collection == c.name() && r.schema.KeyColumns == len(key) && r.where.Match(record) &&
+	return r.schema.Collection == c.name() && r.schema.KeyColumns == len(key) && r.where.Match(record) && !r.mayMisjudge(key) &&
 		(r.after == nil || isPast(r.schema, r.ordering, record, r.after)) &&
 		(r.last == nil || !isPast(r.schema, r.ordering, record, r.last))
+}
+
+// mayMisjudge reports whether the database may see a key otherwise than the engine: text on a numeric column compares as a number.
+func (r *keyRange) mayMisjudge(key adapters.Key) bool {
+	for i, v := range key {
+		if v.Kind() == adapters.KindText && !r.schema.Columns[i].Decimal && decimal.Valid(v.Text()) &&
+			(r.after != nil || r.last != nil || testsOrder(r.where) || decimal.Canonical(v.Text()) != v.Text()) {
+			return true
+		}
+	}
+	return false
 }
 
 // A transaction remembers so many ranges, with so many keys in all.

@@ -47,6 +47,10 @@ func testsOnlyKey(c *adapters.Condition, width int) bool {
 	return c.Column < width
 }
 
+func testsOrder(c adapters.Condition) bool {
+	return slices.Contains([]query.Op{query.OpLt, query.OpLe, query.OpGt, query.OpGe}, c.Op) || slices.ContainsFunc(c.Conditions, testsOrder)
+}
+
 // waysToMatch multiplies out a condition's equalities on the key's columns.
 func waysToMatch(c *adapters.Condition, width int) (ways []namedKey) {
 	switch {

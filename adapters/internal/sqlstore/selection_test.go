@@ -83,6 +83,18 @@ func TestDeleteWhereKeepsOnlyWhatIsStillReferredTo(t *testing.T) {
 	})
 }
 
+func TestAStaleDeleteIsAConflictAlsoIfALaterOneCascadesToIt(t *testing.T) {
+	storetest.EachSQL(t, func(t *testing.T, url string) {
+		store := sqltest.Open(t, url)
+		sqltest.Accounts(t, store, "child", "parent")
+		sqltest.Exec(t, store, `ALTER TABLE account ADD parent text REFERENCES account ON DELETE CASCADE;
+			UPDATE account SET parent = 'parent', version = 2 WHERE id = 'child'`)
+		_, err := sqltest.Accounts(t, store).Batch().
+			Delete(&sqltest.Account{ID: "child", Version: 1}, &sqltest.Account{ID: "parent", Version: 1}).Save(t.Context(), sqltest.Atomic)
+		require.ErrorIs(t, err, contracts.ErrConflict)
+	})
+}
+
 func TestDeleteWhereCountsTheRowsThatItsOwnDeletesTakeAlong(t *testing.T) {
 	storetest.EachSQL(t, func(t *testing.T, url string) {
 		store := sqltest.Open(t, url)

@@ -156,7 +156,9 @@ func (w *writer) attempt(f sqltable.Form, ops []*adapters.Op) error {
 	if w.table.NoConflictClause && (f.Action == adapters.Upsert || f.Skip != sqltable.SkipNone) {
 		return w.upsertInSteps(ops)
 	}
-	if w.table.Intercepts(f.Action) {
+	// The cascade of one delete may remove the row that another has missed, and with it the reason.
+	hidesMisses := many && f.Checked && f.Action == adapters.Delete && w.table.Cascades.Delete && w.table.RefersTo(w.table.Stored)
+	if w.table.Intercepts(f.Action) || hidesMisses {
 		return w.attemptIntercepted(f, ops)
 	}
 	spoils := c.InTransaction() && (many || c.Remote() || w.table.Partial) // a failure spoils the transaction
