@@ -19,6 +19,8 @@ func (c *column) addressCodec(field adapters.Column) (sqltable.Codec, bool) {
 	codec.Sort = sqltable.Side{Expr: asIPv6(c.ref), Via: asIPv6}
 	codec.Equal = []sqltable.Side{codec.Sort}
 	if c.name != "inet" && c.name != "cidr" {
+		codec.Sort.Expr = asIPv6(c.ref + "::text") // which drops the padding of a char(n)
+		codec.Equal[0] = codec.Sort
 		return codec, c.isText()
 	}
 	codec.Read = "abbrev(" + c.ref + "::inet)"
