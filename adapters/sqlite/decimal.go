@@ -3,6 +3,7 @@ package sqlite
 import (
 	"database/sql/driver"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -55,13 +56,21 @@ func decimalIdentity(operand string) string {
 func (c *column) decimalCodec(codec sqltable.Codec) sqltable.Codec {
 	exact := sqltable.Side{Expr: callDecimal(c.ref), Via: callDecimal}
 	codec.Text = "CAST(" + c.ref + " AS TEXT) COLLATE BINARY"
+	// No column converts a blob, and no index finds one by its number.
+	blobs := slices.ContainsFunc(c.samples, func(stored driver.Value) bool { _, blob := stored.([]byte); return blob })
 	if c.affinity != text && c.affinity != none {
-		return c.convertedDecimalCodec(codec, exact)
+		converted := c.convertedDecimalCodec(codec, exact)
+		if !blobs {
+			return converted
+		}
+		codec.Encode, codec.Fit = converted.Encode, converted.Fit
 	}
 	codec.Sort = exact
 	same := exact
 	if c.affinity == text {
 		codec.Encode, codec.Identity = sqltable.EncodeText, decimalIdentity(c.ref)
+	}
+	if c.affinity == text && !blobs {
 		codec.UnequalGuard = exact.Expr + " IS NOT NULL"
 		same = sqltable.Side{Expr: codec.Identity, Via: decimalIdentity}
 		if c.table.LeadsIndex(c.name) {

@@ -232,3 +232,20 @@ func TestAStreamEndsWhereAKeyThatSortsAsANumberDoes(t *testing.T) {
 		assert.Equal(t, 2002, count)
 	})
 }
+
+func TestADecimalThatSQLiteHoldsAsABlobIsItsNumber(t *testing.T) {
+	for _, columnType := range []string{"TEXT", "DECIMAL(10,2)"} {
+		t.Run(columnType, func(t *testing.T) {
+			store, ctx := open(t, storetest.SQLite(t)), t.Context()
+			exec(t, store, "CREATE TABLE item (id TEXT PRIMARY KEY, price "+columnType+` UNIQUE);
+				INSERT INTO item VALUES ('a', CAST('120' AS BLOB)), ('b', CAST('9.50' AS BLOB)), ('c', CAST('-1' AS BLOB))`)
+			items := collection[item[asBytes], string](t, store, "item")
+			require.NoError(t, items.Add(ctx, &item[asBytes]{"d", number[asBytes](t, "25")}))
+			assert.Equal(t, "cbda", byPrice(t, items, query.All()))
+			assert.Equal(t, "cb", byPrice(t, items, query.Lt("price", 20)))
+			assert.Equal(t, "b", byPrice(t, items, query.Eq("price", 9.5)))
+			assert.Equal(t, "ba", byPrice(t, items, query.NotIn("price", -1, 25)))
+			assert.ErrorIs(t, items.Add(ctx, &item[asBytes]{"e", number[asBytes](t, "9.5")}), contracts.ErrDuplicate)
+		})
+	}
+}
