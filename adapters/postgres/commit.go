@@ -11,13 +11,15 @@ const (
 
 func (s *session) hear(routine string) { s.warned = s.warned || routine == standbyWait }
 
-// CommitSQL turns warnings on last of all, whatever the transaction has set.
-func (s *session) CommitSQL() string {
+// BeforeCommit turns warnings on last of all, whatever the transaction has set.
+func (s *session) BeforeCommit() string {
 	if s.withoutStandby {
-		return "COMMIT"
+		return ""
 	}
-	return "SET LOCAL " + hearWarnings + "; COMMIT"
+	return "SET LOCAL " + hearWarnings + "; "
 }
+
+func (s *session) CommitSQL() string { return s.BeforeCommit() + "COMMIT" }
 
 // Unconfirmed does not count on the warning after a cancel request of the
 // session's own, since the statement that commits can itself turn warnings off.

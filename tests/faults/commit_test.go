@@ -28,6 +28,23 @@ func TestACommitThatStopsWaitingForItsStandbyIsInDoubt(t *testing.T) {
 		calls := map[string]call{"transaction that turns warnings off": func(ctx context.Context) error {
 			return b.store.Transact(ctx, b.exec("UPDATE account SET balance = length(set_config('client_min_messages', 'error', true))"))
 		}}
+		const update = "UPDATE account SET balance = 7"
+		for name, statements := range map[string][]string{
+			"raw script":                       {update + "; " + update},
+			"raw statement that is no DML":     {"COMMENT ON TABLE account IS 'audited'"},
+			"raw transaction":                  {"BEGIN", "SET LOCAL client_min_messages = error", update, "COMMIT"},
+			"raw transaction in one script":    {"BEGIN; " + update + "; COMMIT"},
+			"raw statement after its rollback": {"BEGIN; ROLLBACK; " + update + " -- the last"},
+		} {
+			calls[name] = func(ctx context.Context) error {
+				return b.store.SQL(ctx, func(db contracts.DBTX) (err error) {
+					for i := 0; i < len(statements) && err == nil; i++ {
+						_, err = db.ExecContext(ctx, statements[i])
+					}
+					return err
+				})
+			}
+		}
 		for by, end := range ends {
 			for name, write := range updatesOfAnn {
 				calls[name] = write(b)

@@ -75,7 +75,7 @@ func (s *session) read(sql string) (text, error) {
 			spelling = escapingSyntax
 		}
 	}
-	t := text{sql: sql, commands: spelling.split(sql)}
+	t := spelling.read(sql)
 	return t, t.check(s.conn.InTransaction())
 }
 

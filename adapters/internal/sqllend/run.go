@@ -128,7 +128,7 @@ func (r *run) needsTransaction() bool {
 		// SQLite keeps what a statement did before OR FAIL stopped it, and commits as
 		// rows are closed, also after an error. The driver closes those of a script unseen.
 		return t.isData() || r.query && t.isAllData()
-	case r.conn.Stateless() && (len(r.args) > 0 || t.isData()):
+	case r.conn.Stateless() && (len(r.args) > 0 || t.isData() || r.server.BeforeCommit() != ""):
 		return true
 	}
 	return r.pooling != NotPooled || r.exposed || t.has(command.runsProcedure)
@@ -157,6 +157,9 @@ func (r *run) statement() sqlconn.Statement {
 	case s.Script && script != nil:
 		c.Retire()
 		s.SQL = script(s.SQL, r.loan.lockTimeout)
+	}
+	if r.commits && r.server != nil && r.server.BeforeCommit() != "" {
+		s.SQL = t.syntax.read(s.SQL).beforeCommits(r.server.BeforeCommit())
 	}
 	if r.commits && s.Script && r.server == nil {
 		r.committed = watchCommits(c)

@@ -15,6 +15,8 @@ type Server interface {
 	Transaction(c *sqlconn.Conn) sqlconn.Remains
 	// HasWritten asks whether the open transaction has. If there is no answer, it says true.
 	HasWritten(c *sqlconn.Conn) bool
+	// BeforeCommit returns the statements, if any, without which a commit may hide that it is in doubt.
+	BeforeCommit() string
 	// Escapes asks whether a backslash escapes a quote in an ordinary string.
 	Escapes(c *sqlconn.Conn) (bool, error)
 	// NeedsAutocommit reports that a statement failed only because it ran in a

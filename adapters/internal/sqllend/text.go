@@ -76,8 +76,11 @@ func (c command) isUnusual() bool {
 // text is what an application passes as SQL.
 type text struct {
 	sql      string
+	syntax   syntax
 	commands []command
 }
+
+func (s syntax) read(sql string) text { return text{sql: sql, syntax: s, commands: s.split(sql)} }
 
 func (t text) has(kind func(command) bool) bool { return slices.ContainsFunc(t.commands, kind) }
 
@@ -129,6 +132,17 @@ func (t text) pinned(open bool) string {
 		sql.WriteString(";\n")
 	}
 	return sql.String()
+}
+
+// beforeCommits puts statements before each command that may commit: a COMMIT, and the last of a script.
+func (t text) beforeCommits(statements string) string {
+	sql := t.sql
+	for i, c := range slices.Backward(t.commands) {
+		if c.commits() || t.isScript() && i == len(t.commands)-1 && !c.controls() {
+			sql = sql[:c.start] + statements + sql[c.start:]
+		}
+	}
+	return sql
 }
 
 func (t text) check(inTransaction bool) error {
