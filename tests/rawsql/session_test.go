@@ -187,3 +187,17 @@ func TestSQLiteConnectionStateEndsWithTheCallback(t *testing.T) {
 		}
 	})
 }
+
+func TestWhatNeedsATransactionFailsOutsideOne(t *testing.T) {
+	onPostgres(t, func(t *testing.T, d database) {
+		for _, statement := range []string{"LOCK TABLE wallet", "SAVEPOINT mine"} {
+			for name, send := range senders {
+				ctx, cancel := context.WithCancel(t.Context())
+				err := d.send(ctx, send, statement)
+				cancel()
+				require.ErrorContains(t, err, "transaction", "%s by %s", statement, name)
+			}
+			d.must("BEGIN", statement, "COMMIT")
+		}
+	})
+}

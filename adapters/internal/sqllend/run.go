@@ -5,6 +5,7 @@ import (
 	"database/sql/driver"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
@@ -93,7 +94,9 @@ func (r *run) setUp() error {
 	case c.InTransaction():
 		return inOrder(note, c.LimitLockWait)
 	case r.ownTx:
-		return inOrder(func() error { return r.refuseAbortedCommit(t) }, note)
+		return inOrder(func() error { return r.refuseAbortedCommit(t) }, note, r.readyCommit)
+	case r.server != nil && !t.isScript() && t.has(command.isForTransaction): // wrapped, it would succeed and be undone
+		return fmt.Errorf("%w: %s needs a transaction", contracts.ErrInvalid, strings.ToUpper(t.commands[0].word(0)))
 	}
 	if err := r.repin(); err != nil {
 		return err
@@ -107,6 +110,14 @@ func (r *run) setUp() error {
 		return note()
 	}
 	return inOrder(note, c.LimitLockWait)
+}
+
+// readyCommit sends what has to come before a COMMIT that stands alone. A script has that put into it.
+func (r *run) readyCommit() error {
+	if r.server == nil || r.text.isScript() || !r.text.has(command.commits) || r.server.BeforeCommit() == "" {
+		return nil
+	}
+	return r.conn.Run(r.server.BeforeCommit())
 }
 
 func inOrder(steps ...func() error) error {
@@ -158,7 +169,7 @@ func (r *run) statement() sqlconn.Statement {
 		c.Retire()
 		s.SQL = script(s.SQL, r.loan.lockTimeout)
 	}
-	if r.commits && r.server != nil && r.server.BeforeCommit() != "" {
+	if r.commits && s.Script && r.server != nil && r.server.BeforeCommit() != "" {
 		s.SQL = t.syntax.read(s.SQL).beforeCommits(r.server.BeforeCommit())
 	}
 	if r.commits && s.Script && r.server == nil {

@@ -55,6 +55,9 @@ func (c command) runsProcedure() bool { return c.is("call", "do") }
 
 func (c command) usesSavepoint() bool { return c.is("savepoint", "release", "rollback") }
 
+// isForTransaction reports a command that a server refuses outside one.
+func (c command) isForTransaction() bool { return c.is("lock", "savepoint") }
+
 // isData reports that the command can be prepared, and is the same in a transaction as outside.
 func (c command) isData() bool {
 	if c.is("explain") {
