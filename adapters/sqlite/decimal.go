@@ -74,7 +74,9 @@ func (c *column) decimalCodec(codec sqltable.Codec) sqltable.Codec {
 		codec.UnequalGuard = exact.Expr + " IS NOT NULL"
 		same = sqltable.Side{Expr: codec.Identity, Via: decimalIdentity}
 		if c.table.LeadsIndex(c.name) {
-			same.Indexed = c.hasNumber
+			same.Indexed = func(operand string) string { return c.hasNumber(operand, "1") }
+		} else if !c.uniqueByNumber {
+			same.Behind = c.hasNumber
 		}
 	}
 	codec.Equal = []sqltable.Side{same}
@@ -84,15 +86,16 @@ func (c *column) decimalCodec(codec sqltable.Codec) sqltable.Codec {
 	return codec
 }
 
-// hasNumber tests the column for a number, through an index on its text.
-func (c *column) hasNumber(operand string) string {
+// hasNumber tests the column for a number, through an index on its text, among the rows that pass other tests.
+func (c *column) hasNumber(operand, others string) string {
 	digits := sqltable.LeadingDigits(strings.ReplaceAll(decimalDigits, "@", operand))
 	number := "SELECT iif(" + operand + " GLOB '-*' AND digits <> '', '-', '') AS sign, digits FROM (SELECT " + digits + " AS digits)"
-	prefixes := "SELECT value FROM number, json_each(json_array(" + strings.Join(sqltable.SpellingPrefixes("sign", "digits"), ", ") + ")) " +
+	prefixes := "SELECT value AS repokit_prefix FROM number, json_each(json_array(" + strings.Join(sqltable.SpellingPrefixes("sign", "digits"), ", ") + ")) " +
 		"UNION ALL SELECT sign || substr(digits, 1, n) || '.' || substr(digits, n + 1) FROM number, point"
 	return fmt.Sprintf("%[1]s IN (WITH number AS (%[2]s), point(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM point, number WHERE n < length(digits)) "+
-		"SELECT u.%[1]s FROM (%[3]s) AS p CROSS JOIN main.%[4]s AS u WHERE u.%[1]s >= p.value AND u.%[1]s < p.value || '~' AND %[5]s = %[6]s)",
-		c.ref, number, prefixes, c.table.Quoted, decimalIdentity("u."+c.ref), decimalIdentity(operand))
+		"SELECT u.%[1]s FROM (%[3]s) AS p CROSS JOIN main.%[4]s AS u "+
+		"WHERE %[7]s AND u.%[1]s >= repokit_prefix AND u.%[1]s < repokit_prefix || '~' AND %[5]s = %[6]s)",
+		c.ref, number, prefixes, c.table.Quoted, decimalIdentity("u."+c.ref), decimalIdentity(operand), others)
 }
 
 // readUniqueByNumber finds whether each unique index on a column has its twin on the decimalIdentity.

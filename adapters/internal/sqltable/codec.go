@@ -2,6 +2,7 @@ package sqltable
 
 import (
 	"database/sql/driver"
+	"strings"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
@@ -64,6 +65,8 @@ type Side struct {
 	Via func(operand string) string
 	// Indexed, if not nil, returns a test of equality with one operand that an index can serve.
 	Indexed func(operand string) string
+	// Behind, if not nil, is Indexed for a column that comes after others in its index. It takes the tests of those.
+	Behind func(operand, others string) string
 }
 
 // Operand returns an argument as it is compared with the side.
@@ -79,6 +82,35 @@ func (s Side) equals(argument string) string {
 		return s.Indexed(argument)
 	}
 	return s.Expr + " = " + s.Operand(argument)
+}
+
+// equality is the test that some sides of a column equal an operand.
+type equality struct {
+	sides   []Side
+	operand string
+}
+
+// allOf returns the test that all hold.
+func allOf(equalities []equality) string {
+	var tests []string
+	var behind []equality
+	for _, e := range equalities {
+		if e.sides[0].Behind != nil {
+			behind = append(behind, e)
+			continue
+		}
+		for _, side := range e.sides {
+			tests = append(tests, side.equals(e.operand))
+		}
+	}
+	for _, e := range behind {
+		if side := e.sides[0]; tests == nil {
+			tests = append(tests, side.equals(e.operand))
+		} else {
+			tests = append(tests, side.Behind(e.operand, strings.Join(tests, " AND ")))
+		}
+	}
+	return strings.Join(tests, " AND ")
 }
 
 // convert returns an argument as it is stored.

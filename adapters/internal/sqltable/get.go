@@ -116,7 +116,11 @@ func (t *Table) keyOrder() string {
 
 // keyMatch compares each key column with its operand.
 func (t *Table) keyMatch(operand func(i int) string) string {
-	return list(t.Schema.KeyColumns, " AND ", func(i int) string { return t.Columns[i].equals(operand(i)) })
+	tests := make([]equality, t.Schema.KeyColumns)
+	for i := range tests {
+		tests[i] = equality{t.Columns[i].Equal, operand(i)}
+	}
+	return allOf(tests)
 }
 
 func (c *Column) equals(operand string) string {

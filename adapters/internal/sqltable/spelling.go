@@ -67,17 +67,17 @@ func (w writeText) spelled(i int) string {
 
 // sameIn returns the test that a row has the written values in some columns.
 func (w writeText) sameIn(columns []int) string {
-	var tests []string
+	var tests []equality
 	for i, column := range w.columns {
 		switch c := w.column(i); {
 		case !slices.Contains(columns, column):
 		case c.Spellings != nil:
-			tests = append(tests, c.Spellings.Same.equals(w.operand(i)))
+			tests = append(tests, equality{[]Side{c.Spellings.Same}, w.operand(i)})
 		default:
-			tests = append(tests, c.equals(w.operand(i)))
+			tests = append(tests, equality{c.Equal, w.operand(i)})
 		}
 	}
-	return strings.Join(tests, " AND ")
+	return allOf(tests)
 }
 
 // spellingIn returns a query for c in a row, or in another row, that has the written values in an index's columns.
