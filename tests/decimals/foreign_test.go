@@ -1,6 +1,7 @@
 package decimals_test
 
 import (
+	"context"
 	"database/sql"
 	"os"
 	"path/filepath"
@@ -248,4 +249,29 @@ func TestADecimalThatSQLiteHoldsAsABlobIsItsNumber(t *testing.T) {
 			assert.ErrorIs(t, items.Add(ctx, &item[asBytes]{"e", number[asBytes](t, "9.5")}), contracts.ErrDuplicate)
 		})
 	}
+}
+
+func TestOneWriteFindsATwinThroughTheOtherColumnsOfItsUniqueIndex(t *testing.T) {
+	type tier struct {
+		ID    int
+		Sku   string          `repo:"unique:tier"`
+		Price decimal.Decimal `repo:"unique:tier"`
+	}
+	store := open(t, storetest.Postgres(t))
+	exec(t, store, `CREATE TABLE tier (id int PRIMARY KEY, sku text, price text, UNIQUE (sku, price));
+		INSERT INTO tier SELECT n, n, '1.50' FROM generate_series(1, 5000) AS n; ANALYZE tier`)
+	tiers := collection[tier, int](t, store, "tier")
+	require.ErrorIs(t, tiers.Add(t.Context(), &tier{-1, "7", decimal.New(15, -1)}), contracts.ErrDuplicate)
+	rowsScanned := func(ctx context.Context) (n int) {
+		require.NoError(t, store.SQL(ctx, func(db contracts.DBTX) error {
+			return db.QueryRowContext(ctx, "SELECT pg_stat_get_xact_tuples_returned('tier'::regclass)").Scan(&n)
+		}))
+		return n
+	}
+	require.NoError(t, store.Transact(t.Context(), func(ctx context.Context) error {
+		before := rowsScanned(ctx)
+		err := tiers.Add(ctx, &tier{-1, "7", decimal.New(2, 0)})
+		assert.Equal(t, before, rowsScanned(ctx))
+		return err
+	}))
 }

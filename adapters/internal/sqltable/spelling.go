@@ -86,7 +86,11 @@ func (w writeText) spellingIn(c *Column, index []int, another bool) string {
 	if another {
 		where += " AND NOT (" + w.keyMatch(w.operand) + ")"
 	}
-	if c.Spellings.Unusual != "" { // the table is then read once for the statement, and not for each row
+	switch {
+	case c.Spellings.Unusual == "":
+	case !w.many: // the index's other columns narrow the search
+		where = c.Spellings.Unusual + " AND " + where
+	default: // the table is read once for the statement, and not for each row
 		var names []string
 		for i, column := range w.Columns {
 			if i < w.Schema.KeyColumns || slices.Contains(index, i) {
