@@ -11,6 +11,7 @@ import (
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 	"github.com/repokit/repokit/internal/decimal"
+	"github.com/repokit/repokit/internal/plaintext"
 )
 
 // A fit says why a column cannot hold a value. The server would round some such
@@ -48,7 +49,7 @@ func must(holds bool, otherwise string) error {
 }
 
 func fitText(v adapters.Value) error {
-	return must(sqltable.IsText(v.Text()), "the bytes are not text")
+	return must(plaintext.Valid(v.Text()), "the bytes are not text")
 }
 
 func fitJSON(v adapters.Value) error { return must(json.Valid([]byte(v.Text())), "it is not JSON") }

@@ -17,8 +17,8 @@ import (
 
 	"github.com/lib/pq"
 
-	"github.com/repokit/repokit/adapters/internal/sqltable"
 	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/internal/plaintext"
 )
 
 const (
@@ -145,7 +145,7 @@ func splitURL(raw string) (map[string]string, error) {
 		options[name] = given[0]
 	}
 	for name, value := range options {
-		if !sqltable.IsText(value) { // lib/pq would replace the bad bytes
+		if !plaintext.Valid(value) { // lib/pq would replace the bad bytes
 			return nil, badURL("holds a NUL or invalid UTF-8")
 		}
 		if !strings.HasSuffix(name, "password") && passwordOption.MatchString(value) {

@@ -13,6 +13,7 @@ import (
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
+	"github.com/repokit/repokit/internal/plaintext"
 )
 
 // affinity is what SQLite converts a column's values to, if it can.
@@ -143,7 +144,7 @@ func (c *column) bytesCodec(codec sqltable.Codec) sqltable.Codec {
 	codec.Sort.Expr = c.asBlob()
 	codec.Equal = []sqltable.Side{codec.Sort}
 	codec.Store = func(v adapters.Value) driver.Value {
-		if asText && sqltable.IsText(v.Text()) && !looksNumeric.MatchString(v.Text()) {
+		if asText && plaintext.Valid(v.Text()) && !looksNumeric.MatchString(v.Text()) {
 			return v.Text()
 		}
 		return sqltable.EncodeBytes(v)

@@ -6,13 +6,12 @@ import (
 	"fmt"
 	"hash/crc32"
 	"math"
-	"strings"
-	"unicode/utf8"
 
 	"github.com/google/uuid"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/internal/decimal"
+	"github.com/repokit/repokit/internal/plaintext"
 	"github.com/repokit/repokit/query"
 )
 
@@ -71,7 +70,7 @@ func isStorable(v adapters.Value) bool {
 	case adapters.KindFloat:
 		return !math.IsNaN(v.Float()) && !math.IsInf(v.Float(), 0)
 	case adapters.KindText:
-		return utf8.ValidString(v.Text()) && !strings.ContainsRune(v.Text(), 0)
+		return plaintext.Valid(v.Text())
 	case adapters.KindTime:
 		return v.Time().Year() >= 1 && v.Time().Year() <= 9999
 	case adapters.KindUUID:

@@ -9,11 +9,11 @@ import (
 	"strconv"
 	"strings"
 	"time"
-	"unicode/utf8"
 
 	"github.com/google/uuid"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/internal/plaintext"
 )
 
 var (
@@ -126,12 +126,12 @@ func encodeText(place reflect.Value) (adapters.Value, error) {
 
 func checkText(s string) error {
 	switch {
+	case plaintext.Valid(s):
+		return nil
 	case strings.IndexByte(s, 0) >= 0:
 		return errNUL
-	case !utf8.ValidString(s):
-		return errUTF8
 	}
-	return nil
+	return errUTF8
 }
 
 func decodeText(v adapters.Value, place reflect.Value) error {

@@ -15,13 +15,13 @@ func TestImportsPointOneWay(t *testing.T) {
 	)
 	// The first pattern that matches a package says what it may import from this module.
 	layers := [][2]string{
-		{`strategy|query|internal/(snakecase|decimal)`, ``},
+		{`strategy|query|internal/(snakecase|decimal|plaintext)`, ``},
 		{`contracts`, `strategy|query`},
 		{`capabilities`, `contracts`},
 		{`adapters`, base + `|internal/decimal`},
 		{`adapters/json(/.*)?`, base + `|adapters/(json/)?internal/.*|internal/decimal`},
 		{`adapters/internal/sqltest`, public + `|adapters/internal/.*`}, // only tests import it
-		{`adapters/.*`, base + `|adapters/internal/.*|internal/(snakecase|decimal)`},
+		{`adapters/.*`, base + `|adapters/internal/.*|internal/(snakecase|decimal|plaintext)`},
 		{`internal/.*`, base + `|internal/.*`},
 		{`\.`, base + `|internal/(engine|mapping)`},
 		{`conformance(/.*)?`, public + `|conformance/.*`},

@@ -8,6 +8,7 @@ import (
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/internal/plaintext"
 	"github.com/repokit/repokit/query"
 )
 
@@ -145,7 +146,7 @@ func (f *filter) bind(c *Column, v adapters.Value) string {
 }
 
 func (f *filter) bindText(text string) string {
-	if !IsText(text) {
+	if !plaintext.Valid(text) {
 		f.err = fmt.Errorf("%w: bytes that are not text cannot be ordered against a text column", contracts.ErrInvalid)
 	}
 	return f.dialect.Parameter(f.statement.Bind(text), "text")

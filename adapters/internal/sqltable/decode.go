@@ -7,13 +7,13 @@ import (
 	"strconv"
 	"strings"
 	"time"
-	"unicode/utf8"
 
 	"github.com/google/uuid"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/decimal"
+	"github.com/repokit/repokit/internal/plaintext"
 )
 
 // Decode converts a row into the start of a record.
@@ -138,7 +138,7 @@ func (c *Column) fromText(s string) (adapters.Value, bool) {
 	}
 	switch c.Field.Kind {
 	case adapters.KindText:
-		return adapters.Text(s), IsText(s)
+		return adapters.Text(s), plaintext.Valid(s)
 	case adapters.KindBytes:
 		return adapters.Bytes([]byte(s)), true
 	case adapters.KindJSON:
@@ -182,9 +182,6 @@ func SameNumber(text string, f float64) bool {
 	}
 	return decimal.Compare(text, strconv.FormatFloat(f, 'g', -1, 64)) == 0
 }
-
-// IsText reports whether s is valid UTF-8 without NUL.
-func IsText(s string) bool { return utf8.ValidString(s) && strings.IndexByte(s, 0) < 0 }
 
 // IsUUID reports whether s is a UUID in its canonical spelling.
 func IsUUID(s string) bool {

@@ -6,6 +6,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/internal/plaintext"
 )
 
 // Recoding describes a column whose text is stored in another encoding than
@@ -46,7 +47,7 @@ func (c *Codec) Recode(r *Recoding) {
 
 // canSpell reports whether a text can be compared with the column's Text.
 func (c *Codec) canSpell(text string) bool {
-	return IsText(text) && (c.Recoding == nil || c.Recoding.Holds(text))
+	return plaintext.Valid(text) && (c.Recoding == nil || c.Recoding.Holds(text))
 }
 
 // ascii returns the start of a text that the encoding orders as UTF-8 does against any other.
