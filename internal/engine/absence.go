@@ -43,10 +43,10 @@ func (r *keyRange) holds(c *Collection, key adapters.Key) bool {
 		(r.last == nil || !isPast(r.schema, r.ordering, record, r.last))
 }
 
-// mayMisjudge reports whether the database may see a key otherwise than the engine: text on a numeric column compares as a number.
+// mayMisjudge reports whether the database may see a key otherwise than the engine.
 func (r *keyRange) mayMisjudge(key adapters.Key) bool {
 	for i, v := range key {
-		if v.Kind() == adapters.KindText && !r.schema.Columns[i].Decimal && decimal.Valid(v.Text()) &&
+		if maySortAsNumber(v) && !r.schema.Columns[i].Decimal &&
 			(r.after != nil || r.last != nil || testsOrder(r.where) || decimal.Canonical(v.Text()) != v.Text()) {
 			return true
 		}

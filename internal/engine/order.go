@@ -37,12 +37,13 @@ func isPast(schema *adapters.Schema, ordering []adapters.Order, record adapters.
 	return false
 }
 
-// upTo narrows a condition to the records whose keys are not past a place in key order, if there
-// is one. The adapter must judge that, since a column may sort its text as numbers.
+// maySortAsNumber reports whether only the adapter can place a value: text on a numeric column compares as a number.
+func maySortAsNumber(v adapters.Value) bool {
+	return (v.Kind() == adapters.KindText || v.Kind() == adapters.KindBytes) && decimal.Valid(v.Text())
+}
+
+// upTo narrows a condition to the records whose keys are not past a place in key order.
 func upTo(where adapters.Condition, schema *adapters.Schema, ordering []adapters.Order, place []adapters.Value) adapters.Condition {
-	if place == nil {
-		return where
-	}
 	before, notPast := query.OpLt, query.OpLe
 	if ordering[0].Descending {
 		before, notPast = query.OpGt, query.OpGe

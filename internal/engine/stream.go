@@ -67,6 +67,7 @@ func (r *read) stream(ctx context.Context, req adapters.QueryRequest, yield adap
 	}
 
 	var end []adapters.Value
+	judgesEnd := false // else the adapter does; without that, the pages share a statement with those of Page
 	for limit, sent := req.Limit, 0; limit == 0 || sent < limit; sent += streamPage {
 		if req.Limit = streamPage; limit > 0 {
 			req.Limit = min(streamPage, limit-sent)
@@ -81,10 +82,15 @@ func (r *read) stream(ctx context.Context, req adapters.QueryRequest, yield adap
 			if end, err = r.peek(ctx, backwards(req)); err != nil {
 				return err
 			}
-			req.Where = upTo(req.Where, req.Schema, req.OrderBy, end)
+			if judgesEnd = !slices.ContainsFunc(end, maySortAsNumber); !judgesEnd {
+				req.Where = upTo(req.Where, req.Schema, req.OrderBy, end)
+			}
 		}
 		seen := 0
 		err := records.each(func(record adapters.Record) error {
+			if sent > 0 && judgesEnd && end != nil && isPast(req.Schema, req.OrderBy, record, end) {
+				return errEnough
+			}
 			if seen++; seen == streamPage {
 				last := place(req.OrderBy, record)
 				if err := checkAdvance(req.After, last); err != nil {

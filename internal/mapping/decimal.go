@@ -33,8 +33,11 @@ func (c valuer) isDecimal(t reflect.Type) bool {
 	holdsOtherText := slices.ContainsFunc([]string{"abc", "1.2.3", "1-2"}, func(text string) bool {
 		return back(text) != "" && !decimal.Valid(back(text))
 	})
-	if holdsOtherText || !keeps("120") {
+	switch {
+	case holdsOtherText:
 		return false
+	case !keeps("120"): // an amount may insist on its places
+		return slices.ContainsFunc(fixedPlaces, func(n int) bool { return keeps(withPlaces("120", n)) && keeps(withPlaces("-0.5", n)) })
 	}
 	if keeps("12.5") { // one without a sign must show that it is no major and minor version
 		return keeps("-0.5") || back("12.50") == back("12.5")
@@ -49,11 +52,25 @@ func (c valuer) decodeDecimal(v adapters.Value, place reflect.Value) error {
 	if err == nil {
 		return nil
 	}
-	if plain := decimal.Canonical(v.Text()); plain != v.Text() {
-		place.SetZero()
-		return c.decode(adapters.Text(plain), place)
+	plain := decimal.Canonical(v.Text())
+	for _, n := range slices.Concat([]int{0}, fixedPlaces) {
+		if place.SetZero(); c.decode(adapters.Text(withPlaces(plain, n)), place) == nil {
+			return nil
+		}
 	}
 	return err
+}
+
+// fixedPlaces are the numbers of places that an amount may insist on.
+var fixedPlaces = []int{2, 3, 4}
+
+// withPlaces pads a number in the canonical spelling to at least n places. It leaves other text as it is.
+func withPlaces(plain string, n int) string {
+	whole, fraction, _ := strings.Cut(plain, ".")
+	if len(fraction) >= n || !decimal.Valid(whole+".0") {
+		return plain
+	}
+	return whole + "." + fraction + strings.Repeat("0", n-len(fraction))
 }
 
 // withText returns a value of the codec's kind, which is text or bytes.

@@ -15,6 +15,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/internal/mapping"
 )
 
@@ -52,6 +53,7 @@ type (
 	cents         struct{}
 	unsignedPrice struct{}
 	hugeInteger   struct{}
+	twoPlaces     struct{}
 )
 
 func (anyText) read(text string) (string, bool) { return text, true }
@@ -92,6 +94,26 @@ func (unsignedPrice) read(text string) (string, bool) {
 func (hugeInteger) read(text string) (string, bool) {
 	n, ok := new(big.Int).SetString(text, 10)
 	return n.String(), ok
+}
+
+func (twoPlaces) read(text string) (string, bool) {
+	return text, regexp.MustCompile(`^-?\d+\.\d\d$`).MatchString(text)
+}
+
+func TestAnAmountThatInsistsOnItsPlacesReadsAnySpellingThatFits(t *testing.T) {
+	type entity struct {
+		ID    string
+		Price formatted[twoPlaces]
+	}
+	require.True(t, isDecimal[formatted[twoPlaces]](t))
+	m, err := mapping.Compile(reflect.TypeFor[entity](), reflect.TypeFor[string]())
+	require.NoError(t, err)
+	for stored, want := range map[string]string{"120": "120.00", "15e-1": "1.50", "1.500": "1.50", "1.505": ""} {
+		var e entity
+		err := m.Decode(adapters.Record{adapters.Text("a"), adapters.Text(stored)}, &e)
+		assert.Equal(t, want, e.Price.text)
+		assert.Equal(t, want == "", err != nil)
+	}
 }
 
 func isDecimal[V any](t *testing.T) bool {

@@ -29,10 +29,14 @@ type Lease struct {
 	// Script, if not nil, rewrites several statements in one string so that the
 	// database waits for locks by itself, since they cannot be tried again.
 	Script func(sql string, lockTimeout time.Duration) string
+	// Redefined is called at the end, if the application may have created a trigger or a rule.
+	Redefined func()
 
 	mu    sync.Mutex
 	rows  *rows // those that are still being read from the connection
 	ended bool
+	// addedAction means that Redefined is due.
+	addedAction bool
 	// session is nil until the application sends a statement.
 	session *session
 }
@@ -75,6 +79,9 @@ func (l *Lease) End() {
 	l.ended = true
 	if l.session != nil {
 		l.session.end()
+	}
+	if l.addedAction {
+		l.Redefined()
 	}
 	l.Conn.Release()
 }

@@ -82,6 +82,9 @@ func (r *run) setUp() error {
 	if t.has(command.isUnusual) {
 		c.Retire()
 	}
+	if t.has(command.addsAction) {
+		r.loan.lease.addedAction = true
+	}
 	if t.has(command.usesSavepoint) {
 		c.AbandonReleased()
 	}

@@ -35,6 +35,9 @@ func (c command) createsTrigger() bool {
 	return c.word(1) == "trigger" || strings.HasPrefix(c.word(1), "temp") && c.word(2) == "trigger"
 }
 
+// addsAction reports a command after which a write may do more than before, and no statement fails to show it.
+func (c command) addsAction() bool { return c.is("create") && (c.has("trigger") || c.has("rule")) }
+
 // begins reports that a transaction is open after the command.
 func (c command) begins() bool {
 	return c.is("begin", "start") || c.ends() && c.has("chain") && !c.has("no")

@@ -65,6 +65,19 @@ func (cat *catalogue) keep(table *sqltable.Table, epoch int64) {
 	}
 }
 
+// outdate has each table read again before its next use.
+func (cat *catalogue) outdate() { cat.epoch.Add(1) }
+
+// expectTriggers is outdate, and takes every write to cascade until its table has been read again.
+func (cat *catalogue) expectTriggers() {
+	cat.outdate()
+	for schema := range cat.known.Range {
+		if schema, ok := schema.(*adapters.Schema); ok {
+			cat.noteCascades(schema, sqltable.Actions{Insert: true, Update: true, Delete: true})
+		}
+	}
+}
+
 func (cat *catalogue) description(schema *adapters.Schema) *description {
 	found, _ := cat.known.Load(schema)
 	d, _ := found.(*description)
@@ -79,12 +92,12 @@ func (cat *catalogue) last(schema *adapters.Schema) (table *sqltable.Table, curr
 	return nil, false
 }
 
-// noteCascades adds a table's cascades to those of its schema.
-func (cat *catalogue) noteCascades(t *sqltable.Table) {
+// noteCascades adds to the cascades of a schema that is known.
+func (cat *catalogue) noteCascades(schema *adapters.Schema, more sqltable.Actions) {
 	for {
-		d := cat.description(t.Schema)
-		all := d.cascades.With(t.Cascades)
-		if all == d.cascades || cat.known.CompareAndSwap(t.Schema, d, &description{d.table, d.epoch, all}) {
+		d := cat.description(schema)
+		all := d.cascades.With(more)
+		if all == d.cascades || cat.known.CompareAndSwap(schema, d, &description{d.table, d.epoch, all}) {
 			return
 		}
 	}

@@ -31,10 +31,10 @@ func eachTokenTrigger(t *testing.T, test func(*testing.T, *repokit.Store, *repok
 	t.Helper()
 	storetest.EachSQL(t, func(t *testing.T, url string) {
 		store := sqltest.Open(t, url)
-		sqltest.Accounts(t, store)
+		accounts := sqltest.Accounts(t, store) // it hears of triggers that its store creates
 		trigger(t, store, url, "first", "AFTER INSERT ON account", "1 = 1", "UPDATE account SET version = 0 WHERE id = NEW.id;")
 		trigger(t, store, url, "later", "AFTER UPDATE ON account", "NEW.version <> 0", "UPDATE account SET version = OLD.version + 10 WHERE id = NEW.id;")
-		test(t, store, sqltest.Accounts(t, store))
+		test(t, store, accounts)
 	})
 	t.Run("postgres, before", func(t *testing.T) {
 		store := sqltest.Open(t, storetest.Postgres(t))

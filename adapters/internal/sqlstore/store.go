@@ -119,7 +119,7 @@ func (s *Store) noteChange(err error) bool {
 	if !errors.Is(err, sqlconn.ErrChanged) {
 		return false
 	}
-	s.catalogue.epoch.Add(1)
+	s.catalogue.outdate()
 	s.db.Readers.Renew()
 	s.db.Writers.Renew()
 	return true

@@ -146,9 +146,10 @@ func TestAMutateSeesACascadingDeleteOfItsBatch(t *testing.T) {
 }
 
 func TestATriggerAddedLaterCannotHalveALargeBatch(t *testing.T) {
-	store := sqltest.Open(t, "sqlite://:memory:")
+	url := storetest.SQLite(t)
+	store := sqltest.Open(t, url)
 	batch := sqltest.Accounts(t, store).Batch()
-	sqltest.Exec(t, store, "CREATE TRIGGER late BEFORE INSERT ON account WHEN NEW.id = '50' BEGIN SELECT RAISE(IGNORE); END")
+	sqltest.Exec(t, sqltest.Open(t, url), "CREATE TRIGGER late BEFORE INSERT ON account WHEN NEW.id = '50' BEGIN SELECT RAISE(IGNORE); END")
 	for i := range 100 {
 		batch.Add(&sqltest.Account{ID: strconv.Itoa(i)})
 	}

@@ -36,7 +36,7 @@ func (s *Store) Begin(ctx context.Context, req adapters.BeginRequest) (adapters.
 		return nil, err
 	}
 	return &tx{
-		store: s, lease: sqllend.Lease{Conn: c}, lockTimeout: req.LockTimeout,
+		store: s, lease: sqllend.Lease{Conn: c, Redefined: s.catalogue.expectTriggers}, lockTimeout: req.LockTimeout,
 		view: view{catalogue: &s.catalogue, readOnly: req.ReadOnly}, retreat: retreat{begin: req},
 	}, nil
 }
@@ -51,7 +51,7 @@ func (t *tx) call(ctx context.Context, call sqlconn.Call, work func(*sqlconn.Con
 	})
 	t.retreat.used = true
 	if err != nil && !t.store.noteChange(err) && call.Locks && mayBeMisdescribed(err) {
-		t.store.catalogue.epoch.Add(1)
+		t.store.catalogue.outdate()
 	}
 	return err
 }

@@ -77,7 +77,7 @@ func (v *view) refresh(c *sqlconn.Conn, schema *adapters.Schema) (*sqltable.Tabl
 }
 
 func (v *view) remember(t *sqltable.Table) *sqltable.Table {
-	v.catalogue.noteCascades(t)
+	v.catalogue.noteCascades(t.Schema, t.Cascades)
 	if v.loans == 0 {
 		if v.checked == nil {
 			v.checked = map[*adapters.Schema]*sqltable.Table{}
