@@ -1,6 +1,7 @@
 package mapping_test
 
 import (
+	"cmp"
 	"database/sql/driver"
 	"errors"
 	"fmt"
@@ -53,7 +54,6 @@ type (
 	cents         struct{}
 	unsignedPrice struct{}
 	hugeInteger   struct{}
-	twoPlaces     struct{}
 )
 
 func (anyText) read(text string) (string, bool) { return text, true }
@@ -96,6 +96,13 @@ func (hugeInteger) read(text string) (string, bool) {
 	return n.String(), ok
 }
 
+type twoPlaces struct{}
+
+// amount is never NULL.
+type amount struct{ formatted[twoPlaces] }
+
+func (a amount) Value() (driver.Value, error) { return cmp.Or(a.text, "0.00"), nil }
+
 func (twoPlaces) read(text string) (string, bool) {
 	return text, regexp.MustCompile(`^-?\d+\.\d\d$`).MatchString(text)
 }
@@ -103,9 +110,9 @@ func (twoPlaces) read(text string) (string, bool) {
 func TestAnAmountThatInsistsOnItsPlacesReadsAnySpellingThatFits(t *testing.T) {
 	type entity struct {
 		ID    string
-		Price formatted[twoPlaces]
+		Price amount
 	}
-	require.True(t, isDecimal[formatted[twoPlaces]](t))
+	require.True(t, isDecimal[amount](t))
 	m, err := mapping.Compile(reflect.TypeFor[entity](), reflect.TypeFor[string]())
 	require.NoError(t, err)
 	for stored, want := range map[string]string{"120": "120.00", "15e-1": "1.50", "1.500": "1.50", "1.505": ""} {
