@@ -65,7 +65,7 @@ func possible(t *sqltable.Table, keys []adapters.Key) []adapters.Key {
 
 func readKeys(c *sqlconn.Conn, t *sqltable.Table, keys []adapters.Key, projection sqltable.Projection, lock sqltable.Lock, each func([]driver.Value) error) error {
 	for keys = possible(t, keys); len(keys) > 0; {
-		n := 1
+		n := min(len(keys), 2)
 		if t.SetBased() {
 			n = len(keys)
 		}

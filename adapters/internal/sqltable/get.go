@@ -27,11 +27,15 @@ const (
 	getCount = 3 << 3
 )
 
-// Get makes s read the rows that have the keys. Unless the table is set-based, it takes one key.
+// Get makes s read the rows that have the keys. Unless the table is set-based, it takes one key or two.
 func (t *Table) Get(s *sqlconn.Statement, keys []adapters.Key, projection Projection, lock Lock) {
 	many := len(keys) > 1
 	s.SQL = cached(&t.gets[int(projection)<<3|bit(many)<<2|int(lock)], func() string {
-		sql := "SELECT " + t.reads(projection) + t.fromKeys(many)
+		sql := "SELECT " + t.reads(projection)
+		if many && !t.SetBased() { // the two rows of a transfer are quicker to read in one statement
+			return sql + t.fromKey(0) + " UNION ALL " + sql + t.fromKey(1)
+		}
+		sql += t.fromKeys(many)
 		if many && lock != NoLock {
 			sql += " ORDER BY " + t.keyOrder()
 		}
@@ -47,13 +51,16 @@ func (t *Table) GetChecked(s *sqlconn.Statement, keys []adapters.Key, projection
 }
 
 func (t *Table) bindKeys(s *sqlconn.Statement, keys []adapters.Key) {
-	many := len(keys) > 1
 	s.Once = len(keys) > maxPlannedRows
-	for i := range t.Keys() {
-		if c := &t.Columns[i]; many {
-			s.Bind(t.dialect.Array(c, len(keys), func(row int) adapters.Value { return keys[row][i] }))
-		} else {
-			s.Bind(c.Encode(keys[0][i]))
+	if len(keys) > 1 && t.SetBased() {
+		for i := range t.Keys() {
+			s.Bind(t.dialect.Array(&t.Columns[i], len(keys), func(row int) adapters.Value { return keys[row][i] }))
+		}
+		return
+	}
+	for _, key := range keys {
+		for i, v := range key {
+			s.Bind(t.Columns[i].Encode(v))
 		}
 	}
 }
@@ -71,7 +78,7 @@ func (t *Table) fromKeys(many bool) string {
 	keys := t.Keys()
 	switch {
 	case !many:
-		sql += " WHERE " + t.keyMatch(func(i int) string { return t.dialect.Parameter(i+1, keys[i].Type) })
+		return t.fromKey(0)
 	case len(keys) == 1 && keys[0].Equal[0].Via == nil:
 		sql += " WHERE " + list(len(keys[0].Equal), " AND ", func(i int) string {
 			side := keys[0].Equal[i]
@@ -85,6 +92,12 @@ func (t *Table) fromKeys(many bool) string {
 		sql += ", " + t.unnest(len(keys), func(i int) string { return keys[i].Type }) + " WHERE " + t.keyMatch(element)
 	}
 	return sql
+}
+
+// fromKey is fromKeys for the nth of the keys that are bound one by one.
+func (t *Table) fromKey(n int) string {
+	keys := t.Keys()
+	return " FROM " + t.Quoted + " AS t WHERE " + t.keyMatch(func(i int) string { return t.dialect.Parameter(n*len(keys)+i+1, keys[i].Type) })
 }
 
 func (t *Table) projected(projection Projection) []Column {
