@@ -144,7 +144,7 @@ func (c *Collection) compileQuery(q query.Query) (req adapters.QueryRequest, err
 		}
 		req.OrderBy = thenBy(req.OrderBy, adapters.Order{Column: column, Descending: order.Descending})
 	}
-	req.OrderBy = c.withKeyOrder(req.OrderBy)
+	req.OrderBy = withKeyOrder(c.schema, req.OrderBy)
 	if q.After != "" {
 		req.After, err = c.decodeCursor(req.OrderBy, q.After)
 	}
@@ -152,8 +152,8 @@ func (c *Collection) compileQuery(q query.Query) (req adapters.QueryRequest, err
 }
 
 // withKeyOrder lets the key break the ordering's ties.
-func (c *Collection) withKeyOrder(ordering []adapters.Order) []adapters.Order {
-	for column := range c.schema.KeyColumns {
+func withKeyOrder(schema *adapters.Schema, ordering []adapters.Order) []adapters.Order {
+	for column := range schema.KeyColumns {
 		ordering = thenBy(ordering, adapters.Order{Column: column})
 	}
 	return ordering

@@ -35,12 +35,9 @@ func inStoredOrder(ctx context.Context, session adapters.Session, req adapters.Q
 		}
 		return session.Scan(ctx, scan)
 	}
-	byKey := make([]adapters.Order, req.Schema.KeyColumns)
-	for i := range byKey {
-		byKey[i].Column = i
-	}
 	return querier.Query(ctx, adapters.QueryRequest{
-		Schema: req.Schema, Where: withoutDecimals(req.Where), OrderBy: byKey, Lock: req.Lock, LockTimeout: req.LockTimeout, Yield: yield,
+		Schema: req.Schema, Where: withoutDecimals(req.Where), OrderBy: withKeyOrder(req.Schema, nil),
+		Lock: req.Lock, LockTimeout: req.LockTimeout, Yield: yield,
 	})
 }
 

@@ -114,11 +114,7 @@ func (s *save) stageOn(ctx context.Context, t *task, r *row) error {
 
 // needsKey reports whether the task inserts an entity whose key is to be generated.
 func (s *save) needsKey(t *task) bool {
-	if !t.mayInsert() || !t.collection.mapping.IsZeroKey(s.wave.key) {
-		return false
-	}
-	token, err := t.collection.mapping.Token(t.Entity)
-	return t.Op == contracts.OpAdd || err == nil && token.IsZero()
+	return t.mayInsert() && t.collection.mapping.IsZeroKey(s.wave.key) && t.intent() == adapters.Insert
 }
 
 // dependsOnWave reports whether a task needs an outcome that the present wave

@@ -73,7 +73,7 @@ func (s *save) findMatches(ctx context.Context) error {
 	c, lock := s.where.collection, s.locksWhatItReads(s.where.collection)
 	var records []adapters.Record
 	req := adapters.QueryRequest{
-		Schema: c.schema, Where: s.where.condition, OrderBy: c.withKeyOrder(nil), Limit: maxOperations + 1,
+		Schema: c.schema, Where: s.where.condition, OrderBy: withKeyOrder(c.schema, nil), Limit: maxOperations + 1,
 		Lock: lock && s.engine.hasRowLocks(), LockTimeout: s.lockTimeLeft(),
 		Yield: func(record adapters.Record) error {
 			records = append(records, s.copyOf(record))
