@@ -38,7 +38,7 @@ func describe(c *sqlconn.Conn, collection string) (*sqltable.Stored, error) {
 		return nil, nil
 	}
 	t := table{Stored: &sqltable.Stored{Name: names[found], Quoted: quote(names[found])}, conn: c}
-	for _, step := range []func() error{t.readDefinition, t.readFollowers, t.readForeignKeys, t.readColumns, t.readIndexes} {
+	for _, step := range []func() error{t.readEncoding, t.readDefinition, t.readFollowers, t.readForeignKeys, t.readColumns, t.readIndexes} {
 		if err := step(); err != nil {
 			return nil, err
 		}
@@ -56,6 +56,7 @@ type table struct {
 	*sqltable.Stored
 	conn       *sqlconn.Conn
 	definition string
+	utf16      bool // the file stores its text so
 }
 
 func (t *table) query(sql string, each func(row []driver.Value)) error {

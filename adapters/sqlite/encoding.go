@@ -24,9 +24,9 @@ func callUTF8(operand string) string {
 	return "coalesce(" + utf8Function + "(" + operand + "), CAST(" + operand + " AS BLOB))"
 }
 
-func (t *table) readEncoding(c *column) error {
+func (t *table) readEncoding() error {
 	return t.conn.Query(t.conn.Statement("SELECT encoding FROM pragma_encoding"), func(row []driver.Value) error {
-		c.utf16 = sqlconn.Text(row[0]) != "UTF-8"
+		t.utf16 = sqlconn.Text(row[0]) != "UTF-8"
 		return nil
 	})
 }

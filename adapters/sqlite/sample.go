@@ -20,10 +20,7 @@ const sampleQuery = `SELECT v FROM (SELECT CASE WHEN octet_length(%[1]s) <= 80 T
 
 // inspect finds out what the catalogue does not tell about a column.
 func (t *table) inspect(c *column, stored *sqltable.StoredColumn) error {
-	c.table, c.name = t.Stored, stored.Name
-	if err := t.readEncoding(c); err != nil {
-		return err
-	}
+	c.table, c.name, c.utf16 = t.Stored, stored.Name, t.utf16
 	if c.affinity == text {
 		if err := t.readUniqueByNumber(c); err != nil {
 			return err
