@@ -9,57 +9,12 @@ import (
 
 	"github.com/lib/pq"
 
+	"github.com/repokit/repokit/adapters/internal/pgdialect"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
-	"github.com/repokit/repokit/adapters/internal/sqltable"
 	"github.com/repokit/repokit/contracts"
 )
 
-var (
-	lost       = sqlconn.Fault{Kind: contracts.ErrUnavailable, Lost: true}
-	changed    = sqlconn.Fault{Kind: sqlconn.ErrChanged}
-	invalid    = sqlconn.Fault{Kind: contracts.ErrInvalid}
-	constraint = sqlconn.Fault{Kind: contracts.ErrConstraint}
-)
-
-// troubles are the states of a server or of a transaction, and mean the same
-// whoever raises them. Like faults, they are keyed by SQLSTATE or by its class.
-var troubles = map[string]sqlconn.Fault{
-	"08":    lost,
-	"40001": {Kind: contracts.ErrConflict},
-	"40003": {Unsure: true},
-	"40P01": {Kind: contracts.ErrDeadlock},
-	"53":    {Kind: contracts.ErrUnavailable}, // out of disk, memory or connections
-	"55P03": {Kind: contracts.ErrLockTimeout},
-	"57":    lost,
-	"57014": {Kind: contracts.ErrUnavailable, Interrupted: true}, // also statement_timeout
-	"58":    {Kind: contracts.ErrUnavailable, Unsure: true},
-	"XX":    {Unsure: true},
-	"XX001": {Kind: contracts.ErrCorrupt},
-	"XX002": {Kind: contracts.ErrCorrupt},
-}
-
-// faults are what the server finds wrong with a statement, whatever its rows hold.
-var faults = map[string]sqlconn.Fault{
-	"0A000": changed, // a prepared statement's result has changed its type
-	"25006": {Kind: contracts.ErrUnavailable, Moved: true, ReadOnly: true},
-	"26000": changed, // a prepared statement is gone
-	"3F000": changed,
-	"42501": {Kind: contracts.ErrUnavailable}, // no privilege
-	"42703": changed,
-	"42704": changed,
-	"42804": changed,
-	"42846": changed,
-	"42883": changed,
-	"428C9": changed,
-	"42P01": changed,
-	"42P02": invalid, // a parameter without an argument
-	"42P10": changed,
-	"54000": constraint, // but this one is about a row: too large for an index
-
-	// The server's other classes of this sort have no kind.
-	"03": {}, "0A": {}, "0B": {}, "0F": {}, "0L": {}, "0P": {}, "0Z": {}, "10": {}, "24": {}, "25": {}, "26": {}, "28": {}, "2B": {},
-	"2D": {}, "34": {}, "3B": {}, "3D": {}, "3F": {}, "40": {}, "42": {}, "54": {}, "55": {}, "72": {}, "F0": {}, "HV": {},
-}
+var invalid = sqlconn.Fault{Kind: contracts.ErrInvalid}
 
 type serverError interface {
 	error
@@ -75,43 +30,12 @@ func classify(err error) sqlconn.Fault {
 		case strings.HasPrefix(err.Error(), "pq: got "): // too few or too many arguments
 			return invalid
 		}
-		return lost
+		return sqlconn.Fault{Kind: contracts.ErrUnavailable, Lost: true}
 	}
-	return classifyAnswer(e)
-}
-
-// classifyAnswer takes an error for the refusal of a row unless it is known to
-// be something else, since a function may raise any SQLSTATE, also one of its own.
-func classifyAnswer(e serverError) sqlconn.Fault {
-	state, routine := e.SQLState(), textField(e, "Routine")
-	// Row security refuses a row with the state of a missing privilege.
-	raised := routine == "exec_stmt_raise" || routine == "ExecWithCheckOptions"
-	trouble, troubled := lookUp(troubles, state)
-	fault, faulty := lookUp(faults, state)
-	switch {
-	case cmp.Or(textField(e, "SeverityUnlocalized"), textField(e, "Severity")) == "FATAL":
-		return lost
-	case state == "08P01" && routine == "exec_bind_message": // too few or too many arguments
-		return invalid
-	case troubled && raised: // the session is well, and has stored nothing
-		return sqlconn.Fault{Kind: cmp.Or(trouble.Kind, contracts.ErrConstraint)}
-	case troubled:
-		return trouble
-	case faulty && !raised:
-		return fault
-	case state == "22P02" && strings.Contains(e.Error(), sqltable.NoDecimal):
-		return sqlconn.Fault{Kind: contracts.ErrSchema}
-	case state == "23505":
-		return sqlconn.Fault{Kind: contracts.ErrDuplicate}
-	}
-	return constraint
-}
-
-func lookUp(table map[string]sqlconn.Fault, state string) (fault sqlconn.Fault, ok bool) {
-	if fault, ok = table[state]; !ok {
-		fault, ok = table[state[:min(len(state), 2)]]
-	}
-	return fault, ok
+	return pgdialect.Classify(pgdialect.ServerError{
+		State: e.SQLState(), Severity: cmp.Or(textField(e, "SeverityUnlocalized"), textField(e, "Severity")),
+		Routine: textField(e, "Routine"), Message: e.Error(),
+	})
 }
 
 // unreachable classifies the error of a failed attempt to connect.

@@ -12,6 +12,7 @@ import (
 	"database/sql"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/pgdialect"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqlstore"
 )
@@ -47,9 +48,7 @@ func FromDB(db *sql.DB) adapters.Adapter {
 }
 
 func database(opts sqlconn.PoolOptions) sqlstore.Database {
-	pool := sqlconn.NewPool(opts)
-	return sqlstore.Database{
-		Dialect: &dialect, Readers: pool, Writers: pool,
-		Probe: new(prober).probe, Describe: describe, Standing: standing, BeforeDDL: beforeDDL, Reserve: reserve, Queue: queue,
-	}
+	db := pgdialect.Database(sqlconn.NewPool(opts))
+	db.Probe = new(prober).probe
+	return db
 }

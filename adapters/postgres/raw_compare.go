@@ -7,8 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/lib/pq"
-
+	"github.com/repokit/repokit/adapters/internal/pgdialect"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 )
 
@@ -38,7 +37,7 @@ type fact struct{ kind, name, value string }
 // localSettings are those that the adapter sets for each transaction in a shared session.
 var localSettings = func() []string {
 	names := []string{"lock_timeout"}
-	for _, setting := range valueSettings {
+	for _, setting := range pgdialect.ValueSettings {
 		names = append(names, strings.ToLower(strings.Fields(setting)[0]))
 	}
 	return names
@@ -153,7 +152,7 @@ func scrubSQL(facts map[fact]bool) string {
 	sql := []string{"RESET ALL"}
 	for f := range facts {
 		if f.kind == settingFact || f.kind == customFact {
-			sql = append(sql, fmt.Sprintf("SELECT set_config(%s, %s, false)", pq.QuoteLiteral(f.name), pq.QuoteLiteral(f.value)))
+			sql = append(sql, fmt.Sprintf("SELECT set_config(%s, %s, false)", pgdialect.QuoteLiteral(f.name), pgdialect.QuoteLiteral(f.value)))
 		}
 	}
 	return strings.Join(sql, "; ")

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/pgdialect"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/contracts"
 )
@@ -18,7 +19,7 @@ const identity = "SELECT pg_backend_pid()::int8, pg_is_in_recovery(), " +
 	"current_setting('default_transaction_read_only') = 'on', current_setting('synchronous_standby_names') = ''"
 
 // sessionSettings are those of a session that is the adapter's own.
-var sessionSettings = "SET default_transaction_isolation = 'read committed'; SET " + hearWarnings + "; " + setValueSettings("SET")
+var sessionSettings = "SET default_transaction_isolation = 'read committed'; SET " + hearWarnings + "; " + pgdialect.SetValueSettings("SET")
 
 // line is a way to a server.
 type line interface {
@@ -147,7 +148,7 @@ func (s *session) Begin(c *sqlconn.Conn, req adapters.BeginRequest) error {
 	if !s.stateless {
 		return c.Run(begin)
 	}
-	return between(c, begin+"; "+setValueSettings("SET LOCAL"), identity, "", s.arrive(c))
+	return pgdialect.Between(c, begin+"; "+pgdialect.SetValueSettings("SET LOCAL"), identity, "", s.arrive(c))
 }
 
 // Ping also learns where a stateless session is, while its work can still start over on another.
@@ -179,16 +180,5 @@ func setLockTimeout(verb string, limit time.Duration) string {
 	return fmt.Sprintf("%s lock_timeout = %d", verb, sqlconn.Milliseconds(limit))
 }
 
-// between runs a query between two commands, either of which may be empty. With lib/pq that is one round trip.
-func between(c *sqlconn.Conn, before, query, after string, each func([]driver.Value) error) error {
-	if s, ok := c.Backend().(*session); ok && !s.foreign {
-		return c.Query(sqlconn.Statement{SQL: before + ";" + query + ";" + after, Script: true}, each)
-	}
-	if err := c.Run(before + ";"); err != nil {
-		return err
-	}
-	if err := c.Query(sqlconn.Statement{SQL: query, Once: true}, each); err != nil || after == "" {
-		return err
-	}
-	return c.Run(after)
-}
+// TakesScripts reports whether the driver takes several statements in one query.
+func (s *session) TakesScripts() bool { return !s.foreign }

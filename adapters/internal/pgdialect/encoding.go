@@ -1,4 +1,4 @@
-package postgres
+package pgdialect
 
 import (
 	"database/sql/driver"
@@ -69,7 +69,7 @@ func (e encoding) repertoire(c *sqlconn.Conn) (repertoire, error) {
 	if shifts, ok := eucShifts[e.Name]; ok {
 		codes = fmt.Sprintf(eucCodes, shifts)
 	}
-	err := between(c, fmt.Sprintf(repertoireSQL, codes), "SELECT current_setting('repokit.repertoire')", "", func(row []driver.Value) error {
+	err := Between(c, fmt.Sprintf(repertoireSQL, codes), "SELECT current_setting('repokit.repertoire')", "", func(row []driver.Value) error {
 		for _, letter := range sqlconn.Text(row[0]) {
 			letters[letter] = true
 		}

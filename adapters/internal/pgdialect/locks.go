@@ -1,12 +1,10 @@
-package postgres
+package pgdialect
 
 import (
 	"database/sql/driver"
 	"errors"
 	"hash/fnv"
 	"slices"
-
-	"github.com/lib/pq"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
@@ -34,10 +32,7 @@ func reserve(c *sqlconn.Conn, table *sqltable.Table, keys []adapters.Key) error 
 		ids[i] = reservation(table, key)
 	}
 	slices.Sort(ids)
-	list, err := pq.Int64Array(ids).Value()
-	if err == nil {
-		_, err = c.Result(c.Statement("SELECT count(pg_advisory_xact_lock(id)) FROM unnest((SELECT $1::int8[])) AS id", list))
-	}
+	_, err := c.Result(c.Statement("SELECT count(pg_advisory_xact_lock(id)) FROM unnest((SELECT $1::int8[])) AS id", intArray(ids)))
 	return err
 }
 
@@ -73,5 +68,5 @@ func beforeDDL(c *sqlconn.Conn, collection string) error {
 	if err != nil || !missing {
 		return err
 	}
-	return c.Run("CREATE SCHEMA " + pq.QuoteIdentifier(namespace))
+	return c.Run("CREATE SCHEMA " + QuoteIdentifier(namespace))
 }

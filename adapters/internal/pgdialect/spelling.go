@@ -1,14 +1,13 @@
-package postgres
+package pgdialect
 
 import (
+	"database/sql"
 	"errors"
 	"math"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
-
-	"github.com/lib/pq"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
@@ -90,12 +89,12 @@ func fitElements(check fit) fit {
 		return nil
 	}
 	return func(v adapters.Value) error {
-		var elements pq.StringArray
-		if elements.Scan(v.Text()) != nil {
+		elements, ok := parseArray(v.Text())
+		if !ok || slices.Contains(elements, sql.NullString{}) {
 			return errors.New("it is not an array of one dimension without NULL")
 		}
 		for _, element := range elements {
-			if err := check(adapters.Text(element)); err != nil {
+			if err := check(adapters.Text(element.String)); err != nil {
 				return err
 			}
 		}

@@ -1,9 +1,7 @@
-package postgres
+package pgdialect
 
 import (
 	"slices"
-
-	"github.com/lib/pq"
 
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
@@ -62,8 +60,8 @@ func readColumns(c *sqlconn.Conn, table int64) ([]catalogueColumn, error) {
 
 func (found catalogueColumn) stored(t *sqltable.Stored) sqltable.StoredColumn {
 	c := &column{
-		ref: "t." + pq.QuoteIdentifier(found.Name), name: found.Type, modifier: found.Modifier, labels: found.Labels,
-		cast:     pq.QuoteIdentifier(found.Namespace) + "." + pq.QuoteIdentifier(found.Type),
+		ref: "t." + QuoteIdentifier(found.Name), name: found.Type, modifier: found.Modifier, labels: found.Labels,
+		cast:     QuoteIdentifier(found.Namespace) + "." + QuoteIdentifier(found.Type),
 		bytewise: slices.Contains(bytewiseCollations, found.Collation), exact: found.Exact, enumArray: found.EnumArray,
 		encoding: found.Encoding, repertoire: found.repertoire,
 	}

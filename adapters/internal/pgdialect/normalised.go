@@ -1,4 +1,4 @@
-package postgres
+package pgdialect
 
 import (
 	"database/sql"
@@ -8,8 +8,6 @@ import (
 	"strings"
 
 	"github.com/google/uuid"
-	"github.com/lib/pq"
-
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 	"github.com/repokit/repokit/internal/decimal"
@@ -64,8 +62,8 @@ func isFloat(bits int) func(string) bool {
 
 // isArrayOf reports whether a text is an array of one dimension, whose elements are NULL or pass a test, if there is one.
 func isArrayOf(isElement func(string) bool, text string) bool {
-	var elements []sql.NullString
-	return pq.Array(&elements).Scan(text) == nil && !slices.ContainsFunc(elements, func(element sql.NullString) bool {
+	elements, ok := parseArray(text)
+	return ok && !slices.ContainsFunc(elements, func(element sql.NullString) bool {
 		return element.Valid && isElement != nil && !isElement(strings.TrimSpace(element.String))
 	})
 }

@@ -1,4 +1,4 @@
-package postgres
+package pgdialect
 
 import (
 	"github.com/repokit/repokit/adapters/internal/sqlconn"

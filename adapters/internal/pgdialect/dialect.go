@@ -1,4 +1,4 @@
-package postgres
+package pgdialect
 
 import (
 	"database/sql/driver"
@@ -9,15 +9,13 @@ import (
 	"sync"
 	"time"
 
-	"github.com/lib/pq"
-
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
 
 var dialect = sqltable.Dialect{
-	Quote:     pq.QuoteIdentifier,
+	Quote:     QuoteIdentifier,
 	Locate:    locate,
 	Parameter: parameter,
 	In:        in,
@@ -54,9 +52,9 @@ func parameter(number int, sqlType string) string { return "$" + strconv.Itoa(nu
 func literal(v adapters.Value) string {
 	switch encoded := encode(v).(type) {
 	case string:
-		return pq.QuoteLiteral(encoded)
+		return QuoteLiteral(encoded)
 	case []byte:
-		return pq.QuoteLiteral(`\x` + hex.EncodeToString(encoded))
+		return QuoteLiteral(`\x` + hex.EncodeToString(encoded))
 	default:
 		return fmt.Sprint(encoded)
 	}

@@ -1,11 +1,9 @@
-package postgres
+package pgdialect
 
 import (
 	"database/sql/driver"
 	"encoding/json"
 	"fmt"
-
-	"github.com/lib/pq"
 
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
@@ -89,7 +87,7 @@ func findTable(c *sqlconn.Conn, collection string) (*sqltable.Stored, int64, err
 }
 
 func qualify(namespace, name string) string {
-	return pq.QuoteIdentifier(namespace) + "." + pq.QuoteIdentifier(name)
+	return QuoteIdentifier(namespace) + "." + QuoteIdentifier(name)
 }
 
 // standing finds a known table's name again, through the catalogue's indexes.

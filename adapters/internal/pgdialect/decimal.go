@@ -1,10 +1,8 @@
-package postgres
+package pgdialect
 
 import (
 	"fmt"
 	"strings"
-
-	"github.com/lib/pq"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
@@ -28,7 +26,7 @@ func (c *column) decimalCodec(field adapters.Column) (sqltable.Codec, bool) {
 
 // noDecimal returns a numeric expression that fails, with a message that shows a text.
 func (c *column) noDecimal(text string) string {
-	return "(" + pq.QuoteLiteral("column "+c.ref[len("t."):]+" "+sqltable.NoDecimal+": ") + " || " + text + ")::numeric"
+	return "(" + QuoteLiteral("column "+c.ref[len("t."):]+" "+sqltable.NoDecimal+": ") + " || " + text + ")::numeric"
 }
 
 // asText returns a value of the column's type as text.

@@ -1,10 +1,10 @@
-package postgres
+package pgdialect
 
 import "strings"
 
-// valueSettings are those under which the server reads values as the adapter spells them, and spells
+// ValueSettings are those under which the server reads values as the adapter spells them, and spells
 // them as the adapter reads them. A database, a role or an application's pool may have chosen others.
-var valueSettings = []string{
+var ValueSettings = []string{
 	"array_nulls = on", // or else NULL in a list of texts is the word
 	"bytea_output = hex",
 	"client_encoding = 'UTF8'",
@@ -12,16 +12,16 @@ var valueSettings = []string{
 	"extra_float_digits = 3", // or else floats are rounded
 }
 
-// setValueSettings returns the statements that put them in force, given SET or SET LOCAL.
-func setValueSettings(verb string) string {
-	return verb + " " + strings.Join(valueSettings, "; "+verb+" ")
+// SetValueSettings returns the statements that put them in force, given SET or SET LOCAL.
+func SetValueSettings(verb string) string {
+	return verb + " " + strings.Join(ValueSettings, "; "+verb+" ")
 }
 
 // renewValueSettings is an expression that puts them in force for the rest of the
 // transaction, after an application's SQL that may have chosen others.
 var renewValueSettings = func() string {
-	calls := make([]string, len(valueSettings))
-	for i, setting := range valueSettings {
+	calls := make([]string, len(ValueSettings))
+	for i, setting := range ValueSettings {
 		name, value, _ := strings.Cut(setting, " = ")
 		calls[i] = "set_config('" + name + "', '" + strings.Trim(value, "'") + "', true)"
 	}

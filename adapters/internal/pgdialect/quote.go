@@ -1,0 +1,80 @@
+package pgdialect
+
+import (
+	"database/sql"
+	"strconv"
+	"strings"
+)
+
+// QuoteIdentifier quotes a name. It drops whatever follows a zero byte, which would end the statement.
+func QuoteIdentifier(name string) string {
+	name, _, _ = strings.Cut(name, "\x00")
+	return `"` + strings.ReplaceAll(name, `"`, `""`) + `"`
+}
+
+// QuoteLiteral quotes a text so that it means the same whatever standard_conforming_strings is.
+func QuoteLiteral(text string) string {
+	quoted := `'` + strings.ReplaceAll(text, `'`, `''`) + `'`
+	if strings.Contains(text, `\`) {
+		return ` E` + strings.ReplaceAll(quoted, `\`, `\\`)
+	}
+	return quoted
+}
+
+// intArray writes an array literal of integers.
+func intArray(numbers []int64) string {
+	text := append(make([]byte, 0, 2+len(numbers)*len("-9223372036854775808,")), '{')
+	for i, n := range numbers {
+		if i > 0 {
+			text = append(text, ',')
+		}
+		text = strconv.AppendInt(text, n, 10)
+	}
+	return string(append(text, '}'))
+}
+
+// parseArray reads the literal of an array of one dimension, in the form that the server prints.
+func parseArray(text string) (elements []sql.NullString, ok bool) {
+	rest, ok := strings.CutPrefix(text, "{")
+	if half := len(text) / 2; !ok || text == strings.Repeat("{", half)+strings.Repeat("}", half) { // {{}} is empty too
+		return nil, ok
+	}
+	for {
+		var element sql.NullString
+		if element, rest, ok = cutElement(rest); !ok {
+			return nil, false
+		}
+		elements = append(elements, element)
+		if rest == "}" {
+			return elements, true
+		}
+		if rest, ok = strings.CutPrefix(rest, ","); !ok {
+			return nil, false
+		}
+	}
+}
+
+// cutElement reads the array element that a text starts with.
+func cutElement(text string) (element sql.NullString, rest string, ok bool) {
+	if !strings.HasPrefix(text, `"`) {
+		end := strings.IndexAny(text, ",}")
+		if end <= 0 || text[0] == '{' {
+			return element, "", false
+		}
+		if text[:end] != "NULL" {
+			element = sql.NullString{String: text[:end], Valid: true}
+		}
+		return element, text[end:], true
+	}
+	var unquoted strings.Builder
+	for i := 1; i < len(text); i++ {
+		if text[i] == '"' {
+			return sql.NullString{String: unquoted.String(), Valid: true}, text[i+1:], true
+		}
+		if text[i] == '\\' && i+1 < len(text) {
+			i++
+		}
+		unquoted.WriteByte(text[i])
+	}
+	return element, "", false
+}
