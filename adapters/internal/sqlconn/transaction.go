@@ -14,26 +14,21 @@ const rollbackTimeout = 500 * time.Millisecond
 
 type transaction struct {
 	open, readOnly bool
-	chained        bool          // another begins as it ends
 	gone           bool          // the database has rolled it back
 	failure        error         // why it takes nothing but a rollback
 	limit          time.Duration // the lock timeout that the server has for it
 	// depth counts the caller's savepoints, and held the database's. Releasing
 	// one changes no data, so it waits for the next message about savepoints.
 	depth, held int
+	// commitSQL and rollbackSQL are empty unless EndWith has set them.
+	commitSQL, rollbackSQL string
 }
 
 // InTransaction reports whether a transaction is open.
 func (c *Conn) InTransaction() bool { return c.tx.open }
 
-// EnforceReadOnly makes a read-only transaction on SQLite refuse writes, as a server does unasked.
-func (c *Conn) EnforceReadOnly() error {
-	if !c.tx.readOnly || c.server != nil {
-		return nil
-	}
-	c.Retire()
-	return c.Run("PRAGMA query_only = 1")
-}
+// ReadOnly reports whether the open transaction was begun read-only.
+func (c *Conn) ReadOnly() bool { return c.tx.readOnly }
 
 // Begin starts a transaction, with the lock timeout of the call.
 func (c *Conn) Begin(req adapters.BeginRequest) error {
@@ -80,12 +75,8 @@ func (c *Conn) BeginDeferred() error {
 	return nil
 }
 
-// CheckDeferred comes before a COMMIT that is to begin another transaction, which one that fails does not.
-const CheckDeferred = "SET CONSTRAINTS ALL IMMEDIATE; "
-
-// Chain has the server begin an empty transaction as it ends the open one, so that
-// a pooler keeps the session for this connection. Ending that one is up to the caller.
-func (c *Conn) Chain() { c.tx.chained = true }
+// EndWith replaces the SQL that Commit and Rollback send to end the open transaction.
+func (c *Conn) EndWith(commit, rollback string) { c.tx.commitSQL, c.tx.rollbackSQL = commit, rollback }
 
 // SessionLockWait returns the lock timeout that the session was given, or zero.
 func (c *Conn) SessionLockWait() time.Duration { return c.sessionLimit }
@@ -178,9 +169,7 @@ func (c *Conn) Commit() error {
 	if c.server != nil && !c.tx.readOnly {
 		sql = c.server.CommitSQL()
 	}
-	if c.tx.chained {
-		sql = CheckDeferred + sql + " AND CHAIN"
-	}
+	sql = cmp.Or(c.tx.commitSQL, sql)
 	// A server answers COMMIT of an aborted transaction with a success, but
 	// then tx.failure is set, and it is not sent.
 	if _, err := c.Result(Statement{SQL: sql, Once: c.server != nil, Commits: !c.tx.readOnly}); err != nil {
@@ -193,10 +182,7 @@ func (c *Conn) Commit() error {
 // Rollback ends the transaction, if there is one, as a call of its own. If the
 // database does not confirm, the connection is dropped, which has the same effect.
 func (c *Conn) Rollback() {
-	pending, sql := c.tx.open && !c.tx.gone && !c.broken, "ROLLBACK"
-	if c.tx.chained {
-		sql += "; BEGIN"
-	}
+	pending, sql := c.tx.open && !c.tx.gone && !c.broken, cmp.Or(c.tx.rollbackSQL, "ROLLBACK")
 	c.tx = transaction{}
 	if !pending {
 		return

@@ -22,3 +22,12 @@ func watchCommits(c *sqlconn.Conn) func() bool {
 
 // lacksArguments reports the refusal of SQLite's driver to run a statement that has too few.
 func lacksArguments(err error) bool { return strings.HasPrefix(err.Error(), "not enough args") }
+
+// enforceReadOnly makes a read-only transaction on SQLite refuse writes, as a server does unasked.
+func (s *session) enforceReadOnly() error {
+	if !s.conn.ReadOnly() || s.server != nil {
+		return nil
+	}
+	s.conn.Retire()
+	return s.conn.Run("PRAGMA query_only = 1")
+}

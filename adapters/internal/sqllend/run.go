@@ -93,7 +93,7 @@ func (r *run) setUp() error {
 	note := func() error { return r.note(t.sql, r.args) }
 	switch {
 	case c.InTransaction() && !t.isSelect():
-		return inOrder(note, c.LimitLockWait, c.EnforceReadOnly)
+		return inOrder(note, c.LimitLockWait, r.enforceReadOnly)
 	case c.InTransaction():
 		return inOrder(note, c.LimitLockWait)
 	case r.ownTx:

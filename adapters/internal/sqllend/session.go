@@ -55,7 +55,11 @@ func (s *session) note(sql string, args []driver.NamedValue) error {
 		return note()
 	case c.InTransaction():
 		s.pinned = true
-		c.Chain()
+		commit := "COMMIT AND CHAIN"
+		if !c.ReadOnly() {
+			commit = s.server.BeforeCommit() + commit
+		}
+		c.EndWith(checkDeferred+commit, "ROLLBACK; BEGIN")
 		return note()
 	case s.pinned:
 		return inOrder(note, s.repin)

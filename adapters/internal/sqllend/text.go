@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/contracts"
 )
 
@@ -116,20 +115,23 @@ func (t text) commitsMidway() bool {
 	return t.isScript() && slices.ContainsFunc(t.commands[:len(t.commands)-1], command.commits)
 }
 
+// checkDeferred comes before a COMMIT that is to begin another transaction, which one that fails does not.
+const checkDeferred = "SET CONSTRAINTS ALL IMMEDIATE; "
+
 // pinned rewrites a text that controls transactions, for a session that is in one and has to
 // stay in one, even if a command fails. Whether that is the application's own is told by open.
 func (t text) pinned(open bool) string {
 	var sql strings.Builder
 	for i, c := range t.commands {
 		if c.commits() {
-			sql.WriteString(sqlconn.CheckDeferred)
+			sql.WriteString(checkDeferred)
 		}
 		sql.WriteString(t.sql[c.start:c.end])
 		switch open = c.begins() || open && !c.ends(); {
 		case open:
 		case i < len(t.commands)-1 && !c.ends():
 		case !c.ends():
-			sql.WriteString("; " + sqlconn.CheckDeferred + "COMMIT AND CHAIN")
+			sql.WriteString("; " + checkDeferred + "COMMIT AND CHAIN")
 		case i < len(t.commands)-1 || c.is("prepare") || c.has("chain"):
 			sql.WriteString("; BEGIN")
 		default:
