@@ -11,34 +11,23 @@ import (
 
 	"github.com/lib/pq"
 
+	"github.com/repokit/repokit/adapters/internal/pgsession"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/contracts"
 )
 
-// maxPassedOver is how many connections to standbys in a row show that a pool leads to no primary any more.
-const maxPassedOver = 64
-
 // adopted takes connections from an application's pool.
 type adopted struct {
 	db *sql.DB
-	// toPassOver is how many more connections to standbys are closed instead of used.
-	toPassOver atomic.Int64
+	pgsession.PreferPrimary
 	// unpooled means that the latest session had no pooler in its way, so the driver may keep its prepared statements.
 	unpooled atomic.Bool
 }
 
-// admits passes over the standbys in a pool that also leads to a primary, since
-// they may lack what was written there. Where new connections go is the application's choice.
-func (a *adopted) admits(s *session) bool {
-	a.unpooled.Store(!s.pooled)
-	if s.rank == standby {
-		return a.toPassOver.Add(-1) < 0
-	}
-	a.toPassOver.Store(maxPassedOver)
-	return true
+func (a *adopted) Admits(rank pgsession.Rank, pooled bool) bool {
+	a.unpooled.Store(!pooled)
+	return a.PreferPrimary.Admits(rank, pooled)
 }
-
-func (*adopted) superseded(rank) bool { return false }
 
 func (a *adopted) connect(ctx context.Context) (sqlconn.Backend, error) {
 	if a.db == nil {
@@ -49,10 +38,12 @@ func (a *adopted) connect(ctx context.Context) (sqlconn.Backend, error) {
 		return nil, err
 	}
 	_, isPQ := a.db.Driver().(*pq.Driver)
-	s := &session{line: b, placement: a, stateless: true, foreign: !isPQ}
-	s.sideLine = func(ctx context.Context) (line, error) { return a.borrow(ctx, false) }
+	s := pgsession.New(b, pgsession.Options{
+		Placement: a, Borrowed: true, Scripts: isPQ,
+		Connect: func(ctx context.Context) (pgsession.Link, error) { return a.borrow(ctx, false) },
+	})
 	if b.inner != nil {
-		b.detach = b.inner.attach(s.hear)
+		b.detach = b.inner.attach(s.Notice)
 	}
 	return s, nil
 }
@@ -60,8 +51,7 @@ func (a *adopted) connect(ctx context.Context) (sqlconn.Backend, error) {
 // borrowed is a line from an application's pool. database/sql lends a driver's
 // connection only for the length of a callback, so a goroutine waits inside one.
 type borrowed struct {
-	conn     sqlconn.Driver
-	inner    native
+	link
 	detach   func() bool // nil unless inner is attached
 	verdict  chan error
 	returned chan struct{}
@@ -93,7 +83,7 @@ func (b *borrowed) hold(ctx context.Context, db *sql.DB, mayPrepare bool, lent c
 	defer func() { _ = conn.Close() }() // fails only if Raw has discarded it
 	_ = conn.Raw(func(raw any) (err error) {
 		if b.inner = nativeOf(raw); b.inner != nil && !mayPrepare {
-			defer b.inner.speak(unnamedStatements)()
+			defer b.inner.useUnnamedStatements()()
 		}
 		b.conn, err = asDriver(raw)
 		if lent <- err; err != nil {
@@ -103,23 +93,20 @@ func (b *borrowed) hold(ctx context.Context, db *sql.DB, mayPrepare bool, lent c
 	})
 }
 
-func (b *borrowed) driver() sqlconn.Driver { return b.conn }
-func (b *borrowed) native() native         { return b.inner }
+// Suspect cannot look at the socket, so it trusts only a line that has just answered.
+func (*borrowed) Suspect(idle time.Duration) bool { return idle > 0 }
 
-// suspect cannot look at the socket, so it trusts only a line that has just answered.
-func (*borrowed) suspect(idle time.Duration) bool { return idle > 0 }
-
-func (b *borrowed) sever() {
+func (b *borrowed) Sever() {
 	if b.inner != nil {
-		closeSocket(b.inner.socket())
+		closeSocket(b.inner.Socket())
 	} else if conn, ok := b.conn.(io.Closer); ok {
 		_ = conn.Close() // the best that an unknown driver offers
 	}
 }
 
-func (b *borrowed) hangUp(clean bool) {
+func (b *borrowed) Close(clean bool) {
 	if b.detach != nil && !b.detach() || !clean {
-		defer time.AfterFunc(farewellTimeout, b.sever).Stop()
+		defer time.AfterFunc(farewellTimeout, b.Sever).Stop()
 		if b.inner != nil {
 			b.inner.end()
 		}

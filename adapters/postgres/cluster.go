@@ -11,6 +11,7 @@ import (
 
 	"github.com/lib/pq"
 
+	"github.com/repokit/repokit/adapters/internal/pgsession"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 )
 
@@ -21,31 +22,20 @@ const (
 	standbyTrust = time.Second
 )
 
-// rank is what a server is to a session, worst first.
-type rank int
-
-const (
-	standby rank = iota
-	readOnlyPrimary
-	writablePrimary
-)
-
-// is does not leave the question to lib/pq, to which a standby is not read-only.
-func (r rank) is(kind pq.TargetSessionAttrs) bool {
+// isKind does not leave the question to lib/pq, to which a standby is not read-only.
+func isKind(r pgsession.Rank, kind pq.TargetSessionAttrs) bool {
 	switch kind {
 	case pq.TargetSessionAttrsReadWrite:
-		return r == writablePrimary
+		return r == pgsession.WritablePrimary
 	case pq.TargetSessionAttrsReadOnly:
-		return r != writablePrimary
+		return r != pgsession.WritablePrimary
 	case pq.TargetSessionAttrsPrimary:
-		return r != standby
+		return r != pgsession.Standby
 	case pq.TargetSessionAttrsStandby:
-		return r == standby
+		return r == pgsession.Standby
 	}
 	return true
 }
-
-var errStandby = errors.New("the server is a standby")
 
 // host is one of the servers that a URL names.
 type host struct {
@@ -133,7 +123,7 @@ func (c *cluster) best(ctx context.Context, kind pq.TargetSessionAttrs) (sqlconn
 	if c.spreads {
 		first = rand.N(len(c.hosts))
 	}
-	var best *session
+	var best *pgsession.Session
 	var bestAt int
 	var failures []error
 	for i := 0; i < len(c.hosts) && ctx.Err() == nil; i++ {
@@ -147,13 +137,13 @@ func (c *cluster) best(ctx context.Context, kind pq.TargetSessionAttrs) (sqlconn
 			failures = append(failures, fmt.Errorf("connect to %s:%d: %w", c.hosts[at].Host, c.hosts[at].Port, err))
 			continue
 		}
-		if best == nil || s.rank > best.rank {
+		if best == nil || s.Rank() > best.Rank() {
 			best, bestAt, s = s, at, best
 		}
 		if s != nil {
 			s.Close(true)
 		}
-		if !c.chooses || best.rank == writablePrimary {
+		if !c.chooses || best.Rank() == pgsession.WritablePrimary {
 			break
 		}
 	}
@@ -166,17 +156,23 @@ func (c *cluster) best(ctx context.Context, kind pq.TargetSessionAttrs) (sqlconn
 }
 
 // connectTo opens a session, unless the host is not to be used.
-func (c *cluster) connectTo(ctx context.Context, h *host, kind pq.TargetSessionAttrs) (*session, error) {
-	s := &session{placement: place{c, h}}
-	if _, err := dial(ctx, h.Config, s.setUp); err != nil {
+func (c *cluster) connectTo(ctx context.Context, h *host, kind pq.TargetSessionAttrs) (*pgsession.Session, error) {
+	opts := pgsession.Options{Placement: place{c, h}, Scripts: true, Connect: func(ctx context.Context) (pgsession.Link, error) {
+		return dial(ctx, h.Config, func(*socket) error { return nil })
+	}}
+	var s *pgsession.Session
+	_, err := dial(ctx, h.Config, func(conn *socket) error {
+		if s = pgsession.New(conn, opts); conn.inner != nil {
+			conn.inner.attach(s.Notice)
+		}
+		return s.SetUp()
+	})
+	if err != nil {
 		return nil, err
 	}
-	if !s.rank.is(kind) {
+	if !isKind(s.Rank(), kind) {
 		s.Close(true)
 		return nil, fmt.Errorf("the server is not what target_session_attrs asks for: %s", kind)
-	}
-	s.sideLine = func(ctx context.Context) (line, error) {
-		return dial(ctx, h.Config, func(line) error { return nil })
 	}
 	return s, nil
 }
@@ -187,19 +183,18 @@ type place struct {
 	host    *host
 }
 
-func (p place) admits(s *session) bool {
-	r := s.rank
-	if r == standby {
+func (p place) Admits(r pgsession.Rank, _ bool) bool {
+	if r == pgsession.Standby {
 		p.host.standbyAt.Store(new(time.Now()))
 	} else {
 		p.cluster.sawPrimary.Store(true)
 	}
-	return r != standby || !p.cluster.chooses || !p.cluster.sawPrimary.Load()
+	return r != pgsession.Standby || !p.cluster.chooses || !p.cluster.sawPrimary.Load()
 }
 
-func (p place) superseded(r rank) bool {
+func (p place) Superseded(r pgsession.Rank) bool {
 	c := p.cluster
-	stopgap := c.chooses && r == standby
+	stopgap := c.chooses && r == pgsession.Standby
 	if stopgap && !c.sawPrimary.Load() {
 		<-c.searchPrimary().Done()
 	}

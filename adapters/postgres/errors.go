@@ -1,7 +1,6 @@
 package postgres
 
 import (
-	"cmp"
 	"database/sql/driver"
 	"errors"
 	"fmt"
@@ -9,33 +8,13 @@ import (
 
 	"github.com/lib/pq"
 
-	"github.com/repokit/repokit/adapters/internal/pgdialect"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/contracts"
 )
 
-var invalid = sqlconn.Fault{Kind: contracts.ErrInvalid}
-
 type serverError interface {
 	error
 	SQLState() string
-}
-
-func classify(err error) sqlconn.Fault {
-	e, ok := errors.AsType[serverError](err)
-	if !ok {
-		switch {
-		case errors.Is(err, contracts.ErrNotSupported): // nothing was sent
-			return sqlconn.Fault{}
-		case strings.HasPrefix(err.Error(), "pq: got "): // too few or too many arguments
-			return invalid
-		}
-		return sqlconn.Fault{Kind: contracts.ErrUnavailable, Lost: true}
-	}
-	return pgdialect.Classify(pgdialect.ServerError{
-		State: e.SQLState(), Severity: cmp.Or(textField(e, "SeverityUnlocalized"), textField(e, "Severity")),
-		Routine: textField(e, "Routine"), Message: e.Error(),
-	})
 }
 
 // unreachable classifies the error of a failed attempt to connect.

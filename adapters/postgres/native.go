@@ -1,46 +1,29 @@
 package postgres
 
 import (
-	"context"
 	"crypto/tls"
 	"database/sql/driver"
 	"net"
 	"reflect"
+
+	"github.com/repokit/repokit/adapters/internal/pgsession"
 )
 
 // native is what a driver's connection can do beyond the interfaces of
 // database/sql. There is one for lib/pq and one for pgx. With any other driver,
 // or a release whose insides have changed, the adapter does without.
 type native interface {
-	// socket is the network connection, which any goroutine may close.
-	socket() net.Conn
-	// announcedID is the process ID that the other end gave at the start.
-	announcedID() int64
-	// cancel sends the protocol's cancel request, which takes none of the
-	// server's connection slots, and waits until the server has acted on it.
-	cancel(ctx context.Context) error
+	pgsession.Wire
 	// attach has each notice reported, by the name of the server's routine that sent it.
 	// Calling detach leaves the connection as it was, or returns false.
 	attach(notice func(routine string)) (detach func() bool)
-	// speak holds the driver to a part of the protocol, until restore is called.
-	speak(protocol) (restore func())
+	// useUnnamedStatements has the driver leave nothing prepared in the session, which a pooler may swap for another.
+	useUnnamedStatements() (restore func())
 	// end ends the session, if closing the driver's connection may not.
 	end()
 	// refused reports whether an error is the driver's own refusal of a statement's arguments.
 	refused(err error) bool
-	// lastError returns the message of the server's latest error, if the driver may have dropped it.
-	lastError() string
 }
-
-// protocol is a part of PostgreSQL's protocol. lib/pq keeps to each unasked.
-type protocol int
-
-const (
-	// unnamedStatements leaves nothing prepared in the session, which a pooler may swap for another.
-	unnamedStatements protocol = iota
-	// simpleQueries sends a query that has no arguments as one message.
-	simpleQueries
-)
 
 // maxWrappers is how many layers, such as tracers, may lie around a driver's connection.
 const maxWrappers = 6

@@ -42,9 +42,9 @@ func nativePGX(conn any) native {
 	return pgxConn{low, onNotice, follow(conn, "conn", "config")}
 }
 
-func (c pgxConn) socket() net.Conn   { return c.conn.Conn() }
-func (c pgxConn) announcedID() int64 { return int64(c.conn.PID()) }
-func (pgxConn) lastError() string    { return "" }
+func (c pgxConn) Socket() net.Conn { return c.conn.Conn() }
+func (c pgxConn) ProcessID() int64 { return int64(c.conn.PID()) }
+func (pgxConn) LastError() string  { return "" }
 
 // refused goes by the connection, since these errors have no type: pgx closes it after any failure to send or receive.
 func (c pgxConn) refused(err error) bool {
@@ -53,8 +53,11 @@ func (c pgxConn) refused(err error) bool {
 	return !answered && !ran && !c.conn.IsClosed() && !errors.Is(err, driver.ErrBadConn) && !errors.Is(err, contracts.ErrNotSupported)
 }
 
+func (c pgxConn) UseSimpleProtocol() func()    { return c.speak(false) }
+func (c pgxConn) useUnnamedStatements() func() { return c.speak(true) }
+
 // speak changes the connection's QueryExecMode, whose values it knows by their names.
-func (c pgxConn) speak(p protocol) (restore func()) {
+func (c pgxConn) speak(unnamed bool) (restore func()) {
 	const modes = 5
 	mode := privateValue(c.config, "DefaultQueryExecMode")
 	if !mode.CanInt() {
@@ -62,7 +65,7 @@ func (c pgxConn) speak(p protocol) (restore func()) {
 	}
 	theirs, wanted := mode.Int(), "simple protocol"
 	restore = func() { mode.SetInt(theirs) }
-	if p == unnamedStatements {
+	if unnamed {
 		if fmt.Sprint(mode) != "cache statement" {
 			return restore
 		}
@@ -84,7 +87,7 @@ func (c pgxConn) end() {
 	_ = c.conn.Close(context.Background()) // closes the socket whatever it returns
 }
 
-func (c pgxConn) cancel(ctx context.Context) error {
+func (c pgxConn) Cancel(ctx context.Context) error {
 	return cmp.Or(c.conn.CancelRequest(ctx), ctx.Err()) // pgx does not report a request that got no answer
 }
 

@@ -11,6 +11,7 @@ import (
 	"net"
 	"path/filepath"
 	"strconv"
+	"time"
 
 	"github.com/lib/pq"
 )
@@ -50,12 +51,13 @@ func nativePQ(conn any) native {
 	return c
 }
 
-func (c *pqConn) socket() net.Conn   { return *c.net }
-func (c *pqConn) announcedID() int64 { return int64(*c.id) }
-func (c *pqConn) lastError() string  { return c.errors.last }
+func (c *pqConn) Socket() net.Conn  { return *c.net }
+func (c *pqConn) ProcessID() int64  { return int64(*c.id) }
+func (c *pqConn) LastError() string { return c.errors.last }
 
-func (*pqConn) end()                  {}
-func (*pqConn) speak(protocol) func() { return func() {} }
+func (*pqConn) end()                         {}
+func (*pqConn) UseSimpleProtocol() func()    { return func() {} }
+func (*pqConn) useUnnamedStatements() func() { return func() {} }
 
 // refused leaves the errors of lib/pq to classify, which knows them by their text.
 func (*pqConn) refused(error) bool { return false }
@@ -80,7 +82,7 @@ func (c *pqConn) attach(notice func(routine string)) (detach func() bool) {
 
 // cancel does not leave the request to lib/pq, which would need a goroutine for
 // each statement, and would give up the connection and its transaction.
-func (c *pqConn) cancel(ctx context.Context) error {
+func (c *pqConn) Cancel(ctx context.Context) error {
 	raw, err := c.dial(ctx)
 	if err != nil {
 		return err
@@ -112,12 +114,12 @@ func (c *pqConn) dial(ctx context.Context) (net.Conn, error) {
 	if dialer, ok := (*c.dialer).(pq.DialerContext); ok {
 		return dialer.DialContext(ctx, network, address)
 	}
-	return (*c.dialer).DialTimeout(network, address, sideTimeout)
+	return (*c.dialer).DialTimeout(network, address, time.Second)
 }
 
 // encrypt gives another network connection the TLS of this one, if it has any.
 func (c *pqConn) encrypt(conn net.Conn) (net.Conn, error) {
-	model, ok := c.socket().(*tls.Conn)
+	model, ok := c.Socket().(*tls.Conn)
 	if !ok {
 		return conn, nil
 	}

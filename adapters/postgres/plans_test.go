@@ -6,6 +6,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/repokit/repokit/adapters/internal/pgsession"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqltest"
 	"github.com/repokit/repokit/internal/storetest"
@@ -14,7 +15,7 @@ import (
 func TestQueriesSeekInIndexes(t *testing.T) {
 	config, size, err := parseURL(storetest.Postgres(t))
 	require.NoError(t, err)
-	db := database(sqlconn.PoolOptions{Open: newCluster(config).connect, Size: size})
+	db := pgsession.Database(sqlconn.PoolOptions{Open: newCluster(config).connect, Size: size})
 	sqltest.Plans(t, db, "EXPLAIN (ANALYZE, COSTS OFF, TIMING OFF)", func(t *testing.T, plan string) {
 		assert.Contains(t, plan, "Index Cond")
 		assert.NotRegexp(t, `Seq Scan|(rows=|Filter: )\d{4}`, plan, "no step may go through a thousand rows")

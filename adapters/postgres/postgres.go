@@ -12,7 +12,7 @@ import (
 	"database/sql"
 
 	"github.com/repokit/repokit/adapters"
-	"github.com/repokit/repokit/adapters/internal/pgdialect"
+	"github.com/repokit/repokit/adapters/internal/pgsession"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqlstore"
 )
@@ -29,7 +29,7 @@ func open(ctx context.Context, url string) (adapters.Adapter, error) {
 	}
 	servers := newCluster(config)
 	servers.discreet = passwordOption.MatchString(url)
-	db := database(sqlconn.PoolOptions{Open: servers.connect, Size: size})
+	db := pgsession.Database(sqlconn.PoolOptions{Open: servers.connect, Size: size})
 	db.Cleanup = servers.close
 	return sqlstore.Open(ctx, db)
 }
@@ -44,11 +44,5 @@ func open(ctx context.Context, url string) (adapters.Adapter, error) {
 // Every call runs in a transaction and unprepared, which costs round trips
 // that a store opened by URL saves.
 func FromDB(db *sql.DB) adapters.Adapter {
-	return sqlstore.New(database(sqlconn.PoolOptions{Open: (&adopted{db: db}).connect}))
-}
-
-func database(opts sqlconn.PoolOptions) sqlstore.Database {
-	db := pgdialect.Database(sqlconn.NewPool(opts))
-	db.Probe = new(prober).probe
-	return db
+	return sqlstore.New(pgsession.Database(sqlconn.PoolOptions{Open: (&adopted{db: db}).connect}))
 }

@@ -10,7 +10,7 @@ import (
 
 	"github.com/lib/pq"
 
-	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/pgsession"
 )
 
 const (
@@ -23,8 +23,7 @@ const (
 // socket is a line whose network connection is the adapter's own. Closing that
 // is the only way to end a call to a server that does not answer.
 type socket struct {
-	conn  sqlconn.Driver
-	inner native
+	link
 
 	mu          sync.Mutex
 	net         net.Conn
@@ -34,7 +33,7 @@ type socket struct {
 }
 
 // dial connects and runs setUp, both within the connect timeout.
-func dial(ctx context.Context, host pq.Config, setUp func(line) error) (line, error) {
+func dial(ctx context.Context, host pq.Config, setUp func(*socket) error) (pgsession.Link, error) {
 	ctx, cancel := context.WithTimeout(ctx, host.ConnectTimeout)
 	defer cancel()
 	connector, err := pq.NewConnectorConfig(host)
@@ -43,7 +42,7 @@ func dial(ctx context.Context, host pq.Config, setUp func(line) error) (line, er
 	}
 	s := &socket{}
 	connector.Dialer(s)
-	stop := context.AfterFunc(ctx, s.sever)
+	stop := context.AfterFunc(ctx, s.Sever)
 	conn, err := connector.Connect(ctx)
 	if err == nil {
 		s.conn, err = asDriver(conn)
@@ -53,7 +52,7 @@ func dial(ctx context.Context, host pq.Config, setUp func(line) error) (line, er
 		err = setUp(s)
 	}
 	if !stop() || err != nil {
-		s.sever()
+		s.Sever()
 		if ctx.Err() != nil || errors.Is(err, context.DeadlineExceeded) {
 			err = errors.New("no answer within the connect_timeout of " + host.ConnectTimeout.String())
 		}
@@ -101,18 +100,15 @@ func (s *socket) DialTimeout(network, address string, _ time.Duration) (net.Conn
 	return s.Dial(network, address)
 }
 
-func (s *socket) driver() sqlconn.Driver { return s.conn }
-func (s *socket) native() native         { return s.inner }
-
-// suspect knows that a server sends nothing unasked, except that it is going away.
-func (s *socket) suspect(idle time.Duration) bool {
+// Suspect knows that a server sends nothing unasked, except that it is going away.
+func (s *socket) Suspect(idle time.Duration) bool {
 	if s.readable == nil {
 		return idle > 0
 	}
 	return idle > trustedIdle || s.readable()
 }
 
-func (s *socket) sever() {
+func (s *socket) Sever() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.severed = true; s.net != nil {
@@ -120,8 +116,8 @@ func (s *socket) sever() {
 	}
 }
 
-func (s *socket) hangUp(bool) {
-	defer time.AfterFunc(farewellTimeout, s.sever).Stop()
+func (s *socket) Close(bool) {
+	defer time.AfterFunc(farewellTimeout, s.Sever).Stop()
 	if conn, ok := s.conn.(driver.Conn); ok {
 		_ = conn.Close() // closes the socket whatever it returns
 	}

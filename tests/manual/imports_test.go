@@ -52,7 +52,7 @@ packages:
 func TestAnAdapterLinksNoOtherDriver(t *testing.T) {
 	for adapter, others := range map[string]string{
 		"json": "lib/pq|sqlite", "postgres": "sqlite|jackc/pgx", "sqlite": "lib/pq",
-		"internal/pgdialect": "lib/pq|jackc/pgx|sqlite",
+		"internal/pgdialect": "lib/pq|jackc/pgx|sqlite", "internal/pgsession": "lib/pq|jackc/pgx|sqlite",
 	} {
 		assert.NotRegexp(t, others, run(t, root, nil, "go", "list", "-deps", ".", "./adapters/"+adapter), adapter)
 	}

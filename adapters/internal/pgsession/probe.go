@@ -1,4 +1,4 @@
-package postgres
+package pgsession
 
 import (
 	"database/sql/driver"
@@ -27,7 +27,7 @@ func (p *prober) probe(c *sqlconn.Conn) (capabilities.Report, error) {
 	const sql = `SELECT split_part(current_setting('server_version'), ' ', 1), current_setting('server_version_num')::int8 / 10000,
 		current_setting('fsync') = 'on' AND current_setting('synchronous_commit') <> 'off',
 		current_setting('transaction_read_only') = 'on', coalesce(inet_client_port(), current_setting('port')::int)::int8`
-	s, _ := c.Backend().(*session)
+	s, _ := c.Backend().(*Session)
 	report := capabilities.Report{Adapter: "postgres", Locking: capabilities.RowLocking}
 	if c.Stateless() { // the transaction ends as the connection is released
 		if err := c.Begin(adapters.BeginRequest{}); err != nil {
@@ -48,8 +48,8 @@ func (p *prober) probe(c *sqlconn.Conn) (capabilities.Report, error) {
 	case p.notPgpool.Load() || s.direct(port):
 		return report, nil
 	}
-	if n := s.line.native(); n != nil {
-		defer n.speak(simpleQueries)() // Pgpool-II passes a prepared SHOW on to the server
+	if n := s.link.Wire(); n != nil {
+		defer n.UseSimpleProtocol()() // Pgpool-II passes a prepared SHOW on to the server
 	}
 	found, err := checkPgpool(c)
 	p.notPgpool.Store(err == nil && !found)
@@ -57,10 +57,10 @@ func (p *prober) probe(c *sqlconn.Conn) (capabilities.Report, error) {
 }
 
 // explainFailedBegin recognises PgBouncer's statement mode, which hangs up on a client that begins a transaction.
-func (s *session) explainFailedBegin(err error) error {
+func (s *Session) explainFailedBegin(err error) error {
 	message := err.Error()
-	if n := s.line.native(); n != nil {
-		message += n.lastError()
+	if n := s.link.Wire(); n != nil {
+		message += n.LastError()
 	}
 	if !strings.Contains(message, "statement pooling") {
 		return err
@@ -70,14 +70,14 @@ func (s *session) explainFailedBegin(err error) error {
 
 // direct reports whether nothing stands between the session and its server. The
 // port is the client's as the server sees it or, on a Unix socket, the server's own.
-func (s *session) direct(port int64) bool {
+func (s *Session) direct(port int64) bool {
 	if s.pooled {
 		return false
 	}
-	n := s.line.native()
-	if local, ok := n.socket().LocalAddr().(*net.TCPAddr); ok {
+	n := s.link.Wire()
+	if local, ok := n.Socket().LocalAddr().(*net.TCPAddr); ok {
 		return int64(local.Port) == port
 	}
-	remote := n.socket().RemoteAddr()
+	remote := n.Socket().RemoteAddr()
 	return remote != nil && strings.HasSuffix(remote.String(), ".s.PGSQL."+strconv.FormatInt(port, 10))
 }

@@ -1,4 +1,4 @@
-package postgres
+package pgsession
 
 import (
 	"context"
@@ -21,7 +21,7 @@ const (
 )
 
 // Waiting asks on a side line.
-func (s *session) Waiting(ctx context.Context, presume bool) bool {
+func (s *Session) Waiting(ctx context.Context, presume bool) bool {
 	for ctx.Err() == nil {
 		waiting, err := s.poll(ctx)
 		if waiting || err != nil && presume && ctx.Err() == nil {
@@ -33,18 +33,18 @@ func (s *session) Waiting(ctx context.Context, presume bool) bool {
 }
 
 // poll returns true once the session waits for a lock, and false once ctx has ended.
-func (s *session) poll(ctx context.Context) (bool, error) {
+func (s *Session) poll(ctx context.Context) (bool, error) {
 	connecting, cancel := context.WithTimeout(ctx, sideTimeout)
 	defer cancel()
-	side, err := s.sideLine(connecting)
+	side, err := s.Connect(connecting)
 	if err != nil {
 		return false, err
 	}
 	clean := true
-	defer func() { side.hangUp(clean) }()
+	defer func() { side.Close(clean) }()
 	for ; ctx.Err() == nil; sleep(ctx, pollInterval) {
-		watchdog := time.AfterFunc(sideTimeout, side.sever)
-		row, err := queryRow(side.driver(), fmt.Sprintf(awaitsLock, s.processID.Load()))
+		watchdog := time.AfterFunc(sideTimeout, side.Sever)
+		row, err := queryRow(side.Driver(), fmt.Sprintf(awaitsLock, s.processID.Load()))
 		if clean = watchdog.Stop() && err == nil; !clean {
 			return false, errors.New("the server did not answer")
 		}
@@ -55,10 +55,10 @@ func (s *session) poll(ctx context.Context) (bool, error) {
 	return false, nil
 }
 
-func (s *session) Cancellable() bool { return s.line.native() != nil }
+func (s *Session) Cancellable() bool { return s.link.Wire() != nil }
 
 // Cancel repeats its request, since a server ignores one that arrives before the statement.
-func (s *session) Cancel(ctx context.Context) bool {
+func (s *Session) Cancel(ctx context.Context) bool {
 	// A request that has left is waited for even if the statement ends first, or it could hit the next.
 	deadline, _ := ctx.Deadline()
 	request, stop := context.WithDeadline(context.WithoutCancel(ctx), deadline)
@@ -67,7 +67,7 @@ func (s *session) Cancel(ctx context.Context) bool {
 	// Most statements end by themselves sooner than a connection opens.
 	for sleep(ctx, time.Millisecond); ctx.Err() == nil; sleep(ctx, pollInterval) {
 		s.cancelled.Store(true)
-		if s.line.native().cancel(request) != nil && request.Err() != nil {
+		if s.link.Wire().Cancel(request) != nil && request.Err() != nil {
 			<-ctx.Done()
 			return false
 		}

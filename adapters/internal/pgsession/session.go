@@ -1,9 +1,10 @@
-package postgres
+package pgsession
 
 import (
 	"context"
 	"database/sql"
 	"database/sql/driver"
+	"errors"
 	"fmt"
 	"sync/atomic"
 	"time"
@@ -21,47 +22,16 @@ const identity = "SELECT pg_backend_pid()::int8, pg_is_in_recovery(), " +
 // sessionSettings are those of a session that is the adapter's own.
 var sessionSettings = "SET default_transaction_isolation = 'read committed'; SET " + hearWarnings + "; " + pgdialect.SetValueSettings("SET")
 
-// line is a way to a server.
-type line interface {
-	driver() sqlconn.Driver
-	// native is nil for a driver that the adapter does not know.
-	native() native
-	suspect(idle time.Duration) bool
-	// sever breaks the line, also during a statement.
-	sever()
-	hangUp(clean bool)
-}
-
-func asDriver(conn any) (sqlconn.Driver, error) {
-	usable, ok := conn.(sqlconn.Driver)
-	if !ok {
-		return nil, fmt.Errorf("%w: the driver %T does not take contexts", contracts.ErrNotSupported, conn)
-	}
-	return usable, nil
-}
-
-// placement knows whether a session's server is one that the store should use.
-type placement interface {
-	// admits is asked each time that a session has learnt where it is.
-	admits(*session) bool
-	// superseded reports that an idle session should give way to a new one.
-	superseded(rank) bool
-}
-
-// session implements sqlconn.Server.
-type session struct {
-	line      line
-	placement placement
-	// sideLine opens another line to the same server, to look at this one from.
-	sideLine func(context.Context) (line, error)
+// Session implements [sqlconn.Server] over a driver's connection.
+type Session struct {
+	Options
+	link Link
 	// stateless means that the server's session is shared, through a pooler or an application's pool.
 	stateless bool
-	// foreign means that the driver may not take several statements in a query.
-	foreign bool
 
 	// These are the latest answer to identity.
 	processID      atomic.Int64
-	rank           rank
+	rank           Rank
 	pooled         bool // a pooler is in the way, or may be
 	withoutStandby bool // no commit waits for one
 
@@ -70,29 +40,31 @@ type session struct {
 }
 
 // identify takes the answer to identity, and reports whether the server may be used.
-func (s *session) identify(row []driver.Value) bool {
+func (s *Session) identify(row []driver.Value) bool {
 	s.processID.Store(sqlconn.Int(row[0]))
-	n := s.line.native()
-	s.pooled = n == nil || n.announcedID() != s.processID.Load() // a pooler makes up the ID that it announces
+	n := s.link.Wire()
+	s.pooled = n == nil || n.ProcessID() != s.processID.Load() // a pooler makes up the ID that it announces
 	switch {
 	case sqlconn.Bool(row[1]):
-		s.rank = standby
+		s.rank = Standby
 	case sqlconn.Bool(row[2]):
-		s.rank = readOnlyPrimary
+		s.rank = ReadOnlyPrimary
 	default:
-		s.rank = writablePrimary
+		s.rank = WritablePrimary
 	}
 	s.withoutStandby = sqlconn.Bool(row[3])
-	return s.placement.admits(s)
+	return s.Placement.Admits(s.rank, s.pooled)
 }
 
-// setUp readies a new line of the adapter's own, and its session unless others share that.
-func (s *session) setUp(l line) error {
-	s.line = l
-	if n := l.native(); n != nil {
-		n.attach(s.hear)
-	}
-	row, err := queryRow(l.driver(), identity)
+// New returns the session of a connection. The driver passes it each notice from then on,
+// and calls [Session.SetUp] unless the connection is borrowed.
+func New(link Link, opts Options) *Session {
+	return &Session{Options: opts, link: link, stateless: true}
+}
+
+// SetUp finds out where a new connection leads and, unless a pooler is in the way, applies the adapter's settings to it.
+func (s *Session) SetUp() error {
+	row, err := queryRow(s.link.Driver(), identity)
 	if err != nil {
 		return err
 	}
@@ -102,29 +74,38 @@ func (s *session) setUp(l line) error {
 	if s.stateless = s.pooled; s.stateless {
 		return nil
 	}
-	_, err = l.driver().ExecContext(context.Background(), sessionSettings, nil)
+	_, err = s.link.Driver().ExecContext(context.Background(), sessionSettings, nil)
 	return err
 }
 
+// Rank returns the rank that the server had when it was last asked.
+func (s *Session) Rank() Rank { return s.rank }
+
 // Stale implements sqlconn.Perishable.
-func (s *session) Stale() bool { return s.placement.superseded(s.rank) }
+func (s *Session) Stale() bool { return s.Placement.Superseded(s.rank) }
 
-func (s *session) Driver() sqlconn.Driver          { return s.line.driver() }
-func (s *session) Stateless() bool                 { return s.stateless }
-func (s *session) Suspect(idle time.Duration) bool { return s.line.suspect(idle) }
-func (*session) Respell(sql string) string         { return sql }
-func (s *session) Sever()                          { s.line.sever() }
-func (s *session) Close(clean bool)                { s.line.hangUp(clean) }
-func (*session) AfterFailure() sqlconn.Remains     { return sqlconn.Aborted }
+func (s *Session) Driver() sqlconn.Driver          { return s.link.Driver() }
+func (s *Session) Stateless() bool                 { return s.stateless }
+func (s *Session) Suspect(idle time.Duration) bool { return s.link.Suspect(idle) }
+func (*Session) Respell(sql string) string         { return sql }
+func (s *Session) Sever()                          { s.link.Sever() }
+func (s *Session) Close(clean bool)                { s.link.Close(clean) }
+func (*Session) AfterFailure() sqlconn.Remains     { return sqlconn.Aborted }
 
-func (s *session) Classify(err error) sqlconn.Fault {
-	if n := s.line.native(); n != nil && n.refused(err) {
-		return invalid
+func (s *Session) Classify(err error) sqlconn.Fault {
+	if e, ok := s.link.ServerError(err); ok {
+		return pgdialect.Classify(e)
 	}
-	return classify(err)
+	switch {
+	case errors.Is(err, contracts.ErrNotSupported): // nothing was sent
+		return sqlconn.Fault{}
+	case s.link.RefusedArguments(err):
+		return sqlconn.Fault{Kind: contracts.ErrInvalid}
+	}
+	return sqlconn.Fault{Kind: contracts.ErrUnavailable, Lost: true}
 }
 
-func (s *session) CheckNamedValue(arg *driver.NamedValue) error {
+func (s *Session) CheckNamedValue(arg *driver.NamedValue) error {
 	if checker, ok := s.Driver().(driver.NamedValueChecker); ok {
 		return checker.CheckNamedValue(arg)
 	}
@@ -132,7 +113,7 @@ func (s *session) CheckNamedValue(arg *driver.NamedValue) error {
 }
 
 // Begin states the isolation level, so that the database's default plays no part.
-func (s *session) Begin(c *sqlconn.Conn, req adapters.BeginRequest) error {
+func (s *Session) Begin(c *sqlconn.Conn, req adapters.BeginRequest) error {
 	begin := "BEGIN ISOLATION LEVEL READ COMMITTED"
 	if req.Isolation >= sql.LevelSerializable {
 		begin = "BEGIN ISOLATION LEVEL SERIALIZABLE"
@@ -152,7 +133,7 @@ func (s *session) Begin(c *sqlconn.Conn, req adapters.BeginRequest) error {
 }
 
 // Ping also learns where a stateless session is, while its work can still start over on another.
-func (s *session) Ping(c *sqlconn.Conn) error {
+func (s *Session) Ping(c *sqlconn.Conn) error {
 	if c.InTransaction() || !s.stateless {
 		return c.Run("SELECT 1")
 	}
@@ -160,7 +141,7 @@ func (s *session) Ping(c *sqlconn.Conn) error {
 }
 
 // arrive takes the answer to identity, and gives up a connection whose server is not to be used.
-func (s *session) arrive(c *sqlconn.Conn) func([]driver.Value) error {
+func (s *Session) arrive(c *sqlconn.Conn) func([]driver.Value) error {
 	return func(row []driver.Value) error {
 		if !s.identify(row) {
 			return c.Misplaced(errStandby)
@@ -169,7 +150,7 @@ func (s *session) arrive(c *sqlconn.Conn) func([]driver.Value) error {
 	}
 }
 
-func (*session) LimitLockWait(c *sqlconn.Conn, limit time.Duration) error {
+func (*Session) LimitLockWait(c *sqlconn.Conn, limit time.Duration) error {
 	if c.InTransaction() {
 		return c.Run(setLockTimeout("SET LOCAL", limit))
 	}
@@ -181,4 +162,4 @@ func setLockTimeout(verb string, limit time.Duration) string {
 }
 
 // TakesScripts reports whether the driver takes several statements in one query.
-func (s *session) TakesScripts() bool { return !s.foreign }
+func (s *Session) TakesScripts() bool { return s.Scripts }

@@ -1,66 +1,64 @@
-package postgres
+package pgsession
 
 import (
 	"database/sql/driver"
-	"errors"
 
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqllend"
 )
 
-var _ sqllend.Server = (*session)(nil)
+var _ sqllend.Server = (*Session)(nil)
 
 // Pooling goes by the process ID that was announced, which a pooler makes up.
-func (s *session) Pooling() sqllend.Pooling {
-	switch n, id := s.line.native(), s.processID.Load(); {
+func (s *Session) Pooling() sqllend.Pooling {
+	switch n, id := s.link.Wire(), s.processID.Load(); {
 	case n == nil || id == 0:
 		return sqllend.MaybePooled
-	case n.announcedID() == id:
+	case n.ProcessID() == id:
 		return sqllend.NotPooled
 	}
 	return sqllend.Pooled
 }
 
-func (s *session) Guard(c *sqlconn.Conn) sqllend.Guard {
+func (s *Session) Guard(c *sqlconn.Conn) sqllend.Guard {
 	if !s.stateless {
 		return resetting{c}
 	}
-	_, adopted := s.line.(*borrowed)
-	return &comparing{conn: c, scrubs: !adopted}
+	return &comparing{conn: c, scrubs: !s.Borrowed}
 }
 
-func (*session) Transaction(c *sqlconn.Conn) sqlconn.Remains {
+func (s *Session) Transaction(c *sqlconn.Conn) sqlconn.Remains {
 	switch err := c.Run("SAVEPOINT repokit; RELEASE repokit"); {
 	case err == nil:
 		return sqlconn.Usable
-	case stateOf(err) == "25P01":
+	case s.stateOf(err) == "25P01":
 		return sqlconn.Gone
 	}
 	return sqlconn.Aborted
 }
 
-func (*session) HasWritten(c *sqlconn.Conn) bool {
+func (*Session) HasWritten(c *sqlconn.Conn) bool {
 	id, err := queryInt(c, "SELECT txid_current_if_assigned()")
 	return id != 0 || err != nil
 }
 
-func (*session) Escapes(c *sqlconn.Conn) (bool, error) {
+func (*Session) Escapes(c *sqlconn.Conn) (bool, error) {
 	off, err := queryInt(c, "SELECT (current_setting('standard_conforming_strings') = 'off')::int::int8")
 	return off == 1, err
 }
 
-func (*session) NeedsAutocommit(err error) (needs, inSteps bool) {
-	e, ok := errors.AsType[serverError](err)
-	if !ok || textField(e, "Routine") == "exec_stmt_raise" {
+func (s *Session) NeedsAutocommit(err error) (needs, inSteps bool) {
+	e, ok := s.link.ServerError(err)
+	if !ok || e.Routine == "exec_stmt_raise" {
 		return false, false
 	}
-	inSteps = e.SQLState() == "2D000" // a procedure has tried to commit
-	return inSteps || textField(e, "Routine") == "PreventInTransactionBlock", inSteps
+	inSteps = e.State == "2D000" // a procedure has tried to commit
+	return inSteps || e.Routine == "PreventInTransactionBlock", inSteps
 }
 
-func stateOf(err error) string {
-	if e, ok := errors.AsType[serverError](err); ok {
-		return e.SQLState()
+func (s *Session) stateOf(err error) string {
+	if e, ok := s.link.ServerError(err); ok {
+		return e.State
 	}
 	return ""
 }

@@ -1,4 +1,4 @@
-package postgres
+package pgsession
 
 // A commit that is cancelled while it waits for a synchronous standby succeeds,
 // though a failover would lose it. The server's only sign of that is a warning.
@@ -9,21 +9,22 @@ const (
 	hearWarnings = "client_min_messages = warning"
 )
 
-func (s *session) hear(routine string) { s.warned = s.warned || routine == standbyWait }
+// Notice takes note of a notice, given the name of the server's routine that sent it.
+func (s *Session) Notice(routine string) { s.warned = s.warned || routine == standbyWait }
 
 // BeforeCommit turns warnings on last of all, whatever the transaction has set.
-func (s *session) BeforeCommit() string {
+func (s *Session) BeforeCommit() string {
 	if s.withoutStandby {
 		return ""
 	}
 	return "SET LOCAL " + hearWarnings + "; "
 }
 
-func (s *session) CommitSQL() string { return s.BeforeCommit() + "COMMIT" }
+func (s *Session) CommitSQL() string { return s.BeforeCommit() + "COMMIT" }
 
 // Unconfirmed does not count on the warning after a cancel request of the
 // session's own, since the statement that commits can itself turn warnings off.
-func (s *session) Unconfirmed() bool {
+func (s *Session) Unconfirmed() bool {
 	warned := s.warned
 	s.warned = false
 	return warned || !s.withoutStandby && s.cancelled.Load()
