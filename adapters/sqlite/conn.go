@@ -15,6 +15,7 @@ import (
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqlitedialect"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 	"github.com/repokit/repokit/contracts"
 )
@@ -56,7 +57,7 @@ func (f *file) connect(ctx context.Context, cacheKiB int) (backend, error) {
 func (c *conn) open(f *file, cacheKiB int) (err error) {
 	opener := sqlite3.SQLiteDriver{ConnectHook: func(opened *sqlite3.SQLiteConn) error {
 		c.driver = opened
-		return registerFunctions(opened.RegisterFunc)
+		return sqlitedialect.RegisterFunctions(opened.RegisterFunc)
 	}}
 	if !f.readOnly {
 		_, err = opener.Open(f.dsn(readWrite, cacheKiB))
@@ -87,7 +88,7 @@ func (*conn) Respell(sql string) string { return byNumber(sql) }
 func (*conn) CheckNamedValue(arg *driver.NamedValue) (err error) {
 	arg.Value, err = driver.DefaultParameterConverter.ConvertValue(arg.Value)
 	if t, ok := arg.Value.(time.Time); ok {
-		arg.Value = formatTime(adapters.Time(t))
+		arg.Value = sqlitedialect.FormatTime(adapters.Time(t))
 	}
 	return err
 }

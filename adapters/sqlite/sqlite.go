@@ -16,6 +16,7 @@ import (
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/fileurl"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqlitedialect"
 	"github.com/repokit/repokit/adapters/internal/sqlstore"
 	"github.com/repokit/repokit/capabilities"
 )
@@ -49,12 +50,12 @@ func open(ctx context.Context, url string) (adapters.Adapter, error) {
 
 func (f *file) database() sqlstore.Database {
 	return sqlstore.Database{
-		Dialect: &dialect,
+		Dialect: &sqlitedialect.Dialect,
 		Readers: sqlconn.NewPool(sqlconn.PoolOptions{Open: f.opener(), Size: maxReaders}),
 		// With one writer, writers queue here in order, and not by chance at the file's lock.
 		Writers:  sqlconn.NewPool(sqlconn.PoolOptions{Open: f.opener(), Size: 1, IsLock: true}),
 		Probe:    f.probe,
-		Describe: describe,
+		Describe: sqlitedialect.Describe,
 		Script: func(sql string, lockTimeout time.Duration) string {
 			return fmt.Sprintf("PRAGMA busy_timeout = %d; %s", sqlconn.Milliseconds(lockTimeout), sql)
 		},

@@ -1,4 +1,4 @@
-package sqlite
+package sqlitedialect
 
 import (
 	"database/sql/driver"
@@ -19,7 +19,8 @@ import (
 // floatFunction makes a float of its bits, which JSON carries without rounding.
 const floatFunction = "repokit_float"
 
-var dialect = sqltable.Dialect{
+// Dialect is the SQL of SQLite.
+var Dialect = sqltable.Dialect{
 	Quote:     quote,
 	Locate:    func(collection string) (string, string) { return "", strings.TrimPrefix(collection, "main.") },
 	Parameter: parameter,
@@ -59,7 +60,7 @@ func literal(v adapters.Value) string {
 
 func encode(v adapters.Value) driver.Value {
 	if v.Kind() == adapters.KindTime {
-		return formatTime(v)
+		return FormatTime(v)
 	}
 	return sqltable.Encode(v)
 }

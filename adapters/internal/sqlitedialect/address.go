@@ -1,4 +1,4 @@
-package sqlite
+package sqlitedialect
 
 import (
 	"database/sql/driver"

@@ -1,4 +1,4 @@
-package sqlite
+package sqlitedialect
 
 import (
 	"database/sql/driver"
@@ -113,12 +113,12 @@ func (s timeSpelling) spell(t time.Time) driver.Value {
 	case s.fraction:
 		return float64(t.UnixMicro()) / 1e6
 	case s.layout == "":
-		return formatTime(adapters.Time(t))
+		return FormatTime(adapters.Time(t))
 	}
 	// A text has room for more than its layout, so nothing need be cut.
 	layout := s.layout
 	if layout == time.DateOnly && !t.Equal(t.Truncate(24*time.Hour)) {
-		return formatTime(adapters.Time(t))
+		return FormatTime(adapters.Time(t))
 	}
 	if head, zeros, fixed := strings.Cut(layout, ".0"); fixed && len(zeros)+1 < len(strings.TrimPrefix(t.Format(".999999999"), ".")) {
 		layout = head + ".000000"

@@ -1,4 +1,4 @@
-package sqlite
+package sqlitedialect
 
 import (
 	"database/sql/driver"
@@ -20,7 +20,8 @@ var (
 	autoincrement = regexp.MustCompile(`(?i)\bAUTOINCREMENT\b`)
 )
 
-func describe(c *sqlconn.Conn, collection string) (*sqltable.Stored, error) {
+// Describe reads the catalogue. It returns nil for a missing table.
+func Describe(c *sqlconn.Conn, collection string) (*sqltable.Stored, error) {
 	var names []string
 	err := c.Query(c.Statement("SELECT name FROM sqlite_master WHERE type IN ('table', 'view')"), func(row []driver.Value) error {
 		names = append(names, sqlconn.Text(row[0]))
@@ -29,7 +30,7 @@ func describe(c *sqlconn.Conn, collection string) (*sqltable.Stored, error) {
 	if err != nil {
 		return nil, err
 	}
-	_, name := dialect.Locate(collection)
+	_, name := Dialect.Locate(collection)
 	found, err := sqltable.Resolve(name, names)
 	if err != nil {
 		return nil, fmt.Errorf("%w: table %w", contracts.ErrSchema, err)

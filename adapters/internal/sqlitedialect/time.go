@@ -1,4 +1,4 @@
-package sqlite
+package sqlitedialect
 
 import (
 	"database/sql/driver"
@@ -13,9 +13,9 @@ import (
 // timeFunction gives a stored time in the canonical spelling.
 const timeFunction = "repokit_time"
 
-// formatTime gives the canonical spelling: that of SQLite's datetime(), in UTC,
+// FormatTime gives the canonical spelling: that of SQLite's datetime(), in UTC,
 // with a fraction only as far as it is not zero. Such texts sort as their instants do.
-func formatTime(v adapters.Value) string {
+func FormatTime(v adapters.Value) string {
 	var buffer [len(time.RFC3339Nano)]byte
 	text := v.Time().AppendFormat(buffer[:0], time.RFC3339Nano)
 	text[len(time.DateOnly)] = ' '
@@ -31,7 +31,7 @@ func canonicalTime(stored driver.Value) driver.Value {
 	if !ok {
 		return stored
 	}
-	return formatTime(adapters.Time(t))
+	return FormatTime(adapters.Time(t))
 }
 
 // timeCheck holds an indexed time column to the canonical spelling, whoever

@@ -1,13 +1,13 @@
-package sqlite
+package sqlitedialect
 
 import (
 	"errors"
 	"math"
 )
 
-// registerFunctions gives a connection the functions that the adapter's statements
+// RegisterFunctions gives a connection the functions that the adapter's statements
 // call. No table or index refers to one, so that other programs can use the file.
-func registerFunctions(register func(name string, function any, pure bool) error) error {
+func RegisterFunctions(register func(name string, function any, pure bool) error) error {
 	return errors.Join(
 		register(timeFunction, canonicalTime, true),
 		register(floatFunction, func(bits int64) float64 { return math.Float64frombits(uint64(bits)) }, true),
