@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 
+	"github.com/repokit/repokit/adapters/internal/pgtext"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 	"github.com/repokit/repokit/contracts"
@@ -36,15 +37,20 @@ func describe(c *sqlconn.Conn, collection string) (*sqltable.Stored, error) {
 	if t == nil {
 		return nil, err
 	}
-	if err := readBehaviour(c, t); err != nil {
+	named, err := readBehaviour(c, t)
+	if err != nil {
 		return nil, err
 	}
 	if t.Indexes, err = queryJSON[sqltable.StoredIndex](c, indexesSQL, id); err != nil {
 		return nil, err
 	}
-	columns, err := readColumns(c, id)
+	columns, err := queryJSON[catalogueColumn](c, columnsSQL, id)
+	if err != nil {
+		return nil, err
+	}
+	encoding, err := named.resolve(c)
 	for _, found := range columns {
-		t.Columns = append(t.Columns, found.stored(t))
+		t.Columns = append(t.Columns, found.stored(t, encoding))
 		if found.Always {
 			t.BeforeValues = " OVERRIDING SYSTEM VALUE"
 		}
@@ -87,7 +93,7 @@ func findTable(c *sqlconn.Conn, collection string) (*sqltable.Stored, int64, err
 }
 
 func qualify(namespace, name string) string {
-	return QuoteIdentifier(namespace) + "." + QuoteIdentifier(name)
+	return pgtext.QuoteIdentifier(namespace) + "." + pgtext.QuoteIdentifier(name)
 }
 
 // standing finds a known table's name again, through the catalogue's indexes.

@@ -42,6 +42,7 @@ SELECT json_build_object(
 		) ORDER BY conname)
 		FROM pg_constraint JOIN pg_class parent ON parent.oid = confrelid JOIN pg_namespace n ON n.oid = parent.relnamespace WHERE conrelid = c.oid),
 	'role', current_user,
+	'encoding', ` + encodingSQL + `,
 	'mayLock', ` + mayLockSQL + ` AND NOT pg_is_in_recovery()
 		AND (current_setting('default_transaction_read_only') = 'off' OR current_setting('transaction_read_only') = 'off'),
 	'mayReadAll', has_table_privilege(c.oid, 'SELECT'),
@@ -63,6 +64,7 @@ type behaviour struct {
 	Referenced, DeleteCascades, MayLock, MayReadAll            bool
 	Role                                                       string
 	PartitionedBy, UpdateCascades, Unreadable                  []string
+	Encoding                                                   catalogueEncoding
 	ForeignKeys                                                []struct {
 		Namespace, Table string
 		Columns          []sqltable.Reference
@@ -70,7 +72,8 @@ type behaviour struct {
 }
 
 // readBehaviour finds out what a table does besides holding rows, and what the role may do with it.
-func readBehaviour(c *sqlconn.Conn, t *sqltable.Stored) error {
+// The same row brings the database's encoding.
+func readBehaviour(c *sqlconn.Conn, t *sqltable.Stored) (encoding catalogueEncoding, err error) {
 	found, err := queryJSON[behaviour](c, behaviourSQL, t.ID)
 	for _, b := range found {
 		before, ruled := b.Before.actions(), sqltable.Actions{Insert: b.Rules, Update: b.Rules, Delete: b.Rules}
@@ -82,6 +85,7 @@ func readBehaviour(c *sqlconn.Conn, t *sqltable.Stored) error {
 		t.Cascades.Delete = t.Cascades.Delete || b.DeleteCascades
 		t.PartitionedBy, t.Referenced, t.Followed, t.Unreadable = b.PartitionedBy, b.Referenced, b.UpdateCascades, b.Unreadable
 		t.Role, t.Unlockable = b.Role, !b.MayLock
+		encoding = b.Encoding
 		if b.MayReadAll && !b.View {
 			t.RowVersion = "ctid"
 		}
@@ -89,5 +93,5 @@ func readBehaviour(c *sqlconn.Conn, t *sqltable.Stored) error {
 			t.ForeignKeys = append(t.ForeignKeys, sqltable.ForeignKey{Table: qualify(key.Namespace, key.Table), Columns: key.Columns})
 		}
 	}
-	return err
+	return encoding, err
 }

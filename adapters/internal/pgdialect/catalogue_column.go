@@ -3,7 +3,8 @@ package pgdialect
 import (
 	"slices"
 
-	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/pgcolumn"
+	"github.com/repokit/repokit/adapters/internal/pgtext"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
 
@@ -27,7 +28,6 @@ SELECT json_build_object(
 	'collation', CASE WHEN co.collprovider = 'c' THEN co.collcollate::text WHEN co.collprovider = 'd' THEN (
 		SELECT datcollate::text FROM pg_database d
 		WHERE datname = current_database() AND coalesce(to_jsonb(d) ->> 'datlocprovider', 'c') = 'c') END,
-	'encoding', ` + encodingSQL + `,
 	'sequence', ` + sequenceSQL + `)::text
 FROM base b
 	JOIN pg_type t ON t.oid = b.typid AND t.typtype <> 'd'
@@ -46,32 +46,21 @@ type catalogueColumn struct {
 	Modifier                                                                int
 	Labels                                                                  []string
 	Sequence                                                                *catalogueSequence
-	Encoding                                                                encoding
-	repertoire                                                              repertoire
 }
 
-func readColumns(c *sqlconn.Conn, table int64) ([]catalogueColumn, error) {
-	columns, err := queryJSON[catalogueColumn](c, columnsSQL, table)
-	for i := 0; i < len(columns) && err == nil; i++ {
-		columns[i].repertoire, err = columns[i].Encoding.repertoire(c)
-	}
-	return columns, err
-}
-
-func (found catalogueColumn) stored(t *sqltable.Stored) sqltable.StoredColumn {
-	c := &column{
-		ref: "t." + QuoteIdentifier(found.Name), name: found.Type, modifier: found.Modifier, labels: found.Labels,
-		cast:     QuoteIdentifier(found.Namespace) + "." + QuoteIdentifier(found.Type),
-		bytewise: slices.Contains(bytewiseCollations, found.Collation), exact: found.Exact, enumArray: found.EnumArray,
-		encoding: found.Encoding, repertoire: found.repertoire,
+func (found catalogueColumn) stored(t *sqltable.Stored, encoding pgcolumn.Encoding) sqltable.StoredColumn {
+	c := &pgcolumn.Column{
+		Ref: "t." + pgtext.QuoteIdentifier(found.Name), Type: found.Type, Modifier: found.Modifier,
+		QuotedType: qualify(found.Namespace, found.Type), Labels: found.Labels, EnumArray: found.EnumArray,
+		Bytewise: slices.Contains(bytewiseCollations, found.Collation), Deterministic: found.Exact, Encoding: encoding,
 	}
 	if t.LeadsIndex(found.Name) {
-		c.indexedIn = t.Quoted
+		c.IndexedIn = t.Quoted
 	}
 	stored := sqltable.StoredColumn{
-		Name: found.Name, Type: found.Declared, NotNull: found.Required, Computed: found.Generated || found.Always, Adapt: c.adapt, Remedy: c.remedy(),
+		Name: found.Name, Type: found.Declared, NotNull: found.Required, Computed: found.Generated || found.Always, Adapt: c.Codec, Remedy: c.Remedy(),
 		Required: (found.Required || found.DomainRequired) && found.Default == "" && !found.Generated && !found.Identity,
 	}
-	stored.Keys = found.keySource(t, c.ref)
+	stored.Keys = found.keySource(t, c.Ref)
 	return stored
 }

@@ -10,14 +10,16 @@ import (
 	"time"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/pgcolumn"
+	"github.com/repokit/repokit/adapters/internal/pgtext"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
 
 var dialect = sqltable.Dialect{
-	Quote:     QuoteIdentifier,
+	Quote:     pgtext.QuoteIdentifier,
 	Locate:    locate,
-	Parameter: parameter,
+	Parameter: pgtext.Parameter,
 	In:        in,
 	Array:     array,
 	Position:  "strpos",
@@ -47,28 +49,19 @@ func locate(collection string) (namespace, table string) {
 	return namespace, table
 }
 
-func parameter(number int, sqlType string) string { return "$" + strconv.Itoa(number) + "::" + sqlType }
-
 func literal(v adapters.Value) string {
-	switch encoded := encode(v).(type) {
+	switch encoded := pgcolumn.Encode(v).(type) {
 	case string:
-		return QuoteLiteral(encoded)
+		return pgtext.QuoteLiteral(encoded)
 	case []byte:
-		return QuoteLiteral(`\x` + hex.EncodeToString(encoded))
+		return pgtext.QuoteLiteral(`\x` + hex.EncodeToString(encoded))
 	default:
 		return fmt.Sprint(encoded)
 	}
 }
 
-func encode(v adapters.Value) driver.Value {
-	if v.Kind() == adapters.KindTime {
-		return v.Time().Format(time.RFC3339Nano)
-	}
-	return sqltable.Encode(v)
-}
-
 func in(s *sqlconn.Statement, column *sqltable.Column, side sqltable.Side, values []adapters.Value) string {
-	list := parameter(s.Bind(array(column, len(values), func(i int) adapters.Value { return values[i] })), column.Type+"[]")
+	list := pgtext.Parameter(s.Bind(array(column, len(values), func(i int) adapters.Value { return values[i] })), column.Type+"[]")
 	if side.Via != nil {
 		return side.Expr + " IN (SELECT " + side.Via("e") + " FROM unnest(" + list + ") AS e)"
 	}

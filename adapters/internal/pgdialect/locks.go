@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/pgtext"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 	"github.com/repokit/repokit/contracts"
@@ -32,7 +33,7 @@ func reserve(c *sqlconn.Conn, table *sqltable.Table, keys []adapters.Key) error 
 		ids[i] = reservation(table, key)
 	}
 	slices.Sort(ids)
-	_, err := c.Result(c.Statement("SELECT count(pg_advisory_xact_lock(id)) FROM unnest((SELECT $1::int8[])) AS id", intArray(ids)))
+	_, err := c.Result(c.Statement("SELECT count(pg_advisory_xact_lock(id)) FROM unnest((SELECT $1::int8[])) AS id", pgtext.IntArray(ids)))
 	return err
 }
 
@@ -68,5 +69,5 @@ func beforeDDL(c *sqlconn.Conn, collection string) error {
 	if err != nil || !missing {
 		return err
 	}
-	return c.Run("CREATE SCHEMA " + QuoteIdentifier(namespace))
+	return c.Run("CREATE SCHEMA " + pgtext.QuoteIdentifier(namespace))
 }

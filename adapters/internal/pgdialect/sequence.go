@@ -8,6 +8,7 @@ import (
 	"regexp"
 	"slices"
 
+	"github.com/repokit/repokit/adapters/internal/pgtext"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
@@ -77,7 +78,7 @@ func (s sequence) Next(c *sqlconn.Conn, n int) (numbers []int64, err error) {
 	SELECT nextval(%s) AS number
 	FROM (SELECT generate_series(1, (SELECT least(%s, %d)::int8)) FROM pg_advisory_xact_lock_shared(%d)) AS tries) AS drawn
 WHERE drawn.number <> 0 AND %s LIMIT %d`,
-		QuoteLiteral(s.Name), s.left(), int64(math.MaxInt64), lockID("sequence", s.Name), s.isFree, n)
+		pgtext.QuoteLiteral(s.Name), s.left(), int64(math.MaxInt64), lockID("sequence", s.Name), s.isFree, n)
 	err = briefly(c, sql, func(row []driver.Value) error {
 		numbers = append(numbers, sqlconn.Int(row[0]))
 		return nil
@@ -107,7 +108,7 @@ FROM (SELECT %[4]s AS used FROM (SELECT pg_advisory_xact_lock(%[5]d) WHERE %[6]d
 	div(CASE WHEN %[6]d - used <= %[8]d::numeric - %[6]d THEN %[6]d ELSE %[7]d END - used, %[3]d) AS steps,
 	least(steps + %[9]d, div(%[8]d - used, %[3]d)) AS walk
 WHERE steps > 0`,
-		maxWalk, QuoteLiteral(s.Name), s.Step, s.used(), lockID("sequence", s.Name), highest, ordinary, s.Max,
+		maxWalk, pgtext.QuoteLiteral(s.Name), s.Step, s.used(), lockID("sequence", s.Name), highest, ordinary, s.Max,
 		s.Cache-1) // so many may come from this session's cache
 	return briefly(c, sql, func([]driver.Value) error { return nil })
 }
@@ -126,7 +127,7 @@ func (s sequence) used() string {
 		return fmt.Sprintf("(SELECT last_value::numeric - (NOT is_called)::int * %d FROM %s)", s.Step, s.Name)
 	}
 	first, _ := s.ends()
-	return fmt.Sprintf("coalesce(pg_sequence_last_value(%s), %d::numeric - %d)", QuoteLiteral(s.Name), first, s.Step)
+	return fmt.Sprintf("coalesce(pg_sequence_last_value(%s), %d::numeric - %d)", pgtext.QuoteLiteral(s.Name), first, s.Step)
 }
 
 // left is an expression for how many different numbers can still be drawn.

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/repokit/repokit/adapters/internal/pgdialect"
+	"github.com/repokit/repokit/adapters/internal/pgtext"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 )
 
@@ -152,7 +153,7 @@ func scrubSQL(facts map[fact]bool) string {
 	sql := []string{"RESET ALL"}
 	for f := range facts {
 		if f.kind == settingFact || f.kind == customFact {
-			sql = append(sql, fmt.Sprintf("SELECT set_config(%s, %s, false)", pgdialect.QuoteLiteral(f.name), pgdialect.QuoteLiteral(f.value)))
+			sql = append(sql, fmt.Sprintf("SELECT set_config(%s, %s, false)", pgtext.QuoteLiteral(f.name), pgtext.QuoteLiteral(f.value)))
 		}
 	}
 	return strings.Join(sql, "; ")

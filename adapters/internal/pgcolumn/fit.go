@@ -1,4 +1,4 @@
-package pgdialect
+package pgcolumn
 
 import (
 	"encoding/json"
@@ -62,8 +62,8 @@ func fitUnpadded(v adapters.Value) error {
 	return must(!strings.HasSuffix(v.Text(), " "), "trailing spaces would be lost")
 }
 
-func (c *column) fitLabel(v adapters.Value) error {
-	return must(slices.Contains(c.labels, v.Text()), "it is none of the enum's labels")
+func (c *Column) fitLabel(v adapters.Value) error {
+	return must(slices.Contains(c.Labels, v.Text()), "it is none of the enum's labels")
 }
 
 func fitRange(least, most int64) fit {
@@ -87,12 +87,12 @@ func fitSingle(v adapters.Value) error {
 	return nil
 }
 
-func (c *column) fitLength() fit {
-	if c.modifier < modifierHeader {
+func (c *Column) fitLength() fit {
+	if c.Modifier < modifierHeader {
 		return nil
 	}
 	return func(v adapters.Value) error {
-		if n := c.encoding.length(v.Text()); n > c.modifier-modifierHeader {
+		if n := c.Encoding.length(v.Text()); n > c.Modifier-modifierHeader {
 			return fmt.Errorf("it has %d characters", n)
 		}
 		return nil
@@ -102,8 +102,8 @@ func (c *column) fitLength() fit {
 func isDecimal(v adapters.Value) bool { return decimal.Valid(v.Text()) }
 
 // fitDecimal checks a decimal against a numeric or an integer column.
-func (c *column) fitDecimal(text string) error {
-	if limit, isInteger := integerLimits[c.name]; isInteger {
+func (c *Column) fitDecimal(text string) error {
+	if limit, isInteger := integerLimits[c.Type]; isInteger {
 		n, err := strconv.ParseInt(text, 10, 64)
 		if err != nil || strconv.FormatInt(n, 10) != text {
 			return errors.New("it is not a plain integer")
@@ -115,11 +115,11 @@ func (c *column) fitDecimal(text string) error {
 		return must(ok, "it is not a decimal number")
 	}
 	if !number.IsFinite() {
-		return must(c.modifier < modifierHeader || text == "NaN", "it is infinite")
+		return must(c.Modifier < modifierHeader || text == "NaN", "it is infinite")
 	}
 	mostBefore, mostAfter := int64(decimal.MaxBefore), int64(decimal.MaxAfter)
-	if c.modifier >= modifierHeader {
-		packed := int64(c.modifier - modifierHeader)
+	if c.Modifier >= modifierHeader {
+		packed := int64(c.Modifier - modifierHeader)
 		mostAfter = (packed&0x7ff ^ 0x400) - 0x400 // the scale is signed, in 11 bits
 		mostBefore = packed>>16 - mostAfter
 	}

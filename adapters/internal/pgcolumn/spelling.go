@@ -1,4 +1,4 @@
-package pgdialect
+package pgcolumn
 
 import (
 	"database/sql"
@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/pgtext"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
 
@@ -19,19 +20,19 @@ var losslessTypes = []string{
 	"_text", "_citext", "_bool", "_int2", "_int4", "_int8", "_uuid", "_bytea", "_json", "_jsonb",
 }
 
-func (c *column) isArray() bool { return strings.HasPrefix(c.name, "_") }
+func (c *Column) isArray() bool { return strings.HasPrefix(c.Type, "_") }
 
 // keepsText reports whether a value that the column would round or cut is
 // known by its text. Every type has a text form, but most drop in silence what
 // they have no room for.
-func (c *column) keepsText() bool {
+func (c *Column) keepsText() bool {
 	_, known := c.fitSpelling()
-	return known || c.isText() || c.labels != nil || integerLimits[c.name] != 0 || slices.Contains([]string{"uuid", "numeric", "inet"}, c.name)
+	return known || c.isText() || c.Labels != nil || integerLimits[c.Type] != 0 || slices.Contains([]string{"uuid", "numeric", "inet"}, c.Type)
 }
 
 // fitSpelling returns the check, if any is needed, for a type that is compared as text.
-func (c *column) fitSpelling() (check fit, known bool) {
-	switch c.name {
+func (c *Column) fitSpelling() (check fit, known bool) {
+	switch c.Type {
 	case "name":
 		return func(v adapters.Value) error { return must(len(v.Text()) <= sqltable.MaxName, "it would be cut") }, true
 	case "date":
@@ -49,16 +50,16 @@ func (c *column) fitSpelling() (check fit, known bool) {
 	case "_float8":
 		return fitElements(fitFloatText(64)), true
 	}
-	return nil, c.enumArray || slices.Contains(losslessTypes, c.name)
+	return nil, c.EnumArray || slices.Contains(losslessTypes, c.Type)
 }
 
 // timeStep is the finest difference between two of the column's times.
-func (c *column) timeStep() time.Duration {
+func (c *Column) timeStep() time.Duration {
 	const finest = 6
-	if c.modifier < 0 {
+	if c.Modifier < 0 {
 		return time.Microsecond
 	}
-	return time.Duration(math.Pow10(finest-c.modifier)) * time.Microsecond
+	return time.Duration(math.Pow10(finest-c.Modifier)) * time.Microsecond
 }
 
 func fitLayout(layout string, step time.Duration) fit {
@@ -89,7 +90,7 @@ func fitElements(check fit) fit {
 		return nil
 	}
 	return func(v adapters.Value) error {
-		elements, ok := parseArray(v.Text())
+		elements, ok := pgtext.ParseArray(v.Text())
 		if !ok || slices.Contains(elements, sql.NullString{}) {
 			return errors.New("it is not an array of one dimension without NULL")
 		}

@@ -1,4 +1,4 @@
-package pgdialect
+package pgcolumn
 
 import (
 	"fmt"
@@ -10,21 +10,21 @@ import (
 )
 
 // addressCodec keeps an IP field as an address, unless the column is for bytes.
-func (c *column) addressCodec(field adapters.Column) (sqltable.Codec, bool) {
+func (c *Column) addressCodec(field adapters.Column) (sqltable.Codec, bool) {
 	codec := c.textCodec(field)
-	if c.name == "bytea" {
+	if c.Type == "bytea" {
 		return codec, true
 	}
 	codec.SpellAddresses()
-	codec.Sort = sqltable.Side{Expr: asIPv6(c.ref), Via: asIPv6}
+	codec.Sort = sqltable.Side{Expr: asIPv6(c.Ref), Via: asIPv6}
 	codec.Equal = []sqltable.Side{codec.Sort}
-	if c.name != "inet" && c.name != "cidr" {
-		codec.Sort.Expr = asIPv6(c.ref + "::text") // which drops the padding of a char(n)
+	if c.Type != "inet" && c.Type != "cidr" {
+		codec.Sort.Expr = asIPv6(c.Ref + "::text") // which drops the padding of a char(n)
 		codec.Equal[0] = codec.Sort
 		return codec, c.isText()
 	}
-	codec.Read = "abbrev(" + c.ref + "::inet)"
-	codec.Equal, codec.Alias = []sqltable.Side{{Expr: c.ref, Cast: "inet"}}, sqltable.Side{Expr: c.ref, Via: asIPv6}
+	codec.Read = "abbrev(" + c.Ref + "::inet)"
+	codec.Equal, codec.Alias = []sqltable.Side{{Expr: c.Ref, Cast: "inet"}}, sqltable.Side{Expr: c.Ref, Via: asIPv6}
 	return codec, true
 }
 

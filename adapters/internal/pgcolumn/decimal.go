@@ -1,10 +1,11 @@
-package pgdialect
+package pgcolumn
 
 import (
 	"fmt"
 	"strings"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/pgtext"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 	"github.com/repokit/repokit/internal/decimal"
 )
@@ -13,40 +14,40 @@ import (
 const canonicalDecimal = `^(0|-?[1-9][0-9]*|-?(0|[1-9][0-9]*)[.][0-9]*[1-9])$`
 
 // decimalCodec makes the text codec of a column compare numbers.
-func (c *column) decimalCodec(field adapters.Column) (sqltable.Codec, bool) {
+func (c *Column) decimalCodec(field adapters.Column) (sqltable.Codec, bool) {
 	codec := c.textCodec(field)
 	switch {
-	case integerLimits[c.name] != 0:
+	case integerLimits[c.Type] != 0:
 		codec.Fit = func(v adapters.Value) error { return c.fitDecimal(decimal.Canonical(v.Text())) }
-	case c.name != "numeric":
+	case c.Type != "numeric":
 		c.compareTextAsDecimal(&codec)
 	}
 	return codec, c.keepsText()
 }
 
 // noDecimal returns a numeric expression that fails, with a message that shows a text.
-func (c *column) noDecimal(text string) string {
-	return "(" + QuoteLiteral("column "+c.ref[len("t."):]+" "+sqltable.NoDecimal+": ") + " || " + text + ")::numeric"
+func (c *Column) noDecimal(text string) string {
+	return "(" + pgtext.QuoteLiteral("column "+c.Ref[len("t."):]+" "+sqltable.NoDecimal+": ") + " || " + text + ")::numeric"
 }
 
 // asText returns a value of the column's type as text.
-func (c *column) asText(operand string) string {
-	if c.name == "bytea" {
+func (c *Column) asText(operand string) string {
+	if c.Type == "bytea" {
 		return "encode(" + operand + ", 'escape')"
 	}
 	return operand + `::text COLLATE "C"`
 }
 
 // asNumber returns the number that a value of the column's type spells, or else another expression.
-func (c *column) asNumber(operand, otherwise string) string {
+func (c *Column) asNumber(operand, otherwise string) string {
 	return fmt.Sprintf("CASE WHEN %[1]s ~ '%[2]s' THEN (%[1]s)::numeric ELSE %[3]s END", c.asText(operand), decimal.Pattern, otherwise)
 }
 
-func (c *column) numberOrNull(operand string) string { return c.asNumber(operand, "NULL") }
+func (c *Column) numberOrNull(operand string) string { return c.asNumber(operand, "NULL") }
 
-func (c *column) compareTextAsDecimal(codec *sqltable.Codec) {
-	codec.Sort = sqltable.Side{Expr: c.asNumber(c.ref, c.noDecimal(c.asText(c.ref))), Cast: "numeric"}
-	if c.name == "bytea" {
+func (c *Column) compareTextAsDecimal(codec *sqltable.Codec) {
+	codec.Sort = sqltable.Side{Expr: c.asNumber(c.Ref, c.noDecimal(c.asText(c.Ref))), Cast: "numeric"}
+	if c.Type == "bytea" {
 		codec.Sort.Cast, codec.Sort.Via = "", c.numberOrNull
 	}
 	codec.Equal, codec.Comparable = []sqltable.Side{codec.Sort}, isDecimal
@@ -54,13 +55,13 @@ func (c *column) compareTextAsDecimal(codec *sqltable.Codec) {
 		return
 	}
 	codec.Spellings = &sqltable.Spellings{
-		Same: sqltable.Side{Expr: c.numberOrNull(c.ref), Via: c.numberOrNull},
+		Same: sqltable.Side{Expr: c.numberOrNull(c.Ref), Via: c.numberOrNull},
 		Canonical: func(operand string) string {
 			return fmt.Sprintf("COALESCE(regexp_replace((%s)::text, '[.]0*$|(?<=[.][0-9]*[1-9])0+$', ''), %s)", c.numberOrNull(operand), operand)
 		},
 	}
-	if c.indexedIn == "" || !c.bytewise || c.name != "text" && c.name != "varchar" {
-		codec.Spellings.Unusual = c.asText(c.ref) + " !~ '" + canonicalDecimal + "'"
+	if c.IndexedIn == "" || !c.Bytewise || c.Type != "text" && c.Type != "varchar" {
+		codec.Spellings.Unusual = c.asText(c.Ref) + " !~ '" + canonicalDecimal + "'"
 		return
 	}
 	codec.Spellings.Same.Indexed = c.hasNumber
@@ -69,8 +70,8 @@ func (c *column) compareTextAsDecimal(codec *sqltable.Codec) {
 }
 
 // hasNumber tests the column for a number, through an index on its text. OFFSET keeps the planner to that way.
-func (c *column) hasNumber(operand string) string {
-	other := "u" + c.ref[len("t"):]
+func (c *Column) hasNumber(operand string) string {
+	other := "u" + c.Ref[len("t"):]
 	number := "SELECT n, CASE WHEN n < 0 THEN '-' ELSE '' END AS sign, " +
 		sqltable.LeadingDigits("btrim(replace(n::text, '.', ''), '-0')") + " AS digits " +
 		"FROM (SELECT " + c.numberOrNull(operand) + " AS n) AS v OFFSET 0"
@@ -78,5 +79,5 @@ func (c *column) hasNumber(operand string) string {
 		"ARRAY(SELECT sign || overlay(digits PLACING '.' FROM i + 1 FOR 0) FROM generate_series(1, length(digits)) AS i)"
 	return fmt.Sprintf("%s = ANY(ARRAY(SELECT found FROM (%s) AS number, unnest(%s) AS prefix, "+
 		"LATERAL (SELECT %[4]s::text AS found FROM %[5]s AS u WHERE %[4]s >= prefix AND %[4]s < prefix || '~' OFFSET 0) AS u WHERE %[6]s = n))",
-		c.ref, number, prefixes, other, c.indexedIn, c.numberOrNull("found"))
+		c.Ref, number, prefixes, other, c.IndexedIn, c.numberOrNull("found"))
 }

@@ -3,16 +3,14 @@ package pgdialect
 import (
 	"database/sql/driver"
 	"fmt"
-	"strings"
 	"sync"
-	"unicode/utf8"
 
+	"github.com/repokit/repokit/adapters/internal/pgcolumn"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
-	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
 
 const (
-	// encodingSQL is part of the description of each column.
+	// encodingSQL describes the way in which the database stores text.
 	encodingSQL = `json_build_object('name', current_setting('server_encoding'), 'version', current_setting('server_version_num'),
 		'askable', EXISTS (SELECT FROM pg_language WHERE lanname = 'plpgsql' AND has_language_privilege(oid, 'USAGE')))`
 
@@ -41,31 +39,30 @@ var eucShifts = map[string]string{
 	"EUC_CN": `""`, "EUC_KR": `""`, "EUC_JP": `"",8f`, "EUC_JIS_2004": `"",8f`, "EUC_TW": `"",8ea2,8ea3,8ea4,8ea5,8ea6,8ea7`,
 }
 
-// encoding is the way in which a database stores text.
-type encoding struct {
+// catalogueEncoding is the value of encodingSQL.
+type catalogueEncoding struct {
 	Name, Version string
-	// Askable means that the server can be asked for the repertoire.
+	// Askable means that the role may run repertoireSQL.
 	Askable bool
 }
 
-// repertoire holds an encoding's characters beyond ASCII. If it is nil they are
-// unknown, and the server refuses a statement with one that it lacks.
-type repertoire map[rune]bool
+// repertoires spares all but the first table the query, which tries thousands of codes.
+var repertoires sync.Map // catalogueEncoding to map[rune]bool
 
-var repertoires sync.Map // encoding to repertoire
-
-// converts reports whether the server stores other bytes than it is sent.
-func (e encoding) converts() bool { return e.Name != "UTF8" && e.Name != "SQL_ASCII" }
-
-func (e encoding) repertoire(c *sqlconn.Conn) (repertoire, error) {
-	if !e.converts() || !e.Askable {
-		return nil, nil
+// resolve adds the repertoire to an encoding that needs one, if the server can be asked for it.
+func (e catalogueEncoding) resolve(c *sqlconn.Conn) (encoding pgcolumn.Encoding, err error) {
+	if encoding.Name = e.Name; encoding.Converts() && e.Askable {
+		encoding.Repertoire, err = e.repertoire(c)
 	}
+	return encoding, err
+}
+
+func (e catalogueEncoding) repertoire(c *sqlconn.Conn) (map[rune]bool, error) {
 	known, _ := repertoires.Load(e)
-	if letters, ok := known.(repertoire); ok {
+	if letters, ok := known.(map[rune]bool); ok {
 		return letters, nil
 	}
-	codes, letters := singleByteCodes, repertoire{}
+	codes, letters := singleByteCodes, map[rune]bool{}
 	if shifts, ok := eucShifts[e.Name]; ok {
 		codes = fmt.Sprintf(eucCodes, shifts)
 	}
@@ -79,26 +76,4 @@ func (e encoding) repertoire(c *sqlconn.Conn) (repertoire, error) {
 		repertoires.Store(e, letters)
 	}
 	return letters, err
-}
-
-func (r repertoire) holds(text string) bool {
-	return r == nil || !strings.ContainsFunc(text, func(letter rune) bool { return letter >= utf8.RuneSelf && !r[letter] })
-}
-
-// recoding describes a column's text, if the server converts it.
-func (c *column) recoding(text string) *sqltable.Recoding {
-	if !c.encoding.converts() {
-		return nil
-	}
-	return &sqltable.Recoding{
-		Holds: c.repertoire.holds, UTF8: "convert_to(" + text + ", 'UTF8')", ExtendsASCII: true, InOrder: c.encoding.Name == "LATIN1",
-	}
-}
-
-// length returns the number of characters that the server counts in a text.
-func (e encoding) length(text string) int {
-	if e.Name == "SQL_ASCII" {
-		return len(text)
-	}
-	return utf8.RuneCountInString(text)
 }

@@ -1,4 +1,4 @@
-package pgdialect
+package pgcolumn
 
 import (
 	"database/sql"
@@ -9,27 +9,28 @@ import (
 
 	"github.com/google/uuid"
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/pgtext"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 	"github.com/repokit/repokit/internal/decimal"
 )
 
-// compareNormalised is for a type that the server prints otherwise than it was
+// compareAsPrinted is for a type that the server prints otherwise than it was
 // written, as {vegan} for {"vegan"}. An operand goes the same way before it is compared.
-func (c *column) compareNormalised(codec *sqltable.Codec) {
-	as := c.cast
-	isElement, typed := elementTypes[c.name]
+func (c *Column) compareAsPrinted(codec *sqltable.Codec) {
+	as := c.QuotedType
+	isElement, typed := elementTypes[c.Type]
 	if c.isArray() && !typed {
 		as = "text[]" // which takes any element, and prints it alike
 	}
 	codec.Sort.Via = func(operand string) string { return operand + "::" + as + "::text" }
 	codec.Equal = []sqltable.Side{codec.Sort}
-	if typed || c.name == "_text" && c.exact {
-		codec.Equal[0] = sqltable.Side{Expr: c.ref, Via: func(operand string) string { return operand + "::" + as }}
+	if typed || c.Type == "_text" && c.Deterministic {
+		codec.Equal[0] = sqltable.Side{Expr: c.Ref, Via: func(operand string) string { return operand + "::" + as }}
 	}
 	switch {
 	case c.isArray():
 		codec.Comparable, codec.Growing = func(v adapters.Value) bool { return isArrayOf(isElement, v.Text()) }, true
-	case c.name == "jsonb":
+	case c.Type == "jsonb":
 		codec.Comparable = fits(fitJSON)
 	}
 }
@@ -62,7 +63,7 @@ func isFloat(bits int) func(string) bool {
 
 // isArrayOf reports whether a text is an array of one dimension, whose elements are NULL or pass a test, if there is one.
 func isArrayOf(isElement func(string) bool, text string) bool {
-	elements, ok := parseArray(text)
+	elements, ok := pgtext.ParseArray(text)
 	return ok && !slices.ContainsFunc(elements, func(element sql.NullString) bool {
 		return element.Valid && isElement != nil && !isElement(strings.TrimSpace(element.String))
 	})

@@ -1,4 +1,7 @@
-package pgdialect
+// Package pgtext writes and reads the smallest parts of PostgreSQL's syntax: names, literals and placeholders.
+//
+// Drivers have such functions too, but the dialect may import none. The tests hold these to lib/pq's results.
+package pgtext
 
 import (
 	"database/sql"
@@ -21,8 +24,11 @@ func QuoteLiteral(text string) string {
 	return quoted
 }
 
-// intArray writes an array literal of integers.
-func intArray(numbers []int64) string {
+// Parameter returns the placeholder of an argument of a type.
+func Parameter(number int, sqlType string) string { return "$" + strconv.Itoa(number) + "::" + sqlType }
+
+// IntArray writes an array literal of integers.
+func IntArray(numbers []int64) string {
 	text := append(make([]byte, 0, 2+len(numbers)*len("-9223372036854775808,")), '{')
 	for i, n := range numbers {
 		if i > 0 {
@@ -33,8 +39,8 @@ func intArray(numbers []int64) string {
 	return string(append(text, '}'))
 }
 
-// parseArray reads the literal of an array of one dimension, in the form that the server prints.
-func parseArray(text string) (elements []sql.NullString, ok bool) {
+// ParseArray reads the literal of an array of one dimension, in the form that the server prints.
+func ParseArray(text string) (elements []sql.NullString, ok bool) {
 	rest, ok := strings.CutPrefix(text, "{")
 	if half := len(text) / 2; !ok || text == strings.Repeat("{", half)+strings.Repeat("}", half) { // {{}} is empty too
 		return nil, ok

@@ -1,4 +1,4 @@
-package pgdialect
+package pgtext
 
 import (
 	"database/sql"
@@ -25,7 +25,7 @@ func TestAnArrayOfIntegersIsWrittenAsLibPQWritesIt(t *testing.T) {
 	for _, numbers := range [][]int64{{}, {0}, {math.MinInt64, 1, math.MaxInt64}} {
 		want, err := pq.Int64Array(numbers).Value()
 		require.NoError(t, err)
-		require.Equal(t, want, intArray(numbers))
+		require.Equal(t, want, IntArray(numbers))
 	}
 }
 
@@ -37,7 +37,7 @@ func FuzzAnArrayIsReadAsLibPQReadsIt(f *testing.F) {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		got, ok := parseArray(text)
+		got, ok := ParseArray(text)
 		if strings.HasPrefix(text, "{{") && strings.Trim(text, "{}") != "" { // several dimensions, some of which make lib/pq panic
 			require.False(t, ok)
 			return
