@@ -11,8 +11,10 @@ import (
 
 	"github.com/lib/pq"
 
+	"github.com/repokit/repokit/adapters/internal/pgdialect"
 	"github.com/repokit/repokit/adapters/internal/pgsession"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/postgres/internal/wire"
 )
 
 const (
@@ -22,7 +24,7 @@ const (
 	standbyTrust = time.Second
 )
 
-// isKind does not leave the question to lib/pq, to which a standby is not read-only.
+// isKind reports whether a server is what target_session_attrs asks for. lib/pq has such a test, but does not take a standby for read-only.
 func isKind(r pgsession.Rank, kind pq.TargetSessionAttrs) bool {
 	switch kind {
 	case pq.TargetSessionAttrsReadWrite:
@@ -44,7 +46,7 @@ type host struct {
 	standbyAt atomic.Pointer[time.Time]
 }
 
-func (h *host) justStandby() bool {
+func (h *host) recentlyStandby() bool {
 	at := h.standbyAt.Load()
 	return at != nil && time.Since(*at) < standbyTrust
 }
@@ -60,12 +62,15 @@ type cluster struct {
 	wanted pq.TargetSessionAttrs
 	// chooses means that the URL names several hosts, and does not say which kind it wants.
 	chooses bool
+	// spreads means that the URL asks for a random host for each connection.
 	spreads bool
-	// discreet means that the password is among the URL's options, so any other may be a piece of it.
-	discreet bool
+	// hideOptions means that the password is among the URL's options. If it lacks an
+	// escape, another option's name may be a piece of it, so no error repeats a name.
+	hideOptions bool
 
 	// first is the host to try first, so that a dead one costs its timeout once.
-	first      atomic.Int64
+	first atomic.Int64
+	// chosen is the host of the newest connection.
 	chosen     atomic.Pointer[host]
 	sawPrimary atomic.Bool
 
@@ -90,7 +95,7 @@ func newCluster(config pq.Config) *cluster {
 		c.hosts = append(c.hosts, &host{Config: config})
 	}
 	for _, h := range c.hosts {
-		if onSocket(h.Config) {
+		if wire.OnUnixSocket(h.Config) {
 			h.SSLMode = pq.SSLModeDisable
 		}
 	}
@@ -131,7 +136,7 @@ func (c *cluster) best(ctx context.Context, kind pq.TargetSessionAttrs) (sqlconn
 		s, err := c.connectTo(ctx, c.hosts[at], kind)
 		if err != nil {
 			c.first.CompareAndSwap(int64(at), int64((at+1)%len(c.hosts)))
-			if refusal := refusedOption(err, c.discreet); refusal != nil && best == nil {
+			if refusal := c.refusedOption(err); refusal != nil && best == nil {
 				return nil, refusal
 			}
 			failures = append(failures, fmt.Errorf("connect to %s:%d: %w", c.hosts[at].Host, c.hosts[at].Port, err))
@@ -155,15 +160,30 @@ func (c *cluster) best(ctx context.Context, kind pq.TargetSessionAttrs) (sqlconn
 	return best, nil
 }
 
+// refusedOption returns ErrInvalid if the server would not connect because of a setting in the URL.
+func (c *cluster) refusedOption(err error) error {
+	cause, ok := errors.AsType[*pq.Error](err)
+	if !ok {
+		return nil
+	}
+	e, _ := wire.ServerError(cause)
+	refusal := pgdialect.RefusedSetting(e, cause)
+	if refusal != nil && c.hideOptions {
+		return badURL("has an option that the server refuses")
+	}
+	return refusal
+}
+
 // connectTo opens a session, unless the host is not to be used.
 func (c *cluster) connectTo(ctx context.Context, h *host, kind pq.TargetSessionAttrs) (*pgsession.Session, error) {
-	opts := pgsession.Options{Placement: place{c, h}, Scripts: true, Connect: func(ctx context.Context) (pgsession.Link, error) {
-		return dial(ctx, h.Config, func(*socket) error { return nil })
+	opts := pgsession.Options{Placement: hostPlacement{c, h}, Scripts: true, Connect: func(ctx context.Context) (pgsession.Link, error) {
+		return dial(ctx, h.Config, func(*dialedConn) error { return nil })
 	}}
 	var s *pgsession.Session
-	_, err := dial(ctx, h.Config, func(conn *socket) error {
-		if s = pgsession.New(conn, opts); conn.inner != nil {
-			conn.inner.attach(s.Notice)
+	_, err := dial(ctx, h.Config, func(conn *dialedConn) error {
+		s = pgsession.New(conn, opts)
+		if conn.wire != nil {
+			conn.wire.Attach(s.Notice)
 		}
 		return s.SetUp()
 	})
@@ -177,13 +197,13 @@ func (c *cluster) connectTo(ctx context.Context, h *host, kind pq.TargetSessionA
 	return s, nil
 }
 
-// place is the placement of a session on one of a cluster's hosts.
-type place struct {
+// hostPlacement applies the cluster's rules to a session on one of its hosts.
+type hostPlacement struct {
 	cluster *cluster
 	host    *host
 }
 
-func (p place) Admits(r pgsession.Rank, _ bool) bool {
+func (p hostPlacement) Admits(r pgsession.Rank, _ bool) bool {
 	if r == pgsession.Standby {
 		p.host.standbyAt.Store(new(time.Now()))
 	} else {
@@ -192,13 +212,13 @@ func (p place) Admits(r pgsession.Rank, _ bool) bool {
 	return r != pgsession.Standby || !p.cluster.chooses || !p.cluster.sawPrimary.Load()
 }
 
-func (p place) Superseded(r pgsession.Rank) bool {
+func (p hostPlacement) Superseded(r pgsession.Rank) bool {
 	c := p.cluster
-	stopgap := c.chooses && r == pgsession.Standby
-	if stopgap && !c.sawPrimary.Load() {
+	awaitsPrimary := c.chooses && r == pgsession.Standby
+	if awaitsPrimary && !c.sawPrimary.Load() {
 		<-c.searchPrimary().Done()
 	}
-	return stopgap && c.sawPrimary.Load() || !c.spreads && c.chosen.Load() != p.host
+	return awaitsPrimary && c.sawPrimary.Load() || !c.spreads && c.chosen.Load() != p.host
 }
 
 // searchPrimary tries the hosts that may be the primary, unless that is under way. The search goes
@@ -218,7 +238,7 @@ func (c *cluster) searchPrimary() context.Context {
 	c.searches.Go(func() {
 		defer done()
 		for _, h := range c.hosts {
-			if h.justStandby() || c.sawPrimary.Load() {
+			if h.recentlyStandby() || c.sawPrimary.Load() {
 				continue
 			}
 			if s, err := c.connectTo(c.closed, h, pq.TargetSessionAttrsAny); err == nil {

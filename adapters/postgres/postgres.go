@@ -28,7 +28,7 @@ func open(ctx context.Context, url string) (adapters.Adapter, error) {
 		return nil, err
 	}
 	servers := newCluster(config)
-	servers.discreet = passwordOption.MatchString(url)
+	servers.hideOptions = passwordOption.MatchString(url)
 	db := pgsession.Database(sqlconn.PoolOptions{Open: servers.connect, Size: size})
 	db.Cleanup = servers.close
 	return sqlstore.Open(ctx, db)
@@ -44,5 +44,5 @@ func open(ctx context.Context, url string) (adapters.Adapter, error) {
 // Every call runs in a transaction and unprepared, which costs round trips
 // that a store opened by URL saves.
 func FromDB(db *sql.DB) adapters.Adapter {
-	return sqlstore.New(pgsession.Database(sqlconn.PoolOptions{Open: (&adopted{db: db}).connect}))
+	return sqlstore.New(pgsession.Database(sqlconn.PoolOptions{Open: (&borrower{db: db}).connect}))
 }

@@ -8,7 +8,6 @@ import (
 	"net/netip"
 	"net/url"
 	"os"
-	"path/filepath"
 	"regexp"
 	"slices"
 	"strconv"
@@ -17,6 +16,7 @@ import (
 
 	"github.com/lib/pq"
 
+	"github.com/repokit/repokit/adapters/postgres/internal/wire"
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/plaintext"
 )
@@ -72,7 +72,7 @@ func parseURL(raw string) (config pq.Config, poolSize int, err error) {
 // configure returns settings whose sslmode is the one for the hosts that are not Unix sockets.
 func configure(dsn string, statesTLS bool) (pq.Config, error) {
 	config, err := withTLS(dsn, statesTLS)
-	if err == nil && onSocket(config) && len(config.Multi) > 0 {
+	if err == nil && wire.OnUnixSocket(config) && len(config.Multi) > 0 {
 		// lib/pq has turned TLS off for all hosts, for the sake of the first.
 		others, err := withTLS(dsn+"host=localhost port=5432 ", statesTLS)
 		config.SSLMode = others.SSLMode
@@ -89,10 +89,6 @@ func withTLS(dsn string, stated bool) (pq.Config, error) {
 		return pq.NewConfig(dsn + "sslmode=require")
 	}
 	return config, err
-}
-
-func onSocket(host pq.Config) bool {
-	return !host.Hostaddr.IsValid() && (filepath.IsAbs(host.Host) || strings.HasPrefix(host.Host, "@"))
 }
 
 // withoutValues keeps, of all that a message quotes, only the names of options.

@@ -21,6 +21,9 @@ func TestImportsPointOneWay(t *testing.T) {
 		{`adapters`, base + `|internal/decimal`},
 		{`adapters/json(/.*)?`, base + `|adapters/(json/)?internal/.*|internal/decimal`},
 		{`adapters/internal/sqltest`, public + `|adapters/internal/.*`}, // only tests import it
+		{`adapters/internal/pgtext`, ``},
+		{`adapters/internal/pgcolumn`, base + `|adapters/internal/(pgtext|sqltable|sqlconn)|internal/(decimal|plaintext)`},
+		{`adapters/postgres`, base + `|adapters/(postgres/)?internal/.*|internal/plaintext`},
 		{`adapters/.*`, base + `|adapters/internal/.*|internal/(snakecase|decimal|plaintext)`},
 		{`internal/.*`, base + `|internal/.*`},
 		{`\.`, base + `|internal/(engine|mapping)`},

@@ -2,6 +2,7 @@ package pgdialect
 
 import (
 	"cmp"
+	"fmt"
 	"strings"
 
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
@@ -99,4 +100,19 @@ func lookUp(table map[string]sqlconn.Fault, state string) (fault sqlconn.Fault, 
 		fault, ok = table[state[:min(len(state), 2)]]
 	}
 	return fault, ok
+}
+
+// RefusedSetting returns ErrInvalid if an attempt to connect failed because of a setting, and otherwise nil.
+// The result wraps cause, the driver's form of e, unless that repeats the value, which may be a misplaced password.
+func RefusedSetting(e ServerError, cause error) error {
+	switch {
+	case e.State == "42704", e.State == "55P02": // unknown, or not for a client to set
+		return fmt.Errorf("%w: URL option: %w", contracts.ErrInvalid, cause)
+	case e.State == "08P01" && strings.Contains(e.Message, "startup parameter"):
+		return fmt.Errorf("%w: the pooler refuses a URL option; set it for the role or the database: %w", contracts.ErrInvalid, cause)
+	case e.State == "22023", e.State == "42601": // a bad value
+		setting, _, _ := strings.Cut(e.Message, ":")
+		return fmt.Errorf("%w: URL option: %s", contracts.ErrInvalid, setting)
+	}
+	return nil
 }

@@ -1,4 +1,4 @@
-package postgres
+package wire
 
 import (
 	"bufio"
@@ -45,7 +45,7 @@ func (r *errorReader) Read(p []byte) (n int, err error) {
 	return n, err
 }
 
-// advance takes on the messages that have begun to arrive, up to an error; or else that error.
+// advance lets through the messages that have begun to arrive, as far as the first error. If that comes next, it is read whole.
 func (r *errorReader) advance() error {
 	if _, err := r.source.Peek(headerSize); err != nil {
 		return err
