@@ -13,9 +13,9 @@ import (
 )
 
 func TestQueriesSeekInIndexes(t *testing.T) {
-	config, size, err := parseURL(storetest.Postgres(t))
+	config, pool, err := parseURL(storetest.Postgres(t))
 	require.NoError(t, err)
-	db := pgsession.Database(sqlconn.PoolOptions{Open: newCluster(config).connect, Size: size})
+	db := pgsession.Database(sqlconn.PoolOptions{Open: newCluster(config).connect, Size: pool.Size})
 	sqltest.Plans(t, db, "EXPLAIN (ANALYZE, COSTS OFF, TIMING OFF)", func(t *testing.T, plan string) {
 		assert.Contains(t, plan, "Index Cond")
 		assert.NotRegexp(t, `Seq Scan|(rows=|Filter: )\d{4}`, plan, "no step may go through a thousand rows")

@@ -4,7 +4,8 @@
 //	import _ "github.com/repokit/repokit/adapters/postgres"
 //
 // A URL takes lib/pq's options, server settings such as search_path, and
-// pool_max_conns. It may name several hosts, or a pooler such as PgBouncer.
+// pool_max_conns, pool_max_conn_lifetime and pool_max_conn_idle_time. It may
+// name several hosts, or a pooler such as PgBouncer.
 package postgres
 
 import (
@@ -23,13 +24,14 @@ func init() {
 }
 
 func open(ctx context.Context, url string) (adapters.Adapter, error) {
-	config, size, err := parseURL(url)
+	config, pool, err := parseURL(url)
 	if err != nil {
 		return nil, err
 	}
 	servers := newCluster(config)
 	servers.hideOptions = passwordOption.MatchString(url)
-	db := pgsession.Database(sqlconn.PoolOptions{Open: servers.connect, Size: size})
+	pool.Open = servers.connect
+	db := pgsession.Database(pool)
 	db.Cleanup = servers.close
 	return sqlstore.Open(ctx, db)
 }

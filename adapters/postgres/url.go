@@ -16,16 +16,13 @@ import (
 
 	"github.com/lib/pq"
 
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/postgres/internal/wire"
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/plaintext"
 )
 
-const (
-	defaultPoolSize       = 16
-	maxPoolSize           = 10000
-	defaultConnectTimeout = 5 * time.Second
-)
+const defaultConnectTimeout = 5 * time.Second
 
 var (
 	optionName = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_.]*$`)
@@ -42,17 +39,13 @@ func badURL(problem string) error {
 }
 
 // parseURL does not leave the URL to lib/pq, which misreads a list of hosts and repeats the URL in its errors.
-func parseURL(raw string) (config pq.Config, poolSize int, err error) {
+func parseURL(raw string) (config pq.Config, pool sqlconn.PoolOptions, err error) {
 	options, err := splitURL(raw)
 	if err != nil {
-		return config, 0, err
+		return config, pool, err
 	}
-	poolSize = defaultPoolSize
-	if size, ok := options["pool_max_conns"]; ok {
-		if poolSize, err = strconv.Atoi(size); err != nil || poolSize < 1 || poolSize > maxPoolSize {
-			return config, 0, fmt.Errorf("%w: the URL option pool_max_conns must be from 1 to %d", contracts.ErrInvalid, maxPoolSize)
-		}
-		delete(options, "pool_max_conns")
+	if pool, err = takePoolOptions(options); err != nil {
+		return config, pool, err
 	}
 	var dsn strings.Builder
 	for _, name := range slices.Sorted(maps.Keys(options)) {
@@ -61,12 +54,12 @@ func parseURL(raw string) (config pq.Config, poolSize int, err error) {
 		}
 	}
 	if config, err = configure(dsn.String(), options["sslmode"] != ""); err != nil {
-		return config, 0, fmt.Errorf("%w: URL option: %s", contracts.ErrInvalid, withoutValues(err.Error(), options))
+		return config, pool, fmt.Errorf("%w: URL option: %s", contracts.ErrInvalid, withoutValues(err.Error(), options))
 	}
 	if config.ConnectTimeout <= 0 {
 		config.ConnectTimeout = defaultConnectTimeout
 	}
-	return config, poolSize, nil
+	return config, pool, nil
 }
 
 // configure returns settings whose sslmode is the one for the hosts that are not Unix sockets.

@@ -15,14 +15,14 @@ import (
 )
 
 func TestAURLMayNameSeveralHosts(t *testing.T) {
-	config, size, err := parseURL(`postgres://ann:p%2F%27%5C%20w@a:1,[::1],b:3/my%20db?pool_max_conns=3&search_path=x,y`)
+	config, pool, err := parseURL(`postgres://ann:p%2F%27%5C%20w@a:1,[::1],b:3/my%20db?pool_max_conns=3&search_path=x,y`)
 	require.NoError(t, err)
 	var addresses []string
 	for _, host := range newCluster(config).hosts {
 		addresses = append(addresses, fmt.Sprint(host.Host, " ", host.Port))
 	}
 	assert.Equal(t, []string{"a 1", "::1 5432", "b 3"}, addresses)
-	assert.Equal(t, []any{"ann", `p/'\ w`, "my db", "x,y", 3}, []any{config.User, config.Password, config.Database, config.Runtime["search_path"], size})
+	assert.Equal(t, []any{"ann", `p/'\ w`, "my db", "x,y", 3}, []any{config.User, config.Password, config.Database, config.Runtime["search_path"], pool.Size})
 }
 
 var badURLs = []string{

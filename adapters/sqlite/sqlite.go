@@ -48,6 +48,8 @@ func open(ctx context.Context, url string) (adapters.Adapter, error) {
 	return sqlstore.Open(ctx, db)
 }
 
+// database sets no limit on a connection's age or idle time. No server is burdened by one, and closing
+// the last would checkpoint and delete the log, drop the process's file locks and lose the page cache.
 func (f *file) database() sqlstore.Database {
 	return sqlstore.Database{
 		Dialect: &sqlitedialect.Dialect,

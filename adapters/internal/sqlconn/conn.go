@@ -8,6 +8,8 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/jackc/puddle/v2"
+
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/contracts"
 )
@@ -31,8 +33,8 @@ func Lost(err error) error {
 type Conn struct {
 	pool    *Pool
 	backend Backend
-	server  Server // nil for a database in this process
-	epoch   int64
+	server  Server                  // nil for a database in this process
+	slot    *puddle.Resource[*slot] // nil if the connection is borrowed
 
 	statements map[string]statement
 	args       []driver.NamedValue
@@ -44,7 +46,6 @@ type Conn struct {
 
 	sessionLimit time.Duration // the lock timeout that the server has for this session
 	waited       time.Duration // how much of the lock timeout this call has used
-	idleSince    time.Time
 
 	reused    bool // it was idle before this use
 	untouched bool // in this use, nothing has been answered and no commit sent
@@ -90,12 +91,33 @@ func (c *Conn) Confirm() error {
 	}
 	var idle time.Duration
 	if c.reused && c.untouched {
-		idle = time.Since(c.idleSince)
+		idle = c.pool.idleTime(c)
 	}
 	if !c.server.Suspect(idle) {
 		return nil
 	}
 	return c.server.Ping(c)
+}
+
+// start runs the first work of a connection, and releases it after a failure or a panic.
+func (c *Conn) start(ctx context.Context, call Call, work func(*Conn) error) (again bool, err error) {
+	failed := true
+	defer func() {
+		if failed {
+			c.Release()
+		}
+	}()
+	c.untouched = true
+	err = c.Do(ctx, call, work)
+	failed = err != nil
+	return c.broken && c.untouched && c.reused && !errors.Is(err, contracts.ErrNotSupported), err
+}
+
+// Release rolls back what is open, and gives the connection back to its pool.
+func (c *Conn) Release() {
+	c.Rollback()
+	c.forgetCall()
+	c.pool.put(c)
 }
 
 // forgetCall drops what an idle connection should not keep alive.
@@ -107,9 +129,6 @@ func (c *Conn) forgetCall() {
 	clear(c.row[:cap(c.row)])
 	clear(c.record[:cap(c.record)])
 	c.reused = true
-	if c.server != nil {
-		c.idleSince = time.Now()
-	}
 }
 
 func (c *Conn) close() {

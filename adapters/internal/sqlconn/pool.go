@@ -2,52 +2,87 @@ package sqlconn
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/jackc/puddle/v2"
+
 	"github.com/repokit/repokit/contracts"
 )
 
-const (
-	// minPatience is the least that a caller without a deadline waits for a pool that does not move.
-	minPatience = 5 * time.Second
-	// maxDeadConnections bounds how many dead idle connections one call goes through.
-	maxDeadConnections = 256
-)
+// maxDeadConnections bounds how many dead idle connections one call goes through.
+const maxDeadConnections = 256
 
 // PoolOptions describes a [Pool].
 type PoolOptions struct {
+	// Open connects, on the goroutine and under the context of the call that needs the connection.
 	Open func(context.Context) (Backend, error)
 	// Size is the most connections that are open at once. Zero means that Open
 	// borrows from another pool, which does the waiting and keeps the idle ones.
 	Size int
 	// IsLock means that a wait for a connection is a wait for the database's write lock.
 	IsLock bool
+	// MaxLifetime is the age at which a connection is no longer handed out, and
+	// MaxIdleTime how long an unused one is kept. Zero means no limit.
+	MaxLifetime, MaxIdleTime time.Duration
 }
 
-// Pool hands out connections, first come, first served.
+// Pool hands out connections, first come, first served. It never closes one that a caller holds.
+//
+// puddle queues the callers, limits the size and keeps the idle connections. Its resources are
+// slots, which this type fills and empties, because puddle connects and closes in the background:
+// a connect would outlive its caller's context, and Close would wait for connections that are held.
 type Pool struct {
-	PoolOptions
-	slots    chan struct{} // one element for each connection in use
-	epoch    atomic.Int64  // connections from an earlier one are not used again
+	opts     PoolOptions
+	slots    *puddle.Pool[*slot] // nil if connections are borrowed
+	epoch    atomic.Int64        // connections from an earlier one are not used again
 	releases atomic.Int64
 	closed   context.Context
 	close    context.CancelFunc
 
-	mu   sync.Mutex
-	idle []*Conn
-	open map[*Conn]struct{}
+	// writeLock is nil unless IsLock is set. Writers queue here, ahead of puddle,
+	// whose wait needs a context with the lock timeout and so costs seven more allocations.
+	writeLock chan struct{}
+
+	sweeping sync.Mutex // held while idle connections are being closed
+
+	mu        sync.Mutex
+	open      map[*Conn]struct{}
+	nextSweep *time.Timer // nil unless a sweep is due
 }
+
+// slot is a place for one connection. Whoever has acquired it from puddle owns its fields.
+type slot struct {
+	conn    *Conn // nil if the slot is empty
+	epoch   int64
+	expires time.Time // zero without a MaxLifetime
+}
+
+// ended keeps puddle's TryAcquire from making a slot in the background.
+var ended = func() context.Context {
+	ctx, cancel := context.WithCancel(context.Background())
+	cancel()
+	return ctx
+}()
 
 // NewPool returns a pool that has no connection yet.
 func NewPool(opts PoolOptions) *Pool {
-	p := &Pool{PoolOptions: opts, slots: make(chan struct{}, opts.Size), open: map[*Conn]struct{}{}}
+	p := &Pool{opts: opts, open: map[*Conn]struct{}{}}
 	p.closed, p.close = context.WithCancel(context.Background())
+	if opts.Size > 0 {
+		p.slots, _ = puddle.NewPool(&puddle.Config[*slot]{ // fails only for a size below 1
+			MaxSize:     int32(opts.Size),
+			Constructor: func(ctx context.Context) (*slot, error) { return new(slot), ctx.Err() },
+			Destructor:  func(*slot) {},
+		})
+	}
+	if opts.IsLock {
+		p.writeLock = make(chan struct{}, opts.Size)
+	}
 	return p
 }
 
@@ -71,20 +106,6 @@ func (p *Pool) Acquire(ctx context.Context, call Call, work func(*Conn) error) (
 	}
 }
 
-// start runs the first work of a connection, and releases it after a failure or a panic.
-func (c *Conn) start(ctx context.Context, call Call, work func(*Conn) error) (again bool, err error) {
-	failed := true
-	defer func() {
-		if failed {
-			c.Release()
-		}
-	}()
-	c.untouched = true
-	err = c.Do(ctx, call, work)
-	failed = err != nil
-	return c.broken && c.untouched && c.reused && !errors.Is(err, contracts.ErrNotSupported), err
-}
-
 func (p *Pool) take(ctx context.Context, lockTimeout time.Duration) (*Conn, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
@@ -92,157 +113,120 @@ func (p *Pool) take(ctx context.Context, lockTimeout time.Duration) (*Conn, erro
 	if p.closed.Err() != nil {
 		return nil, contracts.ErrClosed
 	}
-	if p.Size == 0 {
-		patient, stop := p.patience(ctx, lockTimeout)
-		defer stop()
-		return p.connect(patient)
+	if p.slots == nil {
+		return p.borrow(ctx, lockTimeout)
 	}
-	waited, err := p.awaitSlot(ctx, lockTimeout)
+	waited, err := p.lock(ctx, lockTimeout)
 	if err != nil {
 		return nil, err
 	}
-	c := p.takeIdle()
-	if c == nil {
-		if c, err = p.connect(ctx); err != nil {
-			<-p.slots
+	held, err := p.slots.TryAcquire(ended)
+	if err != nil {
+		if held, err = p.await(ctx, lockTimeout); err != nil {
+			p.unlock()
 			return nil, err
 		}
 	}
-	if p.IsLock {
-		c.waited = waited
+	if held, err = p.fill(ctx, held); err != nil {
+		p.giveUp(held)
+		return nil, err
 	}
+	c := held.Value().conn
+	c.slot, c.waited = held, waited
 	return c, nil
 }
 
-func (p *Pool) awaitSlot(ctx context.Context, lockTimeout time.Duration) (time.Duration, error) {
-	select {
-	case p.slots <- struct{}{}:
-		return 0, nil
-	default:
+func (p *Pool) borrow(ctx context.Context, lockTimeout time.Duration) (*Conn, error) {
+	ctx, stop := p.detectStall(ctx, lockTimeout)
+	defer stop()
+	c, err := p.connect(ctx)
+	if err == nil {
+		c.reused = true
 	}
-	start := time.Now()
-	var expired <-chan time.Time
-	if p.IsLock {
-		timer := time.NewTimer(lockTimeout)
-		defer timer.Stop()
-		expired = timer.C
-	} else {
-		var stop func()
-		ctx, stop = p.patience(ctx, lockTimeout)
-		defer stop()
-	}
-	select {
-	case p.slots <- struct{}{}:
-		return time.Since(start), nil
-	case <-expired:
-		return 0, fmt.Errorf("%w: another writer held the database for %v", contracts.ErrLockTimeout, lockTimeout)
-	case <-p.closed.Done():
-		return 0, contracts.ErrClosed
-	case <-ctx.Done():
-		return 0, waitError(ctx)
-	}
+	return c, err
 }
 
-// stalledError is the end of a wait for a pool that does not move.
-type stalledError time.Duration
-
-func (e stalledError) Error() string {
-	return fmt.Sprintf("%v: the pool is full, and no connection came free in %v; enlarge it (pool_max_conns), "+
-		"or look for a call inside a transaction that does not use its context", contracts.ErrUnavailable, time.Duration(e))
-}
-
-func (stalledError) Unwrap() error { return contracts.ErrUnavailable }
-
-func waitError(ctx context.Context) error {
-	if stalled, ok := errors.AsType[stalledError](context.Cause(ctx)); ok {
-		return stalled
-	}
-	return fmt.Errorf("waiting for a connection: %w", ctx.Err())
-}
-
-// patience gives a context without a deadline an end: when no connection has
-// come free for a long while, its holders are probably waiting for this caller.
-func (p *Pool) patience(ctx context.Context, lockTimeout time.Duration) (context.Context, func()) {
-	if _, ok := ctx.Deadline(); ok {
-		return ctx, func() {}
-	}
-	ctx, cancel := context.WithCancelCause(ctx)
-	limit := max(minPatience, lockTimeout, 2*lockTimeout)
-	go func() {
-		for seen := int64(-1); seen != p.releases.Load(); {
-			seen = p.releases.Load()
-			select {
-			case <-ctx.Done():
-				return
-			case <-time.After(limit):
-			}
+// fill returns a slot that holds a usable connection: the given one, another idle one in exchange,
+// or a slot with a new connection. The caller always keeps a slot, and so its place in the queue.
+func (p *Pool) fill(ctx context.Context, held *puddle.Resource[*slot]) (*puddle.Resource[*slot], error) {
+	for !p.usable(held) {
+		p.empty(held.Value())
+		other, err := p.slots.TryAcquire(ended)
+		if err != nil {
+			s := held.Value()
+			s.epoch, s.expires = p.epoch.Load(), p.expiry()
+			s.conn, err = p.connect(ctx)
+			return held, err
 		}
-		cancel(stalledError(limit))
-	}()
-	return ctx, func() { cancel(nil) }
+		held.Hijack()
+		held = other
+	}
+	return held, nil
 }
 
-func (p *Pool) takeIdle() *Conn {
-	for {
-		p.mu.Lock()
-		last := len(p.idle) - 1
-		if last < 0 {
-			p.mu.Unlock()
-			return nil
-		}
-		c := p.idle[last]
-		p.idle = slices.Delete(p.idle, last, last+1)
-		p.mu.Unlock()
-		if perishable, ok := c.backend.(Perishable); c.epoch == p.epoch.Load() && (!ok || !perishable.Stale()) {
-			return c
-		}
-		p.discard(c)
+func (p *Pool) usable(held *puddle.Resource[*slot]) bool {
+	c := held.Value().conn
+	if c == nil || p.expired(held) {
+		return false
 	}
+	perishable, ok := c.backend.(Perishable)
+	return !ok || !perishable.Stale()
 }
 
 func (p *Pool) connect(ctx context.Context) (*Conn, error) {
 	opening, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer context.AfterFunc(p.closed, cancel)()
-	epoch := p.epoch.Load()
-	backend, err := p.Open(opening)
+	backend, err := p.opts.Open(opening)
 	if deadline, ok := ctx.Deadline(); ok && err != nil && !time.Now().Before(deadline) {
 		<-ctx.Done() // a dialer has a timer of its own, which can fire before the context's
 	}
-	switch {
-	case err == nil:
-	case ctx.Err() != nil:
-		return nil, waitError(ctx)
-	case p.closed.Err() != nil:
-		return nil, contracts.ErrClosed
-	default:
-		return nil, err
+	if err != nil {
+		return nil, p.waitError(ctx, err)
 	}
 	c := newConn(p, backend)
-	c.epoch, c.reused = epoch, p.Size == 0
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.open[c] = struct{}{}
+	p.scheduleSweep()
 	return c, nil
 }
 
-// Release rolls back what is open, and gives the connection back to its pool.
-func (c *Conn) Release() {
-	c.Rollback()
-	c.forgetCall()
-	p := c.pool
-	p.mu.Lock()
-	keep := p.Size > 0 && c.clean() && c.epoch == p.epoch.Load() && p.closed.Err() == nil
-	if keep {
-		p.idle = append(p.idle, c)
+// idleTime returns how long a connection that the caller holds had been unused before.
+func (p *Pool) idleTime(c *Conn) time.Duration {
+	if c.slot == nil {
+		return math.MaxInt64 // the other pool does not say
 	}
-	p.mu.Unlock()
-	if !keep {
-		p.discard(c)
-	}
+	return c.slot.IdleDuration()
+}
+
+// put takes a connection back, and closes it unless it can serve another caller.
+func (p *Pool) put(c *Conn) {
 	p.releases.Add(1)
-	if p.Size > 0 {
-		<-p.slots
+	held := c.slot
+	if held == nil {
+		p.discard(c)
+		return
+	}
+	if s := held.Value(); !c.clean() || s.epoch != p.epoch.Load() {
+		p.empty(s)
+	}
+	p.giveUp(held)
+}
+
+// giveUp hands a slot to the next caller. Close may have looked for idle connections just before.
+func (p *Pool) giveUp(held *puddle.Resource[*slot]) {
+	held.Release()
+	p.unlock()
+	if p.closed.Err() != nil {
+		p.sweep()
+	}
+}
+
+func (p *Pool) empty(s *slot) {
+	if s.conn != nil {
+		p.discard(s.conn)
+		s.conn = nil
 	}
 }
 
@@ -261,15 +245,17 @@ func (p *Pool) Renew() { p.epoch.Add(1) }
 func (p *Pool) Close() {
 	p.mu.Lock()
 	p.close()
-	idle, open := p.idle, slices.Collect(maps.Keys(p.open))
-	p.idle = nil
+	if p.nextSweep != nil {
+		p.nextSweep.Stop()
+	}
+	open := slices.Collect(maps.Keys(p.open))
 	p.mu.Unlock()
 	var interrupts sync.WaitGroup
 	for _, c := range open {
 		interrupts.Go(func() { c.interrupt(anyCall, contracts.ErrClosed) })
 	}
-	for _, c := range idle {
-		p.discard(c)
+	if p.slots != nil {
+		p.sweep()
 	}
 	interrupts.Wait()
 }
