@@ -4,7 +4,6 @@ package sqlite
 
 import (
 	"context"
-	"database/sql/driver"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -82,17 +81,6 @@ func (c *conn) Driver() sqlconn.Driver {
 
 func (c *conn) Stale() bool { return c.reader != nil && c.reader.stale() }
 
-func (*conn) Respell(sql string) string { return byNumber(sql) }
-
-// CheckNamedValue spells a time as the adapter does, so that it compares with stored ones.
-func (*conn) CheckNamedValue(arg *driver.NamedValue) (err error) {
-	arg.Value, err = driver.DefaultParameterConverter.ConvertValue(arg.Value)
-	if t, ok := arg.Value.(time.Time); ok {
-		arg.Value = sqlitedialect.FormatTime(adapters.Time(t))
-	}
-	return err
-}
-
 func (*conn) Begin(c *sqlconn.Conn, req adapters.BeginRequest) error {
 	// A transaction that reads first and locks later would fail, not wait, behind another writer.
 	sql := "BEGIN IMMEDIATE"
@@ -130,6 +118,9 @@ func (*conn) Classify(err error) sqlconn.Fault {
 	}
 	if errors.Is(err, errExclusive) || e.ExtendedCode == readOnlyRecovery || e.ExtendedCode == readOnlyCantInit {
 		return sqlconn.Fault{Kind: contracts.ErrLockTimeout, Busy: true}
+	}
+	if !ok && strings.HasPrefix(err.Error(), "not enough args") { // the driver's own refusal
+		return sqlconn.Fault{Kind: contracts.ErrInvalid}
 	}
 	if !ok {
 		return sqlconn.Fault{}

@@ -58,10 +58,8 @@ func (f *file) database() sqlstore.Database {
 		Writers:  sqlconn.NewPool(sqlconn.PoolOptions{Open: f.opener(), Size: 1, IsLock: true}),
 		Probe:    f.probe,
 		Describe: sqlitedialect.Describe,
-		Script: func(sql string, lockTimeout time.Duration) string {
-			return fmt.Sprintf("PRAGMA busy_timeout = %d; %s", sqlconn.Milliseconds(lockTimeout), sql)
-		},
-		Cleanup: f.cleanUp,
+		Lend:     newRawSession,
+		Cleanup:  f.cleanUp,
 	}
 }
 

@@ -15,7 +15,7 @@ func TestImportsPointOneWay(t *testing.T) {
 	)
 	// The first pattern that matches a package says what it may import from this module.
 	layers := [][2]string{
-		{`strategy|query|internal/(snakecase|decimal|plaintext)`, ``},
+		{`strategy|query|internal/(snakecase|decimal|plaintext)|adapters/internal/sqlscan`, ``},
 		{`contracts`, `strategy|query`},
 		{`capabilities`, `contracts`},
 		{`adapters`, base + `|internal/decimal`},

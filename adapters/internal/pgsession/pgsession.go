@@ -1,6 +1,5 @@
 // Package pgsession runs a PostgreSQL session over any driver's connection: its
-// settings and transactions, the detection of poolers, standbys and lock waits,
-// and the guard that undoes what an application's SQL leaves in a session.
+// settings and transactions, and the detection of poolers, standbys and lock waits.
 //
 // A driver implements [Link], and gives [Database] a function that opens a [Session].
 // The package imports no driver. Its invariants:
@@ -26,7 +25,7 @@ import (
 // Database describes PostgreSQL to the shared store, given a pool whose Open returns a [Session].
 func Database(opts sqlconn.PoolOptions) sqlstore.Database {
 	db := pgdialect.Database(sqlconn.NewPool(opts))
-	db.Probe = new(prober).probe
+	db.Probe, db.Lend = new(prober).probe, lend
 	return db
 }
 

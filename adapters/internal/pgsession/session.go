@@ -87,7 +87,6 @@ func (s *Session) Stale() bool { return s.Placement.Superseded(s.rank) }
 func (s *Session) Driver() sqlconn.Driver          { return s.link.Driver() }
 func (s *Session) Stateless() bool                 { return s.stateless }
 func (s *Session) Suspect(idle time.Duration) bool { return s.link.Suspect(idle) }
-func (*Session) Respell(sql string) string         { return sql }
 func (s *Session) Sever()                          { s.link.Sever() }
 func (s *Session) Close(clean bool)                { s.link.Close(clean) }
 func (*Session) AfterFailure() sqlconn.Remains     { return sqlconn.Aborted }
@@ -103,13 +102,6 @@ func (s *Session) Classify(err error) sqlconn.Fault {
 		return sqlconn.Fault{Kind: contracts.ErrInvalid}
 	}
 	return sqlconn.Fault{Kind: contracts.ErrUnavailable, Lost: true}
-}
-
-func (s *Session) CheckNamedValue(arg *driver.NamedValue) error {
-	if checker, ok := s.Driver().(driver.NamedValueChecker); ok {
-		return checker.CheckNamedValue(arg)
-	}
-	return driver.ErrSkip
 }
 
 // Begin states the isolation level, so that the database's default plays no part.

@@ -26,10 +26,6 @@ type Driver interface {
 
 // Backend is an adapter's side of one connection.
 type Backend interface {
-	// NamedValueChecker converts the arguments of an application's own SQL.
-	driver.NamedValueChecker
-	// Respell adapts the placeholders of one of its statements to the driver.
-	Respell(sql string) string
 	Driver() Driver
 	Classify(err error) Fault
 	// Begin starts a transaction, with its limit on lock waits, or the session's if that is zero.

@@ -1,11 +1,16 @@
-// Package sqllend lends a connection to an application's own SQL.
+// Package sqllend runs an application's own SQL on an adapter's connection.
 //
-// The application gets a [sql.DB] of its own, whose driver is this package, so
-// that every statement, row and error passes through here. Three rules hold for any statement:
+// The application gets a [sql.DB] whose driver is this package, so every
+// statement, row and error passes through here. Three rules hold for any statement:
 //
 //   - Its error is true: nil means stored, ErrOutcomeUnknown that it may be, and any other that it is not.
-//   - What it does to the session ends with the lease.
+//   - What it does to the session ends with the [Lease].
 //   - It cannot end a transaction that the adapter began.
+//
+// What these rules take on a given database is up to that database's [Session].
+//
+// A lease has callbacks, and a callback has executions, one for each Exec or Query.
+// The lease's mutex guards them all. At most one execution uses the connection at a time.
 package sqllend
 
 import (
@@ -13,7 +18,6 @@ import (
 	"database/sql"
 	"fmt"
 	"sync"
-	"time"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
@@ -22,37 +26,35 @@ import (
 
 var errEnded = fmt.Errorf("%w: the connection was used after its transaction or its SQL callback had ended", contracts.ErrInvalid)
 
-// Lease is a connection that an adapter and an application's SQL take turns on.
+// Lease is a connection that an adapter and an application's SQL take turns on, for one
+// transaction or else for one callback. Its exported fields are set before the first use.
 type Lease struct {
-	// Conn is set once, before the first use.
 	Conn *sqlconn.Conn
-	// Script, if not nil, rewrites several statements in one string so that the
-	// database waits for locks by itself, since they cannot be tried again.
-	Script func(sql string, lockTimeout time.Duration) string
-	// Redefined is called at the end, if the application may have created a trigger or a rule.
-	Redefined func()
+	// NewSession is called before the first callback.
+	NewSession func(*sqlconn.Conn) Session
+	// TriggerAdded is called by End, if the application sent a statement with the trait [AddsTrigger].
+	TriggerAdded func()
 
-	mu    sync.Mutex
-	rows  *rows // those that are still being read from the connection
-	ended bool
-	// addedAction means that Redefined is due.
-	addedAction bool
-	// session is nil until the application sends a statement.
-	session *session
+	mu      sync.Mutex
+	session Session // set once, by the first Lend
+	rows    *rows   // the result that is still being read from the connection, if any
+	sent    Traits  // of all the application's statements so far
+	renamed bool    // a [Plan] has had Renames
+	ended   bool
 }
 
 // Do runs the adapter's own work as one call.
 func (l *Lease) Do(ctx context.Context, call sqlconn.Call, work func(*sqlconn.Conn) error) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if err := l.clear(); err != nil {
+	if err := l.freeConn(); err != nil {
 		return err
 	}
 	return l.Conn.Do(ctx, call, work)
 }
 
-// clear frees the connection for another statement.
-func (l *Lease) clear() error {
+// freeConn readies the connection for another statement, by moving an unread result into memory.
+func (l *Lease) freeConn() error {
 	if l.ended {
 		return errEnded
 	}
@@ -62,7 +64,39 @@ func (l *Lease) clear() error {
 	return nil
 }
 
-// End stops any statement that is running, and releases the connection. It may be called again.
+// cacheFits reports whether the connection's prepared statements still mean what the application's SQL would.
+func (l *Lease) cacheFits() bool { return l.sent&Retires == 0 && !l.renamed }
+
+// Lend calls req.Use, and closes the rows that it leaves open.
+func (l *Lease) Lend(ctx context.Context, req adapters.SQLRequest) (err error) {
+	inTransaction, err := l.openSession()
+	if err != nil {
+		return err
+	}
+	cb := &callback{lease: l, ctx: ctx, lockTimeout: req.LockTimeout}
+	db := sql.OpenDB(driverConn{cb})
+	defer func() {
+		if missed := cb.end(); err == nil {
+			err = missed
+		}
+		_ = db.Close() // closes nothing real
+	}()
+	return req.Use(handle{DBTX: db, inTransaction: inTransaction})
+}
+
+func (l *Lease) openSession() (inTransaction bool, err error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.ended {
+		return false, errEnded
+	}
+	if l.session == nil {
+		l.session = l.NewSession(l.Conn)
+	}
+	return l.Conn.InTransaction(), nil
+}
+
+// End stops any statement that is running, rolls back what is open, and releases the connection. It may be called again.
 func (l *Lease) End() {
 	if !l.mu.TryLock() {
 		l.Conn.Interrupt(errEnded)
@@ -74,30 +108,15 @@ func (l *Lease) End() {
 	}
 	if l.rows != nil {
 		l.Conn.Interrupt(errEnded)
-		_ = l.rows.abandon(errEnded) // their reader gets the error
+		_ = l.rows.closeWith(errEnded) // their reader gets the error
 	}
 	l.ended = true
 	if l.session != nil {
-		l.session.end()
+		l.Conn.Rollback()
+		l.session.Close()
 	}
-	if l.addedAction {
-		l.Redefined()
+	if l.sent&AddsTrigger != 0 {
+		l.TriggerAdded()
 	}
 	l.Conn.Release()
-}
-
-// Lend calls req.Use, and closes what it leaves open.
-func (l *Lease) Lend(ctx context.Context, req adapters.SQLRequest) (err error) {
-	l.mu.Lock()
-	inTransaction := !l.ended && l.Conn.InTransaction()
-	l.mu.Unlock()
-	lent := &loan{lease: l, ctx: ctx, lockTimeout: req.LockTimeout}
-	db := sql.OpenDB(lent)
-	defer func() {
-		if closing := lent.end(); err == nil {
-			err = closing
-		}
-		_ = db.Close() // closes nothing real
-	}()
-	return req.Use(borrowed{DBTX: db, inTransaction: inTransaction})
 }

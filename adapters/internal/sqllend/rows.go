@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"context"
 	"database/sql/driver"
-	"errors"
 	"fmt"
 	"io"
 	"reflect"
@@ -17,10 +16,10 @@ import (
 // rows streams a result. If the connection is needed for another statement
 // meanwhile, the rest of the result moves into memory.
 type rows struct {
-	loan   *loan
-	run    *run
+	lease  *Lease
+	exec   *execution
 	source sqlconn.Rows
-	// stopWatching, if not nil, takes back the order to close the rows when the context ends.
+	// stopWatching, if not nil, stops the rows from being closed when the context ends.
 	stopWatching func() bool
 
 	names, typeNames []string
@@ -32,8 +31,8 @@ type rows struct {
 	unreported error
 }
 
-func newRows(run *run, source sqlconn.Rows) *rows {
-	r := &rows{loan: run.loan, run: run, source: source, names: source.Driver.Columns()}
+func newRows(e *execution, source sqlconn.Rows) *rows {
+	r := &rows{lease: e.callback.lease, exec: e, source: source, names: source.Driver.Columns()}
 	r.typeNames, r.scanTypes = make([]string, len(r.names)), make([]reflect.Type, len(r.names))
 	for i := range r.names {
 		if typed, ok := source.Driver.(driver.RowsColumnTypeDatabaseTypeName); ok {
@@ -49,11 +48,10 @@ func newRows(run *run, source sqlconn.Rows) *rows {
 
 // stream leaves the rows open, until they are closed or their context ends.
 func (r *rows) stream() {
-	lease := r.loan.lease
-	lease.rows = r
-	r.stopWatching = context.AfterFunc(r.run.ctx, func() {
-		lease.mu.Lock()
-		defer lease.mu.Unlock()
+	r.lease.rows = r
+	r.stopWatching = context.AfterFunc(r.exec.ctx, func() {
+		r.lease.mu.Lock()
+		defer r.lease.mu.Unlock()
 		r.endWithContext()
 	})
 }
@@ -63,7 +61,7 @@ func (r *rows) keepFirst() error {
 	row := make([]driver.Value, len(r.names))
 	if r.read(row) {
 		r.buffered = append(r.buffered, row)
-		_ = r.end(r.source.Close(), io.EOF) // kept in r.unreported
+		_ = r.closeWith(io.EOF) // kept in r.unreported
 	}
 	err := r.unreported
 	r.unreported = nil
@@ -72,14 +70,14 @@ func (r *rows) keepFirst() error {
 
 // endWithContext closes rows that are open although their context has ended.
 func (r *rows) endWithContext() {
-	ended := r.run.ctx.Err()
+	ended := r.exec.ctx.Err()
 	if r.err != nil || ended == nil {
 		return
 	}
-	if r.run.commits { // unless closing fails
+	if r.exec.plan.Commits { // if closing the rows fails, that error is reported instead
 		ended = fmt.Errorf("%w: the statement ran, but its rows were cut off: %w", contracts.ErrOutcomeUnknown, ended)
 	}
-	_ = r.abandon(ended) // kept in r.err
+	_ = r.closeWith(ended) // kept in r.err
 }
 
 func (r *rows) Columns() []string                       { return r.names }
@@ -87,8 +85,8 @@ func (r *rows) ColumnTypeDatabaseTypeName(i int) string { return r.typeNames[i] 
 func (r *rows) ColumnTypeScanType(i int) reflect.Type   { return r.scanTypes[i] }
 
 func (r *rows) Next(row []driver.Value) error {
-	r.loan.lease.mu.Lock()
-	defer r.loan.lease.mu.Unlock()
+	r.lease.mu.Lock()
+	defer r.lease.mu.Unlock()
 	r.endWithContext()
 	switch {
 	case len(r.buffered) > 0:
@@ -102,6 +100,7 @@ func (r *rows) Next(row []driver.Value) error {
 	return r.err
 }
 
+// read takes a row from the source. At the end of the source, it finishes the execution.
 func (r *rows) read(row []driver.Value) bool {
 	more, err := r.source.Next(row)
 	if !more {
@@ -116,6 +115,7 @@ func (r *rows) read(row []driver.Value) bool {
 	return true
 }
 
+// buffer moves the rest of the result into memory.
 func (r *rows) buffer() {
 	for {
 		row := make([]driver.Value, len(r.names))
@@ -128,42 +128,28 @@ func (r *rows) buffer() {
 
 // Close returns the statement's failure, unless Next has.
 func (r *rows) Close() error {
-	r.loan.lease.mu.Lock()
-	defer r.loan.lease.mu.Unlock()
+	r.lease.mu.Lock()
+	defer r.lease.mu.Unlock()
 	r.buffered = nil
 	if r.err == nil {
-		_ = r.end(r.source.Close(), io.EOF) // kept in r.unreported
+		_ = r.closeWith(io.EOF) // kept in r.unreported
 	}
 	return r.unreported
 }
 
-// abandon closes rows that are not read to their end. If the statement succeeds, their reader gets reason.
-func (r *rows) abandon(reason error) error { return r.end(r.source.Close(), reason) }
+// closeWith closes rows that are not read to their end. If the statement succeeds, their reader gets reason.
+func (r *rows) closeWith(reason error) error { return r.end(r.source.Close(), reason) }
 
+// end finishes the execution with the source's error, and returns its failure. Without one, the reader gets otherwise.
 func (r *rows) end(err, otherwise error) error {
 	if r.stopWatching != nil {
 		r.stopWatching()
 	}
-	r.loan.lease.rows = nil
-	r.unreported = r.run.finish(err)
-	r.err = cmp.Or(r.unreported, otherwise)
-	if r.unreported != nil && r.easilyMissed() {
-		r.loan.failed = append(r.loan.failed, r)
+	r.lease.rows = nil
+	easilyMissed, err := r.exec.finish(err)
+	r.unreported, r.err = err, cmp.Or(err, otherwise)
+	if easilyMissed {
+		r.exec.callback.failed = append(r.exec.callback.failed, r)
 	}
-	return r.unreported
-}
-
-// easilyMissed reports that the application may take a failed statement for
-// stored, because it has had the rows that it wanted, and few look at what Close returns.
-func (r *rows) easilyMissed() bool {
-	switch run, ended := r.run, r.run.ctx.Err(); {
-	case !run.wrapped && !run.commits:
-		return false
-	case ended == nil || run.writeUndone:
-		return true
-	case run.wrapped && run.completed:
-		return false
-	default: // To cancel a query is a way to stop reading, and database/sql tells of an exposed one's deadline.
-		return !run.text.isSelect() || !run.exposed && errors.Is(ended, context.DeadlineExceeded)
-	}
+	return err
 }

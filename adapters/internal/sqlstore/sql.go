@@ -14,7 +14,7 @@ func (s *Store) SQL(ctx context.Context, req adapters.SQLRequest) error {
 	if err != nil {
 		return err
 	}
-	lease := &sqllend.Lease{Conn: c, Script: s.db.Script, Redefined: s.catalogue.expectTriggers}
+	lease := &sqllend.Lease{Conn: c, NewSession: s.db.Lend, TriggerAdded: s.catalogue.expectTriggers}
 	defer lease.End()
 	return lease.Lend(ctx, req)
 }

@@ -5,10 +5,10 @@ package sqlstore
 import (
 	"context"
 	"errors"
-	"time"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqllend"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 	"github.com/repokit/repokit/capabilities"
 )
@@ -32,8 +32,8 @@ type Database struct {
 	Reserve func(c *sqlconn.Conn, table *sqltable.Table, keys []adapters.Key) error
 	// Queue, if not nil, serves that field of [adapters.GetRequest].
 	Queue func(c *sqlconn.Conn, table *sqltable.Table) error
-	// Script is that of [sqllend.Lease].
-	Script func(sql string, lockTimeout time.Duration) string
+	// Lend returns the dialect's side of a connection that is lent to an application's own SQL.
+	Lend func(*sqlconn.Conn) sqllend.Session
 	// Cleanup, if not nil, runs once the pools are closed.
 	Cleanup func() error
 }

@@ -36,7 +36,7 @@ func (s *Store) Begin(ctx context.Context, req adapters.BeginRequest) (adapters.
 		return nil, err
 	}
 	return &tx{
-		store: s, lease: sqllend.Lease{Conn: c, Redefined: s.catalogue.expectTriggers}, lockTimeout: req.LockTimeout,
+		store: s, lease: sqllend.Lease{Conn: c, NewSession: s.db.Lend, TriggerAdded: s.catalogue.expectTriggers}, lockTimeout: req.LockTimeout,
 		view: view{catalogue: &s.catalogue, readOnly: req.ReadOnly}, retreat: retreat{begin: req},
 	}, nil
 }

@@ -1,4 +1,4 @@
-package pgsession
+package pglend
 
 import (
 	"database/sql/driver"
@@ -10,6 +10,7 @@ import (
 	"github.com/repokit/repokit/adapters/internal/pgdialect"
 	"github.com/repokit/repokit/adapters/internal/pgtext"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqllend"
 )
 
 // The kinds of fact that stateSQL returns, which the guard does more with than compare.
@@ -65,15 +66,15 @@ type comparing struct {
 	masked, namesLocal bool
 }
 
-func (g *comparing) Note(sql string, args []driver.NamedValue) error {
-	set := settersIn(sql, args)
+func (g *comparing) note(req *sqllend.Request) error {
+	set := settersIn(req.SQL, req.Args)
 	if g.before == nil {
 		if err := g.start(set.names); err != nil {
 			return err
 		}
 		set.names = append(set.names, g.functions.names...)
 	}
-	g.blind = g.blind || set.computed || g.functions.computeNames(sql)
+	g.blind = g.blind || set.computed || g.functions.computeNames(req.SQL)
 	g.namesLocal = g.namesLocal || g.functions.namesLocal || set.namesLocal
 	names := slices.DeleteFunc(set.names, func(name string) bool { return slices.Contains(g.custom, name) })
 	if len(names) == 0 {
@@ -120,7 +121,7 @@ func (g *comparing) read(sql string) (map[fact]bool, error) {
 	})
 }
 
-func (g *comparing) Restore() bool {
+func (g *comparing) restore() bool {
 	if g.before == nil { // no statement was sent
 		return true
 	}
@@ -159,6 +160,6 @@ func scrubSQL(facts map[fact]bool) string {
 	return strings.Join(sql, "; ")
 }
 
-func (g *comparing) Abandon() {
+func (g *comparing) abandon() {
 	_ = g.conn.Run("SELECT " + unlockAll) // closing frees them too, but later
 }

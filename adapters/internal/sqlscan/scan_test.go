@@ -1,16 +1,21 @@
-package sqllend
+package sqlscan_test
 
 import (
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/repokit/repokit/adapters/internal/pgdialect"
+	"github.com/repokit/repokit/adapters/internal/sqlitedialect"
+	"github.com/repokit/repokit/adapters/internal/sqlscan"
 )
 
 // scripts are keyed by their text, and give the first word of each statement.
-var scripts = map[syntax]map[string]string{
-	sqliteSyntax: {
+var scripts = map[*sqlscan.Syntax]map[string]string{
+	sqlitedialect.Syntax: {
 		"; ; -- x":                            "",
 		"SELECT '\\'; END; -- ;":              "select end",
 		"SELECT [;], `;`, \";\" /* /* */;END": "select end",
@@ -18,7 +23,7 @@ var scripts = map[syntax]map[string]string{
 		"CREATE TEMP TRIGGER t AFTER INSERT ON a BEGIN SELECT CASE WHEN 1 THEN 1 END; END; COMMIT": "create commit",
 		"CREATE TABLE a (begin); COMMIT": "create commit",
 	},
-	postgresSyntax: {
+	pgdialect.Syntax: {
 		"((SELECT 1)); /* /* */ ; END */ ABORT": "select abort",
 		"SELECT '\\'; END":                      "select end",
 		"SELECT E'a'\n'\\'; END'; ABORT":        "select abort",
@@ -27,15 +32,15 @@ var scripts = map[syntax]map[string]string{
 		"CREATE FUNCTION f() RETURNS int BEGIN ATOMIC SELECT CASE WHEN true THEN 1 END; END; COMMIT": "create commit",
 		"CREATE PROCEDURE p() BEGIN ATOMIC END; COMMIT":                                              "create commit",
 	},
-	escapingSyntax: {"SELECT '\\'; END'; ABORT": "select abort"},
+	pgdialect.EscapingSyntax: {"SELECT '\\'; END'; ABORT": "select abort"},
 }
 
 func TestAScriptIsDividedWhereItsDatabaseDividesIt(t *testing.T) {
 	for spelling, cases := range scripts {
 		for sql, want := range cases {
 			var verbs []string
-			for _, c := range spelling.split(sql) {
-				verbs = append(verbs, c.word(0))
+			for c := range spelling.Statements(sql) {
+				verbs = append(verbs, c.Verb())
 			}
 			assert.Equal(t, want, strings.Join(verbs, " "), sql)
 		}
@@ -50,10 +55,10 @@ func FuzzEachStatementOfAScriptIsOneStatement(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, sql string) {
 		for spelling := range scripts {
-			for _, c := range spelling.split(sql) {
-				alone := spelling.split(sql[c.start:c.end])
+			for c := range spelling.Statements(sql) {
+				alone := slices.Collect(spelling.Statements(sql[c.Start:c.End]))
 				require.Len(t, alone, 1)
-				require.Equal(t, c.words, alone[0].words)
+				require.Equal(t, c.Words, alone[0].Words)
 			}
 		}
 	})

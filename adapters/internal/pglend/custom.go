@@ -1,4 +1,4 @@
-package pgsession
+package pglend
 
 import (
 	"database/sql/driver"
