@@ -36,11 +36,10 @@ func TestADecimalLateInAKeyOfTextIsSoughtInTheKeysIndex(t *testing.T) {
 	c, err := db.Writers.Acquire(t.Context(), sqlconn.Call{}, func(c *sqlconn.Conn) error {
 		require.NoError(t, c.Run(`CREATE TABLE tier (value TEXT, price TEXT, PRIMARY KEY (value, price));
 			INSERT INTO tier VALUES ('a', '1.5'), ('b', '15e-1'), ('b', '15')`))
-		stored, err := db.Describe(c, schema.Collection)
+		stored, err := db.Dialect.Describe(c, schema.Collection)
 		require.NoError(t, err)
-		table, _ := db.Dialect.Compare(schema, stored)
-		statement := c.Statement("")
-		table.Get(&statement, []adapters.Key{{adapters.Text("b"), adapters.Text("1.5")}}, sqltable.WholeRows, sqltable.NoLock)
+		table, _ := sqltable.Compare(db.Dialect, schema, stored)
+		statement, _ := table.Statements.Get(c.Statement(""), []adapters.Key{{adapters.Text("b"), adapters.Text("1.5")}}, sqltable.WholeRows, sqltable.NoLock)
 		lastColumn := func(into *[]string) func([]driver.Value) error {
 			return func(row []driver.Value) error {
 				*into = append(*into, sqlconn.Text(row[len(row)-1]))

@@ -52,14 +52,13 @@ func open(ctx context.Context, url string) (adapters.Adapter, error) {
 // the last would checkpoint and delete the log, drop the process's file locks and lose the page cache.
 func (f *file) database() sqlstore.Database {
 	return sqlstore.Database{
-		Dialect: &sqlitedialect.Dialect,
+		Dialect: sqlitedialect.Dialect{},
 		Readers: sqlconn.NewPool(sqlconn.PoolOptions{Open: f.opener(), Size: maxReaders}),
 		// With one writer, writers queue here in order, and not by chance at the file's lock.
-		Writers:  sqlconn.NewPool(sqlconn.PoolOptions{Open: f.opener(), Size: 1, IsLock: true}),
-		Probe:    f.probe,
-		Describe: sqlitedialect.Describe,
-		Lend:     newRawSession,
-		Cleanup:  f.cleanUp,
+		Writers: sqlconn.NewPool(sqlconn.PoolOptions{Open: f.opener(), Size: 1, IsLock: true}),
+		Probe:   f.probe,
+		Lend:    newRawSession,
+		Cleanup: f.cleanUp,
 	}
 }
 

@@ -24,7 +24,7 @@ func (c *Column) addressCodec(field adapters.Column) (sqltable.Codec, bool) {
 		return codec, c.isText()
 	}
 	codec.Read = "abbrev(" + c.Ref + "::inet)"
-	codec.Equal, codec.Alias = []sqltable.Side{{Expr: c.Ref, Cast: "inet"}}, sqltable.Side{Expr: c.Ref, Via: asIPv6}
+	codec.Equal, codec.Alias = []sqltable.Side{comparedAs(c.Ref, "inet")}, sqltable.Side{Expr: c.Ref, Via: asIPv6}
 	return codec, true
 }
 

@@ -157,7 +157,7 @@ func (c *Column) floatCodec(single bool) (sqltable.Codec, bool) {
 
 // compareAsSingle compares a wider column as a float32 field reads it: 0.1 and 0.10000000149011612 are then the same.
 func (c *Column) compareAsSingle(codec *sqltable.Codec) {
-	codec.Sort = sqltable.Side{Expr: c.Ref + "::float4", Cast: "float4"}
+	codec.Sort = comparedAs(c.Ref+"::float4", "float4")
 	codec.Equal = []sqltable.Side{codec.Sort}
 	sqlType, encode := codec.Type, codec.Encode
 	codec.Narrow = func(s *sqlconn.Statement, v adapters.Value, up bool) string {
@@ -192,7 +192,7 @@ func (c *Column) textCodec(field adapters.Column) sqltable.Codec {
 	if c.Type == "bytea" {
 		codec := sqltable.Plain(c.Ref, "bytea", sqltable.EncodeBytes)
 		codec.Text = "convert_from(" + c.Ref + `, 'UTF8') COLLATE "C"`
-		codec.Recoding = c.Encoding.recoding(codec.Text)
+		codec.Charset = c.Encoding.charset(codec.Text)
 		return codec
 	}
 	codec := sqltable.Plain(c.Ref+"::text", "text", sqltable.EncodeText)
@@ -201,30 +201,31 @@ func (c *Column) textCodec(field adapters.Column) sqltable.Codec {
 	}
 	asText := sqltable.Side{Expr: codec.Text}
 	codec.Sort = asText
-	asOwnType := []sqltable.Side{{Expr: c.Ref, Cast: c.QuotedType}}
+	asOwnType := []sqltable.Side{comparedAs(c.Ref, c.QuotedType)}
+	toOwnType := castTo(c.QuotedType)
 	switch {
 	case c.Type == "text", c.Type == "varchar":
 		codec.Fit = c.fitLength()
 	case c.Type == "bpchar":
 		codec.Equal, codec.Fit, codec.Comparable = asOwnType, all(c.fitLength(), fitUnpadded), fits(fitUnpadded)
 	case c.Type == "citext":
-		codec.Equal, codec.Cast = []sqltable.Side{asOwnType[0], asText}, c.QuotedType
+		codec.Equal, codec.Convert = []sqltable.Side{asOwnType[0], asText}, toOwnType
 	case c.Type == "uuid":
-		codec.Equal, codec.Sort, codec.Cast, codec.Fit, codec.Comparable = asOwnType, asOwnType[0], c.QuotedType, fitUUID, fits(fitUUID)
+		codec.Equal, codec.Sort, codec.Convert, codec.Fit, codec.Comparable = asOwnType, asOwnType[0], toOwnType, fitUUID, fits(fitUUID)
 	case c.Type == "numeric" || integerLimits[c.Type] != 0: // the text compares as a number
-		asOwnType[0].Cast = "numeric"
-		codec.Equal, codec.Sort, codec.Cast, codec.Comparable = asOwnType, asOwnType[0], "numeric", isDecimal
+		asOwnType[0] = comparedAs(c.Ref, "numeric")
+		codec.Equal, codec.Sort, codec.Convert, codec.Comparable = asOwnType, asOwnType[0], castTo("numeric"), isDecimal
 		codec.Fit = func(v adapters.Value) error { return c.fitDecimal(v.Text()) }
 	case c.Labels != nil:
-		codec.Equal, codec.Cast, codec.Fit, codec.Comparable, codec.Growing = asOwnType, c.QuotedType, c.fitLabel, fits(c.fitLabel), true
+		codec.Equal, codec.Convert, codec.Fit, codec.Comparable, codec.Growing = asOwnType, toOwnType, c.fitLabel, fits(c.fitLabel), true
 	case (c.Type == "json" || c.Type == "jsonb") && field.Kind != adapters.KindJSON:
-		codec.Cast, codec.Fit = c.QuotedType, fitJSON
+		codec.Convert, codec.Fit = toOwnType, fitJSON
 	case c.Type == "inet": // a cast would add /32 to an address
 		codec.Read = "abbrev(" + c.Ref + ")"
 		codec.Text = codec.Read + ` COLLATE "C"`
-		codec.Equal, codec.Sort, codec.Cast, codec.Fit, codec.Comparable = asOwnType, sqltable.Side{Expr: codec.Text}, c.QuotedType, fitInet, fits(fitInet)
+		codec.Equal, codec.Sort, codec.Convert, codec.Fit, codec.Comparable = asOwnType, sqltable.Side{Expr: codec.Text}, toOwnType, fitInet, fits(fitInet)
 	default:
-		codec.Cast = c.QuotedType
+		codec.Convert = toOwnType
 		codec.Fit, _ = c.fitSpelling()
 	}
 	if c.isArray() || c.Type == "jsonb" || c.Type == "hstore" {
@@ -232,8 +233,8 @@ func (c *Column) textCodec(field adapters.Column) sqltable.Codec {
 	} else if !c.Deterministic {
 		codec.Equal = append(codec.Equal, asText)
 	}
-	if recoding := c.Encoding.recoding(codec.Text); recoding != nil && field.Kind != adapters.KindUUID { // which is ASCII
-		codec.Recode(recoding)
+	if charset := c.Encoding.charset(codec.Text); charset != nil && field.Kind != adapters.KindUUID { // which is ASCII
+		codec.UseCharset(charset)
 	}
 	if field.Kind == adapters.KindBytes {
 		comparable := codec.Comparable
@@ -241,4 +242,13 @@ func (c *Column) textCodec(field adapters.Column) sqltable.Codec {
 		codec.Comparable = func(v adapters.Value) bool { return fitText(v) == nil && (comparable == nil || comparable(v)) }
 	}
 	return codec
+}
+
+func castTo(sqlType string) func(operand string) string {
+	return func(operand string) string { return operand + "::" + sqlType }
+}
+
+// comparedAs returns the side of an expression whose operands are cast to a type.
+func comparedAs(expr, sqlType string) sqltable.Side {
+	return sqltable.Side{Expr: expr, Via: castTo(sqlType), Cast: sqlType}
 }

@@ -46,7 +46,7 @@ func (c *Column) asNumber(operand, otherwise string) string {
 func (c *Column) numberOrNull(operand string) string { return c.asNumber(operand, "NULL") }
 
 func (c *Column) compareTextAsDecimal(codec *sqltable.Codec) {
-	codec.Sort = sqltable.Side{Expr: c.asNumber(c.Ref, c.noDecimal(c.asText(c.Ref))), Cast: "numeric"}
+	codec.Sort = comparedAs(c.asNumber(c.Ref, c.noDecimal(c.asText(c.Ref))), "numeric")
 	if c.Type == "bytea" {
 		codec.Sort.Cast, codec.Sort.Via = "", c.numberOrNull
 	}
@@ -61,7 +61,7 @@ func (c *Column) compareTextAsDecimal(codec *sqltable.Codec) {
 		},
 	}
 	if c.IndexedIn == "" || !c.Bytewise || c.Type != "text" && c.Type != "varchar" {
-		codec.Spellings.Unusual = c.asText(c.Ref) + " !~ '" + canonicalDecimal + "'"
+		codec.Spellings.Search = c.searchUnusual
 		return
 	}
 	codec.Spellings.Same.Indexed = c.hasNumber
@@ -75,9 +75,23 @@ func (c *Column) hasNumber(operand string) string {
 	number := "SELECT n, CASE WHEN n < 0 THEN '-' ELSE '' END AS sign, " +
 		sqltable.LeadingDigits("btrim(replace(n::text, '.', ''), '-0')") + " AS digits " +
 		"FROM (SELECT " + c.numberOrNull(operand) + " AS n) AS v OFFSET 0"
-	prefixes := "ARRAY[" + strings.Join(sqltable.SpellingPrefixes("sign", "digits"), ", ") + "] || " +
+	prefixes := "ARRAY[" + strings.Join(sqltable.SpellingPrefixes("sign", "digits", concat), ", ") + "] || " +
 		"ARRAY(SELECT sign || overlay(digits PLACING '.' FROM i + 1 FOR 0) FROM generate_series(1, length(digits)) AS i)"
 	return fmt.Sprintf("%s = ANY(ARRAY(SELECT found FROM (%s) AS number, unnest(%s) AS prefix, "+
 		"LATERAL (SELECT %[4]s::text AS found FROM %[5]s AS u WHERE %[4]s >= prefix AND %[4]s < prefix || '~' OFFSET 0) AS u WHERE %[6]s = n))",
 		c.Ref, number, prefixes, other, c.IndexedIn, c.numberOrNull("found"))
+}
+
+func concat(texts ...string) string { return strings.Join(texts, " || ") }
+
+// searchUnusual is a [sqltable.Spellings.Search] that looks only at the numbers that are not
+// spelled canonically. A write gives a new number the canonical spelling, so the index finds the others.
+func (c *Column) searchUnusual(w *sqltable.Write, column *sqltable.Column, test string, columns []string) string {
+	unusual := " FROM " + w.Quoted + " AS t WHERE " + c.asText(c.Ref) + " !~ '" + canonicalDecimal + "'"
+	if !w.Many { // the index's other columns narrow the search
+		return "(SELECT t." + column.Quoted + unusual + " AND " + test + " LIMIT 1)"
+	}
+	// The table is read once for the statement, and not for each row.
+	return "(WITH unusual AS MATERIALIZED (SELECT " + strings.Join(columns, ", ") + unusual + ") " +
+		"SELECT t." + column.Quoted + " FROM unusual AS t WHERE " + test + " LIMIT 1)"
 }

@@ -23,12 +23,12 @@ func (e Encoding) holds(text string) bool {
 	return e.Repertoire == nil || !strings.ContainsFunc(text, func(letter rune) bool { return letter >= utf8.RuneSelf && !e.Repertoire[letter] })
 }
 
-// recoding describes a text expression, if the server converts text.
-func (e Encoding) recoding(text string) *sqltable.Recoding {
+// charset describes a text expression, if the server converts text.
+func (e Encoding) charset(text string) *sqltable.Charset {
 	if !e.Converts() {
 		return nil
 	}
-	return &sqltable.Recoding{Holds: e.holds, UTF8: "convert_to(" + text + ", 'UTF8')", ExtendsASCII: true, InOrder: e.Name == "LATIN1"}
+	return &sqltable.Charset{Holds: e.holds, UTF8: "convert_to(" + text + ", 'UTF8')", ExtendsASCII: true, InOrder: e.Name == "LATIN1"}
 }
 
 // length returns the number of characters that the server counts in a text.

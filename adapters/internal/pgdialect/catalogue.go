@@ -32,12 +32,13 @@ SELECT json_build_object('unique', indisunique, 'partial', indpred IS NOT NULL O
 FROM pg_index WHERE indrelid = $1::int8::oid`
 )
 
-func describe(c *sqlconn.Conn, collection string) (*sqltable.Stored, error) {
+// Describe implements [sqlstore.Dialect].
+func (Dialect) Describe(c *sqlconn.Conn, collection string) (*sqltable.Stored, error) {
 	t, id, err := findTable(c, collection)
 	if t == nil {
 		return nil, err
 	}
-	named, err := readBehaviour(c, t)
+	own, named, err := readBehaviour(c, t)
 	if err != nil {
 		return nil, err
 	}
@@ -51,10 +52,9 @@ func describe(c *sqlconn.Conn, collection string) (*sqltable.Stored, error) {
 	encoding, err := named.resolve(c)
 	for _, found := range columns {
 		t.Columns = append(t.Columns, found.stored(t, encoding))
-		if found.Always {
-			t.BeforeValues = " OVERRIDING SYSTEM VALUE"
-		}
+		own.alwaysIdentity = own.alwaysIdentity || found.Always
 	}
+	t.NewStatements = own.newTable
 	return t, err
 }
 
@@ -70,7 +70,7 @@ func queryJSON[T any](c *sqlconn.Conn, sql string, id int64) (all []T, err error
 func findTable(c *sqlconn.Conn, collection string) (*sqltable.Stored, int64, error) {
 	var ids []int64
 	var namespaces, names []string
-	namespace, name := locate(collection)
+	namespace, name := splitName(collection)
 	err := c.Query(c.Statement(candidatesSQL, namespace, name), func(row []driver.Value) error {
 		ids, namespaces, names = append(ids, sqlconn.Int(row[0])), append(namespaces, sqlconn.Text(row[1])), append(names, sqlconn.Text(row[2]))
 		return nil
@@ -89,26 +89,9 @@ func findTable(c *sqlconn.Conn, collection string) (*sqltable.Stored, int64, err
 		return nil, 0, err
 	}
 	quoted := qualify(namespaces[found], names[found])
-	return &sqltable.Stored{Name: names[found], Quoted: quoted, Standing: sqltable.Standing{ID: ids[found]}}, ids[found], nil
+	return &sqltable.Stored{Name: names[found], Quoted: quoted, Access: sqltable.Access{ID: ids[found]}}, ids[found], nil
 }
 
 func qualify(namespace, name string) string {
 	return pgtext.QuoteIdentifier(namespace) + "." + pgtext.QuoteIdentifier(name)
-}
-
-// standing finds a known table's name again, through the catalogue's indexes.
-// It follows an application's SQL, and so also renews the settings that values depend on.
-func standing(c *sqlconn.Conn, collection string, known *sqltable.Stored) (found sqltable.Standing, err error) {
-	sql := `
-SELECT c.oid::int8, current_user::text, NOT (` + mayLockSQL + ` AND current_setting('transaction_read_only') = 'off'), ` + renewValueSettings + `
-FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
-WHERE c.relname = $1::text::name AND c.relkind IN ('r', 'p', 'v', 'm', 'f')
-	AND CASE WHEN $2::text = '' THEN n.nspname = ANY(current_schemas(false)) ELSE lower(n.nspname::text COLLATE "default") = lower($2::text) END
-ORDER BY n.nspname::text <> $2::text, array_position(current_schemas(false), n.nspname) LIMIT 1`
-	namespace, _ := locate(collection)
-	err = c.Query(c.Statement(sql, known.Name, namespace), func(row []driver.Value) error {
-		found = sqltable.Standing{ID: sqlconn.Int(row[0]), Role: sqlconn.Text(row[1]), Unlockable: sqlconn.Bool(row[2])}
-		return nil
-	})
-	return found, err
 }

@@ -73,25 +73,24 @@ type behaviour struct {
 
 // readBehaviour finds out what a table does besides holding rows, and what the role may do with it.
 // The same row brings the database's encoding.
-func readBehaviour(c *sqlconn.Conn, t *sqltable.Stored) (encoding catalogueEncoding, err error) {
+func readBehaviour(c *sqlconn.Conn, t *sqltable.Stored) (own features, encoding catalogueEncoding, err error) {
 	found, err := queryJSON[behaviour](c, behaviourSQL, t.ID)
 	for _, b := range found {
 		before, ruled := b.Before.actions(), sqltable.Actions{Insert: b.Rules, Update: b.Rules, Delete: b.Rules}
-		t.InterceptsInsert, t.InterceptsChange = b.Rules || before.Insert, b.Rules || before.Update || before.Delete
-		t.OneByOne, t.NoConflictClause, t.OpaqueUnique = b.Rules, b.Rules || b.Deferrable, b.Exclusion
-		t.Guarded, t.MayRekey, t.View, t.Inherited = b.RowSecurity, before.Insert, b.View, b.Inherited
+		changes := before.Update || before.Delete // a trigger of either kind is taken for both
+		t.Intercepts = ruled.With(sqltable.Actions{Insert: before.Insert, Update: changes, Delete: changes})
 		t.Cascades = b.Writing.actions().With(ruled)
 		t.Rewrites = t.Cascades.With(before)
 		t.Cascades.Delete = t.Cascades.Delete || b.DeleteCascades
-		t.PartitionedBy, t.Referenced, t.Followed, t.Unreadable = b.PartitionedBy, b.Referenced, b.UpdateCascades, b.Unreadable
-		t.Role, t.Unlockable = b.Role, !b.MayLock
+		t.CascadingColumns, t.MayRekey = b.UpdateCascades, before.Insert
+		t.NoUpsert, t.HiddenUnique = b.Rules || b.Deferrable, b.Exclusion
+		t.View, t.PartitionedBy = b.View, b.PartitionedBy
+		t.Role, t.Unlockable, t.Unreadable, t.RowSecurity = b.Role, !b.MayLock, b.Unreadable, b.RowSecurity
+		own = features{hasRules: b.Rules, inherited: b.Inherited, referenced: b.Referenced, hasCTID: b.MayReadAll && !b.View}
 		encoding = b.Encoding
-		if b.MayReadAll && !b.View {
-			t.RowVersion = "ctid"
-		}
 		for _, key := range b.ForeignKeys {
 			t.ForeignKeys = append(t.ForeignKeys, sqltable.ForeignKey{Table: qualify(key.Namespace, key.Table), Columns: key.Columns})
 		}
 	}
-	return encoding, err
+	return own, encoding, err
 }

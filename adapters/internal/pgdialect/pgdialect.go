@@ -11,8 +11,5 @@ import (
 
 // Database describes PostgreSQL to the shared store. The caller adds Probe.
 func Database(pool *sqlconn.Pool) sqlstore.Database {
-	return sqlstore.Database{
-		Dialect: &dialect, Readers: pool, Writers: pool,
-		Describe: describe, Standing: standing, BeforeDDL: beforeDDL, Reserve: reserve, Queue: queue,
-	}
+	return sqlstore.Database{Dialect: Dialect{}, Readers: pool, Writers: pool}
 }

@@ -20,8 +20,8 @@ var (
 	autoincrement = regexp.MustCompile(`(?i)\bAUTOINCREMENT\b`)
 )
 
-// Describe reads the catalogue. It returns nil for a missing table.
-func Describe(c *sqlconn.Conn, collection string) (*sqltable.Stored, error) {
+// Describe implements [sqlstore.Dialect].
+func (d Dialect) Describe(c *sqlconn.Conn, collection string) (*sqltable.Stored, error) {
 	var names []string
 	err := c.Query(c.Statement("SELECT name FROM sqlite_master WHERE type IN ('table', 'view')"), func(row []driver.Value) error {
 		names = append(names, sqlconn.Text(row[0]))
@@ -30,8 +30,7 @@ func Describe(c *sqlconn.Conn, collection string) (*sqltable.Stored, error) {
 	if err != nil {
 		return nil, err
 	}
-	_, name := Dialect.Locate(collection)
-	found, err := sqltable.Resolve(name, names)
+	found, err := sqltable.Resolve(d.Locate(collection).Name, names)
 	if err != nil {
 		return nil, fmt.Errorf("%w: table %w", contracts.ErrSchema, err)
 	}
@@ -80,14 +79,12 @@ func (t *table) readDefinition() error {
 		return err
 	}
 	// A trigger may RAISE(IGNORE), or RAISE(FAIL) after the row was changed.
-	t.InterceptsInsert, t.InterceptsChange, t.Partial, t.OneByOne = triggers, triggers, triggers, triggers
-	// Rows of a statement that failed are rolled back anyway, so SQLite need not journal them.
-	t.AfterVerbMany = " OR FAIL"
-	if resolves.MatchString(t.definition) {
-		t.AfterVerb = " OR ABORT" // the table's own rule might replace a row, or ignore the write
+	all := sqltable.Actions{Insert: triggers, Update: triggers, Delete: triggers}
+	t.Effects = sqltable.Effects{Intercepts: all, Cascades: all, Rewrites: all, FailsPartway: triggers}
+	hasConflictRule := resolves.MatchString(t.definition)
+	t.NewStatements = func(fitted *sqltable.Table) sqltable.Statements {
+		return newStatements(fitted, triggers, hasConflictRule)
 	}
-	t.Cascades = sqltable.Actions{Insert: triggers, Update: triggers, Delete: triggers}
-	t.Rewrites = t.Cascades
 	return nil
 }
 
@@ -100,9 +97,9 @@ func (t *table) readFollowers() error {
 	return t.query(sql, func(row []driver.Value) {
 		onDelete, onUpdate, triggers := sqlconn.Bool(row[0]), sqlconn.Bool(row[1]), sqlconn.Bool(row[2])
 		t.Cascades.Delete = t.Cascades.Delete || onDelete
-		t.Partial = t.Partial || (onDelete || onUpdate) && triggers
+		t.FailsPartway = t.FailsPartway || (onDelete || onUpdate) && triggers
 		if onUpdate {
-			t.Followed = append(t.Followed, sqlconn.Text(row[3]))
+			t.CascadingColumns = append(t.CascadingColumns, sqlconn.Text(row[3]))
 		}
 	})
 }
@@ -130,7 +127,7 @@ func (t *table) readColumns() error {
 		name, declared := sqlconn.Text(row[0]), sqlconn.Text(row[1])
 		c := &column{ref: quote(name), declared: strings.ToUpper(declared), collated: collates.MatchString(t.definition)}
 		c.affinity = affinityOf(c.declared)
-		c.canonicalTimes = strings.Contains(t.definition, timeCheck(c.ref, adapters.KindTime))
+		c.canonicalTimes = strings.Contains(t.definition, timeCheck(c.ref))
 		if c.key = sqlconn.Bool(row[3]); c.key {
 			key = append(key, name)
 		}

@@ -75,7 +75,7 @@ var (
 func (c *column) adapt(field adapters.Column) (sqltable.Codec, bool) {
 	codec := sqltable.Plain(c.ref, "", encode)
 	codec.Read = "+" + c.ref // an expression has no declared type, by which the driver would convert it
-	codec.Single = field.Float32
+	codec.Single, codec.Forms = field.Float32, storageClasses{}
 	switch {
 	case field.Decimal:
 		return c.decimalCodec(codec), true
@@ -90,7 +90,7 @@ func (c *column) adapt(field adapters.Column) (sqltable.Codec, bool) {
 	case adapters.KindUUID:
 		return c.uuidCodec(codec, field)
 	case adapters.KindText, adapters.KindJSON:
-		return c.respell(c.recode(c.textCodec(codec)), field)
+		return c.respell(c.inFileEncoding(c.textCodec(codec)), field)
 	default:
 		return c.numberCodec(codec, field)
 	}

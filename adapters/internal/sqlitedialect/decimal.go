@@ -90,7 +90,7 @@ func (c *column) decimalCodec(codec sqltable.Codec) sqltable.Codec {
 func (c *column) hasNumber(operand, others string) string {
 	digits := sqltable.LeadingDigits(strings.ReplaceAll(decimalDigits, "@", operand))
 	number := "SELECT iif(" + operand + " GLOB '-*' AND digits <> '', '-', '') AS sign, digits FROM (SELECT " + digits + " AS digits)"
-	prefixes := "SELECT value AS repokit_prefix FROM number, json_each(json_array(" + strings.Join(sqltable.SpellingPrefixes("sign", "digits"), ", ") + ")) " +
+	prefixes := "SELECT value AS repokit_prefix FROM number, json_each(json_array(" + strings.Join(sqltable.SpellingPrefixes("sign", "digits", concat), ", ") + ")) " +
 		"UNION ALL SELECT sign || substr(digits, 1, n) || '.' || substr(digits, n + 1) FROM number, point"
 	return fmt.Sprintf("%[1]s IN (WITH number AS (%[2]s), point(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM point, number WHERE n < length(digits)) "+
 		"SELECT u.%[1]s FROM (%[3]s) AS p CROSS JOIN main.%[4]s AS u "+

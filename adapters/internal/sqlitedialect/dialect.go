@@ -13,6 +13,7 @@ import (
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqlstore"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
 
@@ -20,22 +21,38 @@ import (
 const floatFunction = "repokit_float"
 
 // Dialect is the SQL of SQLite.
-var Dialect = sqltable.Dialect{
-	Quote:     quote,
-	Locate:    func(collection string) (string, string) { return "", strings.TrimPrefix(collection, "main.") },
-	Parameter: parameter,
-	In:        in,
-	Changes:   "SELECT changes()",
-	Position:  "instr",
-	Types: map[adapters.Kind]string{
-		adapters.KindBool: "BOOLEAN", adapters.KindInt: "INTEGER", adapters.KindFloat: "REAL", adapters.KindText: "TEXT",
-		adapters.KindBytes: "BLOB", adapters.KindTime: "TIMESTAMP", adapters.KindUUID: "TEXT", adapters.KindJSON: "TEXT",
-	},
-	Decimal:         "TEXT", // a NUMERIC would round to 15 digits
-	DecimalIdentity: decimalIdentity,
-	SerialKey:       "INTEGER PRIMARY KEY AUTOINCREMENT",
-	Literal:         literal,
-	IndexedCheck:    timeCheck,
+type Dialect struct{}
+
+var _ interface {
+	sqlstore.Dialect
+	sqlstore.ChangeCounter
+} = Dialect{}
+
+// Traits implements [sqlstore.Dialect].
+func (Dialect) Traits() sqlstore.Traits { return sqlstore.Traits{TransactionalDDL: true} }
+
+// ChangesQuery implements [sqlstore.ChangeCounter]. go-sqlite3 binds all the
+// arguments of a query in one call to C, and those of an Exec one by one.
+func (Dialect) ChangesQuery() string { return "SELECT changes()" }
+
+// Quote implements [sqltable.Syntax].
+func (Dialect) Quote(name string) string { return quote(name) }
+
+// Placeholder implements [sqltable.Syntax].
+func (Dialect) Placeholder(number int, _ string) string { return placeholder(number) }
+
+// ArgumentType implements [sqltable.Syntax]. SQLite's arguments have no types.
+func (Dialect) ArgumentType(adapters.Kind) string { return "" }
+
+// Position implements [sqltable.Syntax].
+func (Dialect) Position(text, part string) string { return "instr(" + text + ", " + part + ")" }
+
+// NullsLowest implements [sqltable.Syntax].
+func (Dialect) NullsLowest(descending bool) string {
+	if descending {
+		return " NULLS LAST"
+	}
+	return " NULLS FIRST"
 }
 
 // quote uses backticks, because SQLite reads an unknown name in double quotes as text.
@@ -43,9 +60,12 @@ func quote(name string) string { return "`" + strings.ReplaceAll(name, "`", "``"
 
 func quoteText(text string) string { return "'" + strings.ReplaceAll(text, "'", "''") + "'" }
 
-func parameter(number int, _ string) string { return "?" + strconv.Itoa(number) }
+func placeholder(number int) string { return "?" + strconv.Itoa(number) }
 
-func literal(v adapters.Value) string {
+func concat(texts ...string) string { return strings.Join(texts, " || ") }
+
+// Literal implements [sqltable.Syntax].
+func (Dialect) Literal(v adapters.Value) string {
 	switch encoded := encode(v).(type) {
 	case string:
 		return quoteText(encoded)
@@ -65,13 +85,13 @@ func encode(v adapters.Value) driver.Value {
 	return sqltable.Encode(v)
 }
 
-// in binds a long list as one JSON array, to stay within the limit on arguments.
-func in(s *sqlconn.Statement, column *sqltable.Column, side sqltable.Side, values []adapters.Value) string {
+// In implements [sqltable.Syntax]. It binds a long list as one JSON array, to stay within the limit on arguments.
+func (Dialect) In(s *sqlconn.Statement, column *sqltable.Column, side sqltable.Side, values []adapters.Value) string {
 	const short = 16
 	if len(values) <= short {
 		parameters := make([]string, len(values))
 		for i, v := range values {
-			parameters[i] = side.Operand(parameter(s.Bind(column.Encode(v)), ""))
+			parameters[i] = side.Operand(placeholder(s.Bind(column.Encode(v))))
 		}
 		return side.Expr + " IN (" + strings.Join(parameters, ", ") + ")"
 	}
@@ -89,7 +109,7 @@ func in(s *sqlconn.Statement, column *sqltable.Column, side sqltable.Side, value
 	var selects []string
 	for _, read := range slices.Sorted(maps.Keys(lists)) {
 		array, _ := json.Marshal(lists[read]) // text, integers and booleans always marshal
-		selects = append(selects, "SELECT "+side.Operand(read)+" FROM json_each("+parameter(s.Bind(string(array)), "")+")")
+		selects = append(selects, "SELECT "+side.Operand(read)+" FROM json_each("+placeholder(s.Bind(string(array)))+")")
 	}
 	return side.Expr + " IN (" + strings.Join(selects, " UNION ALL ") + ")"
 }

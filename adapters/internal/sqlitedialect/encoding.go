@@ -31,10 +31,10 @@ func (t *table) readEncoding() error {
 	})
 }
 
-// recode fits a codec for text to the file's encoding.
-func (c *column) recode(codec sqltable.Codec) sqltable.Codec {
+// inFileEncoding fits a codec for text to the file's encoding.
+func (c *column) inFileEncoding(codec sqltable.Codec) sqltable.Codec {
 	if c.utf16 {
-		codec.Recode(&sqltable.Recoding{
+		codec.UseCharset(&sqltable.Charset{
 			Holds: func(text string) bool { return !strings.ContainsAny(text, "\ufffe\uffff") }, // SQLite would replace them
 			UTF8:  callUTF8(codec.Text),
 		})

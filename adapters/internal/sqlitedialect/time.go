@@ -27,7 +27,7 @@ func canonicalTime(stored driver.Value) driver.Value {
 	if isNull(stored) {
 		return nil
 	}
-	t, ok := sqltable.StoredTime(stored)
+	t, ok := storedTime(stored)
 	if !ok {
 		return stored
 	}
@@ -36,10 +36,7 @@ func canonicalTime(stored driver.Value) driver.Value {
 
 // timeCheck holds an indexed time column to the canonical spelling, whoever
 // writes it. Only then is the order of the index that of the instants.
-func timeCheck(quoted string, kind adapters.Kind) string {
-	if kind != adapters.KindTime {
-		return ""
-	}
+func timeCheck(quoted string) string {
 	return fmt.Sprintf(" CONSTRAINT utc_as_in_datetime CHECK (%[1]s GLOB '????-??-?? ??:??:??' OR "+
 		"%[1]s GLOB '????-??-?? ??:??:??.*[1-9]' AND length(%[1]s) <= 26)", quoted)
 }
@@ -68,9 +65,9 @@ func (c *column) narrowTimes(s *sqlconn.Statement, v adapters.Value, up bool) st
 	day := func(offset int) string {
 		t := v.Time().AddDate(0, 0, offset)
 		if t.Year() > 9999 {
-			return parameter(s.Bind("z"), "")
+			return placeholder(s.Bind("z"))
 		}
-		return parameter(s.Bind(t.Format(time.DateOnly)), "")
+		return placeholder(s.Bind(t.Format(time.DateOnly)))
 	}
 	if up {
 		return fmt.Sprintf("(%[1]s >= %[2]s OR %[1]s < '')", c.ref, day(-1))

@@ -60,11 +60,11 @@ func (c *column) timeSpelling() (best timeSpelling, ok bool) {
 // spelt counts the samples that a spelling would write as they are.
 func (c *column) spelt(s timeSpelling) (n int) {
 	for _, stored := range c.samples {
-		t, ok := sqltable.StoredTime(stored)
+		t, ok := storedTime(stored)
 		if c.key {
 			t = t.Truncate(time.Microsecond) // as it will be written
 		}
-		if ok && sqltable.Same(s.spell(t), stored) {
+		if ok && sameValue(s.spell(t), stored) {
 			n++
 		}
 	}
@@ -73,15 +73,15 @@ func (c *column) spelt(s timeSpelling) (n int) {
 
 // spellingsOf returns the spellings that a stored time may be in.
 func (c *column) spellingsOf(stored driver.Value) []timeSpelling {
-	t, ok := sqltable.StoredTime(stored)
+	t, ok := storedTime(stored)
 	if !ok {
 		return nil
 	}
 	switch stored := stored.(type) {
 	case int64:
-		return []timeSpelling{{unit: sqltable.UnixUnit(stored)}}
+		return []timeSpelling{{unit: unixUnit(stored)}}
 	case float64:
-		return []timeSpelling{{julian: sqltable.IsJulian(stored), fraction: !sqltable.IsJulian(stored)}}
+		return []timeSpelling{{julian: isJulian(stored), fraction: !isJulian(stored)}}
 	case string:
 		if len(stored) == len(time.DateOnly) {
 			return []timeSpelling{{layout: time.DateOnly}}
@@ -109,7 +109,7 @@ func (s timeSpelling) spell(t time.Time) driver.Value {
 	case s.unit > 0:
 		return t.UnixMicro() / s.unit.Microseconds()
 	case s.julian:
-		return sqltable.JulianDay(t)
+		return julianDay(t)
 	case s.fraction:
 		return float64(t.UnixMicro()) / 1e6
 	case s.layout == "":
@@ -144,7 +144,7 @@ func (c *column) fitTime(s timeSpelling) func(adapters.Value) error {
 		if f, ok := stored.(float64); ok && sqltable.Whole(f) && (c.affinity == numeric || c.affinity == integer) {
 			stored = int64(f) // as SQLite will
 		}
-		if t, ok := sqltable.StoredTime(stored); !ok || !t.Equal(v.Time()) {
+		if t, ok := storedTime(stored); !ok || !t.Equal(v.Time()) {
 			return errMisread
 		}
 		return nil

@@ -16,12 +16,12 @@ type tables interface {
 	refresh(c *sqlconn.Conn, schema *adapters.Schema) (*sqltable.Table, error)
 }
 
-// catalogue keeps the tables as a connection finds them on which no SQL of the application's has run.
+// catalogue caches the tables as a fresh session finds them, one in which no SQL of the application's has run.
 type catalogue struct {
-	db       *Database
-	known    sync.Map     // of *adapters.Schema to *description
-	epoch    atomic.Int64 // descriptions from an earlier one are read again
-	variants variants
+	dialect Dialect
+	known   sync.Map     // of *adapters.Schema to *description
+	epoch   atomic.Int64 // a description from an earlier epoch is read again
+	others  otherAccess
 }
 
 // description is a table as it was in one of the catalogue's epochs.
@@ -33,11 +33,11 @@ type description struct {
 }
 
 func (cat *catalogue) describe(c *sqlconn.Conn, schema *adapters.Schema) (*sqltable.Table, sqltable.Differences, error) {
-	stored, err := cat.db.Describe(c, schema.Collection)
+	stored, err := cat.dialect.Describe(c, schema.Collection)
 	if err != nil {
 		return nil, nil, err
 	}
-	table, differences := cat.db.Dialect.Compare(schema, stored)
+	table, differences := sqltable.Compare(cat.dialect, schema, stored)
 	return table, differences, nil
 }
 
@@ -50,8 +50,8 @@ func (cat *catalogue) read(c *sqlconn.Conn, schema *adapters.Schema) (*sqltable.
 	return table, err
 }
 
-// keep stores what was read of a table. If one of its foreign keys is news, the
-// table that it refers to may have been described before, and is read again.
+// keep stores what was read of a table. If the table has a new foreign key, the
+// description of the table that it refers to is out of date, and will be read again.
 func (cat *catalogue) keep(table *sqltable.Table, epoch int64) {
 	before, _ := cat.last(table.Schema)
 	cat.known.Store(table.Schema, &description{table, epoch, table.Cascades})
@@ -84,7 +84,7 @@ func (cat *catalogue) description(schema *adapters.Schema) *description {
 	return d
 }
 
-// last returns a table as it was last read, if it ever was, and whether that still counts.
+// last returns a table as it was last read, if it ever was, and whether that is of the present epoch.
 func (cat *catalogue) last(schema *adapters.Schema) (table *sqltable.Table, current bool) {
 	if d := cat.description(schema); d != nil {
 		return d.table, d.epoch == cat.epoch.Load()

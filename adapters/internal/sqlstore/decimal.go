@@ -15,9 +15,9 @@ func (*Store) ComparesDecimals() {}
 // ComparesDecimals implements [adapters.DecimalComparer].
 func (*tx) ComparesDecimals() {}
 
-// refuseTwinKeys fails if two rows have one decimal key, since a write to either would change both.
-func refuseTwinKeys(c *sqlconn.Conn, t *sqltable.Table) error {
-	sql := t.TwinKeys()
+// refuseDuplicateKeys fails if two rows have one decimal key, since a write to either would change both.
+func refuseDuplicateKeys(c *sqlconn.Conn, t *sqltable.Table) error {
+	sql := t.DuplicateKeys()
 	if sql == "" {
 		return nil
 	}

@@ -53,7 +53,7 @@ func (w *writer) nextGroup(group []*adapters.Op, rest []adapters.Op) ([]*adapter
 			w.fail(op, refusal)
 			continue
 		}
-		if w.table.SetBased() && w.repeats(&seen, group, op) {
+		if len(group) > 0 && w.db.Dialect.Traits().SetBased && w.repeats(&seen, group, op) {
 			break
 		}
 		group = append(group, op)
@@ -75,12 +75,9 @@ type repeats map[uint64]struct{}
 
 var seed = maphash.MakeSeed()
 
-// repeats reports whether op may touch the same row as one in the group, or
-// compete with it for a unique value. A statement does not keep such in order.
+// repeats reports whether op may touch the same row as one in a group that is not empty, or
+// compete with it for a unique value. A set-based statement would not apply the two in order.
 func (w *writer) repeats(seen *repeats, group []*adapters.Op, op *adapters.Op) bool {
-	if len(group) == 0 {
-		return false
-	}
 	var unique [][]int
 	if op.Action == adapters.Insert && !w.req.StopAtFailure || op.IfAbsent {
 		unique = w.table.Unique

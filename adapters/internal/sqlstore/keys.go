@@ -67,7 +67,7 @@ func (w *writer) insertNumbered(ops []*adapters.Op) error {
 	for i, number := range numbers {
 		ops[i].Record[0] = adapters.Int(number)
 	}
-	return w.inParts(f, ops[:len(numbers)])
+	return w.execute(f, ops[:len(numbers)])
 }
 
 // insertDefault leaves the keys to the database.
@@ -76,7 +76,7 @@ func (w *writer) insertDefault(f sqltable.Form, ops []*adapters.Op) error {
 		f.Skip = sqltable.SkipTakenKey // the key is not known, so it must be the only reason for a miss
 	}
 	key := &w.table.Columns[0]
-	err := w.inParts(f, ops)
+	err := w.execute(f, ops)
 	if err == nil && slices.ContainsFunc(ops, func(op *adapters.Op) bool { return op.Stored && !holds(key, op.Record[0].Int()) }) {
 		return exhausted(key)
 	}

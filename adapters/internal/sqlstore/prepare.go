@@ -13,7 +13,7 @@ import (
 
 // Prepare implements [adapters.Adapter]. It takes no lock unless it has something to change.
 func (s *Store) Prepare(ctx context.Context, req adapters.PrepareRequest) error {
-	if err := s.db.Dialect.CheckName(req.Schema.Collection); err != nil {
+	if err := sqltable.CheckName(s.db.Dialect, req.Schema.Collection); err != nil {
 		return err
 	}
 	var table *sqltable.Table
@@ -23,15 +23,19 @@ func (s *Store) Prepare(ctx context.Context, req adapters.PrepareRequest) error 
 		if err != nil || table == nil {
 			return err
 		}
-		return refuseTwinKeys(c, table)
+		return refuseDuplicateKeys(c, table)
 	}
 	call, epoch := sqlconn.Call{LockTimeout: req.LockTimeout}, s.catalogue.epoch.Load()
-	if err := s.call(ctx, access{Call: call, several: true}, look); err != nil {
+	if err := s.call(ctx, needs{Call: call, atomic: true}, look); err != nil {
 		return err
 	}
 	if differences.Mend(req.Mode) != nil {
-		err := s.call(ctx, access{Call: call, writes: true, several: true}, func(c *sqlconn.Conn) error {
-			return s.mend(c, req, &differences, look)
+		err := s.call(ctx, needs{Call: call, writes: true, atomic: s.db.Dialect.Traits().TransactionalDDL}, func(c *sqlconn.Conn) error {
+			change := func() error { return mend(c, req.Mode, &differences, look) }
+			if locker, ok := s.db.Dialect.(SchemaLocker); ok {
+				return locker.WithSchemaLock(c, req.Schema.Collection, change)
+			}
+			return change()
 		})
 		if err != nil {
 			return refusedDDL(ctx, differences, err)
@@ -46,16 +50,11 @@ func (s *Store) Prepare(ctx context.Context, req adapters.PrepareRequest) error 
 
 // mend runs the statements that are still needed once it is this process's turn.
 // look brings differences up to date.
-func (s *Store) mend(c *sqlconn.Conn, req adapters.PrepareRequest, differences *sqltable.Differences, look func(*sqlconn.Conn) error) error {
-	if s.db.BeforeDDL != nil {
-		if err := s.db.BeforeDDL(c, req.Schema.Collection); err != nil {
-			return err
-		}
-	}
+func mend(c *sqlconn.Conn, mode adapters.SchemaMode, differences *sqltable.Differences, look func(*sqlconn.Conn) error) error {
 	if err := look(c); err != nil {
 		return err
 	}
-	for _, sql := range differences.Mend(req.Mode) {
+	for _, sql := range differences.Mend(mode) {
 		if _, err := c.Result(sqlconn.Statement{SQL: sql, Once: true, Long: true}); err != nil {
 			return err
 		}

@@ -15,21 +15,23 @@ func (s session) get(req *adapters.GetRequest) error {
 	if err != nil {
 		return err
 	}
-	switch {
-	case len(req.Reserve) > 0 && s.db.Reserve != nil:
-		err = s.db.Reserve(s.conn, t, req.Reserve)
-	case req.Queue && s.db.Queue != nil:
-		err = s.db.Queue(s.conn, t)
-	}
-	if err != nil {
-		return err
+	if reserver, ok := t.Statements.(KeyReserver); ok {
+		switch {
+		case len(req.Reserve) > 0:
+			err = reserver.Reserve(s.conn, req.Reserve)
+		case req.Queue:
+			err = reserver.Queue(s.conn)
+		}
+		if err != nil {
+			return err
+		}
 	}
 	r := reader{session: s, table: t, projection: sqltable.WholeRows, yield: req.Yield}
 	if req.KeysOnly {
 		r.projection = sqltable.OnlyKeys
 	}
-	if req.Lock && s.conn.Remote() {
-		return r.lockKeys(req)
+	if locker, ok := t.Statements.(RowLocker); ok && req.Lock {
+		return r.lockKeys(locker, req)
 	}
 	return readKeys(s.conn, t, req.Keys, r.projection, sqltable.NoLock, r.yieldRow)
 }
@@ -65,12 +67,7 @@ func possible(t *sqltable.Table, keys []adapters.Key) []adapters.Key {
 
 func readKeys(c *sqlconn.Conn, t *sqltable.Table, keys []adapters.Key, projection sqltable.Projection, lock sqltable.Lock, each func([]driver.Value) error) error {
 	for keys = possible(t, keys); len(keys) > 0; {
-		n := min(len(keys), 2)
-		if t.SetBased() {
-			n = len(keys)
-		}
-		statement := c.Statement("")
-		t.Get(&statement, keys[:n], projection, lock)
+		statement, n := t.Statements.Get(c.Statement(""), keys, projection, lock)
 		if err := c.Query(statement, each); err != nil {
 			return err
 		}
@@ -85,8 +82,8 @@ func (s session) query(req *adapters.QueryRequest) error {
 		return err
 	}
 	r := reader{session: s, table: t, projection: sqltable.WholeRows, yield: req.Yield}
-	if req.Lock && s.conn.Remote() {
-		return r.lockMatches(req)
+	if locker, ok := t.Statements.(RowLocker); ok && req.Lock {
+		return r.lockMatches(locker, req)
 	}
 	return r.matches(req, r.yieldRow)
 }

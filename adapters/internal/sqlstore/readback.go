@@ -11,9 +11,9 @@ import (
 )
 
 // readBack gives the stored operations of a group their results, if the database may have changed their rows.
-// It takes a query of its own, because RETURNING does not show what an AFTER trigger does.
-func (w *writer) readBack(group []*adapters.Op) error {
-	t := w.table
+// It takes a query of its own, because a write's own reply does not show what an AFTER trigger does.
+func (e *executor) readBack(group []*adapters.Op) error {
+	t := e.table
 	if !t.ReadsBack(group[0].Action) {
 		return nil
 	}
@@ -22,13 +22,13 @@ func (w *writer) readBack(group []*adapters.Op) error {
 		if op.Stored {
 			op.Result = op.Record // if a policy hides the row, or a trigger has removed it
 			stored = append(stored, op)
-		} else if w.req.StopAtFailure && op.Err != nil && !errors.Is(op.Err, contracts.ErrNotFound) {
+		} else if e.req.StopAtFailure && op.Err != nil && !errors.Is(op.Err, contracts.ErrNotFound) {
 			return nil // the transaction is to be rolled back, and may take nothing else
 		}
 	}
 	finder := opFinder{ops: stored}
-	return readKeys(w.conn, t, keysOf(stored), sqltable.WholeRows, sqltable.NoLock, func(row []driver.Value) error {
-		key := w.conn.Record(t.Schema.KeyColumns)
+	return readKeys(e.conn, t, keysOf(stored), sqltable.WholeRows, sqltable.NoLock, func(row []driver.Value) error {
+		key := e.conn.Record(t.Schema.KeyColumns)
 		if err := t.Decode(row[:len(key)], key); err != nil {
 			return err
 		}

@@ -2,26 +2,11 @@ package sqlstore
 
 import (
 	"database/sql/driver"
-	"errors"
 	"slices"
 
 	"github.com/repokit/repokit/adapters"
-	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
-
-// checksSelection reports whether a delete of selected rows has to test the
-// filter again, because the role may not have been able to lock them all.
-func (w *writer) checksSelection() bool {
-	return w.req.Selected != nil && (w.table.Unlockable || w.table.Guarded)
-}
-
-func (w *writer) narrow(s *sqlconn.Statement) error {
-	if !w.checksSelection() {
-		return nil
-	}
-	return w.table.Narrow(s, w.req.Selected)
-}
 
 // deleteTree deletes selected rows that may refer to each other: each after those that refer to it, and
 // those of a cycle together. So no foreign key fails or cascades within the set, whatever the order of the keys.
@@ -59,7 +44,7 @@ func (w *writer) referrers() (referrers [][]int, err error) {
 	var places map[string]int
 	place := func(row []driver.Value) (int, bool) {
 		key := w.conn.Record(width)
-		readable := t.Decode(row, key) == nil // all of the set are
+		readable := t.Decode(row, key) == nil // a selected row has been read before
 		i, selected := places[keyText(adapters.Key(key))]
 		return i, readable && selected
 	}
@@ -93,7 +78,7 @@ func (w *writer) referrers() (referrers [][]int, err error) {
 
 func (w *writer) deleteInOrder(ops []*adapters.Op) error {
 	for group := range slices.Chunk(ops, maxGroupOps) {
-		if err := w.inParts(sqltable.Form{Action: adapters.Delete}, group); err != nil {
+		if err := w.execute(sqltable.Form{Action: adapters.Delete}, group); err != nil {
 			return err
 		}
 		if len(group) > largeGroup {
@@ -110,7 +95,10 @@ func (w *writer) deleteCycle(ops []*adapters.Op) error {
 		return err
 	}
 	statement := c.Statement("")
-	err := errors.Join(w.table.DeleteTogether(&statement, ops), w.narrow(&statement))
+	err := w.table.DeleteTogether(&statement, ops)
+	if filter := w.recheck(); err == nil && filter != nil {
+		statement, err = w.table.Restrict(statement, filter)
+	}
 	if err == nil {
 		_, err = c.Result(statement)
 	}
@@ -120,9 +108,7 @@ func (w *writer) deleteCycle(ops []*adapters.Op) error {
 	}
 	switch {
 	case err == nil && len(left) == 0:
-		for _, op := range ops {
-			op.Stored = true
-		}
+		markStored(ops, true)
 		return c.ReleaseSavepoint()
 	case err == nil:
 		err = errSwallowed

@@ -19,5 +19,5 @@ func (s *Store) session(c *sqlconn.Conn) session {
 }
 
 func (t *tx) session(c *sqlconn.Conn) session {
-	return session{db: &t.store.db, conn: c, tables: &t.view, unlocked: &t.unlocked, retreat: &t.retreat}
+	return session{db: &t.store.db, conn: c, tables: &t.tables, unlocked: &t.unlocked, retreat: &t.retreat}
 }

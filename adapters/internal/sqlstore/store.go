@@ -1,5 +1,3 @@
-// Package sqlstore is an adapter for any SQL database: reads, grouped writes,
-// transactions and schema changes, over a small description of the database.
 package sqlstore
 
 import (
@@ -13,25 +11,13 @@ import (
 	"github.com/repokit/repokit/capabilities"
 )
 
-// Database is what a [Store] needs to know of its database.
+// Database is one database: its dialect, and the way to reach it.
 type Database struct {
-	Dialect *sqltable.Dialect
+	Dialect Dialect
 	// Readers and Writers may be the same pool.
 	Readers, Writers *sqlconn.Pool
 	// Probe fills in the adapter's name, its locking and what depends on the deployment.
 	Probe func(c *sqlconn.Conn) (capabilities.Report, error)
-	// Describe reads the catalogue. It returns nil for a missing table.
-	Describe func(c *sqlconn.Conn, collection string) (*sqltable.Stored, error)
-	// Standing, if not nil, returns the connection's standing with the table that a collection's
-	// name means to it now. Its ID is zero if that is not spelled like the table that is known.
-	Standing func(c *sqlconn.Conn, collection string, known *sqltable.Stored) (sqltable.Standing, error)
-	// BeforeDDL, if not nil, keeps others from changing a collection until the
-	// transaction ends, and makes room for it.
-	BeforeDDL func(c *sqlconn.Conn, collection string) error
-	// Reserve, if not nil, locks keys that may not be stored yet.
-	Reserve func(c *sqlconn.Conn, table *sqltable.Table, keys []adapters.Key) error
-	// Queue, if not nil, serves that field of [adapters.GetRequest].
-	Queue func(c *sqlconn.Conn, table *sqltable.Table) error
 	// Lend returns the dialect's side of a connection that is lent to an application's own SQL.
 	Lend func(*sqlconn.Conn) sqllend.Session
 	// Cleanup, if not nil, runs once the pools are closed.
@@ -56,7 +42,7 @@ var _ interface {
 // New returns a store that has not connected yet.
 func New(db Database) *Store {
 	s := &Store{db: db}
-	s.catalogue.db = &s.db
+	s.catalogue.dialect = db.Dialect
 	return s
 }
 
@@ -69,23 +55,23 @@ func Open(ctx context.Context, db Database) (adapters.Adapter, error) {
 	return s, nil
 }
 
-// access is what a call outside any transaction needs.
-type access struct {
+// needs describes a call outside any transaction.
+type needs struct {
 	sqlconn.Call
 	writes bool
-	// several means that its statements must be one transaction.
-	several bool
+	// atomic means that its statements must be one transaction.
+	atomic bool
 }
 
 // call runs work on a connection from the pool. If the work finds that its table
 // has changed, which it does before it has any effect, it gets a second try.
-func (s *Store) call(ctx context.Context, a access, work func(*sqlconn.Conn) error) error {
+func (s *Store) call(ctx context.Context, n needs, work func(*sqlconn.Conn) error) error {
 	pool := s.db.Readers
-	if a.writes {
+	if n.writes {
 		pool = s.db.Writers
 	}
 	for retried := false; ; retried = true {
-		c, err := pool.Acquire(ctx, a.Call, func(c *sqlconn.Conn) error { return enclose(c, a, work) })
+		c, err := pool.Acquire(ctx, n.Call, func(c *sqlconn.Conn) error { return enclose(c, n, work) })
 		if err == nil {
 			c.Release()
 			return nil
@@ -97,10 +83,10 @@ func (s *Store) call(ctx context.Context, a access, work func(*sqlconn.Conn) err
 }
 
 // enclose runs work in a transaction if it needs one.
-func enclose(c *sqlconn.Conn, a access, work func(*sqlconn.Conn) error) error {
+func enclose(c *sqlconn.Conn, n needs, work func(*sqlconn.Conn) error) error {
 	var err error
-	if a.several || c.Stateless() {
-		err = c.Begin(adapters.BeginRequest{ReadOnly: !a.writes})
+	if n.atomic || c.Stateless() {
+		err = c.Begin(adapters.BeginRequest{ReadOnly: !n.writes})
 	} else {
 		err = c.LimitLockWait()
 	}
@@ -143,8 +129,8 @@ func (s *Store) Probe(ctx context.Context) (report capabilities.Report, err erro
 
 // Get implements [adapters.Session].
 func (s *Store) Get(ctx context.Context, req adapters.GetRequest) error {
-	a := access{Call: sqlconn.Call{LockTimeout: req.LockTimeout}, several: len(req.Keys) > 1 && s.db.Dialect.Array == nil}
-	return s.call(ctx, a, func(c *sqlconn.Conn) error { return s.session(c).get(&req) })
+	n := needs{Call: sqlconn.Call{LockTimeout: req.LockTimeout}, atomic: len(req.Keys) > 1 && !s.db.Dialect.Traits().SetBased}
+	return s.call(ctx, n, func(c *sqlconn.Conn) error { return s.session(c).get(&req) })
 }
 
 // Scan implements [adapters.Session].
@@ -154,13 +140,13 @@ func (s *Store) Scan(ctx context.Context, req adapters.ScanRequest) error {
 
 // Query implements [adapters.Querier].
 func (s *Store) Query(ctx context.Context, req adapters.QueryRequest) error {
-	a := access{Call: sqlconn.Call{LockTimeout: req.LockTimeout}}
-	return s.call(ctx, a, func(c *sqlconn.Conn) error { return s.session(c).query(&req) })
+	n := needs{Call: sqlconn.Call{LockTimeout: req.LockTimeout}}
+	return s.call(ctx, n, func(c *sqlconn.Conn) error { return s.session(c).query(&req) })
 }
 
 // Count implements [adapters.Querier].
 func (s *Store) Count(ctx context.Context, req adapters.QueryRequest) (n int, err error) {
-	err = s.call(ctx, access{Call: sqlconn.Call{LockTimeout: req.LockTimeout}}, func(c *sqlconn.Conn) (err error) {
+	err = s.call(ctx, needs{Call: sqlconn.Call{LockTimeout: req.LockTimeout}}, func(c *sqlconn.Conn) (err error) {
 		n, err = s.session(c).count(&req)
 		return err
 	})
@@ -173,8 +159,8 @@ func (s *Store) Write(ctx context.Context, req adapters.WriteRequest) error {
 		return nil
 	}
 	req.StopAtFailure, req.MayReplay = len(req.Ops) == 1, false
-	a := access{Call: sqlconn.Call{LockTimeout: req.LockTimeout, Locks: true}, writes: true}
-	err := s.call(ctx, a, func(c *sqlconn.Conn) error { return s.session(c).writeAlone(&req) })
+	n := needs{Call: sqlconn.Call{LockTimeout: req.LockTimeout, Locks: true}, writes: true}
+	err := s.call(ctx, n, func(c *sqlconn.Conn) error { return s.session(c).writeStandalone(&req) })
 	if err == nil || errors.Is(err, errRefused) {
 		return nil
 	}
@@ -192,10 +178,10 @@ func (s *Store) Cascades(schema *adapters.Schema, action adapters.Action) bool {
 
 // DDL implements [adapters.DDLWriter].
 func (s *Store) DDL(schema *adapters.Schema) (string, error) {
-	if err := s.db.Dialect.CheckName(schema.Collection); err != nil {
+	if err := sqltable.CheckName(s.db.Dialect, schema.Collection); err != nil {
 		return "", err
 	}
-	return s.db.Dialect.Script(schema), nil
+	return sqltable.Script(s.db.Dialect, schema), nil
 }
 
 // Close implements [adapters.Adapter].

@@ -15,7 +15,7 @@ type tx struct {
 	store       *Store
 	lease       sqllend.Lease
 	lockTimeout time.Duration
-	view        view
+	tables      txCatalogue
 	unlocked    unlockedRows
 	retreat     retreat
 }
@@ -37,7 +37,7 @@ func (s *Store) Begin(ctx context.Context, req adapters.BeginRequest) (adapters.
 	}
 	return &tx{
 		store: s, lease: sqllend.Lease{Conn: c, NewSession: s.db.Lend, TriggerAdded: s.catalogue.expectTriggers}, lockTimeout: req.LockTimeout,
-		view: view{catalogue: &s.catalogue, readOnly: req.ReadOnly}, retreat: retreat{begin: req},
+		tables: txCatalogue{shared: &s.catalogue, readOnly: req.ReadOnly}, retreat: retreat{begin: req},
 	}, nil
 }
 
@@ -93,7 +93,7 @@ func (t *tx) Count(ctx context.Context, req adapters.QueryRequest) (n int, err e
 
 func (t *tx) Write(ctx context.Context, req adapters.WriteRequest) error {
 	return t.call(ctx, sqlconn.Call{LockTimeout: req.LockTimeout, Locks: true}, func(c *sqlconn.Conn) error {
-		err := (&writer{session: t.session(c), req: &req}).write()
+		err := (&writer{executor: executor{session: t.session(c), req: &req}}).write()
 		if err != nil {
 			c.Abort(err) // some operations may be applied and others not
 		}
@@ -103,7 +103,7 @@ func (t *tx) Write(ctx context.Context, req adapters.WriteRequest) error {
 
 func (t *tx) SQL(ctx context.Context, req adapters.SQLRequest) error {
 	t.retreat.used = true
-	defer t.view.lend()()
+	defer t.tables.lend()()
 	return t.lease.Lend(ctx, req)
 }
 
@@ -116,7 +116,7 @@ func (t *tx) Release(ctx context.Context) error {
 }
 
 func (t *tx) RollbackTo(ctx context.Context) error {
-	t.view.forget()
+	t.tables.forget()
 	return t.control(ctx, (*sqlconn.Conn).RollbackToSavepoint)
 }
 

@@ -15,8 +15,8 @@ const maxUnlocked = 1 << 16
 var errNeverLocked = fmt.Errorf("%w: the role may not update the row, so it was read without a lock, and cannot be written without a token",
 	contracts.ErrConstraint)
 
-// unlockedRows holds the rows that a transaction was to lock and could only read. Its caller takes
-// them for locked, and might delete one that has changed since: a role can have that right by itself.
+// unlockedRows holds the rows that a transaction was asked to lock and could only read. The caller takes them for
+// locked, and might delete one that has changed since, because a role may have the right to delete but not to lock.
 type unlockedRows struct {
 	hashes map[string]map[uint64]struct{} // of keys, by table
 }

@@ -3,6 +3,7 @@ package sqltable
 import (
 	"database/sql/driver"
 	"strings"
+	"time"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
@@ -12,9 +13,10 @@ import (
 type Codec struct {
 	// Read is the expression to select.
 	Read string
-	// Type is the SQL type of the column's arguments, and Cast the one that they
-	// are converted to for storing, if the database does not do so by itself.
-	Type, Cast string
+	// Type is the SQL type of the column's arguments, for [Syntax.Placeholder].
+	Type string
+	// Convert, if not nil, converts an argument for storing, where the database does not do so by itself.
+	Convert func(operand string) string
 	// Equal holds the comparisons that together make exact equality. The first can use an index.
 	Equal []Side
 	// Alias, if set, finds the rows that hold a value in a second form, which Equal misses.
@@ -23,8 +25,8 @@ type Codec struct {
 	Sort Side
 	// Text is the column as text that sorts by bytes.
 	Text string
-	// Recoding is nil if those are the bytes of UTF-8.
-	Recoding *Recoding
+	// Charset is nil if the bytes of Text are UTF-8.
+	Charset *Charset
 	// Wide, if set, takes the place of Text in ordering against a value that Comparable refuses.
 	Wide Side
 	// Guard, if not empty, is a test that goes with each comparison and ordering.
@@ -32,7 +34,7 @@ type Codec struct {
 	Guard string
 	// UnequalGuard is a Guard for inequality alone, where Sort fails by itself and Equal does not.
 	UnequalGuard string
-	// Identity, if not empty, is what Dialect.DecimalIdentity gives for the column, and an index on it serves Equal.
+	// Identity, if not empty, is an expression that is the same for all spellings of a value. An index on it serves Equal.
 	Identity string
 	// Spellings is nil if the column's unique indexes see which values are equal.
 	Spellings *Spellings
@@ -52,17 +54,27 @@ type Codec struct {
 	Growing bool
 	// Single means that a float is read from single precision into a field of the same.
 	Single bool
+	// Forms is nil if the column's type gives each value one stored form.
+	Forms Forms
 
 	addresses bool // see SpellAddresses
+}
+
+// Forms describes a column that stores each value in the form that its writer chose, such as text, a blob or a number.
+type Forms interface {
+	// Finds reports whether v, as an argument, equals the stored value that it was read from.
+	Finds(c *Column, stored driver.Value, v adapters.Value) bool
+	// Time reads a time that is stored as a number.
+	Time(stored driver.Value) (time.Time, bool)
 }
 
 // Side is a column's side of a comparison.
 type Side struct {
 	Expr string
-	// Cast is the type that the argument is converted to, if any.
-	Cast string
-	// Via, if not nil, does the work of Cast.
+	// Via, if not nil, converts an argument before it is compared.
 	Via func(operand string) string
+	// Cast is set if Via only casts to this type, so that a dialect can cast a whole list at once.
+	Cast string
 	// Indexed, if not nil, returns a test of equality with one operand that an index can serve.
 	Indexed func(operand string) string
 	// Behind, if not nil, is Indexed for a column that comes after others in its index. It takes the tests of those.
@@ -74,7 +86,7 @@ func (s Side) Operand(argument string) string {
 	if s.Via != nil {
 		return s.Via(argument)
 	}
-	return cast(argument, s.Cast)
+	return argument
 }
 
 func (s Side) equals(argument string) string {
@@ -113,8 +125,21 @@ func allOf(equalities []equality) string {
 	return strings.Join(tests, " AND ")
 }
 
-// convert returns an argument as it is stored.
-func (c *Codec) convert(argument string) string { return cast(argument, c.Cast) }
+// store returns the argument for a value that is written.
+func (c *Codec) store(v adapters.Value) driver.Value {
+	switch {
+	case v.IsNull():
+		return nil
+	case c.Store != nil:
+		return c.Store(v)
+	}
+	return c.Encode(v)
+}
+
+// equals returns the test that the column equals an operand exactly.
+func (c *Codec) equals(operand string) string {
+	return List(len(c.Equal), " AND ", func(i int) string { return c.Equal[i].equals(operand) })
+}
 
 // Plain returns the codec of a column that needs no conversion.
 func Plain(ref, sqlType string, encode func(adapters.Value) driver.Value) Codec {
@@ -122,9 +147,24 @@ func Plain(ref, sqlType string, encode func(adapters.Value) driver.Value) Codec 
 	return Codec{Read: ref, Type: sqlType, Equal: []Side{side}, Sort: side, Text: ref, Encode: encode}
 }
 
-func cast(expr, sqlType string) string {
-	if sqlType == "" {
-		return expr
+// Encode makes an argument of a value of any kind but time, which dialects spell in their own ways.
+func Encode(v adapters.Value) driver.Value {
+	switch v.Kind() {
+	case adapters.KindInt:
+		return v.Int()
+	case adapters.KindBool:
+		return v.Bool()
+	case adapters.KindFloat:
+		return v.Float()
+	case adapters.KindBytes:
+		return EncodeBytes(v)
+	default:
+		return EncodeText(v)
 	}
-	return expr + "::" + sqlType
 }
+
+// EncodeText makes a text argument of text or bytes.
+func EncodeText(v adapters.Value) driver.Value { return v.Text() }
+
+// EncodeBytes makes a binary argument of text or bytes.
+func EncodeBytes(v adapters.Value) driver.Value { return append([]byte{}, v.Text()...) }

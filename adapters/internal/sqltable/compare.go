@@ -39,7 +39,7 @@ func (ds Differences) Mend(mode adapters.SchemaMode) []string {
 
 // Err returns ErrSchema with each difference and its remedy.
 func (ds Differences) Err() error {
-	return fmt.Errorf("%w: %s", contracts.ErrSchema, list(len(ds), "; ", func(i int) string {
+	return fmt.Errorf("%w: %s", contracts.ErrSchema, List(len(ds), "; ", func(i int) string {
 		if len(ds[i].SQL) == 0 {
 			return ds[i].Problem
 		}
@@ -49,11 +49,11 @@ func (ds Differences) Err() error {
 
 // Compare fits a schema to a stored table, which is nil if it is missing. The
 // table that it returns is nil unless all differences are harmless.
-func (d *Dialect) Compare(schema *adapters.Schema, stored *Stored) (*Table, Differences) {
+func Compare(d Dialect, schema *adapters.Schema, stored *Stored) (*Table, Differences) {
 	if stored == nil {
-		return nil, Differences{{Problem: fmt.Sprintf("table %q is missing", schema.Collection), SQL: d.Create(schema)}}
+		return nil, Differences{{Problem: fmt.Sprintf("table %q is missing", schema.Collection), SQL: create(d, schema)}}
 	}
-	t := &Table{Stored: stored, Schema: schema, Columns: make([]Column, len(schema.Columns)), dialect: d}
+	t := newTable(d, schema, stored)
 	differences := t.matchColumns()
 	differences = append(differences, t.matchIndexes()...)
 	if stored.View {
@@ -65,29 +65,19 @@ func (d *Dialect) Compare(schema *adapters.Schema, stored *Stored) (*Table, Diff
 	if slices.ContainsFunc(differences, func(d Difference) bool { return !d.Harmless }) {
 		return nil, differences
 	}
-	for i, c := range t.Columns {
-		if i < schema.KeyColumns || !c.Stored.Computed {
-			t.written = append(t.written, i)
-		}
-	}
-	t.findUnique()
-	t.findIdentifying()
-	t.findRewrites()
-	// The row to insert is checked before a conflict is looked for.
-	t.NoConflictClause = t.NoConflictClause || t.omitsRequired()
+	t.complete()
 	return t, differences
 }
 
 func (t *Table) matchColumns() (differences Differences) {
 	ambiguities := t.claimColumns()
-	for i, field := range t.Schema.Columns {
+	for i := range t.Columns {
 		c := &t.Columns[i]
-		c.Field, c.quoted = field, t.dialect.Quote(field.Name)
 		if c.Stored == nil {
 			differences = append(differences, t.missingColumn(i, ambiguities[i]))
 			continue
 		}
-		c.quoted = t.dialect.Quote(c.Stored.Name)
+		c.Quoted = t.dialect.Quote(c.Stored.Name)
 		var fits bool
 		if c.Codec, fits = c.Stored.Adapt(c.Field); !fits {
 			differences = append(differences, t.wrongType(c))
@@ -112,7 +102,7 @@ func (t *Table) missingColumn(i int, ambiguity error) Difference {
 	}
 	return Difference{
 		Problem: fmt.Sprintf("column %q of field %s is missing", field.Name, field.Field),
-		SQL:     []string{"ALTER TABLE " + t.Quoted + " ADD COLUMN " + t.dialect.define(t.Schema, i, true)},
+		SQL:     []string{t.dialect.AddColumn(t, i)},
 		Mode:    adapters.SchemaExtend,
 	}
 }
@@ -121,14 +111,14 @@ func (t *Table) wrongType(c *Column) Difference {
 	d := unmendable("column %q is %s, which cannot hold field %s (%s)", c.Stored.Name, c.Stored.Type, c.Field.Field, c.Field.Kind)
 	if c.Stored.Remedy != "" {
 		d.Problem += " (" + c.Stored.Remedy + ")"
-	} else if t.dialect.Retype != "" {
-		d.SQL = []string{fmt.Sprintf(t.dialect.Retype, t.Quoted, c.quoted, t.dialect.columnType(c.Field))}
+	} else if retyper, ok := t.dialect.(Retyper); ok {
+		d.SQL = []string{retyper.Retype(t, c)}
 	}
 	return d
 }
 
 func (t *Table) matchIndexes() (differences Differences) {
-	key := keyIndex(t.Schema)
+	key := t.KeyIndex()
 	if !t.hasIndex(key) && !slices.ContainsFunc(t.Keys(), func(c Column) bool { return c.Stored == nil }) {
 		differences = append(differences, t.missingIndex(key, "the key ("+t.names(key.Columns)+") has no primary key or unique index of its own"))
 	}
@@ -150,21 +140,15 @@ func (t *Table) missingIndex(index adapters.Index, problem string) Difference {
 	if index.Unique && slices.ContainsFunc(t.PartitionedBy, leftOut) {
 		return unmendable("%s, and on this table it must include what it is partitioned by (%s)", problem, strings.Join(t.PartitionedBy, ", "))
 	}
-	sql := t.dialect.createIndex(t.Schema, t.Name, t.Quoted, index, func(i int) indexedColumn {
-		if c := t.Columns[i]; c.Stored != nil {
-			return indexedColumn{name: c.quoted, nullable: !c.Stored.NotNull, identity: c.Identity}
-		}
-		return t.dialect.newIndexedColumn(t.Schema.Columns[i])
-	})
-	return Difference{Problem: problem, SQL: sql, Mode: adapters.SchemaExtend, Harmless: !index.Unique}
+	return Difference{Problem: problem, SQL: t.dialect.CreateIndex(t, index), Mode: adapters.SchemaExtend, Harmless: !index.Unique}
 }
 
 func (t *Table) names(columns []int) string {
-	return list(len(columns), ", ", func(i int) string { return t.Schema.Columns[columns[i]].Name })
+	return List(len(columns), ", ", func(i int) string { return t.Schema.Columns[columns[i]].Name })
 }
 
-// mapped returns the schema's column for each of an index's, or -1.
-func (t *Table) mapped(index StoredIndex) []int {
+// FieldsOf returns the schema's column for each of an index's, or -1.
+func (t *Table) FieldsOf(index StoredIndex) []int {
 	columns := make([]int, len(index.Columns))
 	for i, name := range index.Columns {
 		columns[i] = t.fieldOf(name)
@@ -177,45 +161,16 @@ func (t *Table) fieldOf(name string) int {
 	return slices.IndexFunc(t.Columns, func(c Column) bool { return c.Stored != nil && c.Stored.Name == name })
 }
 
-// omitsRequired reports whether an insert lacks a value that the table demands.
-func (t *Table) omitsRequired() bool {
-	return slices.ContainsFunc(t.Stored.Columns, func(stored StoredColumn) bool {
-		return stored.Required && t.fieldOf(stored.Name) < 0
-	})
-}
-
 func sameSet(a, b []int) bool {
 	return slices.Equal(slices.Sorted(slices.Values(a)), slices.Sorted(slices.Values(b)))
 }
 
 func (t *Table) hasIndex(want adapters.Index) bool {
 	return slices.ContainsFunc(t.Indexes, func(index StoredIndex) bool {
-		columns := t.mapped(index)
+		columns := t.FieldsOf(index)
 		if want.Unique {
 			return index.Unique && !index.Partial && sameSet(columns, want.Columns)
 		}
 		return !index.Partial && slices.Equal(columns[:min(len(columns), len(want.Columns))], want.Columns)
 	})
-}
-
-// findUnique notes on which values two rows of one statement can collide.
-func (t *Table) findUnique() {
-	inexact := func(i int) bool {
-		return i < 0 || t.Columns[i].Stored.Computed || len(t.Columns[i].Equal) > 1 || t.Columns[i].Cast != "" ||
-			t.Columns[i].Field.Kind == adapters.KindJSON
-	}
-	for _, index := range t.Indexes {
-		if !index.Unique {
-			continue
-		}
-		switch columns := t.mapped(index); {
-		case t.respelled(columns):
-			// The rows of one statement do not see each other, and only a set-based one gives them one spelling.
-			t.OpaqueUnique, t.OneByOne = true, t.OneByOne || !t.SetBased()
-		case slices.ContainsFunc(columns, inexact):
-			t.OpaqueUnique = true
-		case !sameSet(columns, keyColumns(t.Schema)):
-			t.Unique = append(t.Unique, columns)
-		}
-	}
 }

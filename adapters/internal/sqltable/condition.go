@@ -12,8 +12,12 @@ import (
 	"github.com/repokit/repokit/query"
 )
 
-// TRUE and FALSE would name columns in SQLite, if the table had such.
+// Not every database reserves the words TRUE and FALSE, so they might name columns.
 const always, never = "1 = 1", "1 = 0"
+
+// MaxPlannedRows is the most rows for which a statement's plan is kept. A plan
+// that was made while a table was small can take quadratic time on more.
+const MaxPlannedRows = 1024
 
 // maxLookUps is the longest list whose values are looked up one by one, if only that can use an index.
 const maxLookUps = 32
@@ -54,9 +58,9 @@ func (f *filter) condition(c *adapters.Condition, negated bool) string {
 }
 
 // guards returns the tests that must go with an ordering, each after an AND.
-func (t *Table) guards(ordering []adapters.Order) (sql string) {
+func (f *filter) guards(ordering []adapters.Order) (sql string) {
 	for _, order := range ordering {
-		if guard := t.Columns[order.Column].Guard; guard != "" {
+		if guard := f.Columns[order.Column].Guard; guard != "" {
 			sql += " AND " + guard
 		}
 	}
@@ -85,9 +89,9 @@ func (f *filter) test(column *Column, c *adapters.Condition, negated bool) strin
 
 func (c *Column) isNull(null bool) string {
 	if null {
-		return "t." + c.quoted + " IS NULL"
+		return "t." + c.Quoted + " IS NULL"
 	}
-	return "t." + c.quoted + " IS NOT NULL"
+	return "t." + c.Quoted + " IS NOT NULL"
 }
 
 func (f *filter) junction(operands []adapters.Condition, all, negated bool) string {
@@ -102,7 +106,7 @@ func (f *filter) junction(operands []adapters.Condition, all, negated bool) stri
 	return balance(parts, " OR ", never)
 }
 
-// balance joins parts as a balanced tree, since SQLite limits an expression's depth.
+// balance joins parts as a balanced tree, since a database may limit an expression's depth.
 func balance(parts []string, operator, empty string) string {
 	switch len(parts) {
 	case 0:
@@ -142,14 +146,14 @@ func mergeEqualities(operands []adapters.Condition, all bool) []adapters.Conditi
 }
 
 func (f *filter) bind(c *Column, v adapters.Value) string {
-	return f.dialect.Parameter(f.statement.Bind(c.Encode(v)), c.Type)
+	return f.dialect.Placeholder(f.statement.Bind(c.Encode(v)), c.Type)
 }
 
 func (f *filter) bindText(text string) string {
 	if !plaintext.Valid(text) {
 		f.err = fmt.Errorf("%w: bytes that are not text cannot be ordered against a text column", contracts.ErrInvalid)
 	}
-	return f.dialect.Parameter(f.statement.Bind(text), "text")
+	return f.dialect.Placeholder(f.statement.Bind(text), f.dialect.ArgumentType(adapters.KindText))
 }
 
 func (f *filter) comparison(c *Column, op query.Op, values []adapters.Value) string {
@@ -162,8 +166,8 @@ func (f *filter) comparison(c *Column, op query.Op, values []adapters.Value) str
 	case query.OpLt, query.OpLe, query.OpGt, query.OpGe:
 		return f.ordered(c, op, values[0])
 	case query.OpHasPrefix:
-		if c.Recoding != nil {
-			return f.hasPrefixRecoded(c, values[0].Text())
+		if c.Charset != nil {
+			return f.hasPrefixInCharset(c, values[0].Text())
 		}
 		sql := c.Text + " >= " + f.bindText(values[0].Text())
 		if end := prefixEnd(values[0].Text()); end != "" {
@@ -171,7 +175,7 @@ func (f *filter) comparison(c *Column, op query.Op, values []adapters.Value) str
 		}
 		return sql
 	case query.OpContains:
-		return f.dialect.Position + "(" + c.Text + ", " + f.bindText(values[0].Text()) + ") > 0"
+		return f.dialect.Position(c.Text, f.bindText(values[0].Text())) + " > 0"
 	default:
 		f.err = fmt.Errorf("%w: the filter %q", contracts.ErrNotSupported, op)
 		return never
@@ -181,8 +185,8 @@ func (f *filter) comparison(c *Column, op query.Op, values []adapters.Value) str
 // ordered compares a column with a value, in the order that it sorts in.
 func (f *filter) ordered(c *Column, op query.Op, v adapters.Value) string {
 	switch {
-	case c.Recoding != nil && (c.Sort.Expr == c.Recoding.UTF8 || !c.comparable(v)):
-		return f.orderedRecoded(c, operators[op], v.Text())
+	case c.Charset != nil && (c.Sort.Expr == c.Charset.UTF8 || !c.comparable(v)):
+		return f.orderedInCharset(c, operators[op], v.Text())
 	case c.comparable(v):
 	case c.Wide.Expr != "":
 		return c.Wide.Expr + operators[op] + c.Wide.Operand(f.bindText(v.Text()))
@@ -215,8 +219,8 @@ func (f *filter) among(c *Column, values []adapters.Value) string {
 			parts = append(parts, "("+c.equals(f.bind(c, v))+")")
 		}
 	case len(values) > 1:
-		f.statement.Once = f.statement.Once || len(values) > maxPlannedRows
-		parts = append(parts, "("+list(len(c.Equal), " AND ", func(i int) string { return f.dialect.In(f.statement, c, c.Equal[i], values) })+")")
+		f.statement.Once = f.statement.Once || len(values) > MaxPlannedRows
+		parts = append(parts, "("+List(len(c.Equal), " AND ", func(i int) string { return f.dialect.In(f.statement, c, c.Equal[i], values) })+")")
 	}
 	switch {
 	case c.Alias.Expr == "":

@@ -1,7 +1,6 @@
 package sqltable
 
 import (
-	"cmp"
 	"crypto/sha256"
 	"fmt"
 	"slices"
@@ -11,151 +10,85 @@ import (
 	"github.com/repokit/repokit/contracts"
 )
 
-// MaxName is the length in bytes to which PostgreSQL silently cuts a name.
+// MaxName is the length in bytes of the longest name that every supported database keeps whole.
+// It holds on all of them, so that a program can move from one to another.
 const MaxName = 63
 
-// CheckName refuses a collection whose table would not get the name that it asks for.
-func (d *Dialect) CheckName(collection string) error {
-	if _, name := d.Locate(collection); len(name) > MaxName {
+// CheckName refuses a collection whose table might not get the name that it asks for.
+func CheckName(d Dialect, collection string) error {
+	if name := d.Locate(collection).Name; len(name) > MaxName {
 		return fmt.Errorf("%w: the table name %q is longer than the limit of %d bytes", contracts.ErrInvalid, name, MaxName)
 	}
 	return nil
 }
 
 // Script returns all that a collection needs in an empty database.
-func (d *Dialect) Script(schema *adapters.Schema) string {
-	statements := d.Create(schema)
-	if namespace, _ := d.Locate(schema.Collection); namespace != "" {
-		statements = slices.Insert(statements, 0, "CREATE SCHEMA IF NOT EXISTS "+d.Quote(namespace))
-	}
-	return strings.Join(statements, ";\n") + ";\n"
+func Script(d Dialect, schema *adapters.Schema) string {
+	return strings.Join(slices.Concat(d.Locate(schema.Collection).Setup, create(d, schema)), ";\n") + ";\n"
 }
 
-// Create returns the statements that create a collection and its indexes.
-func (d *Dialect) Create(schema *adapters.Schema) (statements []string) {
-	namespace, name := d.Locate(schema.Collection)
-	quoted := d.Quote(name)
-	if namespace != "" {
-		quoted = d.Quote(namespace) + "." + quoted
-	}
-	column := func(i int) indexedColumn { return d.newIndexedColumn(schema.Columns[i]) }
-	body := list(len(schema.Columns), ",\n\t", func(i int) string { return d.define(schema, i, false) })
-	if !hasSerialKey(schema) {
-		body += ",\n\tPRIMARY KEY (" + list(schema.KeyColumns, ", ", func(i int) string { return d.Quote(schema.Columns[i].Name) }) + ")"
-	}
-	statements = append(statements, "CREATE TABLE "+quoted+" (\n\t"+body+"\n)")
-	statements = append(statements, d.createNumberIndex(schema, name, quoted, keyIndex(schema), column)...)
-	for _, index := range schema.Indexes {
-		statements = append(statements, d.createIndex(schema, name, quoted, index, column)...)
-	}
-	return statements
+// create returns the statements that create a collection and its indexes.
+func create(d Dialect, schema *adapters.Schema) []string {
+	at := d.Locate(schema.Collection)
+	return d.CreateTable(newTable(d, schema, &Stored{Name: at.Name, Quoted: at.Quoted}))
 }
 
-func hasSerialKey(schema *adapters.Schema) bool {
-	return schema.KeyColumns == 1 && schema.Columns[0].Kind == adapters.KindInt
+// SerialKey reports whether a new table numbers its rows, as it does if its key is one integer.
+func (t *Table) SerialKey() bool {
+	return t.Schema.KeyColumns == 1 && t.Columns[0].Field.Kind == adapters.KindInt
 }
 
-func keyColumns(schema *adapters.Schema) []int {
-	columns := make([]int, schema.KeyColumns)
+// KeyIndex returns the key as an index.
+func (t *Table) KeyIndex() adapters.Index {
+	columns := make([]int, t.Schema.KeyColumns)
 	for i := range columns {
 		columns[i] = i
 	}
-	return columns
+	return adapters.Index{Name: "key", Unique: true, Columns: columns}
 }
 
-func keyIndex(schema *adapters.Schema) adapters.Index {
-	return adapters.Index{Name: "key", Unique: true, Columns: keyColumns(schema)}
+// CreateTableSQL returns CREATE TABLE without indexes. define returns the
+// definition of the i-th column, which for a SerialKey includes PRIMARY KEY.
+func (t *Table) CreateTableSQL(define func(i int) string) string {
+	body := List(len(t.Columns), ",\n\t", define)
+	if !t.SerialKey() {
+		body += ",\n\tPRIMARY KEY (" + t.KeyNames() + ")"
+	}
+	return "CREATE TABLE " + t.Quoted + " (\n\t" + body + "\n)"
 }
 
-func (d *Dialect) columnType(field adapters.Column) string {
-	if field.Decimal {
-		return d.Decimal
-	}
-	if field.Kind == adapters.KindFloat && field.Float32 && d.Float32 != "" {
-		return d.Float32
-	}
-	return d.Types[field.Kind]
-}
-
-// define returns a column's definition. One that is added to a table has a default, for the rows that are there.
-func (d *Dialect) define(schema *adapters.Schema, i int, added bool) string {
-	field := schema.Columns[i]
-	name := d.Quote(field.Name)
-	if i == 0 && hasSerialKey(schema) {
-		return name + " " + d.SerialKey
-	}
-	definition := name + " " + d.columnType(field)
-	switch isToken := schema.Token != nil && schema.Token.Column == i; {
-	case isToken && field.Kind == adapters.KindInt:
-		definition += " DEFAULT 1"
-	case isToken:
-	case !field.Nullable:
-		definition += " NOT NULL"
-		fallthrough
-	default:
-		if added && !field.Zero.IsNull() {
-			zero := field.Zero
-			if field.Decimal {
-				zero = adapters.Text(zero.Text()) // also if the field gives it as bytes
-			}
-			definition += " DEFAULT " + d.Literal(zero)
+// ColumnConstraints returns the NOT NULL and DEFAULT that follow the type of the i-th column.
+// A column that is added to a table has a default, for the rows that are there.
+func (t *Table) ColumnConstraints(i int, added bool) (sql string) {
+	field := t.Columns[i].Field
+	if t.Schema.Token != nil && t.Schema.Token.Column == i {
+		if field.Kind == adapters.KindInt {
+			return " DEFAULT 1"
 		}
+		return ""
 	}
-	indexed := i < schema.KeyColumns ||
-		slices.ContainsFunc(schema.Indexes, func(index adapters.Index) bool { return slices.Contains(index.Columns, i) })
-	if indexed && d.IndexedCheck != nil {
-		definition += d.IndexedCheck(name, field.Kind)
+	if !field.Nullable {
+		sql = " NOT NULL"
 	}
-	return definition
-}
-
-// indexedColumn is a column as an index names it.
-type indexedColumn struct {
-	name     string
-	nullable bool
-	identity string // as in Codec
-}
-
-func (d *Dialect) newIndexedColumn(field adapters.Column) indexedColumn {
-	c := indexedColumn{name: d.Quote(field.Name), nullable: field.Nullable}
-	if field.Decimal && d.DecimalIdentity != nil {
-		c.identity = d.DecimalIdentity(c.name)
+	if zero := field.Zero; added && !zero.IsNull() {
+		if field.Decimal {
+			zero = adapters.Text(zero.Text()) // also if the field gives it as bytes
+		}
+		sql += " DEFAULT " + t.dialect.Literal(zero)
 	}
-	return c
+	return sql
 }
 
-func (d *Dialect) createIndex(schema *adapters.Schema, table, quoted string, index adapters.Index, column func(int) indexedColumn) []string {
-	return append([]string{d.indexSQL(schema, table, quoted, index, column)}, d.createNumberIndex(schema, table, quoted, index, column)...)
-}
-
-// createNumberIndex returns the second index, if any, that one needs because it holds
-// decimals as text. It finds a number in any spelling, and if unique binds other programs too.
-func (d *Dialect) createNumberIndex(schema *adapters.Schema, table, quoted string, index adapters.Index, column func(int) indexedColumn) []string {
-	if !slices.ContainsFunc(index.Columns, func(i int) bool { return column(i).identity != "" }) {
-		return nil
-	}
-	return []string{d.indexSQL(schema, table, quoted, index, func(i int) indexedColumn {
-		c := column(i)
-		c.name = cmp.Or(c.identity, c.name)
-		return c
-	})}
-}
-
-func (d *Dialect) indexSQL(schema *adapters.Schema, table, quoted string, index adapters.Index, column func(int) indexedColumn) string {
+// CreateIndexSQL returns CREATE INDEX. term returns the way in which the index lists a column.
+func (t *Table) CreateIndexSQL(index adapters.Index, term func(*Column) string) string {
 	verb, columns := "CREATE UNIQUE INDEX ", index.Columns
 	if !index.Unique {
 		// The key breaks ties in every order, so with it the index can find any page.
 		verb = "CREATE INDEX "
-		columns = slices.Concat(columns, slices.DeleteFunc(keyColumns(schema), func(i int) bool { return slices.Contains(columns, i) }))
+		columns = slices.Concat(columns, slices.DeleteFunc(t.KeyIndex().Columns, func(i int) bool { return slices.Contains(columns, i) }))
 	}
-	definition := list(len(columns), ", ", func(i int) string {
-		c := column(columns[i])
-		if c.nullable {
-			return c.name + d.NullsFirst
-		}
-		return c.name
-	})
-	return verb + d.Quote(indexName(table, index.Name, verb+definition)) + " ON " + quoted + " (" + definition + ")"
+	definition := List(len(columns), ", ", func(i int) string { return term(&t.Columns[columns[i]]) })
+	return verb + t.dialect.Quote(indexName(t.Name, index.Name, verb+definition)) + " ON " + t.Quoted + " (" + definition + ")"
 }
 
 // indexName ends in a hash, because names are shared by all tables and may have to be cut.

@@ -32,16 +32,24 @@ func (t *Table) Decode(row []driver.Value, record adapters.Record) (err error) {
 	return nil
 }
 
+// DecodeToken returns the token of a row that ends with it, as stored. It is NULL for a type without one.
+func (t *Table) DecodeToken(row []driver.Value) (adapters.Value, error) {
+	if t.Schema.Token == nil {
+		return adapters.Value{}, nil
+	}
+	return t.Token().Decode(row[len(row)-1])
+}
+
 // Decode converts what the driver has read. It fails if something would be lost,
 // or if the value is in a form that a filter or a key would not find.
 func (c *Column) Decode(stored driver.Value) (adapters.Value, error) {
 	v, ok := c.parse(stored)
-	if ok && c.finds(stored, v) {
+	if ok && (c.Forms == nil || c.Forms.Finds(c, stored, v)) {
 		return v, nil
 	}
 	form := ""
 	if b, isBytes := stored.([]byte); isBytes {
-		if stored = string(b); c.untyped() {
+		if stored = string(b); c.Forms != nil {
 			form = "the blob "
 		}
 	}
@@ -53,7 +61,20 @@ func (c *Column) Decode(stored driver.Value) (adapters.Value, error) {
 		contracts.ErrSchema, c.Stored.Name, form, fmt.Sprint(stored), c.Field.Field, c.Field.Kind, fault)
 }
 
+// Misses reports whether a stored value can be read, but equality would not find it. The column must have Forms.
+func (c *Column) Misses(stored driver.Value) bool {
+	v, ok := c.parse(stored)
+	return ok && !c.Forms.Finds(c, stored, v)
+}
+
 func (c *Column) parse(stored driver.Value) (adapters.Value, bool) {
+	if c.Field.Kind == adapters.KindTime && c.Forms != nil {
+		switch stored.(type) {
+		case int64, float64:
+			t, ok := c.Forms.Time(stored)
+			return adapters.Time(t), ok
+		}
+	}
 	switch stored := stored.(type) {
 	case int64:
 		return c.fromInt(stored)
@@ -84,8 +105,6 @@ func (c *Column) fromInt(n int64) (adapters.Value, bool) {
 		f := float64(n)
 		v, ok := c.fromFloat(f)
 		return v, ok && f < math.MaxInt64 && int64(f) == n
-	case adapters.KindTime:
-		return c.fromTime(unixTime(n))
 	default:
 		return c.fromText(strconv.FormatInt(n, 10))
 	}
@@ -109,15 +128,13 @@ func (c *Column) fromFloat(f float64) (adapters.Value, bool) {
 	case adapters.KindInt, adapters.KindBool:
 		v, ok := c.fromInt(int64(f))
 		return v, ok && Whole(f)
-	case adapters.KindTime:
-		return c.fromTime(julianTime(f))
 	default:
 		return c.fromText(strconv.FormatFloat(f, 'f', -1, 64))
 	}
 }
 
 func (c *Column) fromTime(t time.Time) (adapters.Value, bool) {
-	return adapters.Time(t), c.Field.Kind == adapters.KindTime && inRange(t)
+	return adapters.Time(t), c.Field.Kind == adapters.KindTime && TimeInRange(t)
 }
 
 func (c *Column) fromBytes(b []byte) (adapters.Value, bool) {
@@ -148,7 +165,7 @@ func (c *Column) fromText(s string) (adapters.Value, bool) {
 			return adapters.UUID(s), true
 		}
 		id, err := uuid.Parse(s)
-		return adapters.UUID(id.String()), err == nil && c.untyped()
+		return adapters.UUID(id.String()), err == nil && c.Forms != nil
 	case adapters.KindTime:
 		t, parsed := ParseTime(s)
 		v, ok := c.fromTime(t)
@@ -188,25 +205,3 @@ func IsUUID(s string) bool {
 	const length = 36
 	return len(s) == length && uuid.Validate(s) == nil && !strings.ContainsAny(s, "ABCDEF")
 }
-
-// Encode makes an argument of a value of any kind but time, which dialects spell in their own ways.
-func Encode(v adapters.Value) driver.Value {
-	switch v.Kind() {
-	case adapters.KindInt:
-		return v.Int()
-	case adapters.KindBool:
-		return v.Bool()
-	case adapters.KindFloat:
-		return v.Float()
-	case adapters.KindBytes:
-		return EncodeBytes(v)
-	default:
-		return EncodeText(v)
-	}
-}
-
-// EncodeText makes a text argument of text or bytes.
-func EncodeText(v adapters.Value) driver.Value { return v.Text() }
-
-// EncodeBytes makes a binary argument of text or bytes.
-func EncodeBytes(v adapters.Value) driver.Value { return append([]byte{}, v.Text()...) }

@@ -1,53 +1,90 @@
-// Package sqltable fits a schema to a table as the catalogue describes it, and
-// writes the statements that read, change and mend that table. It does no I/O.
-//
-// Every statement calls its table t.
 package sqltable
 
 import (
-	"database/sql/driver"
-
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 )
 
-// Dialect is where databases differ in their SQL.
-type Dialect struct {
-	Quote func(name string) string
-	// Locate splits a collection's name. The namespace is empty for the default one.
-	Locate func(collection string) (namespace, table string)
-	// Parameter returns the placeholder of an argument, given its number and its Codec.Type.
-	Parameter func(number int, sqlType string) string
-	// In returns the test that a side is among values, which it binds to s.
-	In func(s *sqlconn.Statement, column *Column, side Side, values []adapters.Value) string
-	// Array, if not nil, encodes n values of a column as one argument, for unnest.
-	Array func(column *Column, n int, at func(int) adapters.Value) driver.Value
-	// Reserve, if not empty, is the format of a test that is true once it has reserved
-	// a key, as in [adapters.GetRequest]. It takes the integer that Reservation returns.
-	Reserve     string
-	Reservation func(t *Table, key adapters.Key) int64
-	// Changes, if not empty, is a query for the number of rows that the last statement changed.
-	Changes string
-	// Position is the function that finds one text in another.
-	Position string
+// Dialect writes the SQL of one database that does not depend on a stored table's
+// peculiarities. Its methods do no I/O and are safe for concurrent use.
+type Dialect interface {
+	Syntax
+	Definer
+}
 
-	// Types are the column types of new tables, by kind.
-	Types map[adapters.Kind]string
-	// Float32, if not empty, is the type for a float of single precision.
-	Float32 string
-	// Decimal is the type for a decimal.
-	Decimal string
-	// DecimalIdentity, if not nil, means that this type is text. It returns an expression
-	// that is the same for all spellings of a column's number, for a unique index to hold.
-	DecimalIdentity func(quoted string) string
-	// SerialKey is the definition of a key column that numbers its rows.
-	SerialKey string
-	// Literal returns a value as a column's default.
-	Literal func(adapters.Value) string
-	// IndexedCheck, if not nil, returns a constraint that a new column needs in order to be indexed.
-	IndexedCheck func(quoted string, kind adapters.Kind) string
-	// NullsFirst follows a nullable column in an index, to make NULL sort first.
-	NullsFirst string
-	// Retype, if not empty, is the format of a statement that gives a table's column a type.
-	Retype string
+// Syntax spells the small parts of a statement.
+type Syntax interface {
+	// Quote returns a name as an identifier, whatever characters it has.
+	Quote(name string) string
+	// Literal returns a value that is not NULL as a constant.
+	Literal(v adapters.Value) string
+
+	// Placeholder returns the reference to a statement's argument, counted from 1.
+	// sqlType is a [Codec.Type] or comes from ArgumentType.
+	//
+	// A statement may repeat a placeholder, and may have its placeholders in any order.
+	// If the database has only positional ones, Placeholder still returns a numbered marker.
+	// The driver then replaces the markers when it prepares the statement, and orders the arguments to match.
+	Placeholder(number int, sqlType string) string
+	// ArgumentType returns the type of an integer, text or bytes argument that belongs to no column.
+	ArgumentType(kind adapters.Kind) string
+
+	// In returns the test that one side of a column is among two or more values, which it binds to s.
+	// It must take a list of any length.
+	In(s *sqlconn.Statement, column *Column, side Side, values []adapters.Value) string
+	// Position returns an expression for the place of part in text, from 1, or 0 if it is not there.
+	Position(text, part string) string
+	// NullsLowest returns what follows a term of ORDER BY to make NULL sort below
+	// every value: a clause with a leading space, or nothing.
+	NullsLowest(descending bool) string
+}
+
+// Definer writes DDL. [Table.CreateTableSQL], [Table.ColumnConstraints] and [Table.CreateIndexSQL] give
+// the standard parts. A column of the table has a nil Stored if it does not exist yet.
+type Definer interface {
+	// Locate returns where a new table for a collection goes.
+	Locate(collection string) Location
+	// CreateTable returns the statements that create a table and all of its schema's indexes.
+	// Where DDL cannot be rolled back, that should be one statement.
+	CreateTable(t *Table) []string
+	// AddColumn returns the statement that adds the table's i-th column, with the field's zero value in existing rows.
+	AddColumn(t *Table, i int) string
+	// CreateIndex returns the statements that add an index.
+	CreateIndex(t *Table, index adapters.Index) []string
+}
+
+// Retyper is a [Dialect] whose database can change the type of a column.
+type Retyper interface {
+	// Retype returns the statement that gives a column the type that its field needs.
+	// It is only shown to the user, and never run.
+	Retype(t *Table, c *Column) string
+}
+
+// Location is the place of a table that is to be created.
+type Location struct {
+	// Name and Quoted are as in [Stored].
+	Name, Quoted string
+	// Setup holds the statements that an empty database needs first, such as one that creates the namespace.
+	Setup []string
+}
+
+// Statements writes the reads by key and the writes of one table. It is safe for concurrent use.
+//
+// Get and Write are given an empty statement, and return it with its SQL and its arguments.
+// They run on every call, so they should keep their texts in a [Cache].
+type Statements interface {
+	// Get reads the rows of the first n keys, where n is as many as one statement takes, and
+	// at least 1. It locks the rows in key order. Without a lock, on a table that has
+	// RowSecurity or is Unlockable, the statement must suit [Table.Restrict].
+	Get(s sqlconn.Statement, keys []adapters.Key, projection Projection, lock Lock) (_ sqlconn.Statement, n int)
+
+	// BatchSize returns how many of n operations the next Write takes, at least 1.
+	// allOrNothing means that the failure of one operation will undo them all.
+	BatchSize(f Form, n int, allOrNothing bool) int
+	// Write applies operations, and says how its result is to be read. If only is not nil, they are
+	// deletes on a table that has RowSecurity or is Unlockable, and must leave the rows that do not match it.
+	Write(s sqlconn.Statement, f Form, ops []*adapters.Op, only *adapters.Condition) (sqlconn.Statement, Reply, error)
+
+	// DeleteWhere returns a statement that deletes the rows that pass a test. It ends with that test.
+	DeleteWhere(test string) string
 }

@@ -34,3 +34,13 @@ func (t *Table) HighestGap(limit int64) string {
 	WHERE held.k > 0 AND held.k < %[3]d AND (SELECT 1 FROM %[2]s AS t WHERE %[1]s = held.k + 1 LIMIT 1) IS NULL
 	ORDER BY held.k DESC LIMIT 1), 0) AS k) AS gap`, t.Columns[0].Sort.Expr, t.Quoted, limit)
 }
+
+// HighestKey returns a query for the largest key that the table holds, and the largest that it is known to have held.
+func (t *Table) HighestKey() string {
+	key := &t.Columns[0]
+	sql := "SELECT MAX(" + key.Sort.Expr + ")"
+	if key.Stored.Keys.Highest != "" {
+		sql += ", " + key.Stored.Keys.Highest
+	}
+	return sql + " FROM " + t.Quoted + " AS t"
+}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"math"
-	"strings"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
@@ -12,41 +11,41 @@ import (
 	"github.com/repokit/repokit/query"
 )
 
-// maxArguments is below what either database takes in one statement.
+// maxArguments is below what every supported database takes in one statement.
 const maxArguments = 32000
 
-// stretch is a run of rows that follow a place in an order, and that an index
+// keysetRange is a run of rows that follow a place in an order, and that an index
 // holds side by side: those that tie with the place in the first columns of the
-// order, and pass a test on the next. The zero stretch is all rows.
+// order, and pass a test on the next. The zero range is all rows.
 //
 // One condition for all that follows a place would be an OR of these, and
-// neither database can start an index scan in the middle for that.
-type stretch struct {
+// a database cannot start an index scan in the middle for that.
+type keysetRange struct {
 	ties int
 	test query.Op // OpLt, OpGt, OpIsNull, or OpNot for "is not NULL"
 }
 
-// stretches returns, in order, the runs of rows that a request may yield.
-func (t *Table) stretches(req *adapters.QueryRequest) []stretch {
+// keysetRanges returns, in order, the runs of rows that a request may yield.
+func (t *Table) keysetRanges(req *adapters.QueryRequest) []keysetRange {
 	if req.After == nil {
-		return []stretch{{}}
+		return []keysetRange{{}}
 	}
-	var stretches []stretch
+	var ranges []keysetRange
 	for i := len(req.OrderBy) - 1; i >= 0; i-- {
 		order := req.OrderBy[i]
 		switch null := req.After[i].IsNull(); {
 		case null && order.Descending:
 		case null:
-			stretches = append(stretches, stretch{i, query.OpNot})
+			ranges = append(ranges, keysetRange{i, query.OpNot})
 		case !order.Descending:
-			stretches = append(stretches, stretch{i, query.OpGt})
+			ranges = append(ranges, keysetRange{i, query.OpGt})
 		case t.nullable(order.Column):
-			stretches = append(stretches, stretch{i, query.OpLt}, stretch{i, query.OpIsNull})
+			ranges = append(ranges, keysetRange{i, query.OpLt}, keysetRange{i, query.OpIsNull})
 		default:
-			stretches = append(stretches, stretch{i, query.OpLt})
+			ranges = append(ranges, keysetRange{i, query.OpLt})
 		}
 	}
-	return stretches
+	return ranges
 }
 
 func (t *Table) nullable(column int) bool {
@@ -55,47 +54,34 @@ func (t *Table) nullable(column int) bool {
 
 // Query makes s read the rows that a request asks for, and lock none.
 func (t *Table) Query(s *sqlconn.Statement, req *adapters.QueryRequest) error {
-	return t.query(s, req, t.reads(WholeRows), "")
+	return t.Select(s, req, t.SelectList(WholeRows), "")
 }
 
-// QueryChecked is Query as a checked read.
-func (t *Table) QueryChecked(s *sqlconn.Statement, req *adapters.QueryRequest, l Locking) error {
-	var claim string
-	if req.SkipLocked { // only locking in the order asked lets the next row stand in for a taken one
-		claim, l = l.Lock.clause("t")+" SKIP LOCKED", Locking{}
-	}
-	err := t.query(s, req, t.seen(WholeRows), claim)
-	s.SQL = t.checked(s.SQL, WholeRows, l) + t.orderBy(req.OrderBy, stretch{})
-	return err
-}
-
-func (t *Table) query(s *sqlconn.Statement, req *adapters.QueryRequest, selectList, lockClause string) error {
+// Select is Query with any select list. lockClause follows each SELECT, of which a page may take several.
+func (t *Table) Select(s *sqlconn.Statement, req *adapters.QueryRequest, selectList, lockClause string) error {
 	f := filter{Table: t, statement: s}
-	where, stretches := f.condition(&req.Where, false)+t.guards(req.OrderBy), t.stretches(req)
+	where, ranges := f.condition(&req.Where, false)+f.guards(req.OrderBy), t.keysetRanges(req)
 	var limit string
-	if req.Limit > 0 || len(stretches) > 1 { // a subquery keeps its order only with a limit
-		limit = " LIMIT " + t.dialect.Parameter(s.Bind(cmp.Or(int64(req.Limit), math.MaxInt64)), "int8")
+	if req.Limit > 0 || len(ranges) > 1 { // a subquery keeps its order only with a limit
+		limit = " LIMIT " + t.dialect.Placeholder(s.Bind(cmp.Or(int64(req.Limit), math.MaxInt64)), t.dialect.ArgumentType(adapters.KindInt))
 	}
 	selectFrom := func(i int) string {
-		return "SELECT " + selectList + " FROM " + t.Quoted + " AS t WHERE " + where + f.within(req, stretches[i]) +
-			t.orderBy(req.OrderBy, stretches[i]) + limit + lockClause
+		return "SELECT " + selectList + " FROM " + t.Quoted + " AS t WHERE " + where + f.within(req, ranges[i]) +
+			t.orderBy(req.OrderBy, ranges[i]) + limit + lockClause
 	}
-	if s.Long = true; len(stretches) == 1 {
+	if s.Long = true; len(ranges) == 1 {
 		s.SQL = selectFrom(0)
 	} else {
-		s.SQL = list(len(stretches), " UNION ALL ", func(i int) string { return "SELECT * FROM (" + selectFrom(i) + ") AS s" }) + limit
+		s.SQL = List(len(ranges), " UNION ALL ", func(i int) string { return "SELECT * FROM (" + selectFrom(i) + ") AS s" }) + limit
 	}
 	return f.finish()
 }
 
-// Narrow makes a statement that ends in its WHERE clause, or in that and a RETURNING of positions, leave out the rows that do not match.
-func (t *Table) Narrow(s *sqlconn.Statement, where *adapters.Condition) error {
-	f := filter{Table: t, statement: s}
-	sql, returns := strings.CutSuffix(s.SQL, returningPositions)
-	if s.SQL = sql + " AND " + f.condition(where, false); returns {
-		s.SQL += returningPositions
-	}
-	return f.finish()
+// Restrict makes a statement that ends in its WHERE clause leave out the rows that do not match.
+func (t *Table) Restrict(s sqlconn.Statement, where *adapters.Condition) (sqlconn.Statement, error) {
+	f := filter{Table: t, statement: &s}
+	s.SQL += " AND " + f.condition(where, false)
+	return s, f.finish()
 }
 
 // Count makes s count the rows that match.
@@ -116,13 +102,13 @@ func (f *filter) finish() error {
 	return f.err
 }
 
-func (f *filter) within(req *adapters.QueryRequest, stretch stretch) (sql string) {
-	if stretch.test == "" {
+func (f *filter) within(req *adapters.QueryRequest, r keysetRange) (sql string) {
+	if r.test == "" {
 		return ""
 	}
-	for i, order := range req.OrderBy[:stretch.ties+1] {
-		column, test := &f.Columns[order.Column], stretch.test
-		if i < stretch.ties {
+	for i, order := range req.OrderBy[:r.ties+1] {
+		column, test := &f.Columns[order.Column], r.test
+		if i < r.ties {
 			if test = query.OpEq; req.After[i].IsNull() {
 				test = query.OpIsNull
 			}
@@ -136,22 +122,25 @@ func (f *filter) within(req *adapters.QueryRequest, stretch stretch) (sql string
 	return sql
 }
 
-func (t *Table) orderBy(orders []adapters.Order, stretch stretch) string {
+// OrderBy returns the ORDER BY clause of an ordering, with a leading space, or nothing.
+func (t *Table) OrderBy(orders []adapters.Order) string { return t.orderBy(orders, keysetRange{}) }
+
+func (t *Table) orderBy(orders []adapters.Order, r keysetRange) string {
 	if len(orders) == 0 {
 		return ""
 	}
 	// A column that is the same throughout takes the direction of the next, so that one index scan serves both.
-	varying := stretch.ties
-	if stretch.test == query.OpIsNull {
+	varying := r.ties
+	if r.test == query.OpIsNull {
 		varying = min(varying+1, len(orders)-1)
 	}
-	return " ORDER BY " + list(len(orders), ", ", func(i int) string {
-		sql, nulls := t.Columns[orders[i].Column].Sort.Expr, " NULLS FIRST"
-		if orders[max(i, varying)].Descending {
-			sql, nulls = sql+" DESC", " NULLS LAST"
+	return " ORDER BY " + List(len(orders), ", ", func(i int) string {
+		sql, descending := t.Columns[orders[i].Column].Sort.Expr, orders[max(i, varying)].Descending
+		if descending {
+			sql += " DESC"
 		}
 		if t.nullable(orders[i].Column) {
-			sql += nulls
+			sql += t.dialect.NullsLowest(descending)
 		}
 		return sql
 	})

@@ -9,7 +9,7 @@ import (
 	"github.com/repokit/repokit/query"
 )
 
-// SelfReferences returns the foreign keys by which its rows refer to each other, if the role can read them.
+// SelfReferences returns the foreign keys by which the table's rows refer to each other, if the role can read them.
 func (t *Table) SelfReferences() (keys []ForeignKey) {
 	unreadable := func(r Reference) bool {
 		return slices.Contains(t.Unreadable, r.From) || slices.Contains(t.Unreadable, r.To)
@@ -26,17 +26,17 @@ func (t *Table) SelfReferences() (keys []ForeignKey) {
 func (t *Table) References(s *sqlconn.Statement, reference ForeignKey, where *adapters.Condition) error {
 	f, quote, width, n := filter{Table: t, statement: s}, t.dialect.Quote, t.Schema.KeyColumns, len(reference.Columns)
 	alias := func(i int) string { return quote("repokit " + strconv.Itoa(i)) }
-	parents := "SELECT " + list(width, ", ", func(i int) string { return t.Columns[i].Read + " AS " + alias(i) }) + ", " +
-		list(n, ", ", func(i int) string { return "t." + quote(reference.Columns[i].To) + " AS " + alias(width+i) }) + " FROM " + t.Quoted + " AS t"
-	s.SQL = "SELECT " + t.reads(OnlyKeys) + ", " + list(width, ", ", func(i int) string { return "p." + alias(i) }) +
+	parents := "SELECT " + List(width, ", ", func(i int) string { return t.Columns[i].Read + " AS " + alias(i) }) + ", " +
+		List(n, ", ", func(i int) string { return "t." + quote(reference.Columns[i].To) + " AS " + alias(width+i) }) + " FROM " + t.Quoted + " AS t"
+	s.SQL = "SELECT " + t.SelectList(OnlyKeys) + ", " + List(width, ", ", func(i int) string { return "p." + alias(i) }) +
 		" FROM " + t.Quoted + " AS t JOIN (" + parents + ") AS p ON " +
-		list(n, " AND ", func(i int) string { return "p." + alias(width+i) + " = t." + quote(reference.Columns[i].From) }) +
+		List(n, " AND ", func(i int) string { return "p." + alias(width+i) + " = t." + quote(reference.Columns[i].From) }) +
 		" WHERE " + f.condition(where, false)
 	s.Long = true
 	return f.finish()
 }
 
-// DeleteTogether makes s delete rows in one statement, also if the table is not set-based.
+// DeleteTogether makes s delete rows in one statement, whatever the table's batch size.
 func (t *Table) DeleteTogether(s *sqlconn.Statement, ops []*adapters.Op) error {
 	either := adapters.Condition{Op: query.OpOr}
 	for _, op := range ops {
@@ -50,6 +50,6 @@ func (t *Table) DeleteTogether(s *sqlconn.Statement, ops []*adapters.Op) error {
 		either.Conditions = append(either.Conditions, same)
 	}
 	f := filter{Table: t, statement: s}
-	s.SQL, s.Once = "DELETE FROM "+t.Quoted+" AS t WHERE "+f.condition(&either, false), true
+	s.SQL, s.Once = t.Statements.DeleteWhere(f.condition(&either, false)), true
 	return f.finish()
 }

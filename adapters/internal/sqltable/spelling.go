@@ -7,7 +7,7 @@ import (
 	"github.com/repokit/repokit/adapters"
 )
 
-// NoDecimal is part of the message with which a statement fails, in either
+// NoDecimal is part of the message with which a statement fails, in any
 // database, when it has to compare a stored decimal that is no number.
 const NoDecimal = "holds no decimal number"
 
@@ -22,8 +22,15 @@ type Spellings struct {
 	// Canonical, if not nil, respells a number that no row has yet. Writers that
 	// cannot see each other's rows then collide in the index all the same.
 	Canonical func(operand string) string
-	// Unusual, if not empty, holds for the rows that are spelled otherwise. It is for a column that no index searches by number.
-	Unusual string
+	// Search, if not nil, writes the subquery that looks for a row to collide with, where no index can.
+	// It selects c from the first row that passes a test, which reads only the given columns.
+	Search func(w *Write, c *Column, test string, columns []string) string
+}
+
+// RespellsUnique reports whether a write may have to look up a spelling for some unique index.
+// The rows of one statement do not see each other when they do so.
+func (t *Table) RespellsUnique() bool {
+	return slices.ContainsFunc(t.Indexes, func(index StoredIndex) bool { return index.Unique && t.respelled(t.FieldsOf(index)) })
 }
 
 // respelled reports whether a write to one of the columns may take another row's spelling.
@@ -32,8 +39,8 @@ func (t *Table) respelled(columns []int) bool {
 }
 
 // spelled returns the i-th argument, in the spelling that lets unique indexes see its value.
-func (w writeText) spelled(i int) string {
-	c, operand := w.column(i), w.operand(i)
+func (w *Write) spelled(i int) string {
+	c, operand := w.Column(i), w.Operand(i)
 	if c.Spellings == nil {
 		return operand
 	}
@@ -41,11 +48,11 @@ func (w writeText) spelled(i int) string {
 	var choices []string
 	var indexed []int
 	for _, index := range w.Indexes {
-		columns := w.mapped(index)
+		columns := w.FieldsOf(index)
 		if !index.Unique || !slices.Contains(columns, w.columns[i]) {
 			continue
 		}
-		if indexed = append(indexed, columns...); isKey && sameSet(columns, keyColumns(w.Schema)) {
+		if indexed = append(indexed, columns...); isKey && sameSet(columns, w.KeyIndex().Columns) {
 			choices = slices.Insert(choices, 0, w.spellingIn(c, columns, false))
 		} else {
 			choices = append(choices, w.spellingIn(c, columns, !w.DefaultKey))
@@ -55,9 +62,9 @@ func (w writeText) spelled(i int) string {
 		return operand
 	}
 	if !isKey && !w.DefaultKey && w.Action != adapters.Insert {
-		// A row that stays where it is in the indexes keeps its spelling, since it may have a twin.
+		// A row that stays where it is in the indexes keeps its spelling, since another row may have the same number in another spelling.
 		choices = slices.Insert(choices, 0,
-			"(SELECT t."+c.quoted+" FROM "+w.Quoted+" AS t WHERE "+w.keyMatch(w.operand)+" AND "+w.sameIn(indexed)+" LIMIT 1)")
+			"(SELECT t."+c.Quoted+" FROM "+w.Quoted+" AS t WHERE "+w.KeyMatch(w.Operand)+" AND "+w.sameIn(indexed)+" LIMIT 1)")
 	}
 	if c.Spellings.Canonical != nil {
 		operand = c.Spellings.Canonical(operand)
@@ -66,53 +73,48 @@ func (w writeText) spelled(i int) string {
 }
 
 // sameIn returns the test that a row has the written values in some columns.
-func (w writeText) sameIn(columns []int) string {
+func (w *Write) sameIn(columns []int) string {
 	var tests []equality
 	for i, column := range w.columns {
-		switch c := w.column(i); {
+		switch c := w.Column(i); {
 		case !slices.Contains(columns, column):
 		case c.Spellings != nil:
-			tests = append(tests, equality{[]Side{c.Spellings.Same}, w.operand(i)})
+			tests = append(tests, equality{[]Side{c.Spellings.Same}, w.Operand(i)})
 		default:
-			tests = append(tests, equality{c.Equal, w.operand(i)})
+			tests = append(tests, equality{c.Equal, w.Operand(i)})
 		}
 	}
 	return allOf(tests)
 }
 
 // spellingIn returns a query for c in a row, or in another row, that has the written values in an index's columns.
-func (w writeText) spellingIn(c *Column, index []int, another bool) string {
-	with, from, where := "", w.Quoted, w.sameIn(index)
+func (w *Write) spellingIn(c *Column, index []int, another bool) string {
+	where := w.sameIn(index)
 	if another {
-		where += " AND NOT (" + w.keyMatch(w.operand) + ")"
+		where += " AND NOT (" + w.KeyMatch(w.Operand) + ")"
 	}
-	switch {
-	case c.Spellings.Unusual == "":
-	case !w.many: // the index's other columns narrow the search
-		where = c.Spellings.Unusual + " AND " + where
-	default: // the table is read once for the statement, and not for each row
-		var names []string
-		for i, column := range w.Columns {
-			if i < w.Schema.KeyColumns || slices.Contains(index, i) {
-				names = append(names, "t."+column.quoted)
-			}
+	if c.Spellings.Search == nil {
+		return "(SELECT t." + c.Quoted + " FROM " + w.Quoted + " AS t WHERE " + where + " LIMIT 1)"
+	}
+	var names []string
+	for i, column := range w.Columns {
+		if i < w.Schema.KeyColumns || slices.Contains(index, i) {
+			names = append(names, "t."+column.Quoted)
 		}
-		with = "WITH unusual AS MATERIALIZED (SELECT " + strings.Join(names, ", ") + " FROM " + from + " AS t WHERE " + c.Spellings.Unusual + ") "
-		from = "unusual"
 	}
-	return "(" + with + "SELECT t." + c.quoted + " FROM " + from + " AS t WHERE " + where + " LIMIT 1)"
+	return c.Spellings.Search(w, c, where, names)
 }
 
-// TwinKeys returns a query for a key that several rows hold in different spellings, or "" if none can.
-func (t *Table) TwinKeys() string {
-	if !t.respelled(keyColumns(t.Schema)) {
+// DuplicateKeys returns a query for a key that several rows hold in different spellings, or "" if none can.
+func (t *Table) DuplicateKeys() string {
+	if !t.respelled(t.KeyIndex().Columns) {
 		return ""
 	}
-	same := list(t.Schema.KeyColumns, ", ", func(i int) string {
+	same := List(t.Schema.KeyColumns, ", ", func(i int) string {
 		if c := &t.Columns[i]; c.Spellings != nil {
 			return c.Spellings.Same.Expr
 		}
-		return "t." + t.Columns[i].quoted
+		return "t." + t.Columns[i].Quoted
 	})
 	first := slices.IndexFunc(t.Keys(), func(c Column) bool { return c.Spellings != nil })
 	c := &t.Columns[first]

@@ -6,53 +6,52 @@ import (
 	"github.com/repokit/repokit/adapters"
 )
 
-// Stored is a table as the catalogue describes it.
+// Stored is a table as the catalogue describes it. It holds what shared code acts on;
+// what only the dialect needs to know goes into the table's [Statements].
 type Stored struct {
 	// Name is the table's own name, and Quoted the one that statements use.
 	Name, Quoted string
 	Columns      []StoredColumn
 	Indexes      []StoredIndex
-	Standing
-
-	ForeignKeys []ForeignKey
-	// Referenced means that a foreign key refers to it, whose checks take shared locks on its rows.
-	Referenced bool
-	// Followed holds the columns whose change a foreign key carries on to other rows.
-	Followed []string
-	// Unreadable holds the columns that the role may not read.
-	Unreadable []string
-	// RowVersion, if not empty, is a hidden column with a row's address, which changes with each write of it.
-	RowVersion string
-
-	// InterceptsInsert and InterceptsChange mean that a trigger or the like may
-	// skip or alter a row that is inserted, or one that is updated or deleted.
-	InterceptsInsert, InterceptsChange bool
-	// Cascades holds the actions that may change other rows, through a trigger, a rule or a foreign key.
-	Cascades Actions
-	// Rewrites holds those after which the row may hold other values than were written.
-	Rewrites Actions
-	// Inherited means that child tables may repeat a key.
-	Inherited bool
-	// Guarded means that a policy may keep a row that can be read from being changed.
-	Guarded bool
-	// MayRekey means that a trigger may store a new row under another key than it was given.
-	MayRekey bool
-	// View means that no column or index can be added.
-	View bool
+	ForeignKeys  []ForeignKey
 	// PartitionedBy holds the columns that every unique index must include.
 	PartitionedBy []string
-	// OpaqueUnique means that rows can collide in ways that Indexes do not show.
-	OpaqueUnique bool
-	// NoConflictClause means that ON CONFLICT does not work on this table.
-	NoConflictClause bool
-	// OneByOne means that a statement may write only one row.
-	OneByOne bool
-	// Partial means that a statement that fails may leave changes behind.
-	Partial bool
-	// AfterVerb follows INSERT or UPDATE of one row, and AfterVerbMany an INSERT of several.
-	AfterVerb, AfterVerbMany string
-	// BeforeValues precedes the values of an INSERT that gives the key.
-	BeforeValues string
+	// View means that no column or index can be added.
+	View bool
+
+	Effects
+
+	// Access is who has read the description.
+	Access
+	// Unreadable holds the columns that the role may not read.
+	Unreadable []string
+	// RowSecurity means that a policy may keep a row that can be read from being locked or changed.
+	RowSecurity bool
+
+	// HiddenUnique means that rows can collide in ways that Indexes do not show.
+	HiddenUnique bool
+	// NoUpsert means that one statement cannot insert a row and also update or skip it if its key
+	// is taken. The store then locks and reads the key, and updates or inserts.
+	NoUpsert bool
+
+	// NewStatements is called once, when a schema has been fitted to the table.
+	NewStatements func(*Table) Statements
+}
+
+// Effects is what triggers, rules and foreign keys may add to a write.
+type Effects struct {
+	// Intercepts holds the actions whose row may be skipped, or altered before it is written.
+	Intercepts Actions
+	// Cascades holds the actions that may change other rows.
+	Cascades Actions
+	// Rewrites holds the actions after which the row may hold other values than were written.
+	Rewrites Actions
+	// CascadingColumns holds the columns whose change a foreign key carries on to other rows.
+	CascadingColumns []string
+	// MayRekey means that a new row may be stored under another key than it was given.
+	MayRekey bool
+	// FailsPartway means that a statement that fails may leave changes behind.
+	FailsPartway bool
 }
 
 // ForeignKey is one of a table's own.
@@ -70,12 +69,13 @@ func (s *Stored) RefersTo(other *Stored) bool {
 	return slices.ContainsFunc(s.ForeignKeys, func(key ForeignKey) bool { return key.Table == other.Quoted })
 }
 
-// Standing is what a description owes to the connection that read it. It is zero if nothing.
-type Standing struct {
+// Access is the part of a table's description that depends on the role and the
+// settings of the session that read it. It is zero where sessions do not differ.
+type Access struct {
 	// ID tells apart the tables that one name means under different search paths.
 	ID   int64
 	Role string
-	// Unlockable means that the connection can read rows but not lock them.
+	// Unlockable means that the session can read rows but not lock them.
 	Unlockable bool
 }
 
@@ -111,7 +111,7 @@ type StoredColumn struct {
 	Required bool
 	// Adapt returns the way to keep a field in this column, if there is one.
 	Adapt func(field adapters.Column) (Codec, bool)
-	// Remedy, if not empty, is the advice for a field that Adapt refuses, in place of Dialect.Retype.
+	// Remedy, if not empty, is the advice for a field that Adapt refuses, in place of the statement of a [Retyper].
 	Remedy string
 	Keys   KeySource
 }
@@ -122,4 +122,9 @@ type StoredIndex struct {
 	Unique  bool
 	// Partial means that it leaves some rows out.
 	Partial bool
+}
+
+// LeadsIndex reports whether an index over all rows starts with a column.
+func (s *Stored) LeadsIndex(column string) bool {
+	return slices.ContainsFunc(s.Indexes, func(index StoredIndex) bool { return !index.Partial && index.Columns[0] == column })
 }

@@ -2,8 +2,8 @@ package sqltable
 
 import (
 	"fmt"
+	"slices"
 	"strings"
-	"sync/atomic"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/contracts"
@@ -18,32 +18,54 @@ type Table struct {
 	// Unique holds the unique indexes other than the key, as indexes into Columns.
 	Unique [][]int
 
-	dialect *Dialect
+	Statements Statements
+
+	dialect Dialect
 	written []int // the columns that an insert sets, starting with the key
-	// identifying are those of them that [Table.Identifying] returns.
-	identifying []int
-	writes      [formCount]atomic.Pointer[string]
-	gets        [getCount]atomic.Pointer[string]
 }
 
 // Column is a field, the column that keeps it, and the way between them.
 type Column struct {
 	Field  adapters.Column
 	Stored *StoredColumn
+	// Quoted is the column's name as statements give it.
+	Quoted string
 	Codec
-	quoted string
+}
+
+// newTable returns a table whose fields have no stored columns yet.
+func newTable(d Dialect, schema *adapters.Schema, stored *Stored) *Table {
+	t := &Table{Stored: stored, Schema: schema, Columns: make([]Column, len(schema.Columns)), dialect: d}
+	for i, field := range schema.Columns {
+		t.Columns[i] = Column{Field: field, Quoted: d.Quote(field.Name)}
+	}
+	return t
 }
 
 // Keys returns the key's columns.
 func (t *Table) Keys() []Column { return t.Columns[:t.Schema.KeyColumns] }
 
-// SetBased reports whether one statement can take any number of keys or rows.
-func (t *Table) SetBased() bool { return t.dialect.Array != nil }
+// KeyNames lists the key's columns.
+func (t *Table) KeyNames() string {
+	return List(t.Schema.KeyColumns, ", ", func(i int) string { return t.Columns[i].Quoted })
+}
 
-// Intercepts reports whether a trigger or a rule may do something else in place of an action.
-func (t *Table) Intercepts(action adapters.Action) bool {
-	inserts := action == adapters.Insert || action == adapters.Upsert
-	return t.InterceptsInsert && inserts || t.InterceptsChange && action != adapters.Insert
+// LooseKey reports whether the table takes some keys that differ for the same, as "ann" and "ANN".
+func (t *Table) LooseKey() bool {
+	return slices.ContainsFunc(t.Keys(), func(c Column) bool { return len(c.Equal) > 1 })
+}
+
+// Token returns the token's column. The schema must have one.
+func (t *Table) Token() *Column { return &t.Columns[t.Schema.Token.Column] }
+
+// AdvancesToken reports whether an upsert computes the new token from the stored one.
+func (t *Table) AdvancesToken() bool {
+	return t.Schema.Token != nil && t.Schema.Token.Unset.Kind() == adapters.KindInt
+}
+
+// ReadsBack reports whether a row has to be read after an action, to know what it holds.
+func (t *Table) ReadsBack(action adapters.Action) bool {
+	return action != adapters.Delete && t.Rewrites.On(action)
 }
 
 // Fit returns why an operation's record cannot be stored exactly, if it cannot.
@@ -66,7 +88,7 @@ func (t *Table) Fit(op *adapters.Op) error {
 		switch c, v := &t.Columns[i], op.Record[i]; {
 		case v.IsNull():
 			// A trigger may fill it in; if not, the database refuses it.
-			if c.Stored.NotNull && !t.InterceptsInsert && !t.InterceptsChange {
+			if c.Stored.NotNull && t.Intercepts == (Actions{}) {
 				return fmt.Errorf("%w: field %s is NULL, but column %q is NOT NULL", contracts.ErrConstraint, c.Field.Field, c.Stored.Name)
 			}
 		case c.Fit != nil:
@@ -91,18 +113,8 @@ func (t *Table) Holds(key adapters.Key) bool {
 
 func (c *Column) comparable(v adapters.Value) bool { return c.Comparable == nil || c.Comparable(v) }
 
-// cached returns the text in slot, building it the first time.
-func cached(slot *atomic.Pointer[string], build func() string) string {
-	if text := slot.Load(); text != nil {
-		return *text
-	}
-	text := build()
-	slot.Store(&text)
-	return text
-}
-
-// list joins n items with a separator.
-func list(n int, separator string, item func(i int) string) string {
+// List joins n items with a separator.
+func List(n int, separator string, item func(i int) string) string {
 	items := make([]string, n)
 	for i := range items {
 		items[i] = item(i)

@@ -1,16 +1,12 @@
 package sqltable
 
 import (
-	"database/sql/driver"
 	"errors"
-	"math"
 	"strings"
 	"time"
 
 	"github.com/repokit/repokit/adapters"
 )
-
-const julianEpoch, dayInMilliseconds = 2440587.5, 24 * 60 * 60 * 1000
 
 // timeLayouts are the usual spellings, once a T parts the date from the time.
 // Parsing takes a fraction after the seconds in any of them.
@@ -48,57 +44,11 @@ func ParseTime(s string) (time.Time, bool) {
 	return time.Time{}, false
 }
 
-// firstSecond and lastSecond are the ends of the years 1 to 9999, in Unix time.
-const firstSecond, lastSecond = -62135596800, 253402300799
+// FirstSecond and LastSecond are the ends of the years 1 to 9999, in Unix time.
+const FirstSecond, LastSecond = -62135596800, 253402300799
 
-func inRange(t time.Time) bool { return t.Unix() >= firstSecond && t.Unix() <= lastSecond }
-
-// StoredTime reads a time that is stored as text or as a number.
-func StoredTime(stored driver.Value) (t time.Time, ok bool) {
-	switch stored := stored.(type) {
-	case int64:
-		t, ok = unixTime(stored), true
-	case float64:
-		t, ok = julianTime(stored), true
-	case string:
-		t, ok = ParseTime(stored)
-	case []byte:
-		t, ok = ParseTime(string(stored))
-	}
-	return t, ok && inRange(t)
-}
-
-// UnixUnit returns the largest unit in which a Unix time is not past the year 9999.
-func UnixUnit(n int64) time.Duration {
-	switch {
-	case n >= -lastSecond && n <= lastSecond:
-		return time.Second
-	case n/1000 >= -lastSecond && n/1000 <= lastSecond:
-		return time.Millisecond
-	}
-	return time.Microsecond
-}
-
-func unixTime(n int64) time.Time { return time.UnixMicro(n * UnixUnit(n).Microseconds()) }
-
-// IsJulian reports whether a real that is a time is a Julian day, and not seconds of Unix time.
-func IsJulian(f float64) bool {
-	const lastDay = 5373484.5
-	return f >= 0 && f < lastDay
-}
-
-// julianTime reads a time that is stored as a real. A Julian day is good to the millisecond.
-func julianTime(f float64) time.Time {
-	if !IsJulian(f) {
-		return time.UnixMicro(int64(math.Round(max(min(f, lastSecond+1), firstSecond-1) * 1e6)))
-	}
-	return time.UnixMilli(int64(math.Round((f - julianEpoch) * dayInMilliseconds)))
-}
-
-// JulianDay gives a time as SQLite's julianday() does.
-func JulianDay(t time.Time) float64 {
-	return float64(t.UnixMilli()+julianEpoch*dayInMilliseconds) / dayInMilliseconds
-}
+// TimeInRange reports whether a field can hold a time.
+func TimeInRange(t time.Time) bool { return t.Unix() >= FirstSecond && t.Unix() <= LastSecond }
 
 // FitTime returns the Codec.Fit of a column that keeps times to a unit.
 func FitTime(unit time.Duration) func(adapters.Value) error {

@@ -1,7 +1,6 @@
 package sqltable
 
 import (
-	"database/sql/driver"
 	"fmt"
 	"slices"
 
@@ -21,281 +20,169 @@ const (
 	SkipDuplicate
 )
 
-// Form is the shape of a write statement.
+// Form says what a write statement is to do. A table with NoUpsert is never asked for an upsert or a Skip.
 type Form struct {
 	Action adapters.Action
 	// Checked makes an update or a delete compare the token.
 	Checked bool
-	// DefaultKey leaves the key of one inserted row to the database.
+	// DefaultKey leaves the key of one inserted row to the database. The reply must be ByKey.
 	DefaultKey bool
 	Skip       Skip
-	// Counted makes an update or a delete of many rows reply only with their number.
-	Counted bool
-	// Reserves makes an insert of one row reserve its key first.
-	Reserves bool
-	// Spares makes an update or an upsert leave alone the columns of [Table.Identifying].
-	Spares bool
+	// CountSuffices permits an update or a delete of many rows to reply ByCount, if that is cheaper.
+	CountSuffices bool
+	// Reserve makes an insert or an upsert of one row reserve its key first.
+	// It is set only if the table has offered that, as a sqlstore.KeyReserver.
+	Reserve bool
+	// OmitEscalating makes an update or an upsert leave alone the columns that
+	// the table has named as escalating, as a sqlstore.RowLocker.
+	OmitEscalating bool
 }
 
-// Alters reports whether the statement finds stored rows, to update or delete them.
-func (f Form) Alters() bool { return f.Action == adapters.Update || f.Action == adapters.Delete }
-
-const formCount = 5 << 9
-
-func (f Form) index(many, pair bool) int {
-	return int(f.Action)<<9 | bit(f.Spares)<<8 | int(f.Skip)<<6 | bit(f.Reserves)<<5 | bit(f.Counted)<<4 | bit(f.Checked)<<3 |
-		bit(f.DefaultKey)<<2 | bit(many)<<1 | bit(pair)
-}
+// Inserts reports whether the statement may add rows. If not, it updates or deletes stored ones.
+func (f Form) Inserts() bool { return f.Action == adapters.Insert || f.Action == adapters.Upsert }
 
 // Reply is how a write statement tells which rows it has written.
-type Reply int
+type Reply uint8
 
 const (
-	// ByCount gives only their number.
+	// ByCount gives only their number, in which a row that was found but not changed counts.
+	// If a statement of several operations falls short, the store undoes it and tries smaller ones.
 	ByCount Reply = iota
-	// ByPosition returns the place of each among the operations, from 1.
+	// ByPosition returns a row for each, with its place among the operations, from 1.
 	ByPosition
-	// ByKey returns the key of each, and then its token if there is one.
+	// ByKey returns a row of [KeysAndTokens] for each. An upsert on a table that AdvancesToken needs it.
 	ByKey
 )
 
-// Reply returns how the statement of a form replies.
-func (t *Table) Reply(f Form, many bool) Reply {
-	switch {
-	case f.Alters():
-		if many && !f.Counted {
-			return ByPosition
-		}
-	case f.DefaultKey, t.MayRekey, many && f.Skip != SkipNone, f.Action == adapters.Upsert && t.AdvancesToken():
-		return ByKey
-	}
-	return ByCount
-}
-
-// AdvancesToken reports whether an upsert computes the new token from the stored one.
-func (t *Table) AdvancesToken() bool {
-	return t.Schema.Token != nil && t.Schema.Token.Unset.Kind() == adapters.KindInt
-}
-
-// InsertRows is the number of rows that an insert takes at once, if the table is not set-based.
-func (t *Table) InsertRows() int {
-	const rows, arguments = 100, 2000
-	return max(1, min(rows, arguments/len(t.written)))
-}
-
-// Write makes s apply operations of one form. Unless the table is set-based,
-// they are one, or else InsertRows inserts.
-func (t *Table) Write(s *sqlconn.Statement, f Form, ops []*adapters.Op) {
-	many := len(ops) > 1
-	// An update of two rows, as in a transfer, is quicker without arrays.
-	pair := len(ops) == 2 && f.Action == adapters.Update
-	s.SQL = cached(&t.writes[f.index(many, pair)], func() string { return t.writeSQL(f, many, pair) })
-	columns := t.arguments(f)
-	if many && !pair && t.SetBased() {
-		s.Once = len(ops) > maxPlannedRows && f.Alters()
-		for _, i := range columns {
-			s.Bind(t.dialect.Array(&t.Columns[i], len(ops), func(row int) adapters.Value { return ops[row].Record[i] }))
-		}
-		if f.Checked {
-			s.Bind(t.dialect.Array(t.token(), len(ops), func(row int) adapters.Value { return ops[row].Expect }))
-		}
-		return
-	}
-	for _, op := range ops {
-		for _, i := range columns {
-			s.Bind(t.Columns[i].store(op.Record[i]))
-		}
-		if f.Checked {
-			s.Bind(t.token().Encode(op.Expect))
-		}
-	}
-	if f.Reserves {
-		s.Bind(t.dialect.Reservation(t, ops[0].Key()))
-	}
-}
-
-func (c *Column) store(v adapters.Value) driver.Value {
-	switch {
-	case v.IsNull():
-		return nil
-	case c.Store != nil:
-		return c.Store(v)
-	}
-	return c.Encode(v)
-}
-
-func (t *Table) token() *Column { return &t.Columns[t.Schema.Token.Column] }
-
-// arguments returns the columns that a form has arguments for. The expected token follows them.
-func (t *Table) arguments(f Form) []int {
-	switch {
-	case f.Action == adapters.Delete:
-		return t.written[:t.Schema.KeyColumns]
-	case f.DefaultKey:
-		return t.written[1:]
-	case f.Spares && f.Action == adapters.Update:
-		return slices.DeleteFunc(slices.Clone(t.written), func(i int) bool { return slices.Contains(t.identifying, i) })
-	}
-	return t.written
-}
-
-const returningPositions = " RETURNING v.n"
-
-// writeText builds the statement of one form.
-type writeText struct {
+// Write writes the standard parts of a write statement, for [Statements] to put together.
+//
+// Each operation has one argument for each column that the statement finds rows by or sets,
+// starting with the key, and then one for the expected token if the form is Checked.
+type Write struct {
 	*Table
 	Form
-	columns    []int
-	many, pair bool
+	// Operand returns the expression for the i-th argument of an operation.
+	// It starts as the argument's placeholder, which suits a statement of one operation.
+	Operand func(i int) string
+	// Many means that the operands range over several operations.
+	Many bool
+
+	columns []int // those that have arguments
+	kept    []int // those that stay as they are in a stored row
 }
 
-func (t *Table) writeSQL(f Form, many, pair bool) string {
-	w := writeText{Table: t, Form: f, columns: t.arguments(f), many: many, pair: pair}
-	var sql string
-	switch f.Action {
-	case adapters.Update:
-		sql = "UPDATE" + t.AfterVerb + " " + t.Quoted + " AS t SET " + w.assignments(w.value) + w.target(" FROM ")
-	case adapters.Delete:
-		sql = "DELETE FROM " + t.Quoted + " AS t" + w.target(" USING ")
-	default:
-		sql = w.insert() + w.onConflict()
+// NewWrite begins a statement. It will leave the columns in kept as they are in a stored row.
+func (t *Table) NewWrite(f Form, kept []int) *Write {
+	w := &Write{Table: t, Form: f, columns: t.written, kept: kept}
+	w.Operand = func(i int) string { return t.dialect.Placeholder(i+1, w.Column(i).Type) }
+	switch {
+	case f.Action == adapters.Delete:
+		w.columns = t.written[:t.Schema.KeyColumns]
+	case f.DefaultKey:
+		w.columns = t.written[1:]
+	case f.Action == adapters.Update:
+		w.columns = slices.DeleteFunc(slices.Clone(t.written), func(i int) bool { return slices.Contains(kept, i) })
 	}
-	switch t.Reply(f, many) {
-	case ByPosition:
-		sql += returningPositions
-	case ByKey:
-		sql += " RETURNING " + t.reads(KeysAndTokens)
-	case ByCount:
-	}
-	return sql
+	return w
 }
 
-// column returns the column of the i-th argument.
-func (w writeText) column(i int) *Column {
+// Arguments returns the number of arguments of one operation.
+func (w *Write) Arguments() int {
+	if w.Checked {
+		return len(w.columns) + 1
+	}
+	return len(w.columns)
+}
+
+// Column returns the column of the i-th argument.
+func (w *Write) Column(i int) *Column {
 	if i == len(w.columns) {
-		return w.token()
+		return w.Token()
 	}
 	return &w.Columns[w.columns[i]]
 }
 
-func (w writeText) operand(i int) string {
-	if w.many && w.SetBased() {
-		return element(i)
+// Argument returns the value of an operation's i-th argument.
+func (w *Write) Argument(op *adapters.Op, i int) adapters.Value {
+	if i == len(w.columns) {
+		return op.Expect
 	}
-	return w.dialect.Parameter(i+1, w.column(i).Type)
+	return op.Record[w.columns[i]]
 }
 
-func (w writeText) value(i int) string { return w.column(i).convert(w.spelled(i)) }
-
-func (w writeText) source() string {
-	n := len(w.columns) + bit(w.Checked)
-	elements := func(i int) string { return w.column(i).Type }
-	switch {
-	case w.pair:
-		return "(VALUES (" + w.parameters(0, n) + ", 1), (" + w.parameters(1, n) + ", 2)) AS v(" + elementNames(n) + ", n)"
-	case w.Reply(w.Form, true) == ByPosition:
-		return w.unnestNumbered(n, elements)
+// Bind binds the arguments of one operation after another.
+func (w *Write) Bind(s *sqlconn.Statement, ops []*adapters.Op) {
+	columns := w.Columns
+	for _, op := range ops {
+		for _, i := range w.columns {
+			s.Bind(columns[i].store(op.Record[i]))
+		}
+		if w.Checked {
+			s.Bind(w.Token().Encode(op.Expect))
+		}
 	}
-	return w.unnest(n, elements)
 }
 
-// parameters returns the placeholders of one among several rows of n arguments.
-func (w writeText) parameters(row, n int) string {
-	return list(n, ", ", func(i int) string { return w.dialect.Parameter(row*n+i+1, w.column(i).Type) })
+// Placeholders lists those of the nth operation of Bind, counted from 0.
+func (w *Write) Placeholders(n int) string {
+	width := w.Arguments()
+	return List(width, ", ", func(i int) string { return w.dialect.Placeholder(n*width+i+1, w.Column(i).Type) })
 }
 
-// assignments sets the columns outside the key. If there is none, it sets the
-// first to what it is, so that the row is still found, locked and counted.
-func (w writeText) assignments(value func(i int) string) string {
+// Names lists the columns that an insert sets.
+func (w *Write) Names() string {
+	return List(len(w.columns), ", ", func(i int) string { return w.Column(i).Quoted })
+}
+
+// Values lists the values that an insert stores.
+func (w *Write) Values() string { return List(len(w.columns), ", ", w.value) }
+
+func (w *Write) value(i int) string {
+	if convert := w.Column(i).Convert; convert != nil {
+		return convert(w.spelled(i))
+	}
+	return w.spelled(i)
+}
+
+// Assignments returns the SET list of an update.
+func (w *Write) Assignments() string { return w.assign(w.value) }
+
+// UpsertAssignments returns the SET list of an upsert that has found a stored row.
+// proposed returns the expression for the i-th value of the row that was to be inserted.
+func (w *Write) UpsertAssignments(proposed func(i int) string) string {
+	return w.assign(func(i int) string {
+		if !w.AdvancesToken() || w.columns[i] != w.Schema.Token.Column {
+			return proposed(i)
+		}
+		return fmt.Sprintf("CASE WHEN %[1]s <> -1 AND %[1]s < %[2]d THEN %[1]s + 1 ELSE 1 END", w.Token().Sort.Expr, w.Schema.Token.Max)
+	})
+}
+
+// assign sets the columns outside the key. If there is none, it sets the first
+// key column to what it is, so that the row is still found, locked and counted.
+func (w *Write) assign(value func(i int) string) string {
 	var set []int
 	for i := w.Schema.KeyColumns; i < len(w.columns); i++ {
-		if !w.Spares || !slices.Contains(w.identifying, w.columns[i]) {
+		if !slices.Contains(w.kept, w.columns[i]) {
 			set = append(set, i)
 		}
 	}
 	if set == nil {
 		set = []int{0}
 	}
-	return list(len(set), ", ", func(i int) string { return w.column(set[i]).quoted + " = " + value(set[i]) })
+	return List(len(set), ", ", func(i int) string { return w.Column(set[i]).Quoted + " = " + value(set[i]) })
 }
 
-func (w writeText) target(join string) (sql string) {
-	if w.many {
-		sql = join + w.source()
-	}
-	sql += " WHERE " + w.keyMatch(w.operand)
+// Match returns the test for the row that an update or a delete is meant for: it has the key,
+// and the expected token if the form is Checked. A stored token of NULL or zero counts as the unset one.
+func (w *Write) Match() string {
+	sql := w.KeyMatch(w.Operand)
 	if !w.Checked {
 		return sql
 	}
-	stored, zero, unset := w.token().Text, "''", w.dialect.Literal(w.Schema.Token.Unset)
+	stored, zero, unset := w.Token().Text, "''", w.dialect.Literal(w.Schema.Token.Unset)
 	if w.AdvancesToken() {
-		stored, zero = w.token().Sort.Expr, "0"
+		stored, zero = w.Token().Sort.Expr, "0"
 	}
-	return fmt.Sprintf("%s AND COALESCE(NULLIF(%s, %s), %s) = %s", sql, stored, zero, unset, w.operand(len(w.columns)))
-}
-
-func (w writeText) insert() string {
-	n, verb := len(w.columns), w.AfterVerb
-	if w.many {
-		verb = w.AfterVerbMany
-	}
-	head := "INSERT" + verb + " INTO " + w.Quoted + " AS t "
-	if n == 0 {
-		return head + "DEFAULT VALUES"
-	}
-	head += "(" + list(n, ", ", func(i int) string { return w.column(i).quoted }) + ")" + w.BeforeValues
-	switch {
-	case w.Reserves:
-		reservation := w.dialect.Parameter(n+1, w.dialect.Types[adapters.KindInt])
-		return head + " SELECT " + list(n, ", ", w.value) + " WHERE " + fmt.Sprintf(w.dialect.Reserve, reservation)
-	case !w.many:
-		return head + " VALUES (" + list(n, ", ", w.value) + ")"
-	case w.SetBased():
-		return head + " SELECT " + list(n, ", ", w.value) + " FROM " + w.source()
-	}
-	return head + " VALUES " + list(w.InsertRows(), ", ", func(row int) string { return "(" + w.parameters(row, n) + ")" })
-}
-
-func (w writeText) onConflict() string {
-	onKey := " ON CONFLICT (" + list(w.Schema.KeyColumns, ", ", func(i int) string { return w.Columns[i].quoted }) + ")"
-	switch {
-	case w.Skip == SkipDuplicate:
-		return " ON CONFLICT DO NOTHING"
-	case w.Skip == SkipTakenKey:
-		return onKey + " DO NOTHING"
-	case w.Action == adapters.Insert:
-		return ""
-	}
-	excluded := func(i int) string { return "excluded." + w.column(i).quoted }
-	sql := onKey + " DO UPDATE SET " + w.assignments(func(i int) string {
-		if !w.AdvancesToken() || w.columns[i] != w.Schema.Token.Column {
-			return excluded(i)
-		}
-		return fmt.Sprintf("CASE WHEN %[1]s <> -1 AND %[1]s < %[2]d THEN %[1]s + 1 ELSE 1 END",
-			w.token().Sort.Expr, w.Schema.Token.Max)
-	})
-	if w.LooseKey() { // "ANN" must not replace "ann"
-		sql += " WHERE " + w.keyMatch(excluded)
-	}
-	return sql
-}
-
-// LooseKey reports whether the table takes some keys that differ for the same.
-func (t *Table) LooseKey() bool {
-	for _, c := range t.Keys() {
-		if len(c.Equal) > 1 {
-			return true
-		}
-	}
-	return false
-}
-
-// HighestKey returns a query for the largest key that the table holds, and the largest that it is known to have held.
-func (t *Table) HighestKey() string {
-	key := &t.Columns[0]
-	sql := "SELECT MAX(" + key.Sort.Expr + ")"
-	if key.Stored.Keys.Highest != "" {
-		sql += ", " + key.Stored.Keys.Highest
-	}
-	return sql + " FROM " + t.Quoted + " AS t"
+	return fmt.Sprintf("%s AND COALESCE(NULLIF(%s, %s), %s) = %s", sql, stored, zero, unset, w.Operand(len(w.columns)))
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqlstore"
+	"github.com/repokit/repokit/adapters/internal/sqltable"
 	"github.com/repokit/repokit/query"
 )
 
@@ -60,9 +61,9 @@ func Plans(t *testing.T, db sqlstore.Database, explain string, check func(t *tes
 			var plan strings.Builder
 			c, err := db.Writers.Acquire(ctx, sqlconn.Call{}, func(c *sqlconn.Conn) error {
 				require.NoError(t, c.Run("ANALYZE task"))
-				stored, err := db.Describe(c, tasks.Collection)
+				stored, err := db.Dialect.Describe(c, tasks.Collection)
 				require.NoError(t, err)
-				table, differences := db.Dialect.Compare(tasks, stored)
+				table, differences := sqltable.Compare(db.Dialect, tasks, stored)
 				require.Empty(t, differences)
 				req.Schema = tasks
 				statement := c.Statement("")

@@ -15,64 +15,75 @@ import (
 var errRekeyed = fmt.Errorf("%w: a trigger of the table gave the row another key", contracts.ErrConstraint)
 
 // send runs one statement, and marks as stored the operations that it applied.
-func (w *writer) send(f sqltable.Form, ops []*adapters.Op) (err error) {
-	c, t, many := w.conn, w.table, len(ops) > 1
-	byKey := func(a, b *adapters.Op) int { return a.Key().Compare(b.Key()) }
-	inserts := f.Action == adapters.Insert || f.Action == adapters.Upsert
-	if inserts && c.Remote() && !t.InterceptsInsert && !slices.IsSortedFunc(ops, byKey) {
-		// Inserts lock their keys, so in any other order they could deadlock.
-		ops = slices.Clone(ops)
-		slices.SortFunc(ops, byKey)
-	}
-	f.Reserves = w.reserves && inserts && !f.DefaultKey
-	if f.Reserves && t.OneByOne { // a rule's action may not take the statement's condition
-		f.Reserves = false
-		if err := w.db.Reserve(c, t, []adapters.Key{ops[0].Key()}); err != nil {
-			return err
+func (e *executor) send(f sqltable.Form, ops []*adapters.Op) error {
+	c, t := e.conn, e.table
+	if f.Inserts() {
+		byKey := func(a, b *adapters.Op) int { return a.Key().Compare(b.Key()) }
+		if hasRowLocks(t) && !t.Intercepts.Insert && !slices.IsSortedFunc(ops, byKey) {
+			// Inserts lock their keys, so in any other order they could deadlock.
+			ops = slices.Clone(ops)
+			slices.SortFunc(ops, byKey)
+		}
+		// The engine reserves keys only in its own transactions.
+		if reserver, ok := t.Statements.(KeyReserver); ok && e.standalone && len(e.req.Ops) == 1 && !f.DefaultKey {
+			if f.Reserve = reserver.ReservesInWrite(); !f.Reserve {
+				if err := reserver.Reserve(c, keysOf(ops)); err != nil {
+					return err
+				}
+			}
 		}
 	}
-	statement := c.Statement("")
-	statement.Commits = !c.InTransaction()
-	t.Write(&statement, f, ops)
-	if err := w.narrow(&statement); err != nil {
+	statement, reply, err := t.Statements.Write(c.Statement(""), f, ops, e.recheck())
+	if err != nil {
 		return err
 	}
-	switch t.Reply(f, many) {
+	statement.Commits = !c.InTransaction()
+	switch reply {
 	case sqltable.ByCount:
 		var n int
-		if n, err = w.exec(statement, many); err == nil && many && n != len(ops) {
+		if n, err = e.countChanges(statement, len(ops)); err == nil && len(ops) > 1 && n != len(ops) {
 			err = errSwallowed
 		}
-		for _, op := range ops {
-			op.Stored = n > 0
-		}
+		markStored(ops, n > 0)
 	case sqltable.ByPosition:
 		err = c.Query(statement, func(row []driver.Value) error {
 			ops[sqlconn.Int(row[0])-1].Stored = true
 			return nil
 		})
 	case sqltable.ByKey:
-		err = w.matchKeys(statement, f, ops)
+		err = e.matchKeys(statement, f, ops)
 	}
 	if err != nil {
-		for _, op := range ops {
-			op.Stored = false
-		}
+		markStored(ops, false)
 	}
 	return err
 }
 
-// exec runs a statement, and returns the number of rows that it changed.
-func (w *writer) exec(statement sqlconn.Statement, many bool) (n int, err error) {
-	changes := w.db.Dialect.Changes
-	if !many || changes == "" {
-		return w.conn.Exec(statement)
+func markStored(ops []*adapters.Op, stored bool) {
+	for _, op := range ops {
+		op.Stored = stored
 	}
-	// go-sqlite3 binds all the arguments of a query in one call to C, and those of an Exec one by one.
-	if err := w.conn.Query(statement, func([]driver.Value) error { return nil }); err != nil {
+}
+
+// recheck returns the filter that a delete of selected rows has to test again,
+// because the role may not have been able to lock them all. Otherwise it returns nil.
+func (e *executor) recheck() *adapters.Condition {
+	if e.table.Unlockable || e.table.RowSecurity {
+		return e.req.Selected
+	}
+	return nil
+}
+
+// countChanges runs a write of some rows, and returns the number that it changed.
+func (e *executor) countChanges(statement sqlconn.Statement, rows int) (n int, err error) {
+	counter, ok := e.db.Dialect.(ChangeCounter)
+	if !ok || rows == 1 {
+		return e.conn.Exec(statement)
+	}
+	if err := e.conn.Query(statement, func([]driver.Value) error { return nil }); err != nil {
 		return 0, err
 	}
-	err = w.conn.Query(w.conn.Statement(changes), func(row []driver.Value) error {
+	err = e.conn.Query(e.conn.Statement(counter.ChangesQuery()), func(row []driver.Value) error {
 		n = int(sqlconn.Int(row[0]))
 		return nil
 	})
@@ -80,15 +91,15 @@ func (w *writer) exec(statement sqlconn.Statement, many bool) (n int, err error)
 }
 
 // matchKeys runs a statement that returns keys and tokens.
-func (w *writer) matchKeys(statement sqlconn.Statement, f sqltable.Form, ops []*adapters.Op) error {
-	t := w.table
+func (e *executor) matchKeys(statement sqlconn.Statement, f sqltable.Form, ops []*adapters.Op) error {
+	t := e.table
 	tokens := make([]adapters.Value, len(ops))
 	finder := opFinder{ops: ops}
 	var misread error
 	place := 0
-	err := w.conn.Query(statement, func(row []driver.Value) error {
+	err := e.conn.Query(statement, func(row []driver.Value) error {
 		// Reading on to the end, whatever a row holds, shows whether the write was stored.
-		key, token, err := w.decodeKeyAndToken(row)
+		key, token, err := decodeKeyAndToken(e.conn, t, row)
 		i := finder.find(key)
 		switch {
 		case err != nil && !statement.Commits:
@@ -125,14 +136,14 @@ func keepsKey(ops []*adapters.Op, i, place int, key adapters.Key) bool {
 	return i == place && slices.Equal(ops[i].Key(), key)
 }
 
-func (w *writer) decodeKeyAndToken(row []driver.Value) (adapters.Key, adapters.Value, error) {
-	key := w.conn.Record(w.table.Schema.KeyColumns)
-	token, err := w.table.DecodeToken(row)
-	return adapters.Key(key), token, errors.Join(err, w.table.Decode(row[:len(key)], key))
+func decodeKeyAndToken(c *sqlconn.Conn, t *sqltable.Table, row []driver.Value) (adapters.Key, adapters.Value, error) {
+	key := c.Record(t.Schema.KeyColumns)
+	token, err := t.DecodeToken(row)
+	return adapters.Key(key), token, errors.Join(err, t.Decode(row[:len(key)], key))
 }
 
 // opFinder finds operations by key. Rows mostly come back in the order sent,
-// which spares it a map.
+// and then it needs no map.
 type opFinder struct {
 	ops    []*adapters.Op
 	next   int

@@ -9,7 +9,6 @@ import (
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/pgtext"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
-	"github.com/repokit/repokit/adapters/internal/sqltable"
 	"github.com/repokit/repokit/contracts"
 )
 
@@ -22,27 +21,30 @@ func lockID(purpose, name string, key ...adapters.Value) int64 {
 }
 
 // reservation returns the number of the lock that stands for a key.
-func reservation(table *sqltable.Table, key adapters.Key) int64 {
-	return lockID("key", table.Quoted, key...)
+func (t *table) reservation(key adapters.Key) int64 {
+	return lockID("key", t.Quoted, key...)
 }
 
-// reserve locks keys whether or not they have rows.
-func reserve(c *sqlconn.Conn, table *sqltable.Table, keys []adapters.Key) error {
+// ReservesInWrite is false under rules, because a rule's action may not take the statement's condition.
+func (t *table) ReservesInWrite() bool { return !t.hasRules }
+
+// Reserve locks keys whether or not they have rows.
+func (t *table) Reserve(c *sqlconn.Conn, keys []adapters.Key) error {
 	ids := make([]int64, len(keys))
 	for i, key := range keys {
-		ids[i] = reservation(table, key)
+		ids[i] = t.reservation(key)
 	}
 	slices.Sort(ids)
 	_, err := c.Result(c.Statement("SELECT count(pg_advisory_xact_lock(id)) FROM unnest((SELECT $1::int8[])) AS id", pgtext.IntArray(ids)))
 	return err
 }
 
-// queue takes the lock that a table's large batches share, or does without it after the lock timeout.
-func queue(c *sqlconn.Conn, table *sqltable.Table) error {
+// Queue takes the lock that a table's large batches share, or does without it after the lock timeout.
+func (t *table) Queue(c *sqlconn.Conn) error {
 	if err := c.Savepoint(); err != nil {
 		return err
 	}
-	_, err := c.Result(c.Statement("SELECT pg_advisory_xact_lock($1::int8)", lockID("queue", table.Quoted)))
+	_, err := c.Result(c.Statement("SELECT pg_advisory_xact_lock($1::int8)", lockID("queue", t.Quoted)))
 	switch {
 	case err == nil:
 		return c.ReleaseSavepoint()
@@ -53,10 +55,17 @@ func queue(c *sqlconn.Conn, table *sqltable.Table) error {
 	}
 }
 
-// beforeDDL makes processes take turns in a schema, since two that create one table
-// fail even with IF NOT EXISTS. It also creates the schema that a name calls for.
-func beforeDDL(c *sqlconn.Conn, collection string) error {
-	namespace, _ := locate(collection)
+// WithSchemaLock implements [sqlstore.SchemaLocker]. Two processes that create one table fail even with IF NOT EXISTS.
+func (Dialect) WithSchemaLock(c *sqlconn.Conn, collection string, change func() error) error {
+	namespace, _ := splitName(collection)
+	if err := lockNamespace(c, namespace); err != nil {
+		return err
+	}
+	return change()
+}
+
+// lockNamespace locks a schema, or the current one, until the transaction ends. It creates a schema that is missing.
+func lockNamespace(c *sqlconn.Conn, namespace string) error {
 	const lock = `SELECT pg_advisory_xact_lock($1::int8 # hashtext(lower(coalesce(nullif($2::text, ''), current_schema()::text, ''))))`
 	if _, err := c.Result(c.Statement(lock, lockID("ddl", ""), namespace)); err != nil || namespace == "" {
 		return err

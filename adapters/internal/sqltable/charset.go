@@ -9,9 +9,9 @@ import (
 	"github.com/repokit/repokit/internal/plaintext"
 )
 
-// Recoding describes a column whose text is stored in another encoding than
+// Charset describes a column whose text is stored in another encoding than
 // UTF-8. Its stored bytes then sort otherwise than a field's, and it may lack characters.
-type Recoding struct {
+type Charset struct {
 	// Holds reports whether the encoding keeps a text as it is.
 	Holds func(text string) bool
 	// UTF8 is the column's text as the bytes of its UTF-8.
@@ -24,10 +24,10 @@ type Recoding struct {
 
 var errNotInEncoding = errors.New("the database's encoding lacks one of its characters")
 
-// Recode makes a codec for text in UTF-8 serve a column in another encoding.
-func (c *Codec) Recode(r *Recoding) {
+// UseCharset makes a codec for text in UTF-8 serve a column in another encoding.
+func (c *Codec) UseCharset(r *Charset) {
 	fit, comparable := c.Fit, c.Comparable
-	c.Recoding = r
+	c.Charset = r
 	c.Fit = func(v adapters.Value) error {
 		if fit != nil {
 			if err := fit(v); err != nil {
@@ -47,11 +47,11 @@ func (c *Codec) Recode(r *Recoding) {
 
 // canSpell reports whether a text can be compared with the column's Text.
 func (c *Codec) canSpell(text string) bool {
-	return plaintext.Valid(text) && (c.Recoding == nil || c.Recoding.Holds(text))
+	return plaintext.Valid(text) && (c.Charset == nil || c.Charset.Holds(text))
 }
 
 // ascii returns the start of a text that the encoding orders as UTF-8 does against any other.
-func (r *Recoding) ascii(text string) string {
+func (r *Charset) ascii(text string) string {
 	if !r.ExtendsASCII {
 		return ""
 	}
@@ -61,19 +61,19 @@ func (r *Recoding) ascii(text string) string {
 	return text
 }
 
-// orderedRecoded compares a recoded column's text with another, by an index if it can.
-func (f *filter) orderedRecoded(c *Column, operator, text string) string {
-	if c.Recoding.ascii(text) == text {
+// orderedInCharset compares the text of a column that has a Charset with another, by an index if it can.
+func (f *filter) orderedInCharset(c *Column, operator, text string) string {
+	if c.Charset.ascii(text) == text {
 		return c.Text + operator + f.bindText(text)
 	}
-	return c.Recoding.UTF8 + operator + f.dialect.Parameter(f.statement.Bind([]byte(text)), f.dialect.Types[adapters.KindBytes])
+	return c.Charset.UTF8 + operator + f.dialect.Placeholder(f.statement.Bind([]byte(text)), f.dialect.ArgumentType(adapters.KindBytes))
 }
 
-// hasPrefixRecoded tests the text itself, within the range that an index can find.
-func (f *filter) hasPrefixRecoded(c *Column, prefix string) string {
+// hasPrefixInCharset tests the text itself, within the range that an index can find.
+func (f *filter) hasPrefixInCharset(c *Column, prefix string) string {
 	operand := f.bindText(prefix)
-	sql := c.Text + " >= " + operand + " AND " + f.dialect.Position + "(" + c.Text + ", " + operand + ") = 1"
-	if end := prefixEnd(c.Recoding.ascii(prefix)); end != "" && c.Recoding.ascii(end) == end {
+	sql := c.Text + " >= " + operand + " AND " + f.dialect.Position(c.Text, operand) + " = 1"
+	if end := prefixEnd(c.Charset.ascii(prefix)); end != "" && c.Charset.ascii(end) == end {
 		sql += " AND " + c.Text + " < " + f.bindText(end)
 	}
 	return "(" + sql + ")"

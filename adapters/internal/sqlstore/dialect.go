@@ -1,0 +1,108 @@
+package sqlstore
+
+import (
+	"database/sql/driver"
+	"time"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqltable"
+)
+
+// Dialect is what a [Store] must know of a kind of database. It is safe for concurrent use.
+//
+// It may also implement [SchemaLocker] and [ChangeCounter]. The [sqltable.Statements] of
+// its tables may also implement [RowLocker], [KeyReserver] and [AccessChecker].
+type Dialect interface {
+	sqltable.Dialect
+	// Traits always returns the same.
+	Traits() Traits
+	// Describe reads a table from the catalogue into a new value, or returns nil if the table is
+	// missing. It must not wait for a lock on the table: the caller may hold one on another connection.
+	Describe(c *sqlconn.Conn, collection string) (*sqltable.Stored, error)
+}
+
+// Traits are the ways in which databases differ that decide what a [Store] does.
+type Traits struct {
+	// SetBased means that one Get takes any number of keys, and that a Write
+	// of several operations may apply them in any order.
+	SetBased bool
+	// FailureAborts means that a failed statement leaves its transaction fit only for a rollback.
+	// The store then avoids failures with [sqltable.SkipDuplicate], and guards statements with savepoints.
+	FailureAborts bool
+	// TransactionalDDL means that DDL can be rolled back. The store then changes
+	// a table in one transaction, and otherwise outside any.
+	TransactionalDDL bool
+}
+
+// SchemaLocker is a [Dialect] whose processes have to take turns to change a table.
+type SchemaLocker interface {
+	// WithSchemaLock calls change while no other process changes the collection, and
+	// once its namespace exists. With TransactionalDDL, the lock must last until the transaction ends.
+	WithSchemaLock(c *sqlconn.Conn, collection string, change func() error) error
+}
+
+// ChangeCounter is a [Dialect] on which a write of many rows is quicker when it is sent as a query.
+type ChangeCounter interface {
+	// ChangesQuery returns a query for the number of rows that the last statement changed.
+	ChangesQuery() string
+}
+
+// RowLocker is a table that several transactions can write at once, under row locks. Without it,
+// the store takes a writing transaction for the only one: it locks nothing, and expects no row to change under it.
+//
+// LockKeys and LockMatches yield each row once, as it is when locked. They must find a row that
+// was deleted and added again during a wait. A row that the role may only read is yielded as not locked.
+type RowLocker interface {
+	// LockFor returns the lock that an action will need on a row, or NoLock if the table is Unlockable.
+	LockFor(intent adapters.Action) sqltable.Lock
+	// EscalatingColumns returns the columns, if any, that make an action take a stronger lock than
+	// LockFor even if it sets them to what they are. See [sqltable.Form.OmitEscalating].
+	EscalatingColumns(action adapters.Action) []int
+
+	// LockKeys locks the rows of any number of keys, in key order.
+	LockKeys(c *sqlconn.Conn, keys []adapters.Key, projection sqltable.Projection, opts LockOptions, each LockedRow) error
+	// LockMatches locks the rows of a query in key order, unless it skips locked
+	// ones, and yields them whole in the query's order. It does not use req.Yield.
+	LockMatches(c *sqlconn.Conn, req adapters.QueryRequest, opts LockOptions, each LockedRow) error
+}
+
+// LockedRow receives a row of a locking read.
+type LockedRow func(row []driver.Value, locked bool) error
+
+// LockOptions says how a [RowLocker] is to lock.
+//
+// To wait for a row while holding later ones, in key order, could deadlock. A read that is about to do so
+// calls Unlock and starts over, or else returns [adapters.ErrReplay] if MayReplay is set, or else waits.
+type LockOptions struct {
+	Lock sqltable.Lock
+	// Timeout bounds the time for which a read is repeated.
+	Timeout time.Duration
+	// HoldsLater means that later rows may be locked before the read starts.
+	HoldsLater bool
+	MayReplay  bool
+	// Unlock, if not nil, frees the locks that this read has taken.
+	Unlock func() error
+}
+
+// KeyReserver is a table whose keys can be locked before they have rows, until the transaction ends.
+type KeyReserver interface {
+	// Reserve and Queue serve the fields of [adapters.GetRequest] that have their names.
+	Reserve(c *sqlconn.Conn, keys []adapters.Key) error
+	Queue(c *sqlconn.Conn) error
+	// ReservesInWrite reports whether a write can reserve its own key, which saves a round trip.
+	// If so, it is asked to with [sqltable.Form.Reserve].
+	ReservesInWrite() bool
+}
+
+// AccessChecker is a table whose description depends on the session's role or settings.
+type AccessChecker interface {
+	// CheckAccess returns the session's access to the table that a collection's name means
+	// to it now. The ID is zero if it means no table that is spelled like this one.
+	CheckAccess(c *sqlconn.Conn, collection string) (sqltable.Access, error)
+}
+
+func hasRowLocks(t *sqltable.Table) bool {
+	_, ok := t.Statements.(RowLocker)
+	return ok
+}
