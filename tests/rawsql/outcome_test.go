@@ -274,3 +274,40 @@ func TestStatementsThatManageTransactionsThemselvesWork(t *testing.T) {
 		}
 	})
 }
+
+func TestAFailedCommitIsReportedWhenTheQueryHasAContextOfItsOwn(t *testing.T) {
+	onBoth(t, func(t *testing.T, d database) {
+		for name, send := range senders {
+			ctx, cancel := context.WithCancel(t.Context())
+			err := d.SQL(t.Context(), func(db contracts.DBTX) error {
+				return send(ctx, db, "INSERT INTO payment VALUES (1, 9), (2, 9) RETURNING id")
+			})
+			cancel()
+			assert.ErrorIs(t, err, contracts.ErrConstraint, name)
+			assert.Zero(t, d.takePayments(), name)
+		}
+	})
+}
+
+func TestWhatFollowsARollbackInAScriptIsStoredThoughItsReplyIsCut(t *testing.T) {
+	url := storetest.Postgres(t)
+	storetest.Exec(t, url, schema+";"+routines)
+	var relay *proxy.Proxy
+	direct, d := route{}.open(t, url), route{}.open(t, withHost(t, url, func(host string) string {
+		relay = proxy.Start(t, host)
+		return relay.Address()
+	}))
+	try := func(fault proxy.Fault) (trace []proxy.Message) {
+		err := d.SQL(t.Context(), func(db contracts.DBTX) error {
+			require.NoError(t, senders["Exec"](t.Context(), db, "BEGIN"))
+			relay.Arm(fault)
+			defer func() { trace, _ = relay.Disarm() }()
+			return senders["Exec"](t.Context(), db, "ROLLBACK; SELECT pay(1)")
+		})
+		requireTrue(t, err, direct.takePayments(), fault)
+		return trace
+	}
+	for _, message := range try(proxy.Fault{}) {
+		try(proxy.Fault{At: message, After: true, Way: proxy.Close})
+	}
+}

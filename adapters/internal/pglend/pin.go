@@ -90,7 +90,7 @@ func keepingPinned(t sqllend.Text, open bool) string {
 			sql.WriteString(checkDeferred)
 		}
 		sql.WriteString(t.SQL[s.Start:s.End])
-		open = openAfter(s, open)
+		open = openAfter(open, s)
 		switch last, ends := i == len(t.Statements)-1, s.Has(sqllend.Ends); {
 		case open, !ends && !last:
 		case !ends: // the server would commit a script that ends outside a transaction

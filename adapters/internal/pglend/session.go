@@ -169,7 +169,7 @@ func (s *session) plan(req *sqllend.Request) sqllend.Plan {
 	if s.pinned && req.Has(sqllend.Controls) {
 		plan.SQL = keepingPinned(req.Text, s.ownTx)
 	}
-	plan.Commits = !s.conn.InTransaction() && (!s.ownTx || req.Has(sqllend.Commits))
+	plan.Commits = !s.conn.InTransaction() && (!s.ownTx || commitsInside(req.Text))
 	if !plan.Commits || !req.IsScript() {
 		return plan
 	}

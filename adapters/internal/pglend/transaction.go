@@ -17,9 +17,7 @@ func (s *session) Finish(req *sqllend.Request, err error) {
 	switch {
 	case !req.Has(sqllend.Controls):
 	case err == nil:
-		for _, statement := range req.Statements {
-			s.ownTx = openAfter(statement, s.ownTx)
-		}
+		s.ownTx = openAfter(s.ownTx, req.Statements...)
 	case s.ownTx || s.pinned || req.Has(sqllend.Begins):
 		s.cleanUp(func() { s.afterFailedControl(req) })
 	}
@@ -28,9 +26,18 @@ func (s *session) Finish(req *sqllend.Request, err error) {
 	}
 }
 
-// openAfter tells whether a transaction is open after a statement, given whether one was before.
-func openAfter(s sqllend.Statement, open bool) bool {
-	return s.Has(sqllend.Begins) || open && !s.Has(sqllend.Ends)
+// openAfter tells whether a transaction is open after the statements, given whether one was before.
+func openAfter(open bool, statements ...sqllend.Statement) bool {
+	for _, s := range statements {
+		open = s.Has(sqllend.Begins) || open && !s.Has(sqllend.Ends)
+	}
+	return open
+}
+
+// commitsInside reports whether a text that starts inside the application's transaction commits
+// anything: by a COMMIT, or by statements after a ROLLBACK, which the server commits at the end of the text.
+func commitsInside(t sqllend.Text) bool {
+	return t.Has(sqllend.Commits) || !openAfter(true, t.Statements...) && !t.Statements[len(t.Statements)-1].Has(sqllend.RollsBack)
 }
 
 // afterFailedControl asks the server, since there is no telling how many of the request's statements have run.
