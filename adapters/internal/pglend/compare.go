@@ -13,7 +13,7 @@ import (
 	"github.com/repokit/repokit/adapters/internal/sqllend"
 )
 
-// The kinds of fact that stateSQL returns, which the guard does more with than compare.
+// The kinds of fact that the guard treats specially. It only compares the others.
 const (
 	settingFact   = "setting"
 	customFact    = "custom"
@@ -49,21 +49,23 @@ func (f fact) isLocalSetting() bool {
 	return f.kind == settingFact && slices.Contains(localSettings, strings.ToLower(f.name))
 }
 
-// comparing guards a session that others have set up, which a reset would undo.
-// It has the session closed if that differs from what it was before the first statement.
+// comparing guards a session that others have set up, so that a reset would undo their work. It reads the
+// session's state before the first request and after the last, and has the session closed if the two differ.
 type comparing struct {
 	conn *sqlconn.Conn
-	// scrubs means that nobody may keep custom settings in the session, since it is a pooler's and no application's.
-	scrubs bool
+	// borrowed means that the session is an application's, which may keep custom settings
+	// in it. Nobody may keep any in a pooler's session, so those that the guard cannot see are reset.
+	borrowed bool
 
 	before    map[fact]bool // nil until the first statement
 	custom    []string      // the custom settings that before covers
 	functions *functionSetters
-	// blind means that a statement may have changed a custom setting that before does not cover.
-	blind bool
-	// masked means that before was read in the adapter's transaction, which hides the session's values
-	// of localSettings. Those are taken to be as they were, unless a statement or a function names one.
-	masked, namesLocal bool
+	// incomplete means that a statement may have changed a custom setting that before does not cover.
+	incomplete bool
+	// readInTx means that before was read in the adapter's transaction, which hides the session's values of localSettings.
+	readInTx bool
+	// namesLocal means that a statement or a function names one of localSettings. If none does, they are taken to be unchanged.
+	namesLocal bool
 }
 
 func (g *comparing) note(req *sqllend.Request) error {
@@ -74,7 +76,7 @@ func (g *comparing) note(req *sqllend.Request) error {
 		}
 		set.names = append(set.names, g.functions.names...)
 	}
-	g.blind = g.blind || set.computed || g.functions.computeNames(req.SQL)
+	g.incomplete = g.incomplete || set.computed || g.functions.computeNames(req.SQL)
 	g.namesLocal = g.namesLocal || g.functions.namesLocal || set.namesLocal
 	names := slices.DeleteFunc(set.names, func(name string) bool { return slices.Contains(g.custom, name) })
 	if len(names) == 0 {
@@ -82,7 +84,7 @@ func (g *comparing) note(req *sqllend.Request) error {
 	}
 	facts, err := g.read(customSQL(names))
 	if err != nil {
-		g.blind = true
+		g.incomplete = true
 		return err
 	}
 	g.custom = append(g.custom, names...)
@@ -90,6 +92,7 @@ func (g *comparing) note(req *sqllend.Request) error {
 	return nil
 }
 
+// start reads the session's state, with the given custom settings, and finds out what the database's functions may set.
 func (g *comparing) start(custom []string) error {
 	facts, err := g.read(stateSQL + " UNION ALL " + customSQL(custom) + " UNION ALL " + functionsVersionSQL)
 	if err != nil {
@@ -103,11 +106,11 @@ func (g *comparing) start(custom []string) error {
 			}
 		}
 	}
-	g.before, g.custom, g.masked = facts, slices.Clone(custom), g.conn.InTransaction()
+	g.before, g.custom, g.readInTx = facts, slices.Clone(custom), g.conn.InTransaction()
 	return nil
 }
 
-// customSQL takes an empty setting for a missing one, as SET LOCAL leaves it empty for good.
+// customSQL lists the named custom settings. An empty setting counts as missing, because SET LOCAL leaves an empty one behind.
 func customSQL(names []string) string {
 	return fmt.Sprintf("SELECT 'custom', name, current_setting(name) FROM unnest('{%s}'::text[]) AS name "+
 		"WHERE current_setting(name, true) <> ''", strings.Join(names, ","))
@@ -125,32 +128,33 @@ func (g *comparing) restore() bool {
 	if g.before == nil { // no statement was sent
 		return true
 	}
-	if g.blind {
+	if g.incomplete {
 		return false
 	}
 	after, err := g.read(stateSQL + " UNION ALL " + customSQL(g.custom))
 	if err != nil || g.differs(after) {
 		return false
 	}
-	return !g.scrubs || g.conn.Run(scrubSQL(after)) == nil
+	return g.borrowed || g.conn.Run(resetOthersSQL(after)) == nil
 }
 
+// differs compares the session with before, allowing for the settings and locks that ended with the adapter's transaction.
 func (g *comparing) differs(after map[fact]bool) bool {
 	for f := range after {
-		if hidden := g.masked && f.isLocalSetting() && !g.namesLocal; !g.before[f] && !hidden {
+		if hidden := g.readInTx && f.isLocalSetting() && !g.namesLocal; !g.before[f] && !hidden {
 			return true
 		}
 	}
 	for f := range g.before {
-		if ended := g.masked && (f.isLocalSetting() || f.kind == lockFact); !after[f] && !ended {
+		if ended := g.readInTx && (f.isLocalSetting() || f.kind == lockFact); !after[f] && !ended {
 			return true
 		}
 	}
 	return false
 }
 
-// scrubSQL resets every setting that is not among the facts.
-func scrubSQL(facts map[fact]bool) string {
+// resetOthersSQL resets every setting that is not among the facts.
+func resetOthersSQL(facts map[fact]bool) string {
 	sql := []string{"RESET ALL"}
 	for f := range facts {
 		if f.kind == settingFact || f.kind == customFact {

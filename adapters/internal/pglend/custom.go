@@ -33,9 +33,9 @@ var (
 // setters are the custom settings that some SQL may change for the session.
 type setters struct {
 	names []string
-	// computed means that it puts a name together as it runs.
+	// computed means that the SQL puts a setting's name together as it runs.
 	computed bool
-	// namesLocal means that one of localSettings occurs in it.
+	// namesLocal means that the SQL or an argument names one of localSettings.
 	namesLocal bool
 }
 
@@ -110,9 +110,9 @@ func callAt(sql string) string {
 }
 
 const (
-	// ownFunctions are those that did not come with the server.
+	// ownFunctions selects the functions that did not come with the server.
 	ownFunctions = " FROM pg_catalog.pg_proc WHERE oid >= 16384"
-	// functionsVersionSQL returns a fact that changes whenever one of them does.
+	// functionsVersionSQL returns a fact that changes whenever one of those functions does.
 	functionsVersionSQL = "SELECT 'functions', '', concat_ws(' ', extract(epoch FROM pg_postmaster_start_time()), current_database(), " +
 		"count(*), sum(hashoid(oid) # hashtext(xmin::text)))" + ownFunctions
 	sourcesSQL = "SELECT proname::text, CASE WHEN prosrc = '' THEN pg_get_functiondef(oid) ELSE prosrc END" + ownFunctions + " AND prokind IN ('f', 'p')"
@@ -127,7 +127,7 @@ type functionSetters struct {
 	computing []string
 }
 
-// computeNames reports that sql mentions one of computing.
+// computeNames reports whether sql mentions a function that puts a setting's name together.
 func (f *functionSetters) computeNames(sql string) bool {
 	return len(f.computing) > 0 && mentions(strings.ToLower(sql), f.computing)
 }
@@ -136,7 +136,7 @@ func mentions(sql string, names []string) bool {
 	return slices.ContainsFunc(names, func(name string) bool { return strings.Contains(sql, name) })
 }
 
-// knownFunctions is keyed by the answer to functionsVersionSQL.
+// knownFunctions caches readFunctions, by the answer to functionsVersionSQL.
 var knownFunctions = struct {
 	sync.Mutex
 	versions map[string]*functionSetters
@@ -179,7 +179,7 @@ func readFunctions(c *sqlconn.Conn) (*functionSetters, error) {
 			delete(sources, name)
 		}
 	}
-	for i := 0; i < len(f.computing); i++ { // which grows by the callers
+	for i := 0; i < len(f.computing); i++ { // the list grows as callers are found
 		for name, source := range sources {
 			if strings.Contains(source, f.computing[i]) {
 				f.computing = append(f.computing, name)

@@ -155,7 +155,7 @@ func (s *session) note(req *sqllend.Request) error {
 	if s.guard == nil {
 		s.guard = resetting{s.conn, s.Server}
 		if s.conn.Stateless() {
-			s.guard = &comparing{conn: s.conn, scrubs: !s.Borrowed}
+			s.guard = &comparing{conn: s.conn, borrowed: s.Borrowed}
 		}
 	}
 	if s.Pooling == NotPooled || s.ownTx {

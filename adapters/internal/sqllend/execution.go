@@ -21,7 +21,7 @@ type execution struct {
 	wrapped bool // the session has begun a transaction for this request alone
 }
 
-// send has run send the request. After a nil error, finish must follow.
+// send sends the request by calling run, twice if an [Unwrapper] asks for that. After a nil error, finish must follow.
 func (e *execution) send(run func(*sqlconn.Conn, sqlconn.Statement) error) error {
 	l := e.callback.lease
 	for _, s := range e.Statements {

@@ -7,9 +7,8 @@ import (
 
 // Session is what a dialect implements: its side of one [Lease]. Making one must do no I/O.
 //
-// But for CheckNamedValue, its methods are never called concurrently. Parse, Prepare and Start
-// run inside a watched call of the connection.
-// Finish, HasWritten and Close run between calls, and must bound any round trip themselves.
+// Its methods are never called concurrently, except for CheckNamedValue. Parse, Prepare and Start run inside
+// a watched call of the connection. Finish, HasWritten and Close run between calls, and must bound any round trip themselves.
 //
 // Conn.InTransaction tells of the adapter's transactions only. A transaction
 // that the application begins by a statement is the session's to keep track of.

@@ -10,7 +10,7 @@ import (
 // it writes nothing or leaves the session alone, since any statement may call a function.
 type Traits uint8
 
-// A statement may have any number of traits. A SET, for one, has none.
+// A statement may have any number of traits. One with none, such as a SET, is left to the [Session].
 const (
 	// Data is a query or a write of rows. It can be prepared, and does the same in a transaction as outside one.
 	Data Traits = 1 << iota
