@@ -13,7 +13,6 @@ import (
 
 	"github.com/repokit/repokit/adapters/internal/pgdialect"
 	"github.com/repokit/repokit/adapters/internal/pgsession"
-	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/postgres/internal/wire"
 )
 
@@ -111,11 +110,11 @@ func (c *cluster) close() error {
 	return nil
 }
 
-func (c *cluster) connect(ctx context.Context) (backend sqlconn.Backend, err error) {
+func (c *cluster) connect(ctx context.Context) (s *pgsession.Session, err error) {
 	kind := c.wanted
 	if kind == pq.TargetSessionAttrsPreferStandby {
-		if backend, err = c.best(ctx, pq.TargetSessionAttrsStandby); err == nil || ctx.Err() != nil {
-			return backend, err
+		if s, err = c.best(ctx, pq.TargetSessionAttrsStandby); err == nil || ctx.Err() != nil {
+			return s, err
 		}
 		kind = pq.TargetSessionAttrsAny
 	}
@@ -123,7 +122,7 @@ func (c *cluster) connect(ctx context.Context) (backend sqlconn.Backend, err err
 }
 
 // best connects to the first host of a kind or, if the cluster chooses, to the one of the highest rank.
-func (c *cluster) best(ctx context.Context, kind pq.TargetSessionAttrs) (sqlconn.Backend, error) {
+func (c *cluster) best(ctx context.Context, kind pq.TargetSessionAttrs) (*pgsession.Session, error) {
 	first := int(c.first.Load())
 	if c.spreads {
 		first = rand.N(len(c.hosts))
@@ -176,7 +175,7 @@ func (c *cluster) refusedOption(err error) error {
 
 // connectTo opens a session, unless the host is not to be used.
 func (c *cluster) connectTo(ctx context.Context, h *host, kind pq.TargetSessionAttrs) (*pgsession.Session, error) {
-	opts := pgsession.Options{Placement: hostPlacement{c, h}, Scripts: true, Connect: func(ctx context.Context) (pgsession.Link, error) {
+	opts := pgsession.Options{Placement: hostPlacement{c, h}, Connect: func(ctx context.Context) (pgsession.Link, error) {
 		return dial(ctx, h.Config, func(*dialedConn) error { return nil })
 	}}
 	var s *pgsession.Session

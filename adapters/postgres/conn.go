@@ -10,6 +10,7 @@ import (
 	"github.com/repokit/repokit/adapters/internal/pgdialect"
 	"github.com/repokit/repokit/adapters/internal/pgsession"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqldriver"
 	"github.com/repokit/repokit/adapters/postgres/internal/wire"
 	"github.com/repokit/repokit/contracts"
 )
@@ -19,19 +20,21 @@ const farewellTimeout = 2 * time.Second
 
 // driverConn is what a dialedConn and a borrowedConn have in common.
 type driverConn struct {
-	conn sqlconn.Driver
-	wire wire.Conn // nil for a driver that the adapter does not know
+	runner sqldriver.Runner
+	wire   wire.Conn // nil for a driver that the adapter does not know
 }
 
-func newDriverConn(conn any) (driverConn, error) {
-	usable, ok := conn.(sqlconn.Driver)
+func newDriverConn(conn any, joins sqldriver.Joining) (driverConn, error) {
+	usable, ok := conn.(sqldriver.Conn)
 	if !ok {
 		return driverConn{}, fmt.Errorf("%w: the driver %T does not take contexts", contracts.ErrNotSupported, conn)
 	}
-	return driverConn{usable, wire.Of(conn)}, nil
+	c := driverConn{sqldriver.Runner{Conn: usable, Joins: joins}, wire.Of(conn)}
+	c.runner.Progress, _ = c.wire.(sqldriver.Progress)
+	return c, nil
 }
 
-func (c *driverConn) Driver() sqlconn.Driver { return c.conn }
+func (c *driverConn) Runner() sqlconn.Runner { return &c.runner }
 func (c *driverConn) Wire() pgsession.Wire   { return c.wire }
 
 func (*driverConn) ServerError(err error) (pgdialect.ServerError, bool) { return wire.ServerError(err) }

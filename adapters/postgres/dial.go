@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/lib/pq"
+
+	"github.com/repokit/repokit/adapters/internal/sqldriver"
 )
 
 // trustedIdle is how long a quiet socket is believed to be alive. A server that lost power closes none.
@@ -39,7 +41,7 @@ func dial(ctx context.Context, host pq.Config, setUp func(*dialedConn) error) (*
 	stop := context.AfterFunc(ctx, c.Sever)
 	conn, err := connector.Connect(ctx)
 	if err == nil {
-		c.driverConn, err = newDriverConn(conn)
+		c.driverConn, err = newDriverConn(conn, sqldriver.JoinOneQuery)
 	}
 	if err == nil {
 		err = setUp(c)
@@ -93,8 +95,8 @@ func (c *dialedConn) DialTimeout(network, address string, _ time.Duration) (net.
 	return c.Dial(network, address)
 }
 
-// Suspect knows that a server sends nothing unasked, except that it is going away.
-func (c *dialedConn) Suspect(idle time.Duration) bool {
+// MayBeDead knows that a server sends nothing unasked, except that it is going away.
+func (c *dialedConn) MayBeDead(idle time.Duration) bool {
 	if c.readable == nil {
 		return idle > 0
 	}
@@ -112,7 +114,7 @@ func (c *dialedConn) Sever() {
 
 func (c *dialedConn) Close(bool) {
 	defer time.AfterFunc(farewellTimeout, c.Sever).Stop()
-	if conn, ok := c.conn.(driver.Conn); ok {
+	if conn, ok := c.runner.Conn.(driver.Conn); ok {
 		_ = conn.Close() // closes the socket whatever it returns
 	}
 }

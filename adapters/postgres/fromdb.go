@@ -12,7 +12,7 @@ import (
 	"github.com/lib/pq"
 
 	"github.com/repokit/repokit/adapters/internal/pgsession"
-	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqldriver"
 	"github.com/repokit/repokit/adapters/postgres/internal/wire"
 	"github.com/repokit/repokit/contracts"
 )
@@ -31,7 +31,7 @@ func (p *borrower) Admits(rank pgsession.Rank, pooled bool) bool {
 	return p.PreferPrimary.Admits(rank, pooled)
 }
 
-func (p *borrower) connect(ctx context.Context) (sqlconn.Backend, error) {
+func (p *borrower) connect(ctx context.Context) (*pgsession.Session, error) {
 	if p.db == nil {
 		return nil, fmt.Errorf("%w: postgres.FromDB needs a database, not nil", contracts.ErrInvalid)
 	}
@@ -39,9 +39,8 @@ func (p *borrower) connect(ctx context.Context) (sqlconn.Backend, error) {
 	if err != nil {
 		return nil, err
 	}
-	_, isPQ := p.db.Driver().(*pq.Driver)
 	s := pgsession.New(b, pgsession.Options{
-		Placement: p, Borrowed: true, Scripts: isPQ,
+		Placement: p, Borrowed: true,
 		Connect: func(ctx context.Context) (pgsession.Link, error) { return p.borrow(ctx, false) },
 	})
 	if b.wire != nil {
@@ -84,8 +83,12 @@ func (b *borrowedConn) hold(ctx context.Context, db *sql.DB, mayPrepare bool, le
 		return
 	}
 	defer func() { _ = conn.Close() }() // fails only if Raw has discarded it
+	joins := sqldriver.JoinCommands     // pgx prepares a query, which must then be a single statement
+	if _, isPQ := db.Driver().(*pq.Driver); isPQ {
+		joins = sqldriver.JoinOneQuery
+	}
 	_ = conn.Raw(func(raw any) (err error) {
-		b.driverConn, err = newDriverConn(raw)
+		b.driverConn, err = newDriverConn(raw, joins)
 		if b.wire != nil && !mayPrepare {
 			defer b.wire.UseUnnamedStatements()()
 		}
@@ -96,13 +99,13 @@ func (b *borrowedConn) hold(ctx context.Context, db *sql.DB, mayPrepare bool, le
 	})
 }
 
-// Suspect cannot look at the socket, so it trusts only a connection that has just answered.
-func (*borrowedConn) Suspect(idle time.Duration) bool { return idle > 0 }
+// MayBeDead cannot look at the socket, so it trusts only a connection that has just answered.
+func (*borrowedConn) MayBeDead(idle time.Duration) bool { return idle > 0 }
 
 func (b *borrowedConn) Sever() {
 	if b.wire != nil {
 		wire.CloseSocket(b.wire.Socket())
-	} else if conn, ok := b.conn.(io.Closer); ok {
+	} else if conn, ok := b.runner.Conn.(io.Closer); ok {
 		_ = conn.Close() // the best that an unknown driver offers
 	}
 }

@@ -30,8 +30,7 @@ func open(ctx context.Context, url string) (adapters.Adapter, error) {
 	}
 	servers := newCluster(config)
 	servers.hideOptions = passwordOption.MatchString(url)
-	pool.Open = servers.connect
-	db := pgsession.Database(pool)
+	db := pgsession.Database(pool, servers.connect)
 	db.Cleanup = servers.close
 	return sqlstore.Open(ctx, db)
 }
@@ -46,5 +45,5 @@ func open(ctx context.Context, url string) (adapters.Adapter, error) {
 // Every call runs in a transaction and unprepared, which costs round trips
 // that a store opened by URL saves.
 func FromDB(db *sql.DB) adapters.Adapter {
-	return sqlstore.New(pgsession.Database(sqlconn.PoolOptions{Open: (&borrower{db: db}).connect}))
+	return sqlstore.New(pgsession.Database(sqlconn.PoolOptions{}, (&borrower{db: db}).connect))
 }

@@ -2,7 +2,6 @@ package sqlite
 
 import (
 	"context"
-	"sync"
 
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 )
@@ -15,37 +14,32 @@ const (
 	largeCaches   = 2 // in each pool
 )
 
-// backend is a connection.
-type backend interface {
-	sqlconn.Backend
-	sqlconn.Perishable
+// pageCache is the size that a connection's page cache may have.
+type pageCache struct {
+	kiB   int
+	quota chan struct{} // nil unless the cache is a large one, for which this holds an element
 }
 
-// opener returns a pool's way to open connections.
-func (f *file) opener() func(context.Context) (sqlconn.Backend, error) {
-	large := make(chan struct{}, largeCaches)
-	return func(ctx context.Context) (sqlconn.Backend, error) {
-		select {
-		case large <- struct{}{}:
-		default:
-			return f.connect(ctx, usualCacheKiB)
-		}
-		release := sync.OnceFunc(func() { <-large })
-		opened, err := f.connect(ctx, largeCacheKiB)
-		if err != nil {
-			release()
-			return nil, err
-		}
-		return withLargeCache{opened, release}, nil
+func (c pageCache) release() {
+	if c.quota != nil {
+		<-c.quota
 	}
 }
 
-type withLargeCache struct {
-	backend
-	release func()
-}
-
-func (c withLargeCache) Close(clean bool) {
-	c.backend.Close(clean)
-	c.release()
+// opener returns a pool's way to open connections.
+func (f *file) opener() func(context.Context) (sqlconn.Driver, sqlconn.Dialect, error) {
+	quota := make(chan struct{}, largeCaches)
+	return func(ctx context.Context) (sqlconn.Driver, sqlconn.Dialect, error) {
+		cache := pageCache{kiB: usualCacheKiB}
+		select {
+		case quota <- struct{}{}:
+			cache = pageCache{largeCacheKiB, quota}
+		default:
+		}
+		d, dialect, err := f.connect(ctx, cache)
+		if err != nil {
+			cache.release()
+		}
+		return d, dialect, err
+	}
 }

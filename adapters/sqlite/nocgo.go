@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/contracts"
 )
 
@@ -14,4 +15,6 @@ func checkDriver() error {
 		contracts.ErrNotSupported)
 }
 
-func (*file) connect(context.Context, int) (backend, error) { return nil, checkDriver() }
+func (*file) connect(context.Context, pageCache) (sqlconn.Driver, sqlconn.Dialect, error) {
+	return nil, nil, checkDriver()
+}

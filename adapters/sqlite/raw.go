@@ -84,7 +84,7 @@ func (s rawSession) enforceReadOnly(req *sqllend.Request) error {
 // each statement of a script does by itself. The hook stays, so the connection must be retired.
 func (s rawSession) watchCommits() func() bool {
 	committed := false
-	if hooks, ok := s.conn.Backend().Driver().(interface{ RegisterCommitHook(func() int) }); ok {
+	if hooks, ok := s.conn.Driver().(interface{ RegisterCommitHook(func() int) }); ok {
 		hooks.RegisterCommitHook(func() int {
 			committed = true
 			return 0 // lets the commit go ahead
@@ -94,7 +94,7 @@ func (s rawSession) watchCommits() func() bool {
 }
 
 // inTransaction asks SQLite, which knows of the application's transactions too.
-func (s rawSession) inTransaction() bool { return s.conn.Backend().AfterFailure() != sqlconn.Gone }
+func (s rawSession) inTransaction() bool { return s.conn.Dialect().AfterFailure() != sqlconn.TxNone }
 
 func (rawSession) Finish(*sqllend.Request, error) {}
 

@@ -66,12 +66,13 @@ func (e catalogueEncoding) repertoire(c *sqlconn.Conn) (map[rune]bool, error) {
 	if shifts, ok := eucShifts[e.Name]; ok {
 		codes = fmt.Sprintf(eucCodes, shifts)
 	}
-	err := Between(c, fmt.Sprintf(repertoireSQL, codes), "SELECT current_setting('repokit.repertoire')", "", func(row []driver.Value) error {
+	read := sqlconn.Select("SELECT current_setting('repokit.repertoire')", func(row []driver.Value) error {
 		for _, letter := range sqlconn.Text(row[0]) {
 			letters[letter] = true
 		}
 		return nil
 	})
+	_, err := c.Batch(sqlconn.Command(fmt.Sprintf(repertoireSQL, codes)), read)
 	if err == nil {
 		repertoires.Store(e, letters)
 	}

@@ -11,7 +11,7 @@ import (
 )
 
 var (
-	lost       = sqlconn.Fault{Kind: contracts.ErrUnavailable, Lost: true}
+	lost       = sqlconn.Fault{Kind: contracts.ErrUnavailable, Cause: sqlconn.Disconnected}
 	changed    = sqlconn.Fault{Kind: sqlconn.ErrChanged}
 	invalid    = sqlconn.Fault{Kind: contracts.ErrInvalid}
 	constraint = sqlconn.Fault{Kind: contracts.ErrConstraint}
@@ -22,14 +22,14 @@ var (
 var troubles = map[string]sqlconn.Fault{
 	"08":    lost,
 	"40001": {Kind: contracts.ErrConflict},
-	"40003": {Unsure: true},
+	"40003": {Cause: sqlconn.InDoubt},
 	"40P01": {Kind: contracts.ErrDeadlock},
 	"53":    {Kind: contracts.ErrUnavailable}, // out of disk, memory or connections
 	"55P03": {Kind: contracts.ErrLockTimeout},
 	"57":    lost,
-	"57014": {Kind: contracts.ErrUnavailable, Interrupted: true}, // also statement_timeout
-	"58":    {Kind: contracts.ErrUnavailable, Unsure: true},
-	"XX":    {Unsure: true},
+	"57014": {Kind: contracts.ErrUnavailable, Cause: sqlconn.Interrupted}, // also statement_timeout
+	"58":    {Kind: contracts.ErrUnavailable, Cause: sqlconn.InDoubt},
+	"XX":    {Cause: sqlconn.InDoubt},
 	"XX001": {Kind: contracts.ErrCorrupt},
 	"XX002": {Kind: contracts.ErrCorrupt},
 }
@@ -37,7 +37,7 @@ var troubles = map[string]sqlconn.Fault{
 // faults are what the server finds wrong with a statement, whatever its rows hold.
 var faults = map[string]sqlconn.Fault{
 	"0A000": changed, // a prepared statement's result has changed its type
-	"25006": {Kind: contracts.ErrUnavailable, Moved: true, ReadOnly: true},
+	"25006": {Kind: contracts.ErrUnavailable, Cause: sqlconn.NotWritable},
 	"26000": changed, // a prepared statement is gone
 	"3F000": changed,
 	"42501": {Kind: contracts.ErrUnavailable}, // no privilege

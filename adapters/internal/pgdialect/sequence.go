@@ -142,10 +142,12 @@ func (s sequence) left() string {
 // briefly runs a query and rolls it back, which frees its lock and leaves the sequence moved.
 func briefly(c *sqlconn.Conn, sql string, each func([]driver.Value) error) error {
 	if c.InTransaction() {
-		return Between(c, "SAVEPOINT repokit_keys", sql, "ROLLBACK TO repokit_keys; RELEASE repokit_keys", each)
+		_, err := c.Batch(sqlconn.Command("SAVEPOINT repokit_keys"), sqlconn.Select(sql, each),
+			sqlconn.Command("ROLLBACK TO repokit_keys"), sqlconn.Command("RELEASE repokit_keys"))
+		return err
 	}
 	// A rollback does not wait for the disk or a standby. The insert's commit flushes the sequence too.
-	err := Between(c, "BEGIN", sql, "ROLLBACK", each)
+	_, err := c.Batch(sqlconn.Command("BEGIN"), sqlconn.Select(sql, each), sqlconn.Command("ROLLBACK"))
 	if err != nil {
 		c.Retire()
 	}

@@ -21,7 +21,7 @@ func (g resetting) restore() bool {
 	prepared, err := queryInt(g.conn, "RESET SESSION AUTHORIZATION; RESET ROLE; RESET ALL; CLOSE ALL; UNLISTEN *; DISCARD TEMP; "+
 		g.server.Settings(g.conn.SessionLockWait())+
 		"; SELECT CASE WHEN bool_or(from_sql) THEN -1 ELSE count(*) END, "+unlockAll+" FROM pg_catalog.pg_prepared_statement()")
-	return err == nil && prepared == int64(g.conn.Prepared())
+	return err == nil && prepared == int64(g.conn.Driver().Cached())
 }
 
 // abandon has nothing to add to restore.

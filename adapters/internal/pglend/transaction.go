@@ -43,12 +43,12 @@ func commitsInside(t sqllend.Text) bool {
 // afterFailedControl asks the server, since there is no telling how many of the request's statements have run.
 func (s *session) afterFailedControl(req *sqllend.Request) {
 	switch status := s.status(); {
-	case status == sqlconn.Gone && s.pinned: // the pooler has taken the session
+	case status == sqlconn.TxNone && s.pinned: // the pooler has taken the session
 		s.ownTx, s.pinned, s.guard = false, false, nil
-	case status == sqlconn.Gone:
+	case status == sqlconn.TxNone:
 		s.ownTx = false
-	case status == sqlconn.Usable && s.pinned: // no statement has run
-	case status == sqlconn.Aborted && req.Is(sqllend.Commits):
+	case status == sqlconn.TxOpen && s.pinned: // no statement has run
+	case status == sqlconn.TxAborted && req.Is(sqllend.Commits):
 		s.rollBack() // as a COMMIT that fails does
 	case s.ownTx || req.Has(sqllend.Begins):
 		s.ownTx = true
@@ -58,16 +58,16 @@ func (s *session) afterFailedControl(req *sqllend.Request) {
 }
 
 // status asks for the state of the session's transaction. Without an answer, it is taken to be aborted.
-func (s *session) status() sqlconn.Remains {
+func (s *session) status() sqlconn.TxStatus {
 	const noActiveTransaction = "25P01"
 	err := s.conn.Run("SAVEPOINT repokit; RELEASE repokit")
 	if err == nil {
-		return sqlconn.Usable
+		return sqlconn.TxOpen
 	}
 	if e, ok := s.ServerError(err); ok && e.State == noActiveTransaction {
-		return sqlconn.Gone
+		return sqlconn.TxNone
 	}
-	return sqlconn.Aborted
+	return sqlconn.TxAborted
 }
 
 // rollBack ends the application's transaction.

@@ -2,7 +2,6 @@ package pgsession
 
 import (
 	"context"
-	"database/sql/driver"
 	"errors"
 	"fmt"
 	"time"
@@ -16,12 +15,12 @@ const (
 	awaitsLock = "SELECT count(*) > 0 FROM pg_locks WHERE pid = %d AND NOT granted AND locktype <> 'extend'"
 
 	pollInterval = 50 * time.Millisecond
-	// sideTimeout bounds each step on a side line.
+	// sideTimeout bounds each step on the second connection.
 	sideTimeout = time.Second
 )
 
-// Waiting asks on a side line.
-func (s *Session) Waiting(ctx context.Context, presume bool) bool {
+// AwaitsLock asks on a second connection.
+func (s *Session) AwaitsLock(ctx context.Context, presume bool) bool {
 	for ctx.Err() == nil {
 		waiting, err := s.poll(ctx)
 		if waiting || err != nil && presume && ctx.Err() == nil {
@@ -44,7 +43,7 @@ func (s *Session) poll(ctx context.Context) (bool, error) {
 	defer func() { side.Close(clean) }()
 	for ; ctx.Err() == nil; sleep(ctx, pollInterval) {
 		watchdog := time.AfterFunc(sideTimeout, side.Sever)
-		row, err := queryRow(side.Driver(), fmt.Sprintf(awaitsLock, s.processID.Load()))
+		row, err := queryRow(side.Runner(), fmt.Sprintf(awaitsLock, s.processID.Load()))
 		if clean = watchdog.Stop() && err == nil; !clean {
 			return false, errors.New("the server did not answer")
 		}
@@ -55,6 +54,7 @@ func (s *Session) poll(ctx context.Context) (bool, error) {
 	return false, nil
 }
 
+// Cancellable reports whether the driver gives access to the protocol's cancel request.
 func (s *Session) Cancellable() bool { return s.link.Wire() != nil }
 
 // Cancel repeats its request, since a server ignores one that arrives before the statement.
@@ -63,10 +63,10 @@ func (s *Session) Cancel(ctx context.Context) bool {
 	deadline, _ := ctx.Deadline()
 	request, stop := context.WithDeadline(context.WithoutCancel(ctx), deadline)
 	defer stop()
-	defer s.cancelled.Store(false)
+	defer s.dialect.SetCancelling(false)
 	// Most statements end by themselves sooner than a connection opens.
 	for sleep(ctx, time.Millisecond); ctx.Err() == nil; sleep(ctx, pollInterval) {
-		s.cancelled.Store(true)
+		s.dialect.SetCancelling(true)
 		if s.link.Wire().Cancel(request) != nil && request.Err() != nil {
 			<-ctx.Done()
 			return false
@@ -80,14 +80,4 @@ func sleep(ctx context.Context, d time.Duration) {
 	case <-ctx.Done():
 	case <-time.After(d):
 	}
-}
-
-// queryRow returns the first row of a query that has no arguments.
-func queryRow(conn sqlconn.Driver, sql string) ([]driver.Value, error) {
-	rows, err := conn.QueryContext(context.Background(), sql, nil)
-	if err != nil {
-		return nil, err
-	}
-	row := make([]driver.Value, len(rows.Columns()))
-	return row, errors.Join(rows.Next(row), rows.Close())
 }

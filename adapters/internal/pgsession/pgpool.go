@@ -1,7 +1,6 @@
 package pgsession
 
 import (
-	"context"
 	"database/sql/driver"
 	"errors"
 	"fmt"
@@ -51,7 +50,7 @@ func isSpare(node map[string]string) bool {
 // show returns the rows of a command by the names of their columns, and none if the command is
 // unknown. It goes past c, which would take that answer for a changed table and give up the connection.
 func show(c *sqlconn.Conn, command string) (table []map[string]string, err error) {
-	rows, err := c.Backend().Driver().QueryContext(context.Background(), command, nil)
+	rows, err := query(c.Driver(), command)
 	if err == nil {
 		row := make([]driver.Value, len(rows.Columns()))
 		for err = rows.Next(row); err == nil; err = rows.Next(row) {
@@ -63,7 +62,7 @@ func show(c *sqlconn.Conn, command string) (table []map[string]string, err error
 		}
 		_ = rows.Close() // Next has told how they ended
 	}
-	if errors.Is(err, io.EOF) || !c.Backend().Classify(err).Lost {
+	if errors.Is(err, io.EOF) || c.Dialect().Classify(err).Cause != sqlconn.Disconnected {
 		return table, nil
 	}
 	return nil, c.Fail(err)

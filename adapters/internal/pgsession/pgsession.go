@@ -22,8 +22,15 @@ import (
 	"github.com/repokit/repokit/adapters/internal/sqlstore"
 )
 
-// Database describes PostgreSQL to the shared store, given a pool whose Open returns a [Session].
-func Database(opts sqlconn.PoolOptions) sqlstore.Database {
+// Database describes PostgreSQL to the shared store. Its pool has the given limits, and gets its connections from open.
+func Database(opts sqlconn.PoolOptions, open func(context.Context) (*Session, error)) sqlstore.Database {
+	opts.Open = func(ctx context.Context) (sqlconn.Driver, sqlconn.Dialect, error) {
+		s, err := open(ctx)
+		if err != nil {
+			return nil, nil, err
+		}
+		return s, &s.dialect, nil
+	}
 	db := pgdialect.Database(sqlconn.NewPool(opts))
 	db.Probe, db.Lend = new(prober).probe, lend
 	return db
@@ -31,17 +38,13 @@ func Database(opts sqlconn.PoolOptions) sqlstore.Database {
 
 // Link is a driver's connection to a server or a pooler.
 type Link interface {
-	// Driver runs statements.
-	Driver() sqlconn.Driver
+	pgdialect.DriverErrors
+	// Runner runs statements.
+	Runner() sqlconn.Runner
 	// Wire returns nil if the driver gives no access to the protocol.
 	Wire() Wire
-	// ServerError reads an error, if the server sent it.
-	ServerError(err error) (pgdialect.ServerError, bool)
-	// RefusedArguments reports whether an error that the server did not send is the
-	// driver's refusal of a statement's arguments. Any other means that the connection is lost.
-	RefusedArguments(err error) bool
-	// Suspect reports, without a round trip, that the connection may be dead.
-	Suspect(idle time.Duration) bool
+	// MayBeDead reports, without a round trip, that there is reason to doubt a connection that has been idle for so long.
+	MayBeDead(idle time.Duration) bool
 	// Sever closes the socket. Any goroutine may call it, also during a statement.
 	Sever()
 	// Close ends the connection, or returns it to its pool if it is clean.
@@ -71,6 +74,4 @@ type Options struct {
 	Connect func(context.Context) (Link, error)
 	// Borrowed means that the connection belongs to an application's pool.
 	Borrowed bool
-	// Scripts means that the driver takes several statements in one query.
-	Scripts bool
 }

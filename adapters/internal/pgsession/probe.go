@@ -27,7 +27,7 @@ func (p *prober) probe(c *sqlconn.Conn) (capabilities.Report, error) {
 	const sql = `SELECT split_part(current_setting('server_version'), ' ', 1), current_setting('server_version_num')::int8 / 10000,
 		current_setting('fsync') = 'on' AND current_setting('synchronous_commit') <> 'off',
 		current_setting('transaction_read_only') = 'on', coalesce(inet_client_port(), current_setting('port')::int)::int8`
-	s, _ := c.Backend().(*Session)
+	s, _ := c.Driver().(*Session)
 	report := capabilities.Report{Adapter: "postgres", Locking: capabilities.RowLocking}
 	if c.Stateless() { // the transaction ends as the connection is released
 		if err := c.Begin(adapters.BeginRequest{}); err != nil {

@@ -1,7 +1,6 @@
 package pgsession
 
 import (
-	"database/sql/driver"
 	"time"
 
 	"github.com/repokit/repokit/adapters/internal/pgdialect"
@@ -12,7 +11,7 @@ import (
 
 // lend readies a connection of a pool of Sessions for an application's own SQL.
 func lend(c *sqlconn.Conn) sqllend.Session {
-	s := c.Backend().(*Session) //nolint:forcetypeassert // Database requires it of the pool
+	s := c.Driver().(*Session) //nolint:forcetypeassert // Database opens no other
 	return pglend.NewSession(c, lent{s}, pglend.Options{Pooling: s.pooling(), Borrowed: s.Borrowed})
 }
 
@@ -32,16 +31,6 @@ type lent struct{ *Session }
 
 func (s lent) ServerError(err error) (pgdialect.ServerError, bool) { return s.link.ServerError(err) }
 
-func (s lent) CheckNamedValue(arg *driver.NamedValue) error {
-	if checker, ok := s.link.Driver().(driver.NamedValueChecker); ok {
-		return checker.CheckNamedValue(arg)
-	}
-	return driver.ErrSkip
-}
+func (s lent) BeforeCommit() string { return s.dialect.BeforeCommit() }
 
-func (lent) Settings(lockTimeout time.Duration) string {
-	if lockTimeout == 0 {
-		return sessionSettings
-	}
-	return sessionSettings + "; " + setLockTimeout("SET", lockTimeout)
-}
+func (lent) Settings(lockTimeout time.Duration) string { return pgdialect.SessionSettings(lockTimeout) }

@@ -20,7 +20,7 @@ const maxDeadConnections = 256
 // PoolOptions describes a [Pool].
 type PoolOptions struct {
 	// Open connects, on the goroutine and under the context of the call that needs the connection.
-	Open func(context.Context) (Backend, error)
+	Open func(context.Context) (Driver, Dialect, error)
 	// Size is the most connections that are open at once. Zero means that Open
 	// borrows from another pool, which does the waiting and keeps the idle ones.
 	Size int
@@ -141,7 +141,7 @@ func (p *Pool) borrow(ctx context.Context, lockTimeout time.Duration) (*Conn, er
 	defer stop()
 	c, err := p.connect(ctx)
 	if err == nil {
-		c.reused = true
+		c.unverified = true
 	}
 	return c, err
 }
@@ -166,25 +166,21 @@ func (p *Pool) fill(ctx context.Context, held *puddle.Resource[*slot]) (*puddle.
 
 func (p *Pool) usable(held *puddle.Resource[*slot]) bool {
 	c := held.Value().conn
-	if c == nil || p.expired(held) {
-		return false
-	}
-	perishable, ok := c.backend.(Perishable)
-	return !ok || !perishable.Stale()
+	return c != nil && !p.expired(held) && !c.driver.Stale()
 }
 
 func (p *Pool) connect(ctx context.Context) (*Conn, error) {
 	opening, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer context.AfterFunc(p.closed, cancel)()
-	backend, err := p.opts.Open(opening)
+	d, dialect, err := p.opts.Open(opening)
 	if deadline, ok := ctx.Deadline(); ok && err != nil && !time.Now().Before(deadline) {
 		<-ctx.Done() // a dialer has a timer of its own, which can fire before the context's
 	}
 	if err != nil {
 		return nil, p.waitError(ctx, err)
 	}
-	c := newConn(p, backend)
+	c := newConn(p, d, dialect)
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.open[c] = struct{}{}
@@ -252,7 +248,7 @@ func (p *Pool) Close() {
 	p.mu.Unlock()
 	var interrupts sync.WaitGroup
 	for _, c := range open {
-		interrupts.Go(func() { c.interrupt(anyCall, contracts.ErrClosed) })
+		interrupts.Go(func() { c.watch.interrupt(anyCall, contracts.ErrClosed) })
 	}
 	if p.slots != nil {
 		p.sweep()

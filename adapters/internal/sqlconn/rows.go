@@ -1,55 +1,17 @@
 package sqlconn
 
 import (
-	"context"
 	"database/sql/driver"
 	"errors"
 	"io"
-	"slices"
-
-	"github.com/repokit/repokit/adapters"
 )
-
-// Query calls each for every row, which it may not keep, until it returns an error.
-func (c *Conn) Query(s Statement, each func(row []driver.Value) error) error {
-	rows, err := c.Open(s)
-	if err != nil {
-		return err
-	}
-	c.reading = false // they are closed below, also on a panic
-	defer func() { _ = rows.Close() }()
-	width := len(rows.Driver.Columns())
-	c.row = slices.Grow(c.row[:0], width)[:width]
-	for {
-		more, err := rows.Next(c.row)
-		if !more {
-			return err
-		}
-		if err := each(c.row); err != nil {
-			return err
-		}
-	}
-}
 
 // Rows is a result that is being read. No other statement can run until it is closed.
 type Rows struct {
 	// Driver describes the columns. It is nil once the rows are closed.
-	Driver  driver.Rows
+	Driver  Cursor
 	conn    *Conn
 	commits bool
-}
-
-// Open runs a statement that returns rows.
-func (c *Conn) Open(s Statement) (Rows, error) {
-	rows := Rows{conn: c, commits: s.Commits}
-	err := c.send(&s, func(ctx context.Context, r runner) (err error) {
-		rows.Driver, err = r.QueryContext(ctx, s.Args)
-		return err
-	})
-	if err == nil {
-		c.reading = true
-	}
-	return rows, err
 }
 
 // Next reads a row. After the last, or an error, it closes the rows.
@@ -78,15 +40,9 @@ func (r *Rows) end(err error) error {
 	case err != nil:
 		return r.conn.fail(err, r.commits)
 	case r.commits:
-		return r.conn.confirmed()
+		return r.conn.committed()
 	}
 	return nil
-}
-
-// Record returns a buffer of the connection's to decode a row into.
-func (c *Conn) Record(width int) adapters.Record {
-	c.record = slices.Grow(c.record[:0], width)[:width]
-	return c.record
 }
 
 // Int returns a column of a row that is known to be an integer, or 0 for NULL.

@@ -3,29 +3,27 @@ package sqlconn
 import (
 	"context"
 	"database/sql/driver"
-	"fmt"
+	"errors"
+	"math/rand/v2"
+	"slices"
+	"time"
 
 	"github.com/repokit/repokit/contracts"
-)
-
-const (
-	maxStatements = 256
-	// maxCachedSQL keeps the statements of huge filters out of the cache.
-	maxCachedSQL = 16 << 10
-	maxKeptArgs  = 64
 )
 
 // Statement is SQL with its arguments.
 type Statement struct {
 	SQL  string
 	Args []driver.NamedValue
-	// Once keeps the statement out of the cache, so that it is planned afresh.
+	// Once keeps the statement out of the driver's cache, so that it is planned afresh.
 	Once bool
 	// Commits means that a write is stored if the statement succeeds.
 	Commits bool
-	// Long means that it is worth the cost of making the statement interruptible.
+	// Long means that the statement may run long. In this process, only such a
+	// statement can be interrupted, since that costs the driver a goroutine.
 	Long bool
-	// Script means several statements, of which the first may be done when a later one fails.
+	// Script means that the text holds several statements of an application's. It is
+	// neither cached nor tried again, since the first may be done when a later one fails.
 	Script bool
 }
 
@@ -45,72 +43,17 @@ func (c *Conn) Statement(sql string, args ...driver.Value) Statement {
 	return s
 }
 
-type runner interface {
-	driver.StmtExecContext
-	driver.StmtQueryContext
-}
-
-type statement interface {
-	driver.Stmt
-	runner
-}
-
-type unprepared struct {
-	driver Driver
-	sql    string
-}
-
-func (u unprepared) ExecContext(ctx context.Context, args []driver.NamedValue) (driver.Result, error) {
-	return u.driver.ExecContext(ctx, u.sql, args)
-}
-
-func (u unprepared) QueryContext(ctx context.Context, args []driver.NamedValue) (driver.Rows, error) {
-	return u.driver.QueryContext(ctx, u.sql, args)
-}
-
-func (c *Conn) prepare(s *Statement) (runner, error) {
-	if s.Once || s.Script || len(s.SQL) > maxCachedSQL || c.Stateless() {
-		return unprepared{c.backend.Driver(), s.SQL}, nil
+// stopsByContext reports whether an interrupt has to reach a statement through its context.
+// Over a network that costs the connection, which would leave a commit in doubt.
+func (c *Conn) stopsByContext(s *Statement) bool {
+	if c.network == nil {
+		return s.Long
 	}
-	if cached, ok := c.statements[s.SQL]; ok {
-		return cached, nil
-	}
-	for sql, evicted := range c.statements { // in random order
-		if len(c.statements) < maxStatements {
-			break
-		}
-		delete(c.statements, sql)
-		_ = evicted.Close() // a lost connection shows in the next step
-	}
-	prepared, err := c.backend.Driver().PrepareContext(context.Background(), s.SQL)
-	if err != nil {
-		return nil, err
-	}
-	cached, ok := prepared.(statement)
-	if !ok {
-		c.Retire()
-		return nil, fmt.Errorf("%w: this statement needs a driver connection of its own", contracts.ErrNotSupported)
-	}
-	c.statements[s.SQL] = cached
-	return cached, nil
+	return !s.Commits && !c.network.Cancellable()
 }
 
-// Prepare checks a statement, and returns its number of arguments, or -1 if that is not known.
-func (c *Conn) Prepare(s Statement) (inputs int, err error) {
-	inputs = -1
-	err = c.send(&s, func(_ context.Context, r runner) error {
-		if prepared, ok := r.(statement); ok {
-			inputs = prepared.NumInput()
-		}
-		return nil
-	})
-	return inputs, err
-}
-
-// Prepared returns how many statements the cache holds.
-func (c *Conn) Prepared() int { return len(c.statements) }
-
-func (c *Conn) send(s *Statement, run func(context.Context, runner) error) error {
+// send prepares a statement and has run run it, and does so again while the database is busy.
+func (c *Conn) send(s *Statement, run func(context.Context, Prepared) error) error {
 	if cap(s.Args) > cap(c.args) {
 		c.args = make([]driver.NamedValue, 0, cap(s.Args))
 	}
@@ -118,35 +61,60 @@ func (c *Conn) send(s *Statement, run func(context.Context, runner) error) error
 		if err := c.refusal(); err != nil {
 			return err
 		}
-		prepared, err := c.prepare(s)
+		prepared, err := c.driver.Prepare(c.watch.driverContext(false), s.SQL, !s.Once && !s.Script && !c.Stateless())
+		if err != nil && errors.Is(err, contracts.ErrNotSupported) {
+			c.Retire() // the statement may have put the driver into another mode
+		}
 		commitSent := err == nil && s.Commits
 		if commitSent {
 			if err := c.refusal(); err != nil { // preparing may have waited for a lock
 				return err
 			}
-			c.untouched = false
+			c.unverified = false
 		}
 		if err == nil {
-			err = run(c.driverContext(s), prepared)
+			err = run(c.watch.driverContext(c.stopsByContext(s)), prepared)
 		}
 		if err == nil {
-			c.untouched = false
+			c.unverified = false
 			return nil
 		}
-		if s.Script || !c.backend.Classify(err).Busy || c.tx.open && c.backend.AfterFailure() != Usable || !c.pause() {
+		if s.Script || !c.waitIfBusy(err) {
 			return c.fail(err, commitSent)
 		}
 	}
 }
 
+// waitIfBusy waits a moment for a lock that the database does not wait for itself, and reports whether to
+// try again. The moment stays short, or a newcomer would overtake those who have waited long.
+func (c *Conn) waitIfBusy(err error) bool {
+	if c.dialect.Classify(err).Cause != Busy || c.tx.open && c.dialect.AfterFailure() != TxOpen || c.waited >= c.watch.lockTimeout {
+		return false
+	}
+	start := time.Now()
+	time.Sleep(200*time.Microsecond + rand.N(time.Millisecond))
+	c.waited += time.Since(start)
+	return true
+}
+
+// Prepare checks a statement, and returns its number of arguments, or -1 if that is not known.
+func (c *Conn) Prepare(s Statement) (inputs int, err error) {
+	inputs = -1
+	err = c.send(&s, func(_ context.Context, p Prepared) error {
+		inputs = p.Inputs()
+		return nil
+	})
+	return inputs, err
+}
+
 // Result runs a statement whose rows are of no interest.
-func (c *Conn) Result(s Statement) (result driver.Result, err error) {
-	err = c.send(&s, func(ctx context.Context, r runner) (err error) {
-		result, err = r.ExecContext(ctx, s.Args)
+func (c *Conn) Result(s Statement) (result Result, err error) {
+	err = c.send(&s, func(ctx context.Context, p Prepared) (err error) {
+		result, err = p.Exec(ctx, s.Args)
 		return err
 	})
 	if err == nil && s.Commits {
-		err = c.confirmed()
+		err = c.committed()
 	}
 	return result, err
 }
@@ -165,4 +133,38 @@ func (c *Conn) Exec(s Statement) (int, error) {
 func (c *Conn) Run(sql string) error {
 	_, err := c.Result(Statement{SQL: sql, Once: true})
 	return err
+}
+
+// Open runs a statement that returns rows.
+func (c *Conn) Open(s Statement) (Rows, error) {
+	rows := Rows{conn: c, commits: s.Commits}
+	err := c.send(&s, func(ctx context.Context, p Prepared) (err error) {
+		rows.Driver, err = p.Query(ctx, s.Args)
+		return err
+	})
+	if err == nil {
+		c.reading = true
+	}
+	return rows, err
+}
+
+// Query calls each for every row, which it may not keep, until it returns an error.
+func (c *Conn) Query(s Statement, each func(row []driver.Value) error) error {
+	rows, err := c.Open(s)
+	if err != nil {
+		return err
+	}
+	c.reading = false // they are closed below, also on a panic
+	defer func() { _ = rows.Close() }()
+	width := len(rows.Driver.Columns())
+	c.row = slices.Grow(c.row[:0], width)[:width]
+	for {
+		more, err := rows.Next(c.row)
+		if !more {
+			return err
+		}
+		if err := each(c.row); err != nil {
+			return err
+		}
+	}
 }

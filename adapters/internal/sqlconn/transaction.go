@@ -9,16 +9,16 @@ import (
 	"github.com/repokit/repokit/adapters"
 )
 
-// rollbackTimeout is how long a rollback may take before it is interrupted.
+// rollbackTimeout is how long a rollback over a network may take before it is interrupted.
 const rollbackTimeout = 500 * time.Millisecond
 
 type transaction struct {
 	open, readOnly bool
-	gone           bool          // the database has rolled it back
+	rolledBack     bool          // by the database, after a failure
 	failure        error         // why it takes nothing but a rollback
-	limit          time.Duration // the lock timeout that the server has for it
-	// depth counts the caller's savepoints, and held the database's. Releasing
-	// one changes no data, so it waits for the next message about savepoints.
+	limit          time.Duration // the lock timeout that is in force in it
+	// depth counts the caller's savepoints, and held the database's. A release
+	// changes no data, so it is not sent until the next savepoint is.
 	depth, held int
 	// commitSQL and rollbackSQL are empty unless EndWith has set them.
 	commitSQL, rollbackSQL string
@@ -31,8 +31,12 @@ func (c *Conn) InTransaction() bool { return c.tx.open }
 func (c *Conn) ReadOnly() bool { return c.tx.readOnly }
 
 // Begin starts a transaction, with the lock timeout of the call.
-func (c *Conn) Begin(req adapters.BeginRequest) error {
-	req.LockTimeout = c.watch.lockTimeout
+func (c *Conn) Begin(req adapters.BeginRequest) error { return c.begin(TxOptions{BeginRequest: req}) }
+
+// BeginDeferred starts a transaction that takes only the locks that its statements need.
+func (c *Conn) BeginDeferred() error { return c.begin(TxOptions{Deferred: true}) }
+
+func (c *Conn) begin(opts TxOptions) error {
 	if err := c.refusal(); err != nil {
 		return err
 	}
@@ -42,14 +46,16 @@ func (c *Conn) Begin(req adapters.BeginRequest) error {
 			return err
 		}
 	}
-	if c.sessionLimit == req.LockTimeout {
-		req.LockTimeout = 0
+	if opts.LockTimeout = c.watch.lockTimeout; opts.LockTimeout == c.sessionLimit {
+		opts.LockTimeout = 0
 	}
-	if err := c.backend.Begin(c, req); err != nil {
-		c.retired = c.retired || c.server != nil // part of the message may have run
+	if _, err := c.Batch(c.dialect.Begin(c.steps[:0], opts)...); err != nil {
+		if c.dialect.AfterFailure() != TxNone { // the session may be in a transaction that nobody will end
+			c.Retire()
+		}
 		return err
 	}
-	c.tx = transaction{open: true, readOnly: req.ReadOnly, limit: c.watch.lockTimeout}
+	c.tx = transaction{open: true, readOnly: opts.ReadOnly, limit: c.watch.lockTimeout}
 	return nil
 }
 
@@ -66,36 +72,27 @@ func (c *Conn) BeginAgain(req adapters.BeginRequest) error {
 	return err
 }
 
-// BeginDeferred starts a transaction on SQLite that takes only the locks that its statements need.
-func (c *Conn) BeginDeferred() error {
-	if _, err := c.Result(Statement{SQL: "BEGIN"}); err != nil {
-		return err
-	}
-	c.tx = transaction{open: true}
-	return nil
-}
-
 // EndWith replaces the SQL that Commit and Rollback send to end the open transaction.
 func (c *Conn) EndWith(commit, rollback string) { c.tx.commitSQL, c.tx.rollbackSQL = commit, rollback }
 
 // SessionLockWait returns the lock timeout that the session was given, or zero.
 func (c *Conn) SessionLockWait() time.Duration { return c.sessionLimit }
 
-// LimitLockWait gives the server the lock timeout of the call, unless it has it already.
+// LimitLockWait gives the open transaction, or else the session, the lock timeout of the call, unless it has it already.
 func (c *Conn) LimitLockWait() error {
 	known := &c.sessionLimit
 	if c.tx.open {
 		known = &c.tx.limit
 	}
-	if c.server == nil || *known == c.watch.lockTimeout {
+	if *known == c.watch.lockTimeout {
 		return nil
 	}
 	*known = 0
-	untouched := c.untouched
-	if err := c.server.LimitLockWait(c, c.watch.lockTimeout); err != nil {
+	unverified := c.unverified // a setting is no work that would be done twice
+	if _, err := c.Batch(c.dialect.LimitLockWait(c.steps[:0], c.watch.lockTimeout, c.tx.open)...); err != nil {
 		return err
 	}
-	*known, c.untouched = c.watch.lockTimeout, untouched
+	*known, c.unverified = c.watch.lockTimeout, unverified
 	return nil
 }
 
@@ -110,11 +107,11 @@ func savepoint(depth int) string { return "SAVEPOINT repokit_" + strconv.Itoa(de
 
 // Savepoint pushes a savepoint.
 func (c *Conn) Savepoint() error {
-	sql := savepoint(c.tx.depth + 1)
+	sql, steps := savepoint(c.tx.depth+1), c.steps[:0]
 	if c.tx.held > c.tx.depth {
-		sql = "RELEASE " + sql + "; " + sql
+		steps = append(steps, Command("RELEASE "+sql))
 	}
-	if err := c.Run(sql); err != nil {
+	if _, err := c.Batch(append(steps, Command(sql))...); err != nil {
 		c.Abort(err)
 		return err
 	}
@@ -139,14 +136,14 @@ func (c *Conn) OwnSavepoints(work func(*Conn) error) error {
 	return work(c)
 }
 
-// AbandonReleased leaves in the database the savepoints that ReleaseSavepoint has popped. It comes
-// before a statement about other savepoints, which dropping those might destroy, or the reverse.
+// AbandonReleased gives up sending the releases that are still due. It must come before an application's own
+// statement about savepoints: a late release could destroy the application's savepoint, or find its own destroyed.
 func (c *Conn) AbandonReleased() { c.tx.held = c.tx.depth }
 
 // RollbackToSavepoint pops the newest savepoint, and undoes the work done since.
 func (c *Conn) RollbackToSavepoint() error {
 	failure := c.tx.failure
-	if !c.tx.gone {
+	if !c.tx.rolledBack {
 		c.tx.failure = nil
 	}
 	err := c.Run("ROLLBACK TO " + savepoint(c.tx.depth))
@@ -165,14 +162,16 @@ func (c *Conn) Commit() error {
 			return err
 		}
 	}
-	sql := "COMMIT"
-	if c.server != nil && !c.tx.readOnly {
-		sql = c.server.CommitSQL()
+	steps := c.steps[:0]
+	if c.tx.commitSQL == "" {
+		steps = c.dialect.Commit(steps, c.tx.readOnly)
+	} else {
+		steps = append(steps, Command(c.tx.commitSQL))
 	}
-	sql = cmp.Or(c.tx.commitSQL, sql)
-	// A server answers COMMIT of an aborted transaction with a success, but
-	// then tx.failure is set, and it is not sent.
-	if _, err := c.Result(Statement{SQL: sql, Once: c.server != nil, Commits: !c.tx.readOnly}); err != nil {
+	steps[len(steps)-1].Commits = !c.tx.readOnly
+	// A database may answer the commit of an aborted transaction with a success,
+	// but then tx.failure is set, and nothing is sent.
+	if _, err := c.Batch(steps...); err != nil {
 		return err
 	}
 	c.tx = transaction{}
@@ -182,18 +181,18 @@ func (c *Conn) Commit() error {
 // Rollback ends the transaction, if there is one, as a call of its own. If the
 // database does not confirm, the connection is dropped, which has the same effect.
 func (c *Conn) Rollback() {
-	pending, sql := c.tx.open && !c.tx.gone && !c.broken, cmp.Or(c.tx.rollbackSQL, "ROLLBACK")
+	pending, sql := c.tx.open && !c.tx.rolledBack && c.health != broken, cmp.Or(c.tx.rollbackSQL, "ROLLBACK")
 	c.tx = transaction{}
 	if !pending {
 		return
 	}
 	ctx := context.Background()
-	if c.server != nil {
+	if c.network != nil {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, rollbackTimeout)
 		defer cancel()
 	}
 	if c.Do(ctx, Call{}, func(c *Conn) error { return c.Run(sql) }) != nil {
-		c.broken = true
+		c.health = broken
 	}
 }

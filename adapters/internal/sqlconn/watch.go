@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -18,7 +17,8 @@ const (
 	// lockSlack lets the server's own lock timeout, which is cheaper, fire first.
 	lockSlack          = 40 * time.Millisecond
 	defaultLockTimeout = 5 * time.Second
-	anyCall            = 0
+	// anyCall stands for the number of whichever call is running.
+	anyCall = 0
 )
 
 // Call describes one use of a connection.
@@ -28,9 +28,9 @@ type Call struct {
 	// Locks means that the call may wait for several locks in a row. A server
 	// limits each wait by itself, so their sum has to be watched from here.
 	Locks bool
-	// Brief means that the call has next to nothing to do but wait for its locks.
+	// OnlyLocks means that the call has next to nothing to do but wait for its locks.
 	// If it is slow and the server cannot be asked why, it is taken to be waiting.
-	Brief bool
+	OnlyLocks bool
 }
 
 func (c Call) lockTimeout() time.Duration {
@@ -40,103 +40,45 @@ func (c Call) lockTimeout() time.Duration {
 	return c.LockTimeout
 }
 
-// Milliseconds returns a lock timeout as databases take it: never zero, which would mean none.
-func Milliseconds(timeout time.Duration) int64 {
-	return int64(min((timeout-1)/time.Millisecond+1, math.MaxInt32))
-}
-
-// watch ends a call from outside. As long as nothing happens, it starts no goroutine.
+// watch interrupts a connection's call when its context ends, its locks take too long or its pool closes.
+//
+// As long as none of that happens it starts no goroutine, as a driver would for each statement that it
+// was given a cancellable context for. Calls are numbered, so that a late interrupt misses
+// the next call, and stop waits for every goroutine that has joined its call.
 type watch struct {
-	ctx         context.Context
-	lockTimeout time.Duration
-	stopContext func() bool
+	pool    *Pool
+	network NetworkDriver // nil for a database in this process
 
-	driverCtx    context.Context
+	// Only the caller's goroutine writes these, at the start and the end of a call.
+	ctx          context.Context
+	lockTimeout  time.Duration
+	stopContext  func() bool
+	driverCtx    context.Context // ends when the call is interrupted
 	cancelDriver context.CancelFunc
 
 	interrupted atomic.Pointer[error]
 	severed     atomic.Bool
-	watchers    sync.WaitGroup
+	joined      sync.WaitGroup
 
-	mu           sync.Mutex
-	calls, call  uint64    // call is zero between calls
-	brief        bool      // that of the call
-	lockDeadline time.Time // zero unless the call takes locks
-	alarm        time.Time // when lockClock rings, if it is set
-	lockClock    *time.Timer
-	running      context.Context // ends with the call; made by the first watcher
+	mu        sync.Mutex
+	calls     uint64
+	call      activeCall
+	lockClock *time.Timer
+	alarm     time.Time // when lockClock rings, or zero if it is not set
+}
+
+// activeCall is what other goroutines may know of a call. It is zero between calls.
+type activeCall struct {
+	number       uint64
+	onlyLocks    bool
+	lockDeadline time.Time       // zero unless the call takes locks
+	running      context.Context // ends with the call; made by the first goroutine to join
 	finish       context.CancelFunc
 }
 
-func (w *watch) renewDriverContext() {
+func (w *watch) init(pool *Pool, network NetworkDriver) {
+	w.pool, w.network = pool, network
 	w.driverCtx, w.cancelDriver = context.WithCancel(context.Background())
-}
-
-// reason returns why the call was interrupted, if it was.
-func (w *watch) reason() error {
-	if err := w.interrupted.Load(); err != nil {
-		return *err
-	}
-	return nil
-}
-
-// driverContext is cancellable only where the driver is the one to interrupt the statement.
-func (c *Conn) driverContext(s *Statement) context.Context {
-	if c.server == nil && s.Long || c.server != nil && !s.Commits && !c.server.Cancellable() {
-		return c.watch.driverCtx
-	}
-	return context.Background()
-}
-
-// Do runs work as one watched call.
-func (c *Conn) Do(ctx context.Context, call Call, work func(*Conn) error) error {
-	c.Watch(ctx, call)
-	defer c.Unwatch()
-	return work(c)
-}
-
-// Watch starts a call, whose statements end when ctx does.
-func (c *Conn) Watch(ctx context.Context, call Call) {
-	w := &c.watch
-	w.ctx, w.lockTimeout = ctx, call.lockTimeout()
-	w.mu.Lock()
-	w.calls++
-	number := w.calls
-	w.call, w.brief = number, call.Brief
-	w.mu.Unlock()
-	if ctx.Done() != nil {
-		w.stopContext = context.AfterFunc(ctx, func() { c.interrupt(number, ctx.Err()) })
-	}
-	if call.Locks {
-		c.RestartLockClock()
-	}
-}
-
-// RestartLockClock gives the call a new lock timeout. A call that has much to
-// do uses it between its parts, so that time spent working does not count.
-func (c *Conn) RestartLockClock() {
-	if c.server == nil {
-		return
-	}
-	w := &c.watch
-	limit := max(w.lockTimeout, w.lockTimeout+lockSlack) // the sum may overflow
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	w.lockDeadline = time.Now().Add(limit)
-	// Setting a timer can wake a thread, so one that rings early enough is left as it is.
-	if w.alarm.IsZero() || w.lockDeadline.Before(w.alarm) {
-		c.setAlarm()
-	}
-}
-
-// setAlarm needs the watch's mutex.
-func (c *Conn) setAlarm() {
-	w := &c.watch
-	if w.alarm = w.lockDeadline; w.lockClock == nil {
-		w.lockClock = time.AfterFunc(time.Until(w.alarm), c.lockClockExpired)
-	} else {
-		w.lockClock.Reset(time.Until(w.alarm))
-	}
 }
 
 func (w *watch) close() {
@@ -148,105 +90,162 @@ func (w *watch) close() {
 	}
 }
 
-// Unwatch ends the call.
-func (c *Conn) Unwatch() {
-	w := &c.watch
+// driverContext returns the context of every call that a connection makes to its driver's [Runner].
+func (w *watch) driverContext(interruptible bool) context.Context {
+	if interruptible {
+		return w.driverCtx
+	}
+	return context.Background()
+}
+
+// reason returns why the call was interrupted, if it was.
+func (w *watch) reason() error {
+	if err := w.interrupted.Load(); err != nil {
+		return *err
+	}
+	return nil
+}
+
+// present returns the number of the call that is running, or zero.
+func (w *watch) present() uint64 {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.call.number
+}
+
+func (w *watch) start(ctx context.Context, call Call) {
+	w.ctx, w.lockTimeout = ctx, call.lockTimeout()
+	w.mu.Lock()
+	w.calls++
+	number := w.calls
+	w.call.number, w.call.onlyLocks = number, call.OnlyLocks
+	w.mu.Unlock()
+	if ctx.Done() != nil {
+		w.stopContext = context.AfterFunc(ctx, func() { w.interrupt(number, ctx.Err()) })
+	}
+	if call.Locks {
+		w.restartLockClock()
+	}
+}
+
+// stop ends the call, and returns the health that an interrupt has left the connection in.
+func (w *watch) stop() health {
 	if w.stopContext != nil {
 		w.stopContext()
 	}
 	w.mu.Lock()
-	finish := w.finish
-	w.call, w.lockDeadline, w.running, w.finish = 0, time.Time{}, nil, nil
+	finish := w.call.finish
+	w.call = activeCall{}
 	w.mu.Unlock()
-	w.ctx, w.stopContext, c.waited = nil, nil, 0
+	w.ctx, w.stopContext = nil, nil
 	if finish == nil {
-		return
+		return reusable
 	}
 	finish()
-	w.watchers.Wait()
-	if w.interrupted.Swap(nil) != nil {
-		w.renewDriverContext()
-		c.retired = c.retired || c.server != nil
-		c.broken = c.broken || c.server != nil && !c.server.Cancellable() || w.severed.Load()
+	w.joined.Wait()
+	if w.interrupted.Swap(nil) == nil {
+		return reusable
 	}
+	w.driverCtx, w.cancelDriver = context.WithCancel(context.Background())
+	switch {
+	case w.network == nil:
+		return reusable
+	case w.severed.Load() || !w.network.Cancellable():
+		return broken
+	}
+	return retired
 }
 
-// join makes the caller a watcher of a call, unless that has ended.
+// join holds up the end of a call until joined.Done, unless the call has ended already.
 func (w *watch) join(call uint64) (running context.Context, ok bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.call == 0 || call != anyCall && call != w.call {
+	if w.call.number == 0 || call != anyCall && call != w.call.number {
 		return nil, false
 	}
-	if w.running == nil {
-		w.running, w.finish = context.WithCancel(context.Background())
+	if w.call.running == nil {
+		w.call.running, w.call.finish = context.WithCancel(context.Background())
 	}
-	w.watchers.Add(1)
-	return w.running, true
+	w.joined.Add(1)
+	return w.call.running, true
 }
 
-func (c *Conn) lockClockExpired() {
-	w := &c.watch
-	w.mu.Lock()
-	call, deadline, brief := w.call, w.lockDeadline, w.brief
-	early := time.Now().Before(deadline)
-	if w.alarm = (time.Time{}); early {
-		c.setAlarm()
-	}
-	w.mu.Unlock()
-	if early || deadline.IsZero() {
-		return
-	}
+// interrupt stops a call's statement, and closes the socket if the server does not answer in time.
+func (w *watch) interrupt(call uint64, reason error) {
 	running, ok := w.join(call)
 	if !ok {
 		return
 	}
-	defer w.watchers.Done()
-	if !c.server.Waiting(running, brief) {
-		return
-	}
-	w.mu.Lock()
-	restarted := !w.lockDeadline.Equal(deadline)
-	w.mu.Unlock()
-	if !restarted {
-		c.interrupt(call, fmt.Errorf("%w: the locks were not all free within %v", contracts.ErrLockTimeout, w.lockTimeout))
-	}
-}
-
-// Interrupt ends the present call, if there is one, with an error. Any goroutine may call it.
-func (c *Conn) Interrupt(reason error) {
-	c.watch.mu.Lock()
-	call := c.watch.call
-	c.watch.mu.Unlock()
-	if call != 0 {
-		go c.interrupt(call, reason)
-	}
-}
-
-func (c *Conn) interrupt(call uint64, reason error) {
-	w := &c.watch
-	running, ok := w.join(call)
-	if !ok {
-		return
-	}
-	defer w.watchers.Done()
+	defer w.joined.Done()
 	if !w.interrupted.CompareAndSwap(nil, &reason) {
 		return
 	}
 	w.cancelDriver()
-	if c.server == nil {
+	if w.network == nil {
 		return
 	}
 	running, cancel := context.WithTimeout(running, grace)
 	defer cancel()
-	settled := !c.server.Cancellable() || c.server.Cancel(running)
+	requestInFlight := w.network.Cancellable() && !w.network.Cancel(running)
 	<-running.Done()
 	silent := errors.Is(running.Err(), context.DeadlineExceeded)
 	if silent {
-		c.pool.Renew()
+		w.pool.Renew()
 	}
-	if silent || !settled {
+	if silent || requestInFlight {
 		w.severed.Store(true)
-		c.server.Sever()
+		w.network.Sever()
+	}
+}
+
+// restartLockClock is not needed in this process, where Conn.waitIfBusy adds up the waits.
+func (w *watch) restartLockClock() {
+	if w.network == nil {
+		return
+	}
+	limit := max(w.lockTimeout, w.lockTimeout+lockSlack) // the sum may overflow
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.call.lockDeadline = time.Now().Add(limit)
+	// Setting a timer can wake a thread, so an alarm that rings early enough is left as it is.
+	if w.alarm.IsZero() || w.call.lockDeadline.Before(w.alarm) {
+		w.setAlarm()
+	}
+}
+
+// setAlarm needs w.mu.
+func (w *watch) setAlarm() {
+	if w.alarm = w.call.lockDeadline; w.lockClock == nil {
+		w.lockClock = time.AfterFunc(time.Until(w.alarm), w.ring)
+	} else {
+		w.lockClock.Reset(time.Until(w.alarm))
+	}
+}
+
+// ring interrupts a call that is past its lock deadline, as soon as it waits for a lock. One that is working goes on.
+func (w *watch) ring() {
+	w.mu.Lock()
+	call := w.call
+	early := time.Now().Before(call.lockDeadline)
+	if w.alarm = (time.Time{}); early {
+		w.setAlarm()
+	}
+	w.mu.Unlock()
+	if early || call.lockDeadline.IsZero() {
+		return
+	}
+	running, ok := w.join(call.number)
+	if !ok {
+		return
+	}
+	defer w.joined.Done()
+	if !w.network.AwaitsLock(running, call.onlyLocks) {
+		return
+	}
+	w.mu.Lock()
+	restarted := !w.call.lockDeadline.Equal(call.lockDeadline)
+	w.mu.Unlock()
+	if !restarted {
+		w.interrupt(call.number, fmt.Errorf("%w: the locks were not all free within %v", contracts.ErrLockTimeout, w.lockTimeout))
 	}
 }

@@ -68,7 +68,7 @@ func (t *tx) control(ctx context.Context, work func(*sqlconn.Conn) error) error 
 }
 
 func (t *tx) Get(ctx context.Context, req adapters.GetRequest) error {
-	return t.call(ctx, sqlconn.Call{LockTimeout: req.LockTimeout, Locks: req.Lock && !req.Queue, Brief: true}, func(c *sqlconn.Conn) error {
+	return t.call(ctx, sqlconn.Call{LockTimeout: req.LockTimeout, Locks: req.Lock && !req.Queue, OnlyLocks: true}, func(c *sqlconn.Conn) error {
 		return t.session(c).get(&req)
 	})
 }
@@ -78,7 +78,7 @@ func (t *tx) Scan(ctx context.Context, req adapters.ScanRequest) error {
 }
 
 func (t *tx) Query(ctx context.Context, req adapters.QueryRequest) error {
-	return t.call(ctx, sqlconn.Call{LockTimeout: req.LockTimeout, Locks: req.Lock && !req.SkipLocked, Brief: true}, func(c *sqlconn.Conn) error {
+	return t.call(ctx, sqlconn.Call{LockTimeout: req.LockTimeout, Locks: req.Lock && !req.SkipLocked, OnlyLocks: true}, func(c *sqlconn.Conn) error {
 		return t.session(c).query(&req)
 	})
 }

@@ -41,6 +41,9 @@ func (c *pqConn) Socket() net.Conn  { return *c.net }
 func (c *pqConn) ProcessID() int64  { return int64(*c.id) }
 func (c *pqConn) LastError() string { return c.errors.last }
 
+// Completed counts the statements that have succeeded since Attach.
+func (c *pqConn) Completed() int { return c.errors.completed }
+
 // lib/pq needs none of these: closing ends its session, it names only the statements that it is
 // told to prepare, and it sends a query without arguments as one message.
 

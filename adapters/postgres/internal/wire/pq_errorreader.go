@@ -22,6 +22,8 @@ type errorReader struct {
 	source *bufio.Reader
 	// last is the message of the latest error. lib/pq drops one that ends the connection.
 	last string
+	// completed counts the CommandComplete messages, one for each statement that has succeeded.
+	completed int
 
 	passing int    // how many bytes of the source are known to hold no error
 	pending []byte // the unread rest of an error
@@ -52,6 +54,9 @@ func (r *errorReader) advance() error {
 	}
 	arrived, _ := r.source.Peek(r.source.Buffered()) // cannot fail
 	for r.passing+headerSize <= len(arrived) && arrived[r.passing] != 'E' {
+		if arrived[r.passing] == 'C' {
+			r.completed++
+		}
 		r.passing += messageSize(arrived[r.passing:])
 	}
 	if r.passing > 0 {
