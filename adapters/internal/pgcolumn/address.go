@@ -28,12 +28,13 @@ func (c *Column) addressCodec(field adapters.Column) (sqltable.Codec, bool) {
 	return codec, true
 }
 
-// asIPv6 gives an address as a field reads it, in 16 bytes.
+// asIPv6 maps an IPv4 address into IPv6, so that addresses compare as the 16 bytes that a field holds.
 func asIPv6(operand string) string {
 	return fmt.Sprintf("CASE family(%[1]s::inet) WHEN 4 THEN ('::ffff:' || host(%[1]s::inet))::inet ELSE %[1]s::inet END", operand)
 }
 
-// printAddress spells an address as the server does. Unlike Go, that takes any of 96 leading zero bits for IPv4.
+// printAddress spells an address as the server does. Unlike Go, the server prints
+// the end of an address in IPv4's form if its first 96 bits are zero.
 func printAddress(address netip.Addr) string {
 	if b := address.As16(); address.Is6() && [12]byte(b[:12]) == [12]byte{} && b[12]|b[13] != 0 {
 		return "::" + netip.AddrFrom4([4]byte(b[12:])).String()

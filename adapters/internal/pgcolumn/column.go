@@ -11,13 +11,9 @@ package pgcolumn
 import (
 	"database/sql/driver"
 	"math"
-	"slices"
-	"strconv"
 	"time"
 
 	"github.com/repokit/repokit/adapters"
-	"github.com/repokit/repokit/adapters/internal/pgtext"
-	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
 
@@ -51,8 +47,6 @@ func Encode(v adapters.Value) driver.Value {
 	}
 	return sqltable.Encode(v)
 }
-
-var integerLimits = map[string]int64{"int2": math.MaxInt16, "int4": math.MaxInt32, "int8": math.MaxInt64}
 
 // Codec returns the way to keep a field in the column, if there is one.
 func (c *Column) Codec(field adapters.Column) (sqltable.Codec, bool) {
@@ -96,81 +90,13 @@ func (c *Column) Remedy() string {
 	return "change the field's type or the column's"
 }
 
-func (c *Column) isText() bool {
-	return slices.Contains([]string{"text", "varchar", "bpchar", "citext"}, c.Type)
+func castTo(sqlType string) func(operand string) string {
+	return func(operand string) string { return operand + "::" + sqlType }
 }
 
-func (c *Column) intCodec() (sqltable.Codec, bool) {
-	codec := sqltable.Plain(c.Ref, "int8", Encode)
-	switch limit, isInteger := integerLimits[c.Type]; {
-	case isInteger:
-		// The sum is an int8 still when the column is widened, so prepared statements live on.
-		codec.Read = c.Ref + " + 0::int8"
-		if limit < math.MaxInt64 {
-			codec.Fit = fitRange(-limit-1, limit)
-		}
-	case c.Type == "numeric":
-		codec.Type = "numeric"
-		codec.Fit = func(v adapters.Value) error { return c.fitDecimal(strconv.FormatInt(v.Int(), 10)) }
-	case c.Type == "float8":
-		codec.Fit = fitRange(-1<<53, 1<<53)
-	default:
-		return codec, false
-	}
-	return codec, true
-}
-
-func (c *Column) floatCodec(single bool) (sqltable.Codec, bool) {
-	codec := sqltable.Plain(c.Ref, "float8", Encode)
-	bits := 64
-	if single {
-		bits = 32
-	}
-	decimal := func(v adapters.Value) string { return strconv.FormatFloat(v.Float(), 'f', -1, bits) }
-	switch limit, isInteger := integerLimits[c.Type]; {
-	case c.Type == "float8":
-	case c.Type == "float4" && single:
-		// The server and Go differ in the shortest decimal of some, but widening is exact.
-		codec.Read, codec.Single = c.Ref+"::float8", true
-	case c.Type == "float4": // the field sees the shortest decimal, as 0.1 and not 0.10000000149
-		codec.Sort.Expr, codec.Fit = c.Ref+"::text::float8", fitSingle
-		codec.Equal = []sqltable.Side{codec.Sort}
-	case c.Type == "numeric":
-		codec.Type, codec.Single = "numeric", single
-		codec.Encode = func(v adapters.Value) driver.Value { return decimal(v) }
-		codec.Fit = func(v adapters.Value) error { return c.fitDecimal(decimal(v)) }
-	case isInteger:
-		codec.Fit = func(v adapters.Value) error {
-			if !sqltable.Whole(v.Float()) {
-				return errRounded
-			}
-			return fitRange(-limit-1, limit)(adapters.Int(int64(v.Float())))
-		}
-	default:
-		return codec, false
-	}
-	if single && c.Type != "float4" {
-		c.compareAsSingle(&codec)
-	}
-	return codec, true
-}
-
-// compareAsSingle compares a wider column as a float32 field reads it: 0.1 and 0.10000000149011612 are then the same.
-func (c *Column) compareAsSingle(codec *sqltable.Codec) {
-	codec.Sort = comparedAs(c.Ref+"::float4", "float4")
-	codec.Equal = []sqltable.Side{codec.Sort}
-	sqlType, encode := codec.Type, codec.Encode
-	codec.Narrow = func(s *sqlconn.Statement, v adapters.Value, up bool) string {
-		operator, away := " <= ", float32(math.MaxFloat32)
-		if up {
-			operator, away = " >= ", -away
-		}
-		bound := math.Nextafter32(float32(v.Float()), away)
-		if bound == away {
-			return c.Ref + " IS NOT NULL"
-		}
-		return c.Ref + operator + pgtext.Parameter(s.Bind(encode(adapters.Float(float64(bound)))), sqlType)
-	}
+// comparedAs returns the side of an expression whose operands are cast to a type.
+func comparedAs(expr, sqlType string) sqltable.Side {
+	return sqltable.Side{Expr: expr, Via: castTo(sqlType), Cast: sqlType}
 }
 
 // timeCodec takes a time without a zone for UTC, whatever the session's zone is.
@@ -187,68 +113,11 @@ func (c *Column) timeCodec() (sqltable.Codec, bool) {
 	return codec, true
 }
 
-// textCodec keeps text, bytes, a UUID or JSON in a column, through its text form.
-func (c *Column) textCodec(field adapters.Column) sqltable.Codec {
-	if c.Type == "bytea" {
-		codec := sqltable.Plain(c.Ref, "bytea", sqltable.EncodeBytes)
-		codec.Text = "convert_from(" + c.Ref + `, 'UTF8') COLLATE "C"`
-		codec.Charset = c.Encoding.charset(codec.Text)
-		return codec
+// timeStep is the finest difference between two of the column's times.
+func (c *Column) timeStep() time.Duration {
+	const finest = 6
+	if c.Modifier < 0 {
+		return time.Microsecond
 	}
-	codec := sqltable.Plain(c.Ref+"::text", "text", sqltable.EncodeText)
-	if !c.Bytewise {
-		codec.Text += ` COLLATE "C"`
-	}
-	asText := sqltable.Side{Expr: codec.Text}
-	codec.Sort = asText
-	asOwnType := []sqltable.Side{comparedAs(c.Ref, c.QuotedType)}
-	toOwnType := castTo(c.QuotedType)
-	switch {
-	case c.Type == "text", c.Type == "varchar":
-		codec.Fit = c.fitLength()
-	case c.Type == "bpchar":
-		codec.Equal, codec.Fit, codec.Comparable = asOwnType, all(c.fitLength(), fitUnpadded), fits(fitUnpadded)
-	case c.Type == "citext":
-		codec.Equal, codec.Convert = []sqltable.Side{asOwnType[0], asText}, toOwnType
-	case c.Type == "uuid":
-		codec.Equal, codec.Sort, codec.Convert, codec.Fit, codec.Comparable = asOwnType, asOwnType[0], toOwnType, fitUUID, fits(fitUUID)
-	case c.Type == "numeric" || integerLimits[c.Type] != 0: // the text compares as a number
-		asOwnType[0] = comparedAs(c.Ref, "numeric")
-		codec.Equal, codec.Sort, codec.Convert, codec.Comparable = asOwnType, asOwnType[0], castTo("numeric"), isDecimal
-		codec.Fit = func(v adapters.Value) error { return c.fitDecimal(v.Text()) }
-	case c.Labels != nil:
-		codec.Equal, codec.Convert, codec.Fit, codec.Comparable, codec.Growing = asOwnType, toOwnType, c.fitLabel, fits(c.fitLabel), true
-	case (c.Type == "json" || c.Type == "jsonb") && field.Kind != adapters.KindJSON:
-		codec.Convert, codec.Fit = toOwnType, fitJSON
-	case c.Type == "inet": // a cast would add /32 to an address
-		codec.Read = "abbrev(" + c.Ref + ")"
-		codec.Text = codec.Read + ` COLLATE "C"`
-		codec.Equal, codec.Sort, codec.Convert, codec.Fit, codec.Comparable = asOwnType, sqltable.Side{Expr: codec.Text}, toOwnType, fitInet, fits(fitInet)
-	default:
-		codec.Convert = toOwnType
-		codec.Fit, _ = c.fitSpelling()
-	}
-	if c.isArray() || c.Type == "jsonb" || c.Type == "hstore" {
-		c.compareAsPrinted(&codec)
-	} else if !c.Deterministic {
-		codec.Equal = append(codec.Equal, asText)
-	}
-	if charset := c.Encoding.charset(codec.Text); charset != nil && field.Kind != adapters.KindUUID { // which is ASCII
-		codec.UseCharset(charset)
-	}
-	if field.Kind == adapters.KindBytes {
-		comparable := codec.Comparable
-		codec.Fit = all(fitText, codec.Fit)
-		codec.Comparable = func(v adapters.Value) bool { return fitText(v) == nil && (comparable == nil || comparable(v)) }
-	}
-	return codec
-}
-
-func castTo(sqlType string) func(operand string) string {
-	return func(operand string) string { return operand + "::" + sqlType }
-}
-
-// comparedAs returns the side of an expression whose operands are cast to a type.
-func comparedAs(expr, sqlType string) sqltable.Side {
-	return sqltable.Side{Expr: expr, Via: castTo(sqlType), Cast: sqlType}
+	return time.Duration(math.Pow10(finest-c.Modifier)) * time.Microsecond
 }

@@ -17,7 +17,7 @@ const canonicalDecimal = `^(0|-?[1-9][0-9]*|-?(0|[1-9][0-9]*)[.][0-9]*[1-9])$`
 func (c *Column) decimalCodec(field adapters.Column) (sqltable.Codec, bool) {
 	codec := c.textCodec(field)
 	switch {
-	case integerLimits[c.Type] != 0:
+	case c.isInteger():
 		codec.Fit = func(v adapters.Value) error { return c.fitDecimal(decimal.Canonical(v.Text())) }
 	case c.Type != "numeric":
 		c.compareTextAsDecimal(&codec)
@@ -25,7 +25,8 @@ func (c *Column) decimalCodec(field adapters.Column) (sqltable.Codec, bool) {
 	return codec, c.keepsText()
 }
 
-// noDecimal returns a numeric expression that fails, with a message that shows a text.
+// noDecimal returns an expression that fails the statement, with a message that names the column and shows a text.
+// Plain SQL cannot raise an error, so it casts the message to numeric.
 func (c *Column) noDecimal(text string) string {
 	return "(" + pgtext.QuoteLiteral("column "+c.Ref[len("t."):]+" "+sqltable.NoDecimal+": ") + " || " + text + ")::numeric"
 }
@@ -38,13 +39,14 @@ func (c *Column) asText(operand string) string {
 	return operand + `::text COLLATE "C"`
 }
 
-// asNumber returns the number that a value of the column's type spells, or else another expression.
+// asNumber returns the number that a value of the column's type spells, or otherwise if it spells none.
 func (c *Column) asNumber(operand, otherwise string) string {
 	return fmt.Sprintf("CASE WHEN %[1]s ~ '%[2]s' THEN (%[1]s)::numeric ELSE %[3]s END", c.asText(operand), decimal.Pattern, otherwise)
 }
 
 func (c *Column) numberOrNull(operand string) string { return c.asNumber(operand, "NULL") }
 
+// compareTextAsDecimal is for a column that holds numbers as text or bytes, where 1.5 and 1.50 must be equal.
 func (c *Column) compareTextAsDecimal(codec *sqltable.Codec) {
 	codec.Sort = comparedAs(c.asNumber(c.Ref, c.noDecimal(c.asText(c.Ref))), "numeric")
 	if c.Type == "bytea" {
@@ -69,7 +71,8 @@ func (c *Column) compareTextAsDecimal(codec *sqltable.Codec) {
 	codec.UnequalGuard = codec.Sort.Expr + " IS NOT NULL"
 }
 
-// hasNumber tests the column for a number, through an index on its text. OFFSET keeps the planner to that way.
+// hasNumber tests whether the column equals a number. It seeks, in the index on the column's text, each prefix
+// that a spelling of the number can start with. OFFSET 0 keeps the planner from turning that into a scan.
 func (c *Column) hasNumber(operand string) string {
 	other := "u" + c.Ref[len("t"):]
 	number := "SELECT n, CASE WHEN n < 0 THEN '-' ELSE '' END AS sign, " +

@@ -4,9 +4,9 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
@@ -23,6 +23,7 @@ const modifierHeader = 4
 
 var errRounded = errors.New("it would be rounded")
 
+// all combines the checks that are not nil.
 func all(checks ...fit) fit {
 	return func(v adapters.Value) error {
 		for _, check := range checks {
@@ -62,10 +63,6 @@ func fitUnpadded(v adapters.Value) error {
 	return must(!strings.HasSuffix(v.Text(), " "), "trailing spaces would be lost")
 }
 
-func (c *Column) fitLabel(v adapters.Value) error {
-	return must(slices.Contains(c.Labels, v.Text()), "it is none of the enum's labels")
-}
-
 func fitRange(least, most int64) fit {
 	return func(v adapters.Value) error {
 		if v.Int() < least || v.Int() > most {
@@ -75,8 +72,8 @@ func fitRange(least, most int64) fit {
 	}
 }
 
-// fitSingle accepts a double that a real prints as, and so reads back the same.
-// The server never prints one that lies halfway between two reals.
+// fitSingle accepts a float64 that reads back the same from a real column, which is one that a real
+// prints as. The server never prints a number that lies halfway between two reals.
 func fitSingle(v adapters.Value) error {
 	f := v.Float()
 	single := float64(float32(f))
@@ -87,48 +84,28 @@ func fitSingle(v adapters.Value) error {
 	return nil
 }
 
-func (c *Column) fitLength() fit {
-	if c.Modifier < modifierHeader {
-		return nil
-	}
+func isDecimal(v adapters.Value) bool { return decimal.Valid(v.Text()) }
+
+// fitLayout accepts a date or a time that is written as the server prints it, and is a multiple of step.
+func fitLayout(layout string, step time.Duration) fit {
 	return func(v adapters.Value) error {
-		if n := c.Encoding.length(v.Text()); n > c.Modifier-modifierHeader {
-			return fmt.Errorf("it has %d characters", n)
+		t, err := time.Parse(layout, v.Text())
+		if err != nil || t.Format(layout) != v.Text() {
+			return errors.New("it is not written like " + layout)
+		}
+		if !t.Truncate(step).Equal(t) {
+			return errRounded
 		}
 		return nil
 	}
 }
 
-func isDecimal(v adapters.Value) bool { return decimal.Valid(v.Text()) }
-
-// fitDecimal checks a decimal against a numeric or an integer column.
-func (c *Column) fitDecimal(text string) error {
-	if limit, isInteger := integerLimits[c.Type]; isInteger {
-		n, err := strconv.ParseInt(text, 10, 64)
-		if err != nil || strconv.FormatInt(n, 10) != text {
-			return errors.New("it is not a plain integer")
+func fitFloatText(bits int) fit {
+	return func(v adapters.Value) error {
+		f, err := strconv.ParseFloat(v.Text(), bits)
+		if err != nil || strconv.FormatFloat(f, 'f', -1, bits) != v.Text() && strconv.FormatFloat(f, 'g', -1, bits) != v.Text() {
+			return errRounded
 		}
-		return fitRange(-limit-1, limit)(adapters.Int(n))
+		return nil
 	}
-	number, ok := decimal.Parse(text)
-	if !ok || number.IsZero() {
-		return must(ok, "it is not a decimal number")
-	}
-	if !number.IsFinite() {
-		return must(c.Modifier < modifierHeader || text == "NaN", "it is infinite")
-	}
-	mostBefore, mostAfter := int64(decimal.MaxBefore), int64(decimal.MaxAfter)
-	if c.Modifier >= modifierHeader {
-		packed := int64(c.Modifier - modifierHeader)
-		mostAfter = (packed&0x7ff ^ 0x400) - 0x400 // the scale is signed, in 11 bits
-		mostBefore = packed>>16 - mostAfter
-	}
-	before, after := number.Places()
-	if after > mostAfter {
-		return fmt.Errorf("%.100s would be rounded", text)
-	}
-	if before > mostBefore {
-		return fmt.Errorf("%.100s is too large", text)
-	}
-	return nil
 }

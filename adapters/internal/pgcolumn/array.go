@@ -2,40 +2,20 @@ package pgcolumn
 
 import (
 	"database/sql"
+	"errors"
 	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/google/uuid"
+
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/pgtext"
-	"github.com/repokit/repokit/adapters/internal/sqltable"
 	"github.com/repokit/repokit/internal/decimal"
 )
 
-// compareAsPrinted is for a type that the server prints otherwise than it was
-// written, as {vegan} for {"vegan"}. An operand goes the same way before it is compared.
-func (c *Column) compareAsPrinted(codec *sqltable.Codec) {
-	as := c.QuotedType
-	isElement, typed := elementTypes[c.Type]
-	if c.isArray() && !typed {
-		as = "text[]" // which takes any element, and prints it alike
-	}
-	codec.Sort.Via = func(operand string) string { return operand + "::" + as + "::text" }
-	codec.Equal = []sqltable.Side{codec.Sort}
-	if typed || c.Type == "_text" && c.Deterministic {
-		codec.Equal[0] = sqltable.Side{Expr: c.Ref, Via: func(operand string) string { return operand + "::" + as }}
-	}
-	switch {
-	case c.isArray():
-		codec.Comparable, codec.Growing = func(v adapters.Value) bool { return isArrayOf(isElement, v.Text()) }, true
-	case c.Type == "jsonb":
-		codec.Comparable = fits(fitJSON)
-	}
-}
-
-// elementTypes holds the arrays whose elements are no text, with a test of what the server takes for one.
+// elementTypes holds the array types whose elements are not text, each with a test of whether the server accepts an element.
 var elementTypes = map[string]func(string) bool{
 	"_int2": isInteger(16), "_int4": isInteger(32), "_int8": isInteger(64),
 	"_float4": isFloat(32), "_float8": isFloat(64), "_numeric": decimal.InRange,
@@ -67,4 +47,23 @@ func isArrayOf(isElement func(string) bool, text string) bool {
 	return ok && !slices.ContainsFunc(elements, func(element sql.NullString) bool {
 		return element.Valid && isElement != nil && !isElement(strings.TrimSpace(element.String))
 	})
+}
+
+// fitElements applies a check to each element of an array literal.
+func fitElements(check fit) fit {
+	if check == nil {
+		return nil
+	}
+	return func(v adapters.Value) error {
+		elements, ok := pgtext.ParseArray(v.Text())
+		if !ok || slices.Contains(elements, sql.NullString{}) {
+			return errors.New("it is not an array of one dimension without NULL")
+		}
+		for _, element := range elements {
+			if err := check(adapters.Text(element.String)); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
 }

@@ -1,0 +1,126 @@
+package pgcolumn
+
+import (
+	"database/sql/driver"
+	"errors"
+	"fmt"
+	"math"
+	"strconv"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/pgtext"
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqltable"
+	"github.com/repokit/repokit/internal/decimal"
+)
+
+// integerLimits holds the largest value of each integer type.
+var integerLimits = map[string]int64{"int2": math.MaxInt16, "int4": math.MaxInt32, "int8": math.MaxInt64}
+
+func (c *Column) isInteger() bool { return integerLimits[c.Type] != 0 }
+
+func (c *Column) intCodec() (sqltable.Codec, bool) {
+	codec := sqltable.Plain(c.Ref, "int8", Encode)
+	switch limit, isInteger := integerLimits[c.Type]; {
+	case isInteger:
+		// Adding an int8 keeps the type of the result the same if the column is widened, so prepared statements stay valid.
+		codec.Read = c.Ref + " + 0::int8"
+		if limit < math.MaxInt64 {
+			codec.Fit = fitRange(-limit-1, limit)
+		}
+	case c.Type == "numeric":
+		codec.Type = "numeric"
+		codec.Fit = func(v adapters.Value) error { return c.fitDecimal(strconv.FormatInt(v.Int(), 10)) }
+	case c.Type == "float8":
+		codec.Fit = fitRange(-1<<53, 1<<53)
+	default:
+		return codec, false
+	}
+	return codec, true
+}
+
+func (c *Column) floatCodec(single bool) (sqltable.Codec, bool) {
+	codec := sqltable.Plain(c.Ref, "float8", Encode)
+	bits := 64
+	if single {
+		bits = 32
+	}
+	asDecimal := func(v adapters.Value) string { return strconv.FormatFloat(v.Float(), 'f', -1, bits) }
+	switch limit, isInteger := integerLimits[c.Type]; {
+	case c.Type == "float8":
+	case c.Type == "float4" && single:
+		// The server and Go print some reals differently, but a real widened to float8 is exact.
+		codec.Read, codec.Single = c.Ref+"::float8", true
+	case c.Type == "float4": // the field sees the shortest decimal, as 0.1 and not 0.10000000149
+		codec.Sort.Expr, codec.Fit = c.Ref+"::text::float8", fitSingle
+		codec.Equal = []sqltable.Side{codec.Sort}
+	case c.Type == "numeric":
+		codec.Type, codec.Single = "numeric", single
+		codec.Encode = func(v adapters.Value) driver.Value { return asDecimal(v) }
+		codec.Fit = func(v adapters.Value) error { return c.fitDecimal(asDecimal(v)) }
+	case isInteger:
+		codec.Fit = func(v adapters.Value) error {
+			if !sqltable.Whole(v.Float()) {
+				return errRounded
+			}
+			return fitRange(-limit-1, limit)(adapters.Int(int64(v.Float())))
+		}
+	default:
+		return codec, false
+	}
+	if single && c.Type != "float4" {
+		c.compareAsSingle(&codec)
+	}
+	return codec, true
+}
+
+// compareAsSingle compares a wider column as a float32 field reads it: 0.1 and 0.10000000149011612 are then the same.
+func (c *Column) compareAsSingle(codec *sqltable.Codec) {
+	codec.Sort = comparedAs(c.Ref+"::float4", "float4")
+	codec.Equal = []sqltable.Side{codec.Sort}
+	sqlType, encode := codec.Type, codec.Encode
+	// No index serves the cast, so a range also tests the bare column against the next float32 outside it.
+	codec.Narrow = func(s *sqlconn.Statement, v adapters.Value, up bool) string {
+		operator, away := " <= ", float32(math.MaxFloat32)
+		if up {
+			operator, away = " >= ", -away
+		}
+		bound := math.Nextafter32(float32(v.Float()), away)
+		if bound == away {
+			return c.Ref + " IS NOT NULL"
+		}
+		return c.Ref + operator + pgtext.Parameter(s.Bind(encode(adapters.Float(float64(bound)))), sqlType)
+	}
+}
+
+// fitDecimal checks a decimal against a numeric or an integer column.
+func (c *Column) fitDecimal(text string) error {
+	if limit, isInteger := integerLimits[c.Type]; isInteger {
+		n, err := strconv.ParseInt(text, 10, 64)
+		if err != nil || strconv.FormatInt(n, 10) != text {
+			return errors.New("it is not a plain integer")
+		}
+		return fitRange(-limit-1, limit)(adapters.Int(n))
+	}
+	number, ok := decimal.Parse(text)
+	if !ok || number.IsZero() {
+		return must(ok, "it is not a decimal number")
+	}
+	if !number.IsFinite() {
+		return must(c.Modifier < modifierHeader || text == "NaN", "it is infinite")
+	}
+	mostBefore, mostAfter := int64(decimal.MaxBefore), int64(decimal.MaxAfter)
+	if c.Modifier >= modifierHeader {
+		packed := int64(c.Modifier - modifierHeader)
+		mostAfter = (packed&0x7ff ^ 0x400) - 0x400 // the scale is signed, in 11 bits
+		mostBefore = packed>>16 - mostAfter
+	}
+	before, after := number.Places()
+	if after > mostAfter {
+		return fmt.Errorf("%.100s would be rounded", text)
+	}
+	if before > mostBefore {
+		return fmt.Errorf("%.100s is too large", text)
+	}
+	return nil
+}
