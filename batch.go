@@ -5,19 +5,19 @@ import (
 	"slices"
 
 	"github.com/repokit/repokit/contracts"
-	"github.com/repokit/repokit/internal/engine"
+	"github.com/repokit/repokit/internal/write"
 	"github.com/repokit/repokit/strategy"
 )
 
 // Batch starts an empty batch.
 func (r *Repository[T, K]) Batch() contracts.IBatchSet[T, K] {
-	return &batch[T, K]{queue: engine.Batch{Collection: r.collection}}
+	return &batch[T, K]{queue: write.Batch{Writer: r.collection.Writer}}
 }
 
 type batch[T any, K comparable] struct {
 	contracts.Batch // always nil: it only supplies the method that seals the interface
 
-	queue engine.Batch
+	queue write.Batch
 }
 
 func (b *batch[T, K]) Add(entities ...*T) contracts.IBatchSet[T, K] {
@@ -38,7 +38,7 @@ func (b *batch[T, K]) Delete(entities ...*T) contracts.IBatchSet[T, K] {
 
 func (b *batch[T, K]) DeleteByKey(keys ...K) contracts.IBatchSet[T, K] {
 	for _, key := range keys {
-		b.queue.Items = append(b.queue.Items, engine.Item{Op: contracts.OpDeleteByKey, Key: key})
+		b.queue.Items = append(b.queue.Items, write.Item{Op: contracts.OpDeleteByKey, Key: key})
 	}
 	return b
 }
@@ -58,7 +58,7 @@ func (b *batch[T, K]) Save(ctx context.Context, opts contracts.BatchOptions) (co
 	return b.queue.Save(ctx, opts)
 }
 
-func (b *batch[T, K]) untyped() *engine.Batch { return &b.queue }
+func (b *batch[T, K]) untyped() *write.Batch { return &b.queue }
 
 func (b *batch[T, K]) enqueue(op contracts.Op, entities []*T) *batch[T, K] {
 	b.queue.Items = slices.Grow(b.queue.Items, len(entities))

@@ -24,7 +24,7 @@ type Stats struct {
 }
 
 // Stats returns the store's counters.
-func (s *Store) Stats() Stats { return Stats(s.engine.Stats()) }
+func (s *Store) Stats() Stats { return Stats(s.engine.Backend.Stats()) }
 
 // Event describes one finished operation, for metrics and tracing.
 type Event struct {

@@ -9,35 +9,36 @@ import (
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/capabilities"
 	"github.com/repokit/repokit/contracts"
-	"github.com/repokit/repokit/internal/engine"
+	"github.com/repokit/repokit/internal/backend"
+	"github.com/repokit/repokit/internal/errs"
 )
 
 // Option configures a [Store].
 type Option struct {
-	apply func(*engine.Config)
+	apply func(*backend.Config)
 }
 
 // Require makes opening fail with ErrNotSupported if the backend lacks any of the features.
 func Require(features ...capabilities.Feature) Option {
-	return Option{func(c *engine.Config) { c.Require = append(c.Require, features...) }}
+	return Option{func(c *backend.Config) { c.Require = append(c.Require, features...) }}
 }
 
 // WithAttempts sets how often work that loses a race is tried in all. The default is 3.
 func WithAttempts(n int) Option {
-	return Option{func(c *engine.Config) { c.Attempts = n }}
+	return Option{func(c *backend.Config) { c.Attempts = n }}
 }
 
 // WithLockTimeout sets how long a call waits for locks before it returns
 // ErrLockTimeout. The default is 5 seconds.
 func WithLockTimeout(d time.Duration) Option {
-	return Option{func(c *engine.Config) { c.LockTimeout = d }}
+	return Option{func(c *backend.Config) { c.LockTimeout = d }}
 }
 
 // WithLogger logs a warning for each conflict, each deadlock, and each time that a
 // large batch gives way to avoid one, with the attributes collection, key and
 // attempt. Without it nothing is logged.
 func WithLogger(logger *slog.Logger) Option {
-	return Option{func(c *engine.Config) { c.Logger = logger }}
+	return Option{func(c *backend.Config) { c.Logger = logger }}
 }
 
 // WithObserver calls observer once for each operation, as it ends, on the caller's goroutine.
@@ -45,13 +46,13 @@ func WithObserver(observer func(context.Context, Event)) Option {
 	if observer == nil {
 		return Option{}
 	}
-	return Option{func(c *engine.Config) {
-		c.Observer = func(ctx context.Context, event engine.Event) { observer(ctx, Event(event)) }
+	return Option{func(c *backend.Config) {
+		c.Observer = func(ctx context.Context, event backend.Event) { observer(ctx, Event(event)) }
 	}}
 }
 
-func newConfig(opts []Option) (engine.Config, error) {
-	config := engine.Config{Attempts: 3, LockTimeout: 5 * time.Second}
+func newConfig(opts []Option) (backend.Config, error) {
+	config := backend.Config{Attempts: 3, LockTimeout: 5 * time.Second}
 	for _, opt := range opts {
 		if opt.apply != nil {
 			opt.apply(&config)
@@ -101,5 +102,5 @@ const (
 )
 
 func invalid(op, reason string) error {
-	return engine.Word(op, "", nil, fmt.Errorf("%w: %s", contracts.ErrInvalid, reason))
+	return errs.Word(op, "", nil, fmt.Errorf("%w: %s", contracts.ErrInvalid, reason))
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/engine"
+	"github.com/repokit/repokit/internal/errs"
 	"github.com/repokit/repokit/internal/mapping"
 )
 
@@ -13,7 +14,7 @@ import (
 // implements [contracts.Repository], which gives each method's rules, and is
 // safe for concurrent use.
 type Repository[T any, K comparable] struct {
-	collection *engine.Collection
+	collection *engine.Repository
 }
 
 var _ contracts.Repository[struct{}, int] = (*Repository[struct{}, int])(nil)
@@ -25,9 +26,9 @@ func For[T any, K comparable](ctx context.Context, s *Store, opts ...RepositoryO
 	if err != nil {
 		return nil, err
 	}
-	collection, err := s.engine.Collection(ctx, m, config.collection, config.mode)
+	collection, err := s.engine.Repository(ctx, m, config.collection, config.mode)
 	if err != nil {
-		return nil, engine.Word("prepare", config.collection, nil, err)
+		return nil, errs.Word("prepare", config.collection, nil, err)
 	}
 	return &Repository[T, K]{collection: collection}, nil
 }
@@ -40,7 +41,7 @@ func DDL[T any, K comparable](s *Store, opts ...RepositoryOption) (string, error
 		return "", err
 	}
 	statements, err := s.engine.DDL(m, config.collection)
-	return statements, engine.Word("ddl", config.collection, nil, err)
+	return statements, errs.Word("ddl", config.collection, nil, err)
 }
 
 func configure[T any, K comparable](op string, s *Store, opts []RepositoryOption) (*mapping.Mapping, repositoryConfig, error) {
@@ -49,7 +50,7 @@ func configure[T any, K comparable](op string, s *Store, opts []RepositoryOption
 	}
 	m, err := mapping.Compile(reflect.TypeFor[T](), reflect.TypeFor[K]())
 	if err != nil {
-		return nil, repositoryConfig{}, engine.Word(op, reflect.TypeFor[T]().String(), nil, err)
+		return nil, repositoryConfig{}, errs.Word(op, reflect.TypeFor[T]().String(), nil, err)
 	}
 	config := repositoryConfig{collection: m.Collection}
 	for _, opt := range opts {

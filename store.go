@@ -7,6 +7,9 @@ import (
 	"github.com/repokit/repokit/capabilities"
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/engine"
+	"github.com/repokit/repokit/internal/errs"
+	"github.com/repokit/repokit/internal/txn"
+	"github.com/repokit/repokit/internal/write"
 )
 
 // Store is an open backend. It is safe for concurrent use, and several
@@ -49,26 +52,26 @@ func open(ctx context.Context, opts []Option, connect func() (adapters.Adapter, 
 	}
 	adapter, err := connect()
 	if err != nil {
-		return nil, engine.Word("open", "", nil, err)
+		return nil, errs.Word("open", "", nil, err)
 	}
 	e, err := engine.New(ctx, adapter, config)
 	if err != nil {
-		return nil, engine.Word("open", "", nil, err)
+		return nil, errs.Word("open", "", nil, err)
 	}
 	return &Store{engine: e}, nil
 }
 
 // Capabilities returns what the backend could do when the store was opened.
-func (s *Store) Capabilities() capabilities.Report { return s.engine.Capabilities() }
+func (s *Store) Capabilities() capabilities.Report { return s.engine.Backend.Report }
 
 // Probe asks the live backend again. It writes nothing, so it suits a health check.
 func (s *Store) Probe(ctx context.Context) (capabilities.Report, error) { return s.engine.Probe(ctx) }
 
 // Save runs batches, which may be of several types, as one batch in the order given.
 func (s *Store) Save(ctx context.Context, opts contracts.BatchOptions, batches ...contracts.Batch) (contracts.BatchResult, error) {
-	queues := make([]*engine.Batch, len(batches))
+	queues := make([]*write.Batch, len(batches))
 	for i, b := range batches {
-		own, ok := b.(interface{ untyped() *engine.Batch })
+		own, ok := b.(interface{ untyped() *write.Batch })
 		if !ok {
 			return contracts.BatchResult{}, invalid("save", "a batch is nil, or was not made by a repository")
 		}
@@ -100,7 +103,7 @@ func (s *Store) TransactWith(ctx context.Context, opts contracts.TxOptions, fn f
 // Mutate that fails. Outside a transaction it runs fn at once.
 func AfterCommit(ctx context.Context, fn func()) {
 	if fn != nil {
-		engine.AfterCommit(ctx, fn)
+		txn.AfterCommit(ctx, fn)
 	}
 }
 
@@ -115,4 +118,4 @@ func (s *Store) SQL(ctx context.Context, fn func(contracts.DBTX) error) error {
 
 // Close rolls back open transactions and frees the backend. From then on, calls
 // return ErrClosed. Closing again does nothing more.
-func (s *Store) Close() error { return s.engine.Close() }
+func (s *Store) Close() error { return s.engine.Backend.Close() }

@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/repokit/repokit/contracts"
-	"github.com/repokit/repokit/internal/engine"
+	"github.com/repokit/repokit/internal/write"
 	"github.com/repokit/repokit/query"
 )
 
@@ -32,7 +32,7 @@ func (r *Repository[T, K]) Delete(ctx context.Context, entity *T) error {
 
 // DeleteByKey removes the entity whatever its token, or returns ErrNotFound.
 func (r *Repository[T, K]) DeleteByKey(ctx context.Context, key K) error {
-	return r.write(ctx, engine.Item{Op: contracts.OpDeleteByKey, Key: key})
+	return r.write(ctx, write.Item{Op: contracts.OpDeleteByKey, Key: key})
 }
 
 // Mutate reads the entity, calls change on a fresh copy, writes it and returns
@@ -63,20 +63,20 @@ func (r *Repository[T, K]) DeleteWhere(ctx context.Context, where query.Filter, 
 	return r.collection.DeleteWhere(ctx, where, opts)
 }
 
-func (r *Repository[T, K]) write(ctx context.Context, item engine.Item) error {
+func (r *Repository[T, K]) write(ctx context.Context, item write.Item) error {
 	_, err := r.collection.Write(ctx, item, contracts.BatchOptions{})
 	return err
 }
 
-func entityItem[T any](op contracts.Op, entity *T) engine.Item {
+func entityItem[T any](op contracts.Op, entity *T) write.Item {
 	if entity == nil {
-		return engine.Item{Op: op}
+		return write.Item{Op: op}
 	}
-	return engine.Item{Op: op, Entity: entity}
+	return write.Item{Op: op, Entity: entity}
 }
 
-func mutateItem[T any, K comparable](key K, change func(*T) error) engine.Item {
-	return engine.Item{Op: contracts.OpMutate, Key: key, Change: untypedChange(change)}
+func mutateItem[T any, K comparable](key K, change func(*T) error) write.Item {
+	return write.Item{Op: contracts.OpMutate, Key: key, Change: untypedChange(change)}
 }
 
 func untypedChange[T any](change func(*T) error) func(any) error {

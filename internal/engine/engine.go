@@ -1,141 +1,117 @@
-// Package engine holds repokit's rules, once for all adapters: it plans, locks,
-// changes, writes, commits, writes back and retries. It is untyped; an entity
-// is a pointer to a struct that a [mapping.Mapping] knows.
+// Package engine wires the parts of a store together. Those parts hold repokit's
+// rules, once for all adapters, and import one another in one direction only:
 //
-// The write path starts in save.go, transactions in transact.go, and reads in
-// get.go and find.go.
+//	engine
+//	write, read    the write path; get, find, page and stream
+//	txn            an application's transaction
+//	backend, plan  every call to the adapter; how work will run
+//	locking        the lock policy
+//	filter, undo   queries; the undo log
+//	collection     a struct type bound to a collection
+//
+// All of them are untyped: an entity is a pointer to a struct that a [mapping.Mapping] knows.
 package engine
 
 import (
 	"context"
+	"errors"
 	"fmt"
-	"log/slog"
-	"sync"
-	"time"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/capabilities"
 	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/internal/backend"
+	"github.com/repokit/repokit/internal/collection"
+	"github.com/repokit/repokit/internal/errs"
+	"github.com/repokit/repokit/internal/filter"
+	"github.com/repokit/repokit/internal/mapping"
+	"github.com/repokit/repokit/internal/plan"
+	"github.com/repokit/repokit/internal/read"
+	"github.com/repokit/repokit/internal/txn"
+	"github.com/repokit/repokit/internal/write"
+	"github.com/repokit/repokit/query"
 )
 
-// Config holds a store's options.
-type Config struct {
-	Require     []capabilities.Feature
-	Attempts    int
-	LockTimeout time.Duration
-	Logger      *slog.Logger                 // may be nil
-	Observer    func(context.Context, Event) // may be nil
-}
-
-// Engine runs one store's work on its adapter.
+// Engine is one store. It is safe for concurrent use.
 type Engine struct {
-	adapter  adapters.Adapter
-	cascader adapters.Cascader // the adapter, or nil
-	report   capabilities.Report
-	config   Config
-	gate     gate
-	stats    counters
-	invalid  entitySet // copies without a token that hold undone work
-	close    func() error
-
-	workspaces chan *workspace
-
-	mu          sync.RWMutex
-	collections map[collectionID]*Collection
+	txn.Runner
+	*write.Path
 }
 
 // New probes the adapter and takes it over. If it fails, it closes the adapter.
-func New(ctx context.Context, adapter adapters.Adapter, config Config) (*Engine, error) {
-	report, err := adapter.Probe(ctx)
-	if err == nil {
-		err = checkClaims(adapter, report)
-	}
-	if err == nil {
-		err = report.Require(config.Require...)
-	}
+func New(ctx context.Context, adapter adapters.Adapter, config backend.Config) (*Engine, error) {
+	b, err := backend.Open(ctx, adapter, config)
 	if err != nil {
-		_ = adapter.Close() // the first error is the one that explains
 		return nil, err
 	}
-	e := &Engine{adapter: adapter, report: report, config: config, collections: map[collectionID]*Collection{}}
-	e.cascader, _ = adapter.(adapters.Cascader)
-	e.workspaces = make(chan *workspace, keptWorkspaces)
-	e.close = sync.OnceValue(e.shutDown)
-	return e, nil
-}
-
-// checkClaims refuses a report that the adapter has no methods to honour.
-func checkClaims(adapter adapters.Adapter, report capabilities.Report) error {
-	_, transactor := adapter.(adapters.Transactor)
-	_, querier := adapter.(adapters.Querier)
-	_, lender := adapter.(adapters.SQLLender)
-	var lack string
-	switch {
-	case report.AtomicBatch && !transactor:
-		lack = "AtomicBatch but is no adapters.Transactor"
-	case report.Locking != capabilities.NoLocking && !report.AtomicBatch:
-		lack = "locking but not AtomicBatch"
-	case report.Locking == capabilities.RowLocking && !querier:
-		lack = "row locking but is no adapters.Querier"
-	case report.SkipLocked && report.Locking != capabilities.RowLocking:
-		lack = "SkipLocked but not row locking"
-	case report.RawSQL && !lender:
-		lack = "RawSQL but is no adapters.SQLLender"
-	default:
-		return nil
+	_, comparesDecimals := adapter.(adapters.DecimalComparer)
+	planner := &plan.Planner{
+		Report: b.Report, Attempts: config.Attempts, LockTimeout: config.LockTimeout,
+		Collections: &collection.Registry{ComparesDecimals: comparesDecimals},
 	}
-	return invalidf("the %s adapter reports %s", report.Adapter, lack)
+	return &Engine{Runner: txn.Runner{Backend: b, Planner: planner}, Path: write.NewPath(b, planner)}, nil
 }
 
-// Capabilities returns the report that New found.
-func (e *Engine) Capabilities() capabilities.Report { return e.report }
-
-// Probe asks the backend again.
+// Probe asks the backend again what it can do.
 func (e *Engine) Probe(ctx context.Context) (report capabilities.Report, err error) {
-	if err = e.admit(ctx); err == nil {
-		err = e.direct(func(adapters.Session) (err error) {
-			report, err = e.adapter.Probe(ctx)
+	if err = e.Backend.Admit(ctx); err == nil {
+		err = e.Backend.Direct(func(adapters.Session) (err error) {
+			report, err = e.Backend.Adapter.Probe(ctx)
 			return err
 		})
 	}
-	return report, Word("probe", "", nil, err)
+	return report, errs.Word("probe", "", nil, err)
 }
 
-// Close rolls back open transactions and closes the adapter.
-func (e *Engine) Close() error { return e.close() }
-
-func (e *Engine) shutDown() error {
-	// A call that waits for a lock ends by itself within the lock timeout. One
-	// that takes longer is stuck, and closing the adapter is what ends it.
-	e.gate.shut(e.config.LockTimeout + time.Second)
-	return Word("close", "", nil, e.adapter.Close())
+// Repository reads and writes one collection.
+type Repository struct {
+	*read.Reader
+	*write.Writer
 }
 
-// admit is the check with which every operation starts.
-func (e *Engine) admit(ctx context.Context) error {
-	switch {
-	case ctx == nil:
-		return invalidf("the context is nil")
-	case e.gate.closed.Load():
-		return contracts.ErrClosed
-	default:
-		return ctx.Err()
+// Repository binds a type to the named collection, and has the adapter prepare it.
+func (e *Engine) Repository(ctx context.Context, m *mapping.Mapping, name string, mode adapters.SchemaMode) (*Repository, error) {
+	b, timeout := e.Backend, e.Planner.LockTimeout
+	if err := b.Admit(ctx); err != nil {
+		return nil, err
 	}
-}
-
-// direct makes a call to the adapter outside any transaction.
-func (e *Engine) direct(do func(adapters.Session) error) error {
-	if err := e.gate.enter(nil); err != nil {
-		return err
+	c, err := e.Planner.Collections.Bind(m, name)
+	if err != nil {
+		return nil, err
 	}
-	defer e.gate.leave(nil)
-	return do(e.adapter)
+	if c.HasToken() && !b.Report.Concurrency {
+		return nil, errs.Lacks(b.Report, "a token", capabilities.Concurrency)
+	}
+	// Changing the schema would wait for the lock that this very transaction holds.
+	blocked := mode != adapters.SchemaVerify && b.Report.Locking == capabilities.DatabaseLocking && txn.Of(ctx, b).IsOpen()
+	if blocked {
+		mode = adapters.SchemaVerify
+	}
+	err = b.Direct(func(session adapters.Session) error {
+		if err := b.Adapter.Prepare(ctx, adapters.PrepareRequest{Schema: c.Schema, Mode: mode, LockTimeout: timeout}); err != nil {
+			return err
+		}
+		all := adapters.QueryRequest{Schema: c.Schema, Where: adapters.Condition{Op: query.OpAll}, LockTimeout: timeout}
+		return c.LearnSpellings(func(yield adapters.Yield) error { return filter.InStoredOrder(ctx, session, all, yield) })
+	})
+	if blocked && errors.Is(err, contracts.ErrSchema) {
+		err = fmt.Errorf("%w; the schema cannot change inside a transaction, so call For before it", err)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return &Repository{Reader: read.NewReader(b, c), Writer: e.Writer(c)}, nil
 }
 
-func (e *Engine) hasLocks() bool    { return e.report.Locking != capabilities.NoLocking }
-func (e *Engine) hasRowLocks() bool { return e.report.Locking == capabilities.RowLocking }
-
-// lacks returns ErrNotSupported for work that needs what the adapter does not have.
-func (e *Engine) lacks(work string, feature capabilities.Feature) error {
-	return fmt.Errorf("%w: %s needs %s, which the %s adapter lacks", contracts.ErrNotSupported, work, feature, e.report.Adapter)
+// DDL returns the statements that would create the collection.
+func (e *Engine) DDL(m *mapping.Mapping, name string) (string, error) {
+	schema, err := m.Schema(name)
+	if err != nil {
+		return "", err
+	}
+	writer, ok := e.Backend.Adapter.(adapters.DDLWriter)
+	if !ok {
+		return "", errs.Lacks(e.Backend.Report, "DDL", "SQL")
+	}
+	return writer.DDL(schema)
 }

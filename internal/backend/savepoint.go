@@ -1,0 +1,79 @@
+package backend
+
+import (
+	"context"
+	"time"
+
+	"github.com/repokit/repokit/adapters"
+)
+
+// savepointGrace is how long a step with a savepoint may go on after its context has ended.
+const savepointGrace = time.Second
+
+// Savepoint pushes a savepoint. The adapter hears of it only with the next call.
+func (t *Tx) Savepoint() { t.wanted++ }
+
+// Release pops the newest savepoint, and keeps the work done since. If it fails, RollBackToSavepoint must follow.
+func (t *Tx) Release(ctx context.Context) error { return t.pop(ctx, adapters.Tx.Release) }
+
+// RollBackToSavepoint pops the newest savepoint, and undoes the work done since.
+// If that fails, nobody knows what the transaction holds, so it ends.
+func (t *Tx) RollBackToSavepoint(ctx context.Context) error {
+	err := t.pop(ctx, adapters.Tx.RollbackTo)
+	if err != nil {
+		t.abort(err)
+	}
+	return err
+}
+
+// unlock goes back to the newest savepoint, which stays, or to the start if there is none.
+func (t *Tx) unlock(ctx context.Context) error {
+	if t.wanted == 0 {
+		return t.startOver()
+	}
+	err := t.RollBackToSavepoint(ctx)
+	if err == nil {
+		t.Savepoint()
+	}
+	return err
+}
+
+func (t *Tx) makeSavepoints(ctx context.Context) error {
+	for ; t.made < t.wanted; t.made++ {
+		if err := t.savepointStep(ctx, adapters.Tx.Savepoint); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (t *Tx) pop(ctx context.Context, how func(adapters.Tx, context.Context) error) error {
+	if err := t.enter(); err != nil {
+		return err
+	}
+	defer t.leave()
+	if t.made == t.wanted {
+		if err := t.savepointStep(ctx, how); err != nil {
+			return err
+		}
+		t.made--
+	}
+	t.wanted--
+	return nil
+}
+
+// savepointStep makes or drops a savepoint. It outlasts the context, which may be
+// only a nested transaction's: the enclosing one cannot go on after half a step.
+func (t *Tx) savepointStep(ctx context.Context, step func(adapters.Tx, context.Context) error) error {
+	if ctx.Done() == nil {
+		return step(t.tx, ctx)
+	}
+	longer, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	defer cancel()
+	defer context.AfterFunc(ctx, func() { time.AfterFunc(savepointGrace, cancel) })()
+	err := step(t.tx, longer)
+	if err != nil && longer.Err() != nil {
+		return ctx.Err()
+	}
+	return err
+}

@@ -1,0 +1,57 @@
+package collection
+
+import (
+	"maps"
+	"strings"
+	"sync"
+
+	"github.com/repokit/repokit/internal/mapping"
+	"github.com/repokit/repokit/internal/weakref"
+)
+
+// Registry holds a store's collections. It is safe for concurrent use.
+type Registry struct {
+	// ComparesDecimals means that the adapter is an [adapters.DecimalComparer].
+	ComparesDecimals bool
+
+	invalid weakref.Set // copies without a token that hold undone work
+
+	mu    sync.RWMutex
+	bound map[binding]*Collection
+}
+
+type binding struct {
+	mapping *mapping.Mapping
+	name    string
+}
+
+// Bind returns the one Collection for a type and a name. Its keys cannot be encoded before [Collection.LearnSpellings].
+func (r *Registry) Bind(m *mapping.Mapping, name string) (*Collection, error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if c := r.bound[binding{m, name}]; c != nil {
+		return c, nil
+	}
+	schema, err := m.Schema(name)
+	if err != nil {
+		return nil, err
+	}
+	spellings := newSpellings(schema, r.ComparesDecimals)
+	c := &Collection{
+		Mapping: m.Respelled(spellings.columns, spellings.spell), Schema: schema,
+		Table:     strings.ToLower(name[strings.LastIndexByte(name, '.')+1:]),
+		spellings: spellings, invalid: &r.invalid,
+	}
+	if r.bound == nil {
+		r.bound = map[binding]*Collection{}
+	}
+	r.bound[binding{m, name}] = c
+	return c, nil
+}
+
+// All yields the collections, in no order. The loop's body must not call Bind.
+func (r *Registry) All(yield func(*Collection) bool) {
+	r.mu.RLock()
+	defer r.mu.RUnlock()
+	maps.Values(r.bound)(yield)
+}

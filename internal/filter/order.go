@@ -1,0 +1,98 @@
+package filter
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/internal/decimal"
+	"github.com/repokit/repokit/query"
+)
+
+// Place returns the values that fix a record's place in an ordering.
+func Place(ordering []adapters.Order, record adapters.Record) []adapters.Value {
+	values := make([]adapters.Value, len(ordering))
+	for i, order := range ordering {
+		values[i] = record[order.Column]
+	}
+	return values
+}
+
+// CheckAdvance stops paging that would go on for ever, because the database orders a column otherwise than it reads.
+func CheckAdvance(from, to []adapters.Value) error {
+	if to != nil && slices.Equal(from, to) {
+		return fmt.Errorf("%w: paging cannot get past %v, which the table stores in another form", contracts.ErrSchema, to)
+	}
+	return nil
+}
+
+// IsPast reports whether a record comes after a place.
+func IsPast(schema *adapters.Schema, ordering []adapters.Order, record adapters.Record, place []adapters.Value) bool {
+	for i, order := range ordering {
+		if c := compareBy(schema, order, record[order.Column], place[i]); c != 0 {
+			return c > 0
+		}
+	}
+	return false
+}
+
+// MaySortAsNumber reports whether only the adapter can place a value: text on a numeric column compares as a number.
+func MaySortAsNumber(v adapters.Value) bool {
+	return (v.Kind() == adapters.KindText || v.Kind() == adapters.KindBytes) && decimal.Valid(v.Text())
+}
+
+// UpTo narrows a condition to the records whose keys are not past a place in key order.
+func UpTo(where adapters.Condition, schema *adapters.Schema, ordering []adapters.Order, place []adapters.Value) adapters.Condition {
+	before, notPast := query.OpLt, query.OpLe
+	if ordering[0].Descending {
+		before, notPast = query.OpGt, query.OpGe
+	}
+	test := func(op query.Op, column int) adapters.Condition {
+		return adapters.Condition{Op: op, Column: column, Values: place[column : column+1]}
+	}
+	bound := test(notPast, schema.KeyColumns-1)
+	for column := schema.KeyColumns - 2; column >= 0; column-- {
+		rest := adapters.Condition{Op: query.OpOr, Conditions: []adapters.Condition{test(before, column), bound}}
+		bound = adapters.Condition{Op: query.OpAnd, Conditions: []adapters.Condition{test(notPast, column), rest}}
+	}
+	return adapters.Condition{Op: query.OpAnd, Conditions: []adapters.Condition{where, bound}}
+}
+
+func compareRecords(schema *adapters.Schema, ordering []adapters.Order, a, b adapters.Record) int {
+	for _, order := range ordering {
+		if c := compareBy(schema, order, a[order.Column], b[order.Column]); c != 0 {
+			return c
+		}
+	}
+	return 0
+}
+
+func compareBy(schema *adapters.Schema, order adapters.Order, a, b adapters.Value) int {
+	if order.Descending {
+		a, b = b, a
+	}
+	if schema.Columns[order.Column].Decimal && !a.IsNull() && !b.IsNull() {
+		return decimal.Compare(a.Text(), b.Text())
+	}
+	return a.Compare(b)
+}
+
+// IsKeyOrder reports whether an ordering is that in which keys are stored, in the given direction.
+func IsKeyOrder(schema *adapters.Schema, ordering []adapters.Order, descending bool) bool {
+	for column, order := range ordering[:schema.KeyColumns] {
+		if order != (adapters.Order{Column: column, Descending: descending}) || schema.Columns[column].Decimal {
+			return false
+		}
+	}
+	return true
+}
+
+// Backwards returns a request for the whole collection, in the opposite order.
+func Backwards(req adapters.QueryRequest) adapters.QueryRequest {
+	ordering := slices.Clone(req.OrderBy)
+	for i := range ordering {
+		ordering[i].Descending = !ordering[i].Descending
+	}
+	return adapters.QueryRequest{Schema: req.Schema, Where: adapters.Condition{Op: query.OpAll}, OrderBy: ordering}
+}

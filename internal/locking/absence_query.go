@@ -1,0 +1,101 @@
+package locking
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/internal/collection"
+	"github.com/repokit/repokit/internal/filter"
+)
+
+// Query runs a query, and records the keys that it asked for in vain.
+func (a *Absence) Query(ctx context.Context, session adapters.Session, c *collection.Collection, req adapters.QueryRequest) error {
+	if a == nil || req.SkipLocked {
+		return filter.Querier(session).Query(ctx, req)
+	}
+	asked := filter.KeysAskedFor(c.Schema, &req.Where)
+	if !asked.OnlyKey && asked.Named == nil {
+		return filter.Querier(session).Query(ctx, req)
+	}
+	read := keyRange{schema: c.Schema, where: req.Where, ordering: req.OrderBy, after: req.After}
+	found, count, room, yield := map[keyHash]bool{}, 0, len(asked.Named)+maxFoundInRanges-a.found, req.Yield
+	req.Yield = func(record adapters.Record) error {
+		if count++; count <= room {
+			found[hashOf(c, c.Schema.Key(record))] = true
+		}
+		if count == req.Limit {
+			read.last = filter.Place(req.OrderBy, record)
+		}
+		return yield(record)
+	}
+	if err := filter.Querier(session).Query(ctx, req); err != nil || count > room {
+		return err
+	}
+	if read.after != nil || read.last != nil {
+		byKey := !slices.ContainsFunc(req.OrderBy, func(o adapters.Order) bool { return o.Column >= c.Schema.KeyColumns })
+		if asked.OnlyKey && byKey && (asked.Unnamed || count < len(asked.Named)) {
+			a.addRange(read, found)
+		}
+		return nil
+	}
+	if asked.IsRange() {
+		a.addRange(read, found)
+	}
+	missed := slices.DeleteFunc(asked.Named, func(named filter.NamedKey) bool { return found[hashOf(c, named.Key)] })
+	return a.addNamed(ctx, session, c, req, missed, true)
+}
+
+// Count counts the matches, and records the keys that the count shows to be absent.
+func (a *Absence) Count(ctx context.Context, session adapters.Session, c *collection.Collection, req adapters.QueryRequest) (int, error) {
+	count, err := filter.Querier(session).Count(ctx, req)
+	if a == nil || err != nil {
+		return count, err
+	}
+	asked := filter.KeysAskedFor(c.Schema, &req.Where)
+	if count == 0 && asked.IsRange() {
+		a.addRange(keyRange{schema: c.Schema, where: req.Where}, nil)
+	}
+	if count == len(asked.Named) && !asked.Unnamed {
+		return count, nil
+	}
+	return count, a.addNamed(ctx, session, c, req, asked.Named, count == 0)
+}
+
+// addNamed records which of the keys that a query named are absent. missed means that it
+// matched none of them. Where that may have had another reason, the key is looked up.
+func (a *Absence) addNamed(
+	ctx context.Context, session adapters.Session, c *collection.Collection, req adapters.QueryRequest, named []filter.NamedKey, missed bool,
+) error {
+	var unsure []adapters.Key
+	for _, n := range named {
+		if missed && n.Suffices {
+			a.Missed(c, n.Key)
+		} else {
+			unsure = append(unsure, n.Key)
+		}
+	}
+	if unsure == nil {
+		return nil
+	}
+	present := map[keyHash]bool{}
+	err := session.Get(ctx, adapters.GetRequest{
+		Schema: c.Schema, Keys: InOrder(slices.Clone(unsure)), LockTimeout: req.LockTimeout,
+		Yield: func(record adapters.Record) error {
+			// One that matches after all has been added since.
+			present[hashOf(c, c.Schema.Key(record))] = !missed || !req.Where.Match(record)
+			return nil
+		},
+	})
+	if errors.Is(err, contracts.ErrSchema) {
+		return nil // the query did not ask for that row
+	}
+	for _, key := range unsure {
+		if err == nil && !present[hashOf(c, key)] {
+			a.Missed(c, key)
+		}
+	}
+	return err
+}

@@ -1,0 +1,54 @@
+package locking
+
+import (
+	"context"
+	"errors"
+
+	"github.com/repokit/repokit/adapters"
+)
+
+// While a read waits for one row, another that it wants may appear earlier in the
+// order. To wait for that one too could close a cycle. If the request permits it, the
+// adapter returns ErrReplay instead, and the read frees its locks and starts over.
+// Only a rollback frees locks, so the read must have a place to roll back to.
+
+// maxSavepoints bounds the savepoints that a transaction makes for its queries.
+// One with more than 64 subtransactions slows down every reader on a PostgreSQL server.
+const maxSavepoints = 32
+
+// canUnlock reports whether Session.Unlock would lose nothing but the locks that the work is about to take.
+func canUnlock(s Session, w Work) bool {
+	held := s.Held()
+	return held != nil && !held.FixedSnapshot && (w.Undo == ToSavepoint || !held.some)
+}
+
+// givingWay runs a step that locks, again and again as long as it has to give way and has time left.
+func (p *Policy) givingWay(ctx context.Context, s Session, canUnlock bool, step func(mayReplay bool) error) error {
+	for {
+		mayReplay := canUnlock && p.waited < p.Timeout
+		if err := step(mayReplay); !mayReplay || !errors.Is(err, adapters.ErrReplay) {
+			return err
+		}
+		if err := s.Unlock(ctx); err != nil {
+			return err
+		}
+	}
+}
+
+// Query has run answer a request, more than once if it locks and has to give way. A query cannot know
+// its rows in advance, so that is likely enough to be worth a savepoint where there is no other way.
+func (p *Policy) Query(ctx context.Context, s Session, w Work, req adapters.QueryRequest, run func(adapters.QueryRequest) error) error {
+	step := func(mayReplay bool) error {
+		req.MayReplay, req.LockTimeout = mayReplay, p.Limit()
+		return run(req)
+	}
+	switch held := s.Held(); {
+	case !req.Lock || req.SkipLocked || held.FixedSnapshot:
+	case canUnlock(s, w):
+		return p.givingWay(ctx, s, true, step)
+	case held.savepoints < maxSavepoints:
+		held.savepoints++
+		return s.UnderSavepoint(ctx, func() error { return p.givingWay(ctx, s, true, step) })
+	}
+	return step(false)
+}

@@ -1,0 +1,138 @@
+// Package locking is the lock policy: in which order work takes row locks, for how
+// long it waits, and when it gives way. It reaches the database only through a [Session].
+//
+// Its aim is that no two transactions wait for each other. Four rules serve that:
+//
+//  1. Order. Work that knows its rows in advance locks them in one step, by
+//     collection and then by key.
+//  2. Reserve. An absent row cannot be locked, so a key that may be inserted is
+//     reserved, before its collection's rows are locked. A transaction reserves
+//     only with its first locks, and at most 64 keys.
+//  3. Queue. Work with more keys than that waits its turn among others of its kind,
+//     once it has met one.
+//  4. Give way. Work that would have to wait out of order frees its locks and
+//     starts over, if it can.
+//
+// All the waits of one attempt, its fresh starts included, share one lock timeout.
+//
+// A read that finds nothing locks nothing. [Absence] stands in for that lock.
+package locking
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/repokit/repokit/adapters"
+)
+
+// Session is the transaction in which a call takes its locks.
+type Session interface {
+	// Held returns the policy's state for the transaction, or nil if no row can be locked.
+	Held() *Held
+	// Get makes a locking read. The session tells the policy how long that took.
+	Get(ctx context.Context, req adapters.GetRequest) error
+	// UnderSavepoint runs a read under a savepoint of its own.
+	UnderSavepoint(ctx context.Context, read func() error) error
+	// Unlock frees the locks taken since the newest savepoint, which stays, or all locks if there is none.
+	Unlock(ctx context.Context) error
+}
+
+// Held is what the policy knows about one transaction.
+type Held struct {
+	// FixedSnapshot means that the isolation level is above READ COMMITTED. No
+	// row can then appear or move during a wait, so a read has no cause to give way.
+	FixedSnapshot bool
+
+	some       bool
+	savepoints int // made for queries
+}
+
+// Add records that a call has locked, written, or run the application's SQL.
+func (h *Held) Add() { h.some = true }
+
+// Clear records that the transaction starts afresh.
+func (h *Held) Clear() { h.some, h.savepoints = false, 0 }
+
+// Work describes what needs the locks.
+type Work struct {
+	Undo Undo
+	// Attempt is above 1 after a lost race.
+	Attempt int
+}
+
+// Undo says how much of itself some work can take back, and do again.
+type Undo uint8
+
+const (
+	// Nothing is for work that is part of an application's transaction.
+	Nothing Undo = iota
+	// ToSavepoint is for such work that has just set a savepoint of its own.
+	ToSavepoint
+	// LocksOnly is for work with a transaction of its own, whose functions may run only once.
+	LocksOnly
+	// Everything is for any other work with a transaction of its own.
+	Everything
+)
+
+// Policy applies the rules to one call of the public API.
+type Policy struct {
+	// Timeout is the call's lock timeout.
+	Timeout time.Duration
+
+	waited     time.Duration // by this attempt
+	shortWaits bool          // the present transaction gives way if it has to wait; see queue.go
+	gaveWay    int           // so many have done that
+}
+
+// Waited counts a wait for locks against the timeout.
+func (p *Policy) Waited(d time.Duration) { p.waited += d }
+
+// Renew starts a new attempt, which has the whole timeout again.
+func (p *Policy) Renew() { p.waited, p.shortWaits = 0, false }
+
+// Limit returns how long the next call to the adapter may wait for locks.
+func (p *Policy) Limit() time.Duration {
+	if p.shortWaits {
+		return ShortWait
+	}
+	// It moves in coarse steps, because an adapter may pay a round trip for each new value.
+	step := max(100*time.Millisecond, p.Timeout/50)
+	return max(p.Timeout-p.waited.Truncate(step), min(p.Timeout, step))
+}
+
+// Acquire is the step in which work locks all its rows. It calls read with each group's
+// request, in lock order. If it gives way, it starts over with the first group.
+func (p *Policy) Acquire(ctx context.Context, s Session, w Work, set Set, read func(*Group, adapters.GetRequest) error) error {
+	set.sort()
+	if !mayReserve(s, w) {
+		set.dropInserts()
+	}
+	set.shareReservations()
+	err := p.givingWay(ctx, s, canUnlock(s, w), func(mayReplay bool) error {
+		for _, g := range set {
+			if err := p.queue(ctx, s, w, g); err != nil {
+				return err
+			}
+			if req := p.Request(g); len(req.Keys) > 0 || len(req.Reserve) > 0 {
+				req.MayReplay = mayReplay && req.Lock
+				if err := read(g, req); err != nil {
+					return err
+				}
+			}
+		}
+		return nil
+	})
+	p.shortWaits = err == nil && slices.ContainsFunc(set, (*Group).TooManyInserts) && p.canAffordToGiveWay(w)
+	return err
+}
+
+// Request returns the request for a group, but for its Yield. Work calls
+// it for a row that it finds it needs after Acquire, and so locks out of order.
+func (p *Policy) Request(g *Group) adapters.GetRequest {
+	req := adapters.GetRequest{
+		Schema: g.Collection.Schema, KeysOnly: !g.Records, Lock: g.Lock, Reserve: g.reservations(), LockTimeout: p.Limit(),
+	}
+	req.Keys, req.Intents = g.inOrder()
+	return req
+}

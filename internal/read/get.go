@@ -1,0 +1,86 @@
+package read
+
+import (
+	"context"
+	"slices"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/internal/backend"
+	"github.com/repokit/repokit/internal/locking"
+)
+
+// Get returns the entity that is stored under the key.
+func (r *Reader) Get(ctx context.Context, key any) (any, error) {
+	c := r.newCall("get")
+	c.key = key
+	encoded := make(adapters.Key, r.collection.Schema.KeyColumns)
+	found := make([]any, 1)
+	err := r.collection.Mapping.EncodeKey(key, encoded)
+	if err == nil {
+		err = c.get(ctx, []adapters.Key{encoded}, found)
+	}
+	if err == nil && found[0] == nil {
+		err = contracts.ErrNotFound
+	}
+	return found[0], c.Finish(ctx, c.Word(key, err))
+}
+
+// GetMany returns the entity for each key, in the order asked.
+func (r *Reader) GetMany(ctx context.Context, keys []any) ([]any, error) {
+	c := r.newCall("get many")
+	entities, err := c.getMany(ctx, keys)
+	return entities, c.Finish(ctx, c.Word(nil, err))
+}
+
+func (c *call) getMany(ctx context.Context, keys []any) ([]any, error) {
+	width := c.collection.Schema.KeyColumns
+	values := make(adapters.Key, len(keys)*width)
+	asked := make([]adapters.Key, len(keys))
+	for i, key := range keys {
+		asked[i] = values[i*width : (i+1)*width : (i+1)*width]
+		if err := c.collection.Mapping.EncodeKey(key, asked[i]); err != nil {
+			return nil, c.Word(key, err)
+		}
+	}
+	distinct := locking.InOrder(slices.Clone(asked))
+	found := make([]any, len(distinct))
+	if err := c.get(ctx, distinct, found); err != nil {
+		return nil, err
+	}
+	entities := make([]any, len(keys))
+	for i, key := range asked {
+		at, _ := slices.BinarySearchFunc(distinct, key, adapters.Key.Compare)
+		if entities[i] = found[at]; entities[i] == nil {
+			return nil, c.Word(keys[i], contracts.ErrNotFound)
+		}
+	}
+	return entities, nil
+}
+
+// get reads distinct keys, in lock order. For each one that is stored, it puts a new entity at the same place in found.
+func (c *call) get(ctx context.Context, keys []adapters.Key, found []any) error {
+	schema := c.collection.Schema
+	yield := func(record adapters.Record) error {
+		at, asked := slices.BinarySearchFunc(keys, schema.Key(record), adapters.Key.Compare)
+		if !asked {
+			return nil // the database matched a key that is not the same, byte for byte
+		}
+		found[at] = c.collection.Mapping.New()
+		return c.decode(record, found[at])
+	}
+	return c.run(ctx, returning, func(access backend.Access) error {
+		err := c.Use(ctx, access, func(session adapters.Session) error {
+			if len(keys) == 0 {
+				return nil
+			}
+			return session.Get(ctx, adapters.GetRequest{Schema: schema, Keys: keys, Lock: c.locksRows(access), LockTimeout: c.Locks.Limit(), Yield: yield})
+		})
+		for i := 0; err == nil && i < len(keys); i++ {
+			if found[i] == nil {
+				c.absence().Missed(c.collection, keys[i])
+			}
+		}
+		return err
+	})
+}

@@ -1,0 +1,137 @@
+// Package read gets, finds, counts, pages and streams entities.
+//
+//   - A query is checked whole before anything runs.
+//   - Each entity that is returned is a new struct, which shares no memory with the store.
+//   - In a transaction, a read locks exactly the entities that it returns, if the
+//     transaction's plan says so, and tells the transaction what it found and missed.
+//   - No call to the adapter is open while application code runs.
+package read
+
+import (
+	"context"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/internal/backend"
+	"github.com/repokit/repokit/internal/collection"
+	"github.com/repokit/repokit/internal/errs"
+	"github.com/repokit/repokit/internal/filter"
+	"github.com/repokit/repokit/internal/locking"
+	"github.com/repokit/repokit/internal/txn"
+	"github.com/repokit/repokit/strategy"
+)
+
+// Reader reads one collection. It is safe for concurrent use.
+type Reader struct {
+	backend    *backend.Backend
+	collection *collection.Collection
+}
+
+// NewReader returns the reader of a store's collection.
+func NewReader(b *backend.Backend, c *collection.Collection) *Reader { return &Reader{b, c} }
+
+// call is one call of a Reader.
+type call struct {
+	backend.Call
+	collection *collection.Collection
+	key        any              // for errors, if the read is of one
+	tx         *txn.Transaction // the one that it has joined, or nil
+}
+
+// mode says what a read does about locks.
+type mode uint8
+
+const (
+	returning mode = iota // lock if the transaction's plan says so
+	peeking               // nothing is returned that could be locked
+	claiming              // lock, and pass over what others have locked
+)
+
+func (r *Reader) newCall(op string) *call {
+	c := &call{Call: r.backend.NewCall(op, r.collection.Name()), collection: r.collection}
+	c.Decision, c.Attempts = strategy.Decision{Strategy: strategy.NoLock, Rule: strategy.RuleReadOnly}, 1
+	return c
+}
+
+// run runs one step of the call, as a turn in the context's transaction if there is one.
+func (c *call) run(ctx context.Context, m mode, step func(backend.Access) error) error {
+	scope := txn.Of(ctx, c.Backend)
+	if m == claiming && (scope == nil || scope.Plan.ReadOnly()) {
+		return errs.Invalidf("SkipLocked works only inside a transaction that may write")
+	}
+	if scope == nil {
+		if err := c.Backend.Admit(ctx); err != nil {
+			return err
+		}
+		return step(backend.Read)
+	}
+
+	scope, endTurn, err := scope.TakeTurn(ctx)
+	if err != nil {
+		return err
+	}
+	defer endTurn()
+	if err := c.Backend.Admit(ctx); err != nil {
+		return err
+	}
+	scope.Join(&c.Call)
+	c.tx, c.Decision = scope.Tx, scope.Plan.Decision
+	c.Locks.Renew() // each page of a stream has the whole timeout
+	access := backend.Read
+	if m == claiming || m == returning && scope.Plan.LocksReads(c.collection) {
+		access = backend.Lock
+	} else if m == returning {
+		c.tx.ReadUnlocked(c.collection)
+	}
+	if err := step(access); err != nil {
+		return scope.FailRead(c.Word(c.key, err))
+	}
+	return nil
+}
+
+func (c *call) locksRows(access backend.Access) bool {
+	return access == backend.Lock && c.Backend.HasRowLocks()
+}
+
+func (c *call) absence() *locking.Absence {
+	if c.tx == nil {
+		return nil
+	}
+	return c.tx.Absence
+}
+
+// query runs a request.
+func (c *call) query(ctx context.Context, m mode, req adapters.QueryRequest) error {
+	if req.SkipLocked {
+		m = claiming
+	}
+	return c.run(ctx, m, func(access backend.Access) error {
+		req.Lock = c.locksRows(access)
+		return c.Locks.Query(ctx, &c.Call, locking.Work{}, req, func(req adapters.QueryRequest) error {
+			return c.Use(ctx, access, func(session adapters.Session) error { return c.absence().Query(ctx, session, c.collection, req) })
+		})
+	})
+}
+
+// peek returns the place of the request's first record, or nil, and locks nothing.
+func (c *call) peek(ctx context.Context, req adapters.QueryRequest) (first []adapters.Value, err error) {
+	req.Limit, req.SkipLocked = 1, false
+	req.Yield = func(record adapters.Record) error {
+		first = filter.Place(req.OrderBy, record)
+		return nil
+	}
+	err = c.query(ctx, peeking, req)
+	return first, err
+}
+
+// decode fills an entity from a record. In a transaction, the call must have the turn.
+func (c *call) decode(record adapters.Record, entity any) error {
+	m, key := c.collection.Mapping, c.collection.Schema.Key(record)
+	if err := m.Decode(record, entity); err != nil {
+		return c.Word(m.DecodeKey(key), err)
+	}
+	if c.tx != nil {
+		c.tx.Absence.Found(c.collection, key)
+		c.tx.HandOut(c.collection, record, entity)
+	}
+	return nil
+}

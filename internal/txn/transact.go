@@ -1,0 +1,187 @@
+// Package txn runs an application's transactions. Each Transact, outermost or nested, is a
+// [Scope] that a context carries, and the scopes of one attempt share a [Transaction].
+//
+//   - One goroutine at a time has a scope's turn, and only that one touches the transaction.
+//   - A scope in which a statement has failed is rollback-only, even if the application ignores the error.
+//   - What is not committed is undone, in the store and in the application's structs, also after a panic.
+//   - Only the outermost scope is retried, and only after a lost race.
+//   - An AfterCommit hook runs once, and only if the work that asked for it is committed.
+package txn
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/internal/backend"
+	"github.com/repokit/repokit/internal/errs"
+	"github.com/repokit/repokit/internal/plan"
+	"github.com/repokit/repokit/internal/undo"
+)
+
+// Runner runs the transactions of one store.
+type Runner struct {
+	Backend *backend.Backend
+	Planner *plan.Planner
+}
+
+// run is one call of Transact.
+type run struct {
+	backend.Call
+	planner *plan.Planner
+	opts    contracts.TxOptions
+	fn      func(context.Context) error
+}
+
+// Transact runs fn in a transaction, or under a savepoint of the context's.
+func (r Runner) Transact(ctx context.Context, opts contracts.TxOptions, fn func(context.Context) error) error {
+	c := run{Call: r.Backend.NewCall("transact", ""), planner: r.Planner, opts: opts, fn: fn}
+	if fn == nil {
+		return c.Finish(ctx, c.Word(nil, errs.Invalidf("the function is nil")))
+	}
+	if parent := Of(ctx, r.Backend); parent != nil {
+		return c.Finish(ctx, c.nested(ctx, parent))
+	}
+	committed, err := c.outermost(ctx)
+	if err = c.Finish(ctx, err); err == nil {
+		committed.keep(nil)
+	}
+	return err
+}
+
+// plan plans the call, inside a scope whose turn it has, or with nil outside any.
+func (c *run) plan(ctx context.Context, parent *Scope) (p *plan.Tx, err error) {
+	switch err = c.Backend.Admit(ctx); {
+	case err != nil:
+	case parent == nil:
+		p, err = c.planner.Tx(c.opts)
+	default:
+		p, err = c.planner.Nested(c.opts, parent.Plan, parent.Tx.guard.HasBegun())
+	}
+	if err != nil {
+		return nil, c.Word(nil, err)
+	}
+	c.Decision, c.Attempts, c.Locks.Timeout = p.Decision, 1, p.LockTimeout
+	return p, nil
+}
+
+// outermost makes attempts until one commits or no other is allowed.
+func (c *run) outermost(ctx context.Context) (*Scope, error) {
+	p, err := c.plan(ctx, nil)
+	if err != nil {
+		return nil, err
+	}
+	var attempts undo.Attempts
+	for ; ; c.Attempts++ {
+		if c.Tx, err = c.Backend.NewTx(ctx, p.Snapshot, p.Isolation); err != nil {
+			return nil, c.Word(nil, err)
+		}
+		c.Tx.Attempt = c.Attempts
+		c.Locks.Renew()
+		tx := newTransaction(&c.Call, c.planner, p.Attempts, c.opts.Attempts)
+		if p.Attempts > 1 {
+			attempts.Begin(&tx.Log)
+		}
+		waited := c.LockWait
+		s, err := c.attempt(ctx, tx, p)
+		c.LockWait = waited + c.Tx.LockWait
+		if refusal := attempts.End(&tx.Log, err); refusal != nil {
+			return nil, refusal
+		}
+		if err == nil || !tx.deservesRetry(err, s.failed) {
+			return s, err
+		}
+		if err := c.Backend.BackOff(ctx, c.Attempts); err != nil {
+			return nil, c.Word(nil, err)
+		}
+	}
+}
+
+// attempt runs the function once, and commits. The scope that it returns is closed.
+func (c *run) attempt(ctx context.Context, tx *Transaction, p *plan.Tx) (s *Scope, err error) {
+	inner, s := newScope(ctx, tx, nil, p)
+	committed, inDoubt := false, false
+	defer func() {
+		if !committed {
+			c.Tx.RollBack()
+			_ = s.close() // the error that counts is on its way already
+			tx.undoTo(undo.Mark{}, inDoubt)
+		}
+	}()
+
+	if !p.BeginsLazily() {
+		if err := c.Begin(ctx); err != nil {
+			return s, c.Word(nil, err)
+		}
+	}
+	if err := c.callIn(inner, s); err != nil {
+		return s, err
+	}
+	if err := c.Commit(ctx); err != nil {
+		inDoubt = errors.Is(err, contracts.ErrOutcomeUnknown)
+		return s, c.Word(nil, err)
+	}
+	committed = true
+	if !p.ReadOnly() {
+		c.Backend.CountCommit()
+	}
+	return s, nil
+}
+
+// callIn calls the function, and returns nil if its scope has closed with work that may be kept.
+func (c *run) callIn(ctx context.Context, s *Scope) error {
+	if err := c.fn(ctx); err != nil {
+		return err
+	}
+	if failed := s.close(); failed != nil {
+		return c.Word(nil, fmt.Errorf("rolled back for an error that was ignored: %w", failed))
+	}
+	return c.Word(nil, ctx.Err())
+}
+
+// nested runs the function under a savepoint, as one turn of the enclosing scope.
+func (c *run) nested(ctx context.Context, parent *Scope) (err error) {
+	parent, endTurn, err := parent.TakeTurn(ctx)
+	if err != nil {
+		return c.Word(nil, err)
+	}
+	defer endTurn()
+	p, err := c.plan(ctx, parent)
+	if err != nil {
+		return err
+	}
+	tx := parent.Tx
+	c.Tx = tx.guard
+	tx.LimitAttempts(c.opts.Attempts, p.Transition)
+	if p.Snapshot && !parent.Plan.Snapshot {
+		defer c.Tx.UseSnapshot()()
+	}
+	waited, point := c.Tx.LockWait, tx.Savepoint()
+	inner, s := newScope(ctx, tx, parent, p)
+	kept := false
+	defer parent.enterCallback(callback{scope: s})()
+	defer func() {
+		if !kept {
+			_ = s.close()           // the error that counts is on its way already
+			_ = point.RollBack(ctx) // if this fails, it ends the whole transaction
+		}
+		c.LockWait = c.Tx.LockWait - waited
+	}()
+
+	// The savepoint cannot wait for the next call, since fn may write through a connection that was lent before.
+	if c.Tx.HasBegun() || !p.BeginsLazily() {
+		if err := c.Begin(ctx); err != nil {
+			return c.Word(nil, err)
+		}
+	}
+	if err := c.callIn(inner, s); err != nil {
+		return err
+	}
+	if err := point.Release(ctx); err != nil {
+		return c.Word(nil, err)
+	}
+	kept = true
+	s.keep(parent.changeOutcome(tx.Log.WroteSince(point.mark)))
+	return nil
+}

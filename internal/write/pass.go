@@ -1,0 +1,137 @@
+package write
+
+import (
+	"cmp"
+	"context"
+	"database/sql"
+	"errors"
+	"slices"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/internal/txn"
+)
+
+// pass is the part of a save that one transaction covers.
+type pass struct {
+	*save
+
+	// Where the pass began, to roll back to.
+	firstTask, firstTouched int
+	savepoint               *txn.Savepoint // only inside the application's transaction
+
+	sent        bool // it has written
+	halted      bool // an item of an atomic batch has failed
+	lostAttempt int  // the highest attempt that one of its Mutates has lost, or zero
+}
+
+var errPanicked = errors.New("a callback panicked in the middle of a write")
+
+// run is the write path. Whatever it does not commit is undone, also after a panic.
+func (p *pass) run(ctx context.Context) (err error) {
+	if err := p.begin(ctx); err != nil {
+		return err
+	}
+	committed := false
+	defer func() {
+		if !committed {
+			err = p.rollBack(ctx, err)
+		}
+	}()
+
+	if err := p.lockAndLoad(ctx); err != nil {
+		return err
+	}
+	for more := true; more; more = p.continues() {
+		if err := p.stageWave(ctx); err != nil {
+			return err
+		}
+		if err := p.sendWave(ctx); err != nil {
+			return err
+		}
+	}
+	if p.halted {
+		return nil
+	}
+	err = p.commit(ctx)
+	committed = err == nil
+	return err
+}
+
+// continues reports whether the next wave belongs to the same transaction. Optimistic
+// best-effort work commits each wave, so that no lock is held while the next is changed.
+func (p *pass) continues() bool {
+	return !p.halted && p.care != oneByOne && (p.plan.Atomic || p.pessimistic() || p.scope != nil) && p.unfinished()
+}
+
+// begin gives the pass the transaction that it needs, if any: one statement is
+// atomic and takes its own lock.
+func (p *pass) begin(ctx context.Context) (err error) {
+	p.firstTask, p.firstTouched = p.tasks.next, len(p.tasks.touched)
+	switch {
+	case p.hasSavepoint():
+		p.savepoint = p.scope.Tx.Savepoint()
+	case p.scope != nil:
+	case p.Backend.Report.AtomicBatch && (p.several() || p.pessimistic() && p.tasks.mutates):
+		p.Tx, err = p.Backend.NewTx(ctx, false, sql.LevelReadCommitted)
+	}
+	return err
+}
+
+func (p *pass) commit(ctx context.Context) (err error) {
+	switch {
+	case p.savepoint != nil:
+		err = p.savepoint.Release(ctx)
+	case p.scope == nil && p.Tx != nil:
+		err = p.Commit(ctx)
+	}
+	if err == nil {
+		p.keepStored()
+	}
+	return err
+}
+
+// keepStored accounts for the tasks that the pass leaves stored.
+func (p *pass) keepStored() {
+	some := false
+	for _, t := range p.tasks.touched[p.firstTouched:] {
+		if some = some || t.state == stored; t.state == stored && t.Op == contracts.OpAdd {
+			t.collection.Revalidate(t.Entity)
+		}
+	}
+	if p.mayBeStored = p.mayBeStored || some; some && p.scope == nil {
+		p.Backend.CountCommit()
+	}
+}
+
+// rollBack undoes the pass in the store, in the application's structs and in the
+// tasks. It returns the error that the pass ends with.
+func (p *pass) rollBack(ctx context.Context, cause error) error {
+	switch {
+	case p.savepoint != nil:
+		if err := p.savepoint.RollBack(ctx); err != nil {
+			p.scope.Fail(err)
+			if cause == nil || errors.Is(cause, adapters.ErrReplay) {
+				cause = err
+			}
+		}
+	case p.scope == nil && p.Tx != nil:
+		p.Tx.RollBack()
+	case p.scope != nil && p.sent && !p.halted:
+		p.scope.Fail(cmp.Or(p.wordCause(cause), errPanicked)) // nothing else can take back what was sent
+	}
+
+	unknown := errors.Is(cause, contracts.ErrOutcomeUnknown)
+	p.mayBeStored = p.mayBeStored || unknown
+	for _, t := range slices.Backward(p.tasks.touched[p.firstTouched:]) {
+		final := p.Tx == nil && t.state != staged // no transaction can take it back
+		culprit := p.halted && cause == nil && t.state == failed
+		if !final && !culprit {
+			t.reset(unknown)
+		}
+	}
+	p.keepStored()
+	p.tasks.next, p.tasks.touched = p.firstTask, p.tasks.touched[:p.firstTouched]
+	p.rows.clear()
+	return cause
+}

@@ -1,0 +1,98 @@
+package write
+
+import (
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/internal/collection"
+	"github.com/repokit/repokit/internal/plan"
+)
+
+// taskList holds a save's tasks, in the order given. No task before next is pending.
+type taskList struct {
+	all     []task
+	next    int
+	touched []*task // those that have left pending, in order, for undoing
+	mutates bool    // some task is a Mutate
+}
+
+// add appends a task, for which the list must have room.
+func (l *taskList) add(c *collection.Collection, item Item) *task {
+	l.all = l.all[:len(l.all)+1]
+	t := &l.all[len(l.all)-1]
+	t.Item, t.collection, t.index = item, c, len(l.all)-1
+	l.mutates = l.mutates || item.Op == contracts.OpMutate
+	return t
+}
+
+// pending moves on to the first pending task and returns it, or nil.
+func (l *taskList) pending() *task {
+	for ; l.next < len(l.all); l.next++ {
+		if t := &l.all[l.next]; t.state == pending {
+			return t
+		}
+	}
+	return nil
+}
+
+func (l *taskList) any(is func(*task) bool) bool {
+	for i := range l.all {
+		if is(&l.all[i]) {
+			return true
+		}
+	}
+	return false
+}
+
+// onlyAdds reports whether the tasks are one run of inserts into one collection.
+func (l *taskList) onlyAdds() bool {
+	return !l.any(func(t *task) bool { return t.Op != contracts.OpAdd || t.collection != l.all[0].collection })
+}
+
+// entities yields the structs that the tasks are to store.
+func (l *taskList) entities(yield func(*collection.Collection, any) bool) {
+	l.any(func(t *task) bool {
+		return t.Entity != nil && t.Op != contracts.OpDelete && !yield(t.collection, t.Entity)
+	})
+}
+
+// describe sums the tasks up for the planner.
+func (l *taskList) describe() plan.Writes {
+	w := plan.Writes{Entities: l.countEntities(), Several: len(l.all) > 1}
+	for i := range l.all {
+		t := &l.all[i]
+		w.Payment = w.Payment || t.collection.Mapping.Payment
+		w.Tokenless = w.Tokenless || t.Op == contracts.OpMutate && !t.collection.HasToken()
+	}
+	return w
+}
+
+// countEntities counts the distinct entities, until more could not change the decision.
+func (l *taskList) countEntities() int {
+	if len(l.all) <= 1 {
+		return len(l.all)
+	}
+	// An entity that has no key yet goes by its pointer, and a bad item by its place.
+	type identity struct {
+		id      collection.ID
+		pointer any
+	}
+	seen := map[identity]struct{}{}
+	var key adapters.Key
+	for i := range l.all {
+		t := &l.all[i]
+		before := len(seen)
+		var err error
+		switch key, err = t.readKey(key); {
+		case err != nil:
+			seen[identity{pointer: t}] = struct{}{}
+		case t.Entity != nil && t.collection.Mapping.IsZeroKey(key):
+			seen[identity{pointer: t.Entity}] = struct{}{}
+		default:
+			seen[identity{id: t.collection.ID(key)}] = struct{}{}
+		}
+		if len(seen) > before && plan.EnoughEntities(len(seen)) {
+			break
+		}
+	}
+	return len(seen)
+}
