@@ -31,7 +31,8 @@ type WriteRequest struct {
 // The engine rolls back and repeats the work without MayReplay. So an adapter
 // pays for finding that operation only when there is one.
 //
-// From a locking read, it makes the engine give up the locks and start over.
+// From a locking read, it makes the engine give up the locks and start over. A
+// query must return it before it has yielded a record.
 var ErrReplay = errors.New("the work must be replayed")
 
 // Action is what an [Op] does.

@@ -12,10 +12,12 @@ func TestImportsPointOneWay(t *testing.T) {
 	const (
 		base   = `strategy|query|contracts|capabilities|adapters`
 		public = base + `|\.`
+		leaves = base + `|internal/(snakecase|decimal|plaintext|weakref)`
 	)
+	engine := func(packages string) string { return leaves + `|internal/(errs|` + packages + `)` }
 	// The first pattern that matches a package says what it may import from this module.
 	layers := [][2]string{
-		{`strategy|query|internal/(snakecase|decimal|plaintext)|adapters/internal/sqlscan`, ``},
+		{`strategy|query|internal/(snakecase|decimal|plaintext|weakref)|adapters/internal/sqlscan`, ``},
 		{`contracts`, `strategy|query`},
 		{`capabilities`, `contracts`},
 		{`adapters`, base + `|internal/decimal`},
@@ -25,8 +27,17 @@ func TestImportsPointOneWay(t *testing.T) {
 		{`adapters/internal/pgcolumn`, base + `|adapters/internal/(pgtext|sqltable|sqlconn)|internal/(decimal|plaintext)`},
 		{`adapters/postgres`, base + `|adapters/(postgres/)?internal/.*|internal/plaintext`},
 		{`adapters/.*`, base + `|adapters/internal/.*|internal/(snakecase|decimal|plaintext)`},
-		{`internal/.*`, base + `|internal/.*`},
-		{`\.`, base + `|internal/(engine|mapping)`},
+		{`internal/storetest`, public},
+		{`internal/(errs|mapping)`, leaves},
+		{`internal/collection`, engine(`mapping`)},
+		{`internal/(filter|plan|undo)`, engine(`collection`)},
+		{`internal/locking`, engine(`collection|filter|undo`)},
+		{`internal/backend`, engine(`locking`)},
+		{`internal/txn`, engine(`collection|undo|locking|backend|plan`)},
+		{`internal/read`, engine(`collection|filter|locking|backend|txn`)},
+		{`internal/write`, engine(`collection|filter|locking|backend|txn|plan|mapping`)},
+		{`internal/engine`, engine(`collection|filter|backend|txn|plan|mapping|read|write`)},
+		{`\.`, engine(`engine|mapping|backend|txn|write`)},
 		{`conformance(/.*)?`, public + `|conformance/.*`},
 		{`examples/.*`, public + `|adapters/(json|sqlite|postgres)|examples/.*`},
 		{`tests/.*`, `.*`},

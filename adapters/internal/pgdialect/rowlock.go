@@ -63,7 +63,7 @@ func (t *table) readUntilStable(c *sqlconn.Conn, opts sqlstore.LockOptions, each
 	for run := 1; run <= fewRuns || time.Since(start) < opts.Timeout; run++ {
 		// A row that may only be read is missed each time, and only a wait tells it from one that is taken.
 		allLockable := !t.RowSecurity || run > 1 && missedBefore == nil
-		noWait := opts.HoldsLater && allLockable && (opts.MayReplay || opts.Unlock != nil)
+		noWait := opts.HoldsLater && allLockable && opts.MayReplay
 		// Others may keep writing such a row, so that it is never missed twice in one version.
 		missedEnough := runsWithMisses+1 >= manyRuns || runsWithMisses+1 >= fewRuns && time.Since(start) > opts.Timeout/10
 		statement, err := build(noWait)
@@ -83,16 +83,10 @@ func (t *table) readUntilStable(c *sqlconn.Conn, opts sqlstore.LockOptions, each
 			}
 			return each(row, check.locked)
 		})
-		switch {
-		case errors.Is(err, errRowsChanged):
-			opts.HoldsLater = true
-		case errors.Is(err, adapters.ErrReplay) && opts.Unlock != nil:
-			if opts.HoldsLater, err = false, opts.Unlock(); err != nil {
-				return err
-			}
-		default:
+		if !errors.Is(err, errRowsChanged) {
 			return err
 		}
+		opts.HoldsLater = true
 		if runsWithMisses++; missedBefore == nil {
 			runsWithMisses = 0
 		}

@@ -59,19 +59,6 @@ func (c *Conn) begin(opts TxOptions) error {
 	return nil
 }
 
-// BeginAgain rolls the transaction back and starts another, within one call.
-func (c *Conn) BeginAgain(req adapters.BeginRequest) error {
-	if err := c.Run("ROLLBACK"); err != nil {
-		return err
-	}
-	// If Begin fails, the old transaction still counts as open, so that no statement runs outside one.
-	err := c.Begin(req)
-	if err != nil {
-		c.Abort(err)
-	}
-	return err
-}
-
 // EndWith replaces the SQL that Commit and Rollback send to end the open transaction.
 func (c *Conn) EndWith(commit, rollback string) { c.tx.commitSQL, c.tx.rollbackSQL = commit, rollback }
 

@@ -73,7 +73,7 @@ type LockedRow func(row []driver.Value, locked bool) error
 // LockOptions says how a [RowLocker] is to lock.
 //
 // To wait for a row while holding later ones, in key order, could deadlock. A read that is about to do so
-// calls Unlock and starts over, or else returns [adapters.ErrReplay] if MayReplay is set, or else waits.
+// returns [adapters.ErrReplay] if MayReplay is set, or else waits.
 type LockOptions struct {
 	Lock sqltable.Lock
 	// Timeout bounds the time for which a read is repeated.
@@ -81,8 +81,6 @@ type LockOptions struct {
 	// HoldsLater means that later rows may be locked before the read starts.
 	HoldsLater bool
 	MayReplay  bool
-	// Unlock, if not nil, frees the locks that this read has taken.
-	Unlock func() error
 }
 
 // KeyReserver is a table whose keys can be locked before they have rows, until the transaction ends.

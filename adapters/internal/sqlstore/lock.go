@@ -100,13 +100,7 @@ func (r *reader) lockMatches(locker RowLocker, req *adapters.QueryRequest) error
 	default:
 		return r.matches(req, r.yieldUnlocked)
 	}
-	if req.MayReplay || req.SkipLocked {
-		return locker.LockMatches(r.conn, *req, opts, r.yieldLockedRow)
-	}
-	return r.retreat.allow(r.conn, func(unlock func() error) error {
-		opts.Unlock = unlock
-		return locker.LockMatches(r.conn, *req, opts, r.yieldLockedRow)
-	})
+	return locker.LockMatches(r.conn, *req, opts, r.yieldLockedRow)
 }
 
 func (r *reader) yieldUnlocked(row []driver.Value) error { return r.yieldLockedRow(row, false) }

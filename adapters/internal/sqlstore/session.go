@@ -9,9 +9,8 @@ type session struct {
 	db     *Database
 	conn   *sqlconn.Conn
 	tables tables
-	// unlocked and retreat are nil outside a transaction of the engine's.
+	// unlocked is nil outside a transaction of the engine's.
 	unlocked *unlockedRows
-	retreat  *retreat
 }
 
 func (s *Store) session(c *sqlconn.Conn) session {
@@ -19,5 +18,5 @@ func (s *Store) session(c *sqlconn.Conn) session {
 }
 
 func (t *tx) session(c *sqlconn.Conn) session {
-	return session{db: &t.store.db, conn: c, tables: &t.tables, unlocked: &t.unlocked, retreat: &t.retreat}
+	return session{db: &t.store.db, conn: c, tables: &t.tables, unlocked: &t.unlocked}
 }

@@ -17,7 +17,6 @@ type tx struct {
 	lockTimeout time.Duration
 	tables      txCatalogue
 	unlocked    unlockedRows
-	retreat     retreat
 }
 
 var _ interface {
@@ -37,7 +36,7 @@ func (s *Store) Begin(ctx context.Context, req adapters.BeginRequest) (adapters.
 	}
 	return &tx{
 		store: s, lease: sqllend.Lease{Conn: c, NewSession: s.db.Lend, TriggerAdded: s.catalogue.expectTriggers}, lockTimeout: req.LockTimeout,
-		tables: txCatalogue{shared: &s.catalogue, readOnly: req.ReadOnly}, retreat: retreat{begin: req},
+		tables: txCatalogue{shared: &s.catalogue, readOnly: req.ReadOnly},
 	}, nil
 }
 
@@ -49,7 +48,6 @@ func (t *tx) call(ctx context.Context, call sqlconn.Call, work func(*sqlconn.Con
 		}
 		return c.OwnSavepoints(work)
 	})
-	t.retreat.used = true
 	if err != nil && !t.store.noteChange(err) && call.Locks && mayBeMisdescribed(err) {
 		t.store.catalogue.outdate()
 	}
@@ -63,7 +61,6 @@ func mayBeMisdescribed(err error) bool {
 }
 
 func (t *tx) control(ctx context.Context, work func(*sqlconn.Conn) error) error {
-	t.retreat.used = true
 	return t.lease.Do(ctx, sqlconn.Call{LockTimeout: t.lockTimeout}, work)
 }
 
@@ -102,7 +99,6 @@ func (t *tx) Write(ctx context.Context, req adapters.WriteRequest) error {
 }
 
 func (t *tx) SQL(ctx context.Context, req adapters.SQLRequest) error {
-	t.retreat.used = true
 	defer t.tables.lend()()
 	return t.lease.Lend(ctx, req)
 }
