@@ -68,7 +68,7 @@ func (c *Column) compareTextAsDecimal(codec *sqltable.Codec) {
 	}
 	codec.Spellings.Same.Indexed = c.hasNumber
 	codec.Equal[0] = codec.Spellings.Same
-	codec.UnequalGuard = codec.Sort.Expr + " IS NOT NULL"
+	codec.AssertUnequal = codec.Sort.Expr + " IS NOT NULL"
 }
 
 // hasNumber tests whether the column equals a number. It seeks, in the index on the column's text, each prefix

@@ -84,7 +84,7 @@ func (t *table) newWrite(shape writeShape) *write {
 	if shape.OmitEscalating {
 		kept = t.referable
 	}
-	w := &write{Write: t.NewWrite(shape.Form, kept), source: shape.source, reply: t.reply(shape)}
+	w := &write{Write: sqltable.NewWrite(t.Table, shape.Form, kept), source: shape.source, reply: t.reply(shape)}
 	if w.source != oneRow {
 		w.Operand, w.Many = element, true
 	}

@@ -21,7 +21,7 @@ func (Dialect) Locate(collection string) sqltable.Location {
 }
 
 // CreateTable implements [sqltable.Definer].
-func (d Dialect) CreateTable(t *sqltable.Table) []string {
+func (d Dialect) CreateTable(t sqltable.Definition) []string {
 	statements := []string{t.CreateTableSQL(func(i int) string { return defineColumn(t, i, false) })}
 	statements = append(statements, createNumberIndex(t, t.KeyIndex())...)
 	for _, index := range t.Schema.Indexes {
@@ -31,11 +31,11 @@ func (d Dialect) CreateTable(t *sqltable.Table) []string {
 }
 
 // AddColumn implements [sqltable.Definer].
-func (Dialect) AddColumn(t *sqltable.Table, i int) string {
+func (Dialect) AddColumn(t sqltable.Definition, i int) string {
 	return "ALTER TABLE " + t.Quoted + " ADD COLUMN " + defineColumn(t, i, true)
 }
 
-func defineColumn(t *sqltable.Table, i int, added bool) string {
+func defineColumn(t sqltable.Definition, i int, added bool) string {
 	c := &t.Columns[i]
 	if i == 0 && t.SerialKey() {
 		return c.Quoted + " INTEGER PRIMARY KEY AUTOINCREMENT"
@@ -54,14 +54,14 @@ func defineColumn(t *sqltable.Table, i int, added bool) string {
 }
 
 // CreateIndex implements [sqltable.Definer].
-func (Dialect) CreateIndex(t *sqltable.Table, index adapters.Index) []string {
+func (Dialect) CreateIndex(t sqltable.Definition, index adapters.Index) []string {
 	plain := t.CreateIndexSQL(index, func(c *sqltable.Column) string { return c.Quoted })
 	return append([]string{plain}, createNumberIndex(t, index)...)
 }
 
 // createNumberIndex returns the second index that is needed if an index holds decimals as text.
 // It finds a number in any spelling, and if it is unique it binds other programs too.
-func createNumberIndex(t *sqltable.Table, index adapters.Index) []string {
+func createNumberIndex(t sqltable.Definition, index adapters.Index) []string {
 	if !slices.ContainsFunc(index.Columns, func(i int) bool { return identity(&t.Columns[i]) != "" }) {
 		return nil
 	}

@@ -71,7 +71,7 @@ func (c *column) decimalCodec(codec sqltable.Codec) sqltable.Codec {
 		codec.Encode, codec.Identity = sqltable.EncodeText, decimalIdentity(c.ref)
 	}
 	if c.affinity == text && !blobs {
-		codec.UnequalGuard = exact.Expr + " IS NOT NULL"
+		codec.AssertUnequal = exact.Expr + " IS NOT NULL"
 		same = sqltable.Side{Expr: codec.Identity, Via: decimalIdentity}
 		if c.table.LeadsIndex(c.name) {
 			same.Indexed = func(operand string) string { return c.hasNumber(operand, "1") }
@@ -112,7 +112,7 @@ func (t *table) readUniqueByNumber(c *column) error {
 // Those compare as the decimals do that they are read as, so an index serves.
 func (c *column) convertedDecimalCodec(codec sqltable.Codec, exact sqltable.Side) sqltable.Codec {
 	codec.Wide = exact
-	codec.Guard = fmt.Sprintf("(%[1]s IS NULL OR %[1]s > -9e999 AND %[1]s < 9e999 OR %[2]s IS NULL)", c.ref, callDecimal("' ' || "+c.ref))
+	codec.Assert = fmt.Sprintf("(%[1]s IS NULL OR %[1]s > -9e999 AND %[1]s < 9e999 OR %[2]s IS NULL)", c.ref, callDecimal("' ' || "+c.ref))
 	codec.Encode = func(v adapters.Value) driver.Value { return c.asNumber(v.Text()) }
 	codec.Comparable = func(v adapters.Value) bool { return c.asNumber(v.Text()) != v.Text() }
 	codec.Fit = func(v adapters.Value) error {

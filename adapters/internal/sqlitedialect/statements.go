@@ -42,7 +42,7 @@ type write struct {
 func newStatements(t *sqltable.Table, hasTriggers, hasConflictRule bool) *statements {
 	st := &statements{table: t, insertRows: 1}
 	if !hasTriggers && !t.RespellsUnique() {
-		width := t.NewWrite(sqltable.Form{Action: adapters.Insert}, nil).Arguments()
+		width := sqltable.NewWrite(t, sqltable.Form{Action: adapters.Insert}, nil).Arguments()
 		st.insertRows = max(1, min(maxInsertRows, maxInsertArguments/width))
 	}
 	if hasConflictRule { // which might replace another row, or ignore the write
@@ -84,7 +84,7 @@ func (st *statements) DeleteWhere(test string) string {
 
 func (st *statements) newWrite(shape writeShape) *write {
 	t := st.table
-	w := &write{Write: t.NewWrite(shape.Form, nil)}
+	w := &write{Write: sqltable.NewWrite(t, shape.Form, nil)}
 	switch {
 	case w.Action == adapters.Update:
 		w.sql = "UPDATE" + st.override + " " + t.Quoted + " AS t SET " + w.Assignments() + " WHERE " + w.Match()

@@ -17,7 +17,7 @@ func (*tx) ComparesDecimals() {}
 
 // refuseDuplicateKeys fails if two rows have one decimal key, since a write to either would change both.
 func refuseDuplicateKeys(c *sqlconn.Conn, t *sqltable.Table) error {
-	sql := t.DuplicateKeys()
+	sql := sqltable.DuplicateKeys(t)
 	if sql == "" {
 		return nil
 	}

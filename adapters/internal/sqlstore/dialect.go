@@ -28,7 +28,7 @@ type Traits struct {
 	// of several operations may apply them in any order.
 	SetBased bool
 	// FailureAborts means that a failed statement leaves its transaction fit only for a rollback.
-	// The store then avoids failures with [sqltable.SkipDuplicate], and guards statements with savepoints.
+	// The store then avoids failures with [sqltable.SkipDuplicate], and puts a savepoint before a statement that may fail.
 	FailureAborts bool
 	// TransactionalDDL means that DDL can be rolled back. The store then changes
 	// a table in one transaction, and otherwise outside any.

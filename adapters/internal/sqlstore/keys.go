@@ -115,7 +115,7 @@ func (w *writer) nextKeys(n int) ([]int64, error) {
 	if sequence := key.Stored.Keys.Sequence; sequence != nil {
 		return sequence.Next(w.conn, n)
 	}
-	found, err := w.queryKeys(w.table.HighestKey())
+	found, err := w.queryKeys(sqltable.HighestKey(w.table))
 	if err != nil {
 		return nil, err
 	}
@@ -123,7 +123,7 @@ func (w *writer) nextKeys(n int) ([]int64, error) {
 	if !holds(key, after+1) && key.Stored.Keys.Highest == "" {
 		// A table that may use a deleted key again may as well use one below its largest.
 		last = largestHeld(key)
-		if found, err = w.queryKeys(w.table.HighestGap(last)); err != nil {
+		if found, err = w.queryKeys(sqltable.HighestGap(w.table, last)); err != nil {
 			return nil, err
 		}
 		if after = found[0]; found[1] > 0 {

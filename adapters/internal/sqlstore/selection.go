@@ -48,7 +48,7 @@ func (w *writer) referrers() (referrers [][]int, err error) {
 		i, selected := places[keyText(adapters.Key(key))]
 		return i, readable && selected
 	}
-	for _, reference := range t.SelfReferences() {
+	for _, reference := range sqltable.SelfReferences(t) {
 		if places == nil {
 			places = make(map[string]int, len(ops))
 			for i := range ops {
@@ -56,7 +56,7 @@ func (w *writer) referrers() (referrers [][]int, err error) {
 			}
 		}
 		statement := w.conn.Statement("")
-		if err := t.References(&statement, reference, w.req.Selected); err != nil {
+		if err := sqltable.References(&statement, t, reference, w.req.Selected); err != nil {
 			return nil, err
 		}
 		err := w.conn.Query(statement, func(row []driver.Value) error {
@@ -95,7 +95,7 @@ func (w *writer) deleteCycle(ops []*adapters.Op) error {
 		return err
 	}
 	statement := c.Statement("")
-	err := w.table.DeleteTogether(&statement, ops)
+	err := sqltable.DeleteTogether(&statement, w.table, ops)
 	if filter := w.recheck(); err == nil && filter != nil {
 		statement, err = w.table.Restrict(statement, filter)
 	}

@@ -29,17 +29,17 @@ type Codec struct {
 	Charset *Charset
 	// Wide, if set, takes the place of Text in ordering against a value that Comparable refuses.
 	Wide Side
-	// Guard, if not empty, is a test that goes with each comparison and ordering.
-	// It holds for every row, or fails the statement for one whose value has no place in the order.
-	Guard string
-	// UnequalGuard is a Guard for inequality alone, where Sort fails by itself and Equal does not.
-	UnequalGuard string
+	// Assert, if not empty, is a test that goes with each comparison and ordering of a decimal. It is
+	// true for a row that holds a number or NULL, and makes the statement fail on any other row.
+	Assert string
+	// AssertUnequal is an Assert for inequality alone. It is for a column whose Sort fails on such a row, and whose Equal does not.
+	AssertUnequal string
 	// Identity, if not empty, is an expression that is the same for all spellings of a value. An index on it serves Equal.
 	Identity string
 	// Spellings is nil if the column's unique indexes see which values are equal.
 	Spellings *Spellings
-	// Narrow, if not nil, returns a rough test that an index can serve, and that
-	// holds for all rows from a value up, or down.
+	// Narrow, if not nil, is for a Sort that no index serves. It returns a rough test that
+	// an index does serve, and that holds at least for all rows from v upwards, or downwards.
 	Narrow func(s *sqlconn.Statement, v adapters.Value, up bool) string
 
 	// Encode makes an argument of a value that is not NULL. Store, if not nil,
@@ -50,7 +50,7 @@ type Codec struct {
 	// Comparable, if not nil, reports whether Equal and Sort can take a value.
 	// One that they cannot equals nothing, unless Growing is set.
 	Comparable func(adapters.Value) bool
-	// Growing means that the column may hold values that Comparable does not know, as an enum that has gained one.
+	// Growing means that the column may hold values that Comparable does not know, such as a label that an enum has gained.
 	Growing bool
 	// Single means that a float is read from single precision into a field of the same.
 	Single bool
@@ -77,7 +77,7 @@ type Side struct {
 	Cast string
 	// Indexed, if not nil, returns a test of equality with one operand that an index can serve.
 	Indexed func(operand string) string
-	// Behind, if not nil, is Indexed for a column that comes after others in its index. It takes the tests of those.
+	// Behind, if not nil, is Indexed for a column that comes after others in its index. It is given their tests too.
 	Behind func(operand, others string) string
 }
 

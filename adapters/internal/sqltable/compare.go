@@ -47,13 +47,16 @@ func (ds Differences) Err() error {
 	}))
 }
 
+// fitter fills in a [Table]. Nothing else changes one.
+type fitter struct{ *Table }
+
 // Compare fits a schema to a stored table, which is nil if it is missing. The
 // table that it returns is nil unless all differences are harmless.
 func Compare(d Dialect, schema *adapters.Schema, stored *Stored) (*Table, Differences) {
 	if stored == nil {
 		return nil, Differences{{Problem: fmt.Sprintf("table %q is missing", schema.Collection), SQL: create(d, schema)}}
 	}
-	t := newTable(d, schema, stored)
+	t := fitter{newTable(d, schema, stored)}
 	differences := t.matchColumns()
 	differences = append(differences, t.matchIndexes()...)
 	if stored.View {
@@ -66,10 +69,10 @@ func Compare(d Dialect, schema *adapters.Schema, stored *Stored) (*Table, Differ
 		return nil, differences
 	}
 	t.complete()
-	return t, differences
+	return t.Table, differences
 }
 
-func (t *Table) matchColumns() (differences Differences) {
+func (t fitter) matchColumns() (differences Differences) {
 	ambiguities := t.claimColumns()
 	for i := range t.Columns {
 		c := &t.Columns[i]
@@ -92,7 +95,7 @@ func unmendable(format string, args ...any) Difference {
 	return Difference{Problem: fmt.Sprintf(format, args...), Mode: adapters.SchemaVerify}
 }
 
-func (t *Table) missingColumn(i int, ambiguity error) Difference {
+func (t fitter) missingColumn(i int, ambiguity error) Difference {
 	field := t.Schema.Columns[i]
 	switch {
 	case ambiguity != nil:
@@ -102,22 +105,22 @@ func (t *Table) missingColumn(i int, ambiguity error) Difference {
 	}
 	return Difference{
 		Problem: fmt.Sprintf("column %q of field %s is missing", field.Name, field.Field),
-		SQL:     []string{t.dialect.AddColumn(t, i)},
+		SQL:     []string{t.dialect.AddColumn(Definition(t), i)},
 		Mode:    adapters.SchemaExtend,
 	}
 }
 
-func (t *Table) wrongType(c *Column) Difference {
+func (t fitter) wrongType(c *Column) Difference {
 	d := unmendable("column %q is %s, which cannot hold field %s (%s)", c.Stored.Name, c.Stored.Type, c.Field.Field, c.Field.Kind)
 	if c.Stored.Remedy != "" {
 		d.Problem += " (" + c.Stored.Remedy + ")"
 	} else if retyper, ok := t.dialect.(Retyper); ok {
-		d.SQL = []string{retyper.Retype(t, c)}
+		d.SQL = []string{retyper.Retype(Definition(t), c)}
 	}
 	return d
 }
 
-func (t *Table) matchIndexes() (differences Differences) {
+func (t fitter) matchIndexes() (differences Differences) {
 	key := t.KeyIndex()
 	if !t.hasIndex(key) && !slices.ContainsFunc(t.Keys(), func(c Column) bool { return c.Stored == nil }) {
 		differences = append(differences, t.missingIndex(key, "the key ("+t.names(key.Columns)+") has no primary key or unique index of its own"))
@@ -135,37 +138,23 @@ func (t *Table) matchIndexes() (differences Differences) {
 	return differences
 }
 
-func (t *Table) missingIndex(index adapters.Index, problem string) Difference {
+func (t fitter) missingIndex(index adapters.Index, problem string) Difference {
 	leftOut := func(name string) bool { return !slices.Contains(index.Columns, t.fieldOf(name)) }
 	if index.Unique && slices.ContainsFunc(t.PartitionedBy, leftOut) {
 		return unmendable("%s, and on this table it must include what it is partitioned by (%s)", problem, strings.Join(t.PartitionedBy, ", "))
 	}
-	return Difference{Problem: problem, SQL: t.dialect.CreateIndex(t, index), Mode: adapters.SchemaExtend, Harmless: !index.Unique}
+	return Difference{Problem: problem, SQL: t.dialect.CreateIndex(Definition(t), index), Mode: adapters.SchemaExtend, Harmless: !index.Unique}
 }
 
-func (t *Table) names(columns []int) string {
+func (t fitter) names(columns []int) string {
 	return List(len(columns), ", ", func(i int) string { return t.Schema.Columns[columns[i]].Name })
-}
-
-// FieldsOf returns the schema's column for each of an index's, or -1.
-func (t *Table) FieldsOf(index StoredIndex) []int {
-	columns := make([]int, len(index.Columns))
-	for i, name := range index.Columns {
-		columns[i] = t.fieldOf(name)
-	}
-	return columns
-}
-
-// fieldOf returns the schema's column for a stored one, or -1.
-func (t *Table) fieldOf(name string) int {
-	return slices.IndexFunc(t.Columns, func(c Column) bool { return c.Stored != nil && c.Stored.Name == name })
 }
 
 func sameSet(a, b []int) bool {
 	return slices.Equal(slices.Sorted(slices.Values(a)), slices.Sorted(slices.Values(b)))
 }
 
-func (t *Table) hasIndex(want adapters.Index) bool {
+func (t fitter) hasIndex(want adapters.Index) bool {
 	return slices.ContainsFunc(t.Indexes, func(index StoredIndex) bool {
 		columns := t.FieldsOf(index)
 		if want.Unique {
@@ -173,4 +162,26 @@ func (t *Table) hasIndex(want adapters.Index) bool {
 		}
 		return !index.Partial && slices.Equal(columns[:min(len(columns), len(want.Columns))], want.Columns)
 	})
+}
+
+// claimColumns gives each field its stored column, and returns by field why one is in doubt.
+// All closer matches are made first, so that a looser one takes none of them.
+func (t fitter) claimColumns() (ambiguities []error) {
+	ambiguities = make([]error, len(t.Columns))
+	free := make([]string, len(t.Stored.Columns))
+	for i, stored := range t.Stored.Columns {
+		free[i] = stored.Name
+	}
+	for _, spells := range columnSpellings {
+		for i, field := range t.Schema.Columns {
+			if t.Columns[i].Stored != nil || ambiguities[i] != nil {
+				continue
+			}
+			var at int
+			if at, ambiguities[i] = spells.find(field.Name, free); at >= 0 {
+				t.Columns[i].Stored, free[at] = &t.Stored.Columns[at], ""
+			}
+		}
+	}
+	return ambiguities
 }

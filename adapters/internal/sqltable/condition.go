@@ -51,17 +51,17 @@ func (f *filter) condition(c *adapters.Condition, negated bool) string {
 	switch {
 	case c.Op == query.OpIsNull:
 		return column.isNull(!negated)
-	case c.Decimal && column.Guard != "":
-		return "(" + column.Guard + " AND " + f.test(column, c, negated) + ")"
+	case c.Decimal && column.Assert != "":
+		return "(" + column.Assert + " AND " + f.test(column, c, negated) + ")"
 	}
 	return f.test(column, c, negated)
 }
 
-// guards returns the tests that must go with an ordering, each after an AND.
-func (f *filter) guards(ordering []adapters.Order) (sql string) {
+// assertions returns the tests that must go with an ordering, each after an AND.
+func (f *filter) assertions(ordering []adapters.Order) (sql string) {
 	for _, order := range ordering {
-		if guard := f.Columns[order.Column].Guard; guard != "" {
-			sql += " AND " + guard
+		if assert := f.Columns[order.Column].Assert; assert != "" {
+			sql += " AND " + assert
 		}
 	}
 	return sql
@@ -77,8 +77,8 @@ func (f *filter) test(column *Column, c *adapters.Condition, negated bool) strin
 		sql = f.comparison(column, complement, c.Values)
 	} else {
 		sql = "NOT (" + f.comparison(column, c.Op, c.Values) + ")"
-		if c.Decimal && column.UnequalGuard != "" {
-			sql = "(" + sql + " AND " + column.UnequalGuard + ")"
+		if c.Decimal && column.AssertUnequal != "" {
+			sql = "(" + sql + " AND " + column.AssertUnequal + ")"
 		}
 	}
 	if column.Stored.NotNull && !column.Field.Nullable {

@@ -30,26 +30,21 @@ func Script(d Dialect, schema *adapters.Schema) string {
 // create returns the statements that create a collection and its indexes.
 func create(d Dialect, schema *adapters.Schema) []string {
 	at := d.Locate(schema.Collection)
-	return d.CreateTable(newTable(d, schema, &Stored{Name: at.Name, Quoted: at.Quoted}))
+	return d.CreateTable(Definition{newTable(d, schema, &Stored{Name: at.Name, Quoted: at.Quoted})})
 }
+
+// Definition is a table that is to be created or extended, and writes the standard parts of
+// the DDL. A column that does not exist yet has a nil Stored and no Codec. Statements is nil.
+type Definition struct{ *Table }
 
 // SerialKey reports whether a new table numbers its rows, as it does if its key is one integer.
-func (t *Table) SerialKey() bool {
+func (t Definition) SerialKey() bool {
 	return t.Schema.KeyColumns == 1 && t.Columns[0].Field.Kind == adapters.KindInt
-}
-
-// KeyIndex returns the key as an index.
-func (t *Table) KeyIndex() adapters.Index {
-	columns := make([]int, t.Schema.KeyColumns)
-	for i := range columns {
-		columns[i] = i
-	}
-	return adapters.Index{Name: "key", Unique: true, Columns: columns}
 }
 
 // CreateTableSQL returns CREATE TABLE without indexes. define returns the
 // definition of the i-th column, which for a SerialKey includes PRIMARY KEY.
-func (t *Table) CreateTableSQL(define func(i int) string) string {
+func (t Definition) CreateTableSQL(define func(i int) string) string {
 	body := List(len(t.Columns), ",\n\t", define)
 	if !t.SerialKey() {
 		body += ",\n\tPRIMARY KEY (" + t.KeyNames() + ")"
@@ -59,7 +54,7 @@ func (t *Table) CreateTableSQL(define func(i int) string) string {
 
 // ColumnConstraints returns the NOT NULL and DEFAULT that follow the type of the i-th column.
 // A column that is added to a table has a default, for the rows that are there.
-func (t *Table) ColumnConstraints(i int, added bool) (sql string) {
+func (t Definition) ColumnConstraints(i int, added bool) (sql string) {
 	field := t.Columns[i].Field
 	if t.Schema.Token != nil && t.Schema.Token.Column == i {
 		if field.Kind == adapters.KindInt {
@@ -80,7 +75,7 @@ func (t *Table) ColumnConstraints(i int, added bool) (sql string) {
 }
 
 // CreateIndexSQL returns CREATE INDEX. term returns the way in which the index lists a column.
-func (t *Table) CreateIndexSQL(index adapters.Index, term func(*Column) string) string {
+func (t Definition) CreateIndexSQL(index adapters.Index, term func(*Column) string) string {
 	verb, columns := "CREATE UNIQUE INDEX ", index.Columns
 	if !index.Unique {
 		// The key breaks ties in every order, so with it the index can find any page.

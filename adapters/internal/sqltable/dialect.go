@@ -39,25 +39,24 @@ type Syntax interface {
 	NullsLowest(descending bool) string
 }
 
-// Definer writes DDL. [Table.CreateTableSQL], [Table.ColumnConstraints] and [Table.CreateIndexSQL] give
-// the standard parts. A column of the table has a nil Stored if it does not exist yet.
+// Definer writes DDL, from the standard parts that a [Definition] gives.
 type Definer interface {
 	// Locate returns where a new table for a collection goes.
 	Locate(collection string) Location
 	// CreateTable returns the statements that create a table and all of its schema's indexes.
 	// Where DDL cannot be rolled back, that should be one statement.
-	CreateTable(t *Table) []string
+	CreateTable(t Definition) []string
 	// AddColumn returns the statement that adds the table's i-th column, with the field's zero value in existing rows.
-	AddColumn(t *Table, i int) string
+	AddColumn(t Definition, i int) string
 	// CreateIndex returns the statements that add an index.
-	CreateIndex(t *Table, index adapters.Index) []string
+	CreateIndex(t Definition, index adapters.Index) []string
 }
 
 // Retyper is a [Dialect] whose database can change the type of a column.
 type Retyper interface {
 	// Retype returns the statement that gives a column the type that its field needs.
 	// It is only shown to the user, and never run.
-	Retype(t *Table, c *Column) string
+	Retype(t Definition, c *Column) string
 }
 
 // Location is the place of a table that is to be created.

@@ -28,7 +28,7 @@ type Sequence interface {
 
 // HighestGap returns a query for the highest run of free keys between 1 and limit. Its
 // row has the key before the run, or 0, and the key after it, or NULL. The run may be empty.
-func (t *Table) HighestGap(limit int64) string {
+func HighestGap(t *Table, limit int64) string {
 	return fmt.Sprintf(`SELECT gap.k, (SELECT MIN(%[1]s) FROM %[2]s AS t WHERE %[1]s > gap.k) FROM (SELECT coalesce((
 	SELECT held.k FROM (SELECT %[1]s AS k FROM %[2]s AS t) AS held
 	WHERE held.k > 0 AND held.k < %[3]d AND (SELECT 1 FROM %[2]s AS t WHERE %[1]s = held.k + 1 LIMIT 1) IS NULL
@@ -36,7 +36,7 @@ func (t *Table) HighestGap(limit int64) string {
 }
 
 // HighestKey returns a query for the largest key that the table holds, and the largest that it is known to have held.
-func (t *Table) HighestKey() string {
+func HighestKey(t *Table) string {
 	key := &t.Columns[0]
 	sql := "SELECT MAX(" + key.Sort.Expr + ")"
 	if key.Stored.Keys.Highest != "" {

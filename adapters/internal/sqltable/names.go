@@ -63,25 +63,3 @@ func (spells spelling) find(name string, names []string) (int, error) {
 	}
 	return first, nil
 }
-
-// claimColumns gives each field its stored column, and returns by field why one is in doubt.
-// All closer matches are made first, so that a looser one takes none of them.
-func (t *Table) claimColumns() (ambiguities []error) {
-	ambiguities = make([]error, len(t.Columns))
-	free := make([]string, len(t.Stored.Columns))
-	for i, stored := range t.Stored.Columns {
-		free[i] = stored.Name
-	}
-	for _, spells := range columnSpellings {
-		for i, field := range t.Schema.Columns {
-			if t.Columns[i].Stored != nil || ambiguities[i] != nil {
-				continue
-			}
-			var at int
-			if at, ambiguities[i] = spells.find(field.Name, free); at >= 0 {
-				t.Columns[i].Stored, free[at] = &t.Stored.Columns[at], ""
-			}
-		}
-	}
-	return ambiguities
-}

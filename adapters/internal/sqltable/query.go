@@ -60,7 +60,7 @@ func (t *Table) Query(s *sqlconn.Statement, req *adapters.QueryRequest) error {
 // Select is Query with any select list. lockClause follows each SELECT, of which a page may take several.
 func (t *Table) Select(s *sqlconn.Statement, req *adapters.QueryRequest, selectList, lockClause string) error {
 	f := filter{Table: t, statement: s}
-	where, ranges := f.condition(&req.Where, false)+f.guards(req.OrderBy), t.keysetRanges(req)
+	where, ranges := f.condition(&req.Where, false)+f.assertions(req.OrderBy), t.keysetRanges(req)
 	var limit string
 	if req.Limit > 0 || len(ranges) > 1 { // a subquery keeps its order only with a limit
 		limit = " LIMIT " + t.dialect.Placeholder(s.Bind(cmp.Or(int64(req.Limit), math.MaxInt64)), t.dialect.ArgumentType(adapters.KindInt))

@@ -10,7 +10,7 @@ import (
 )
 
 // SelfReferences returns the foreign keys by which the table's rows refer to each other, if the role can read them.
-func (t *Table) SelfReferences() (keys []ForeignKey) {
+func SelfReferences(t *Table) (keys []ForeignKey) {
 	unreadable := func(r Reference) bool {
 		return slices.Contains(t.Unreadable, r.From) || slices.Contains(t.Unreadable, r.To)
 	}
@@ -23,7 +23,7 @@ func (t *Table) SelfReferences() (keys []ForeignKey) {
 }
 
 // References makes s read, for each matching row that refers to another by a self-reference, the keys of both.
-func (t *Table) References(s *sqlconn.Statement, reference ForeignKey, where *adapters.Condition) error {
+func References(s *sqlconn.Statement, t *Table, reference ForeignKey, where *adapters.Condition) error {
 	f, quote, width, n := filter{Table: t, statement: s}, t.dialect.Quote, t.Schema.KeyColumns, len(reference.Columns)
 	alias := func(i int) string { return quote("repokit " + strconv.Itoa(i)) }
 	parents := "SELECT " + List(width, ", ", func(i int) string { return t.Columns[i].Read + " AS " + alias(i) }) + ", " +
@@ -37,7 +37,7 @@ func (t *Table) References(s *sqlconn.Statement, reference ForeignKey, where *ad
 }
 
 // DeleteTogether makes s delete rows in one statement, whatever the table's batch size.
-func (t *Table) DeleteTogether(s *sqlconn.Statement, ops []*adapters.Op) error {
+func DeleteTogether(s *sqlconn.Statement, t *Table, ops []*adapters.Op) error {
 	either := adapters.Condition{Op: query.OpOr}
 	for _, op := range ops {
 		same := adapters.Condition{Op: query.OpAnd}

@@ -27,17 +27,6 @@ type Spellings struct {
 	Search func(w *Write, c *Column, test string, columns []string) string
 }
 
-// RespellsUnique reports whether a write may have to look up a spelling for some unique index.
-// The rows of one statement do not see each other when they do so.
-func (t *Table) RespellsUnique() bool {
-	return slices.ContainsFunc(t.Indexes, func(index StoredIndex) bool { return index.Unique && t.respelled(t.FieldsOf(index)) })
-}
-
-// respelled reports whether a write to one of the columns may take another row's spelling.
-func (t *Table) respelled(columns []int) bool {
-	return slices.ContainsFunc(columns, func(i int) bool { return i >= 0 && t.Columns[i].Spellings != nil })
-}
-
 // spelled returns the i-th argument, in the spelling that lets unique indexes see its value.
 func (w *Write) spelled(i int) string {
 	c, operand := w.Column(i), w.Operand(i)
@@ -106,7 +95,7 @@ func (w *Write) spellingIn(c *Column, index []int, another bool) string {
 }
 
 // DuplicateKeys returns a query for a key that several rows hold in different spellings, or "" if none can.
-func (t *Table) DuplicateKeys() string {
+func DuplicateKeys(t *Table) string {
 	if !t.respelled(t.KeyIndex().Columns) {
 		return ""
 	}

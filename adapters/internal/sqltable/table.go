@@ -121,3 +121,37 @@ func List(n int, separator string, item func(i int) string) string {
 	}
 	return strings.Join(items, separator)
 }
+
+// FieldsOf returns the schema's column for each of an index's, or -1.
+func (t *Table) FieldsOf(index StoredIndex) []int {
+	columns := make([]int, len(index.Columns))
+	for i, name := range index.Columns {
+		columns[i] = t.fieldOf(name)
+	}
+	return columns
+}
+
+// fieldOf returns the schema's column for a stored one, or -1.
+func (t *Table) fieldOf(name string) int {
+	return slices.IndexFunc(t.Columns, func(c Column) bool { return c.Stored != nil && c.Stored.Name == name })
+}
+
+// KeyIndex returns the key as an index.
+func (t *Table) KeyIndex() adapters.Index {
+	columns := make([]int, t.Schema.KeyColumns)
+	for i := range columns {
+		columns[i] = i
+	}
+	return adapters.Index{Name: "key", Unique: true, Columns: columns}
+}
+
+// RespellsUnique reports whether a write may have to look up a spelling for some unique index.
+// The rows of one statement do not see each other when they do so.
+func (t *Table) RespellsUnique() bool {
+	return slices.ContainsFunc(t.Indexes, func(index StoredIndex) bool { return index.Unique && t.respelled(t.FieldsOf(index)) })
+}
+
+// respelled reports whether a write to one of the columns may take another row's spelling.
+func (t *Table) respelled(columns []int) bool {
+	return slices.ContainsFunc(columns, func(i int) bool { return i >= 0 && t.Columns[i].Spellings != nil })
+}

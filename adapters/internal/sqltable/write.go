@@ -72,7 +72,7 @@ type Write struct {
 }
 
 // NewWrite begins a statement. It will leave the columns in kept as they are in a stored row.
-func (t *Table) NewWrite(f Form, kept []int) *Write {
+func NewWrite(t *Table, f Form, kept []int) *Write {
 	w := &Write{Table: t, Form: f, columns: t.written, kept: kept}
 	w.Operand = func(i int) string { return t.dialect.Placeholder(i+1, w.Column(i).Type) }
 	switch {

@@ -7,7 +7,7 @@ import (
 )
 
 // complete works out what follows from the mapped columns, once all of them fit.
-func (t *Table) complete() {
+func (t fitter) complete() {
 	for i, c := range t.Columns {
 		if i < t.Schema.KeyColumns || !c.Stored.Computed {
 			t.written = append(t.written, i)
@@ -17,13 +17,13 @@ func (t *Table) complete() {
 	t.findRewrites()
 	// An upsert reads the key, and checks the row to insert before it looks for a stored one.
 	t.NoUpsert = t.NoUpsert || slices.ContainsFunc(t.Keys(), t.unreadable) || t.omitsRequired()
-	t.Statements = t.NewStatements(t)
+	t.Statements = t.NewStatements(t.Table)
 }
 
-func (t *Table) unreadable(c Column) bool { return slices.Contains(t.Unreadable, c.Stored.Name) }
+func (t fitter) unreadable(c Column) bool { return slices.Contains(t.Unreadable, c.Stored.Name) }
 
 // findRewrites adds what the mapped columns mean for the effects of a write, and for what it can learn of them.
-func (t *Table) findRewrites() {
+func (t fitter) findRewrites() {
 	for _, c := range t.Columns[t.Schema.KeyColumns:] {
 		if c.Stored.Computed {
 			t.Rewrites.Insert, t.Rewrites.Update = true, true
@@ -38,14 +38,14 @@ func (t *Table) findRewrites() {
 }
 
 // omitsRequired reports whether an insert lacks a value that the table demands.
-func (t *Table) omitsRequired() bool {
+func (t fitter) omitsRequired() bool {
 	return slices.ContainsFunc(t.Stored.Columns, func(stored StoredColumn) bool {
 		return stored.Required && t.fieldOf(stored.Name) < 0
 	})
 }
 
 // findUnique notes on which values two rows of one statement can collide.
-func (t *Table) findUnique() {
+func (t fitter) findUnique() {
 	inexact := func(i int) bool {
 		return i < 0 || t.Columns[i].Stored.Computed || len(t.Columns[i].Equal) > 1 || t.Columns[i].Convert != nil ||
 			t.Columns[i].Spellings != nil || t.Columns[i].Field.Kind == adapters.KindJSON
