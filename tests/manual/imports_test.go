@@ -23,6 +23,8 @@ func TestImportsPointOneWay(t *testing.T) {
 		{`adapters`, base + `|internal/decimal`},
 		{`adapters/json(/.*)?`, base + `|adapters/(json/)?internal/.*|internal/decimal`},
 		{`adapters/internal/sqltest`, public + `|adapters/internal/.*`}, // only tests import it
+		{`adapters/internal/sqlconn`, base},
+		{`adapters/internal/sqldriver`, base + `|adapters/internal/sqlconn`},
 		{`adapters/internal/pgtext`, ``},
 		{`adapters/internal/pgcolumn`, base + `|adapters/internal/(pgtext|sqltable|sqlconn)|internal/(decimal|plaintext)`},
 		{`adapters/postgres`, base + `|adapters/(postgres/)?internal/.*|internal/plaintext`},

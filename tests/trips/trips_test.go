@@ -23,6 +23,20 @@ type account struct {
 	Version int64 `concurrency:"token"`
 }
 
+// count runs a call twice, and counts the second run's ReadyForQuery messages.
+func count(t *testing.T, relay *proxy.Proxy, call func() error) (n int) {
+	require.NoError(t, call())
+	relay.Arm(proxy.Fault{})
+	require.NoError(t, call())
+	trace, _ := relay.Disarm()
+	for _, message := range trace {
+		if message.From == proxy.Server && message.Kind == 'Z' {
+			n++
+		}
+	}
+	return n
+}
+
 func TestWarmCallsTakeFewRoundTrips(t *testing.T) {
 	address, err := url.Parse(storetest.Postgres(t))
 	require.NoError(t, err)
@@ -36,19 +50,7 @@ func TestWarmCallsTakeFewRoundTrips(t *testing.T) {
 	accounts, err := repokit.For[account, string](ctx, store)
 	require.NoError(t, err)
 
-	// trips runs a call twice, and counts the second run's ReadyForQuery messages.
-	trips := func(call func() error) (n int) {
-		require.NoError(t, call())
-		relay.Arm(proxy.Fault{})
-		require.NoError(t, call())
-		trace, _ := relay.Disarm()
-		for _, message := range trace {
-			if message.From == proxy.Server && message.Kind == 'Z' {
-				n++
-			}
-		}
-		return n
-	}
+	trips := func(call func() error) int { return count(t, relay, call) }
 	save := func(batch contracts.IBatchSet[account, string]) error {
 		_, err := batch.Save(ctx, contracts.BatchOptions{RequireAtomic: true})
 		return err

@@ -60,10 +60,6 @@ func newConn(pool *Pool, d Driver, dialect Dialect) *Conn {
 	return c
 }
 
-// Remote reports whether the database is a server. Others write there at the
-// same time, and a failed statement aborts its transaction.
-func (c *Conn) Remote() bool { return c.network != nil }
-
 // Stateless reports whether every statement must run in a transaction, because others use the same session.
 func (c *Conn) Stateless() bool { return c.network != nil && c.network.Stateless() }
 
