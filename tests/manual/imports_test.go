@@ -27,6 +27,7 @@ func TestImportsPointOneWay(t *testing.T) {
 		{`adapters/internal/sqldriver`, base + `|adapters/internal/sqlconn`},
 		{`adapters/internal/pgtext`, ``},
 		{`adapters/internal/pgcolumn`, base + `|adapters/internal/(pgtext|sqltable|sqlconn)|internal/(decimal|plaintext)`},
+		{`adapters/internal/pgcatalogue`, base + `|adapters/internal/(pgtext|pgcolumn|sqltable|sqlconn)`},
 		{`adapters/postgres`, base + `|adapters/(postgres/)?internal/.*|internal/plaintext`},
 		{`adapters/.*`, base + `|adapters/internal/.*|internal/(snakecase|decimal|plaintext)`},
 		{`internal/storetest`, public},

@@ -26,7 +26,7 @@ func (t *table) reservation(key adapters.Key) int64 {
 }
 
 // ReservesInWrite is false under rules, because a rule's action may not take the statement's condition.
-func (t *table) ReservesInWrite() bool { return !t.hasRules }
+func (t *table) ReservesInWrite() bool { return !t.HasRules }
 
 // Reserve locks keys whether or not they have rows.
 func (t *table) Reserve(c *sqlconn.Conn, keys []adapters.Key) error {

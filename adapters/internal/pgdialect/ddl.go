@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/pgtext"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
 
@@ -39,7 +40,7 @@ func (d Dialect) Locate(collection string) sqltable.Location {
 	if namespace == "" {
 		return sqltable.Location{Name: name, Quoted: d.Quote(name)}
 	}
-	return sqltable.Location{Name: name, Quoted: qualify(namespace, name), Setup: []string{"CREATE SCHEMA IF NOT EXISTS " + d.Quote(namespace)}}
+	return sqltable.Location{Name: name, Quoted: pgtext.Qualify(namespace, name), Setup: []string{"CREATE SCHEMA IF NOT EXISTS " + d.Quote(namespace)}}
 }
 
 // CreateTable implements [sqltable.Definer].

@@ -17,9 +17,9 @@ var (
 	constraint = sqlconn.Fault{Kind: contracts.ErrConstraint}
 )
 
-// troubles are the states of a server or of a transaction, and mean the same
-// whoever raises them. Like faults, they are keyed by SQLSTATE or by its class.
-var troubles = map[string]sqlconn.Fault{
+// serverFaults are about the state of the server or of the transaction, and mean the same
+// whoever raises them. Like statementFaults, they are keyed by SQLSTATE or by its class.
+var serverFaults = map[string]sqlconn.Fault{
 	"08":    lost,
 	"40001": {Kind: contracts.ErrConflict},
 	"40003": {Cause: sqlconn.InDoubt},
@@ -34,23 +34,23 @@ var troubles = map[string]sqlconn.Fault{
 	"XX002": {Kind: contracts.ErrCorrupt},
 }
 
-// faults are what the server finds wrong with a statement, whatever its rows hold.
-var faults = map[string]sqlconn.Fault{
+// statementFaults are what the server finds wrong with a statement, whatever its rows hold.
+var statementFaults = map[string]sqlconn.Fault{
 	"0A000": changed, // a prepared statement's result has changed its type
 	"25006": {Kind: contracts.ErrUnavailable, Cause: sqlconn.NotWritable},
-	"26000": changed, // a prepared statement is gone
-	"3F000": changed,
+	"26000": changed,                          // a prepared statement is gone
+	"3F000": changed,                          // no such schema
 	"42501": {Kind: contracts.ErrUnavailable}, // no privilege
-	"42703": changed,
-	"42704": changed,
-	"42804": changed,
-	"42846": changed,
-	"42883": changed,
-	"428C9": changed,
-	"42P01": changed,
-	"42P02": invalid, // a parameter without an argument
-	"42P10": changed,
-	"54000": constraint, // but this one is about a row: too large for an index
+	"42703": changed,                          // no such column
+	"42704": changed,                          // no such type or other object
+	"42804": changed,                          // types do not match
+	"42846": changed,                          // no such cast
+	"42883": changed,                          // no such operator or function
+	"428C9": changed,                          // a value for a generated column
+	"42P01": changed,                          // no such table
+	"42P02": invalid,                          // a parameter without an argument
+	"42P10": changed,                          // no unique index for ON CONFLICT
+	"54000": constraint,                       // but this one is about a row: too large for an index
 
 	// The server's other classes of this sort have no kind.
 	"03": {}, "0A": {}, "0B": {}, "0F": {}, "0L": {}, "0P": {}, "0Z": {}, "10": {}, "24": {}, "25": {}, "26": {}, "28": {}, "2B": {},
@@ -72,21 +72,21 @@ type ServerError struct {
 // be something else, since a function may raise any SQLSTATE, also one of its own.
 func Classify(e ServerError) sqlconn.Fault {
 	state, routine := e.State, e.Routine
-	// Row security refuses a row with the state of a missing privilege.
+	// A function's RAISE refuses a row, and so does row security, which uses the state of a missing privilege.
 	raised := routine == "exec_stmt_raise" || routine == "ExecWithCheckOptions"
-	trouble, troubled := lookUp(troubles, state)
-	fault, faulty := lookUp(faults, state)
+	serverFault, ofServer := lookUp(serverFaults, state)
+	statementFault, ofStatement := lookUp(statementFaults, state)
 	switch {
 	case e.Severity == "FATAL":
 		return lost
 	case state == "08P01" && routine == "exec_bind_message": // too few or too many arguments
 		return invalid
-	case troubled && raised: // the session is well, and has stored nothing
-		return sqlconn.Fault{Kind: cmp.Or(trouble.Kind, contracts.ErrConstraint)}
-	case troubled:
-		return trouble
-	case faulty && !raised:
-		return fault
+	case ofServer && raised: // the session is well, and has stored nothing
+		return sqlconn.Fault{Kind: cmp.Or(serverFault.Kind, contracts.ErrConstraint)}
+	case ofServer:
+		return serverFault
+	case ofStatement && !raised:
+		return statementFault
 	case state == "22P02" && strings.Contains(e.Message, sqltable.NoDecimal):
 		return sqlconn.Fault{Kind: contracts.ErrSchema}
 	case state == "23505":

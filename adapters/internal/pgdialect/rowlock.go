@@ -133,7 +133,7 @@ func (t *table) checkedRead(shape checkedShape) checkedRead {
 			selectList: t.storedColumns("t", shape.projection) + ", " + t.version("t", shape.projection) + " AS " + versionName,
 			after:      ") AS t ORDER BY " + t.keyOrder() + ") AS t LEFT JOIN LATERAL (" + t.lockLatest(shape) + ") AS l(" + latestName + ") ON true",
 		}
-		if t.inherited && t.hasCTID {
+		if t.Inherited && t.HasCTID {
 			read.selectList += ", t.tableoid AS " + tableName
 		}
 		return read
@@ -142,7 +142,7 @@ func (t *table) checkedRead(shape checkedShape) checkedRead {
 
 // version returns an expression that differs between the versions of a row.
 func (t *table) version(alias string, projection sqltable.Projection) string {
-	if t.hasCTID {
+	if t.HasCTID {
 		return alias + ".ctid"
 	}
 	return "ROW(" + t.storedColumns(alias, projection) + ")::text"
@@ -163,15 +163,15 @@ func (t *table) lockLatest(shape checkedShape) string {
 	from := "SELECT " + version + " FROM " + t.Quoted + " AS l WHERE "
 	sameKey := sqltable.List(t.Schema.KeyColumns, " AND ", func(i int) string { return "l." + t.Columns[i].Quoted + " = t." + t.Columns[i].Quoted })
 	byKey := from + sameKey
-	if t.inherited { // the row that was seen, if a child table repeats its key
+	if t.Inherited { // the row that was seen, if a child table repeats its key
 		byKey += " ORDER BY " + version + " <> " + seenVersion + " LIMIT 1"
 	}
-	if !t.hasCTID {
+	if !t.HasCTID {
 		return byKey + lock
 	}
 	byAddress := from + "l.ctid = " + seenVersion
 	switch {
-	case t.inherited:
+	case t.Inherited:
 		byAddress += " AND l.tableoid = " + seenTable
 	case len(t.PartitionedBy) > 0:
 		byAddress += " AND " + sameKey // which names the partition

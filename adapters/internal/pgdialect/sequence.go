@@ -5,71 +5,21 @@ import (
 	"fmt"
 	"iter"
 	"math"
-	"regexp"
 	"slices"
 
+	"github.com/repokit/repokit/adapters/internal/pgcatalogue"
 	"github.com/repokit/repokit/adapters/internal/pgtext"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
-	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
 
-// sequenceSQL describes the sequence behind the column a.
-const sequenceSQL = `(
-		SELECT json_build_object('name', format('%I.%I', sn.nspname, sc.relname),
-			'min', s.seqmin, 'max', s.seqmax, 'step', s.seqincrement, 'cache', s.seqcache, 'cycles', s.seqcycle,
-			'mayUse', has_sequence_privilege(s.seqrelid, 'USAGE'), 'mayRead', has_sequence_privilege(s.seqrelid, 'SELECT'),
-			'maySet', has_sequence_privilege(s.seqrelid, 'UPDATE'), 'mayInsert', has_column_privilege(a.attrelid, a.attnum, 'INSERT'))
-		FROM pg_sequence s JOIN pg_class sc ON sc.oid = s.seqrelid JOIN pg_namespace sn ON sn.oid = sc.relnamespace
-		WHERE s.seqrelid IN (
-			SELECT objid FROM pg_depend
-			WHERE classid = 'pg_class'::regclass AND refobjid = a.attrelid AND refobjsubid = a.attnum AND deptype = 'i'
-				AND refclassid = 'pg_class'::regclass
-			UNION ALL
-			SELECT refobjid FROM pg_depend JOIN pg_attrdef ad ON ad.oid = objid
-			WHERE classid = 'pg_attrdef'::regclass AND refclassid = 'pg_class'::regclass AND adrelid = a.attrelid AND adnum = a.attnum)
-		LIMIT 1)`
-
-// catalogueSequence is the value of sequenceSQL.
-type catalogueSequence struct {
-	Name                  string
-	Min, Max, Step, Cache int64
-	Cycles                bool
-	// What the role may do with the sequence, and whether it may insert into the column.
-	MayUse, MayRead, MaySet, MayInsert bool
-}
-
-// A key's default is drawn from directly if it is a sequence's next number, and of no use if it is always the same.
-var (
-	plainNextval    = regexp.MustCompile(`^nextval\('[^']*'::regclass\)$`)
-	constantDefault = regexp.MustCompile(`^(\(*(NULL|'?-?\d+'?)\)*(::[\w (),]+)*)?$`)
-)
-
-func (found catalogueColumn) keySource(t *sqltable.Stored, ref string) (keys sqltable.KeySource) {
-	switch s := found.Sequence; {
-	case s != nil && s.MayInsert && (s.MayUse || s.MayRead && s.MaySet) && (found.Identity || plainNextval.MatchString(found.Default)):
-		isFree := "(SELECT 1 FROM " + t.Quoted + " AS t WHERE " + ref + " = drawn.number LIMIT 1) IS NULL"
-		if slices.Contains(t.Unreadable, found.Name) {
-			isFree = "true" // only the insert can tell
-		}
-		keys.Sequence = sequence{catalogueSequence: *s, isFree: isFree}
-	case found.Identity, !constantDefault.MatchString(found.Default):
-		keys.Default = true
-	}
-	return keys
-}
-
-// maxWalk is the most numbers that are drawn to pass a key. Setting the sequence
-// would take back what other programs have drawn since it was read, so that is
-// left for a key which they cannot reach meanwhile.
+// maxWalk is the most numbers that are drawn one by one to move a sequence past a key. Beyond that setval is
+// used. It would undo what other programs have drawn since the sequence was read, but they cannot draw so many meanwhile.
 const maxWalk = 2000
 
-// sequence implements sqltable.Sequence. Other tables and programs may draw from
-// it too, so it only ever advances, in its own steps. Reading a sequence and
-// setting it are two steps, so that is done under a lock which drawing shares.
-type sequence struct {
-	catalogueSequence
-	isFree string // the test that no row has the key drawn.number
-}
+// sequence implements [sqltable.Sequence]. Other tables and programs may draw from it
+// too, so it only ever advances, in its own steps. Reading a sequence and setting it
+// are not atomic, so moving it takes an advisory lock, which drawing takes as shared.
+type sequence struct{ pgcatalogue.Sequence }
 
 // Next draws until it has n free numbers, and at most once to the sequence's end or around its cycle.
 func (s sequence) Next(c *sqlconn.Conn, n int) (numbers []int64, err error) {
@@ -78,12 +28,12 @@ func (s sequence) Next(c *sqlconn.Conn, n int) (numbers []int64, err error) {
 	SELECT nextval(%s) AS number
 	FROM (SELECT generate_series(1, (SELECT least(%s, %d)::int8)) FROM pg_advisory_xact_lock_shared(%d)) AS tries) AS drawn
 WHERE drawn.number <> 0 AND %s LIMIT %d`,
-		pgtext.QuoteLiteral(s.Name), s.left(), int64(math.MaxInt64), lockID("sequence", s.Name), s.isFree, n)
-	err = briefly(c, sql, func(row []driver.Value) error {
+		pgtext.QuoteLiteral(s.Name), s.left(), int64(math.MaxInt64), lockID("sequence", s.Name), s.isFree(), n)
+	err = queryAndRollBack(c, sql, func(row []driver.Value) error {
 		numbers = append(numbers, sqlconn.Int(row[0]))
 		return nil
 	})
-	if s.Cycles { // beside other writers, it may come round early
+	if s.Cycles { // with other writers drawing too, the cycle may repeat a number
 		seen := make(map[int64]int, len(numbers))
 		numbers = slices.DeleteFunc(numbers, func(number int64) bool { seen[number]++; return seen[number] > 1 })
 	}
@@ -110,7 +60,15 @@ FROM (SELECT %[4]s AS used FROM (SELECT pg_advisory_xact_lock(%[5]d) WHERE %[6]d
 WHERE steps > 0`,
 		maxWalk, pgtext.QuoteLiteral(s.Name), s.Step, s.used(), lockID("sequence", s.Name), highest, ordinary, s.Max,
 		s.Cache-1) // so many may come from this session's cache
-	return briefly(c, sql, func([]driver.Value) error { return nil })
+	return queryAndRollBack(c, sql, func([]driver.Value) error { return nil })
+}
+
+// isFree is the test that no row has the key drawn.number.
+func (s sequence) isFree() string {
+	if s.Column == "" {
+		return "true" // only the insert can tell
+	}
+	return "(SELECT 1 FROM " + s.Table + " AS t WHERE " + s.Column + " = drawn.number LIMIT 1) IS NULL"
 }
 
 // ends returns the sequence's first and last number.
@@ -139,8 +97,8 @@ func (s sequence) left() string {
 	return fmt.Sprintf("div(%d - %s, %d)", last, s.used(), s.Step)
 }
 
-// briefly runs a query and rolls it back, which frees its lock and leaves the sequence moved.
-func briefly(c *sqlconn.Conn, sql string, each func([]driver.Value) error) error {
+// queryAndRollBack runs a query and rolls it back, which frees its lock and leaves the sequence moved.
+func queryAndRollBack(c *sqlconn.Conn, sql string, each func([]driver.Value) error) error {
 	if c.InTransaction() {
 		_, err := c.Batch(sqlconn.Command("SAVEPOINT repokit_keys"), sqlconn.Select(sql, each),
 			sqlconn.Command("ROLLBACK TO repokit_keys"), sqlconn.Command("RELEASE repokit_keys"))

@@ -37,7 +37,7 @@ type write struct {
 }
 
 func (t *table) BatchSize(_ sqltable.Form, n int, _ bool) int {
-	if t.hasRules {
+	if t.HasRules {
 		return 1
 	}
 	return n
@@ -94,7 +94,7 @@ func (t *table) newWrite(shape writeShape) *write {
 	case adapters.Delete:
 		w.sql = "DELETE FROM " + t.Quoted + " AS t" + w.from(" USING ") + " WHERE " + w.Match()
 	default:
-		w.sql = w.insert(t.alwaysIdentity) + w.onConflict()
+		w.sql = w.insert(t.AlwaysIdentity) + w.onConflict()
 	}
 	switch w.reply {
 	case sqltable.ByPosition:
@@ -110,7 +110,7 @@ func (t *table) newWrite(shape writeShape) *write {
 func (t *table) reply(shape writeShape) sqltable.Reply {
 	switch many := shape.source != oneRow; {
 	case !shape.Inserts():
-		if many && (!shape.CountSuffices || t.inherited) { // a repeated key would be counted twice
+		if many && (!shape.CountSuffices || t.Inherited) { // a repeated key would be counted twice
 			return sqltable.ByPosition
 		}
 	case shape.DefaultKey, t.MayRekey, many && shape.Skip != sqltable.SkipNone, shape.Action == adapters.Upsert && t.AdvancesToken():

@@ -10,40 +10,40 @@ import (
 )
 
 const (
-	// awaitsLock reads pg_locks, which every role sees whole and no setting turns off.
+	// awaitsLockSQL reads pg_locks, which every role sees whole and no setting turns off.
 	// Extending a table takes a lock too, but no transaction holds that one.
-	awaitsLock = "SELECT count(*) > 0 FROM pg_locks WHERE pid = %d AND NOT granted AND locktype <> 'extend'"
+	awaitsLockSQL = "SELECT count(*) > 0 FROM pg_locks WHERE pid = %d AND NOT granted AND locktype <> 'extend'"
 
 	pollInterval = 50 * time.Millisecond
-	// sideTimeout bounds each step on the second connection.
-	sideTimeout = time.Second
+	// observerTimeout bounds each step on the second connection.
+	observerTimeout = time.Second
 )
 
-// AwaitsLock asks on a second connection.
+// AwaitsLock implements [sqlconn.NetworkDriver], by polling pg_locks from a second connection.
 func (s *Session) AwaitsLock(ctx context.Context, presume bool) bool {
 	for ctx.Err() == nil {
 		waiting, err := s.poll(ctx)
 		if waiting || err != nil && presume && ctx.Err() == nil {
 			return true
 		}
-		sleep(ctx, sideTimeout)
+		sleep(ctx, observerTimeout)
 	}
 	return false
 }
 
 // poll returns true once the session waits for a lock, and false once ctx has ended.
 func (s *Session) poll(ctx context.Context) (bool, error) {
-	connecting, cancel := context.WithTimeout(ctx, sideTimeout)
+	connecting, cancel := context.WithTimeout(ctx, observerTimeout)
 	defer cancel()
-	side, err := s.Connect(connecting)
+	observer, err := s.Connect(connecting)
 	if err != nil {
 		return false, err
 	}
 	clean := true
-	defer func() { side.Close(clean) }()
+	defer func() { observer.Close(clean) }()
 	for ; ctx.Err() == nil; sleep(ctx, pollInterval) {
-		watchdog := time.AfterFunc(sideTimeout, side.Sever)
-		row, err := queryRow(side.Runner(), fmt.Sprintf(awaitsLock, s.processID.Load()))
+		watchdog := time.AfterFunc(observerTimeout, observer.Sever)
+		row, err := queryRow(observer.Runner(), fmt.Sprintf(awaitsLockSQL, s.processID.Load()))
 		if clean = watchdog.Stop() && err == nil; !clean {
 			return false, errors.New("the server did not answer")
 		}
@@ -59,7 +59,7 @@ func (s *Session) Cancellable() bool { return s.link.Wire() != nil }
 
 // Cancel repeats its request, since a server ignores one that arrives before the statement.
 func (s *Session) Cancel(ctx context.Context) bool {
-	// A request that has left is waited for even if the statement ends first, or it could hit the next.
+	// A request that was sent is waited for even if the statement ends first, since it could cancel the next statement.
 	deadline, _ := ctx.Deadline()
 	request, stop := context.WithDeadline(context.WithoutCancel(ctx), deadline)
 	defer stop()

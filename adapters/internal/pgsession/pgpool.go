@@ -12,7 +12,7 @@ import (
 	"github.com/repokit/repokit/contracts"
 )
 
-// checkPgpool refuses a Pgpool-II that may answer reads from its cache or from a standby, also from one that
+// checkPgpool refuses a Pgpool-II that may answer reads from its cache or from a standby, even a standby that
 // is down for the moment. Such a read misses writes that were acknowledged before it, and is no part of its transaction.
 func checkPgpool(c *sqlconn.Conn) (found bool, err error) {
 	nodes, err := show(c, "SHOW pool_nodes /* asks whether this is Pgpool-II; an error here is harmless */")
@@ -48,7 +48,7 @@ func isSpare(node map[string]string) bool {
 }
 
 // show returns the rows of a command by the names of their columns, and none if the command is
-// unknown. It goes past c, which would take that answer for a changed table and give up the connection.
+// unknown. It uses the driver directly, because c would take that error for a changed table and give up the connection.
 func show(c *sqlconn.Conn, command string) (table []map[string]string, err error) {
 	rows, err := query(c.Driver(), command)
 	if err == nil {

@@ -19,7 +19,7 @@ const oldestVersion = 12
 
 // prober describes a deployment, and refuses one on which later calls would fail or answer wrongly.
 type prober struct {
-	// notPgpool spares the server's log the error that each question to Pgpool-II causes there.
+	// notPgpool remembers that there is no Pgpool-II, since asking again would put another error in the server's log.
 	notPgpool atomic.Bool
 }
 
@@ -48,8 +48,8 @@ func (p *prober) probe(c *sqlconn.Conn) (capabilities.Report, error) {
 	case p.notPgpool.Load() || s.direct(port):
 		return report, nil
 	}
-	if n := s.link.Wire(); n != nil {
-		defer n.UseSimpleProtocol()() // Pgpool-II passes a prepared SHOW on to the server
+	if wire := s.link.Wire(); wire != nil {
+		defer wire.UseSimpleProtocol()() // Pgpool-II passes a prepared SHOW on to the server
 	}
 	found, err := checkPgpool(c)
 	p.notPgpool.Store(err == nil && !found)
@@ -59,8 +59,8 @@ func (p *prober) probe(c *sqlconn.Conn) (capabilities.Report, error) {
 // explainFailedBegin recognises PgBouncer's statement mode, which hangs up on a client that begins a transaction.
 func (s *Session) explainFailedBegin(err error) error {
 	message := err.Error()
-	if n := s.link.Wire(); n != nil {
-		message += n.LastError()
+	if wire := s.link.Wire(); wire != nil {
+		message += wire.LastError()
 	}
 	if !strings.Contains(message, "statement pooling") {
 		return err
@@ -74,10 +74,10 @@ func (s *Session) direct(port int64) bool {
 	if s.pooled {
 		return false
 	}
-	n := s.link.Wire()
-	if local, ok := n.Socket().LocalAddr().(*net.TCPAddr); ok {
+	socket := s.link.Wire().Socket()
+	if local, ok := socket.LocalAddr().(*net.TCPAddr); ok {
 		return int64(local.Port) == port
 	}
-	remote := n.Socket().RemoteAddr()
+	remote := socket.RemoteAddr()
 	return remote != nil && strings.HasSuffix(remote.String(), ".s.PGSQL."+strconv.FormatInt(port, 10))
 }

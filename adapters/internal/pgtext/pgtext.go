@@ -15,6 +15,11 @@ func QuoteIdentifier(name string) string {
 	return `"` + strings.ReplaceAll(name, `"`, `""`) + `"`
 }
 
+// Qualify quotes a name together with its schema's.
+func Qualify(namespace, name string) string {
+	return QuoteIdentifier(namespace) + "." + QuoteIdentifier(name)
+}
+
 // QuoteLiteral quotes a text so that it means the same whatever standard_conforming_strings is.
 func QuoteLiteral(text string) string {
 	quoted := `'` + strings.ReplaceAll(text, `'`, `''`) + `'`

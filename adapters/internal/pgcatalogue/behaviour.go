@@ -1,6 +1,7 @@
-package pgdialect
+package pgcatalogue
 
 import (
+	"github.com/repokit/repokit/adapters/internal/pgtext"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
@@ -8,8 +9,8 @@ import (
 // mayLockSQL tells whether the role can lock rows of the relation c.
 const mayLockSQL = `c.relkind <> 'm' AND has_any_column_privilege(c.oid, 'UPDATE')`
 
-// behaviourSQL also looks at the partitions. A trigger's type has the bits that are
-// named below, and 1 for FOR EACH ROW and 2 for BEFORE. Only a volatile function can write.
+// behaviourSQL reads the triggers, rules, constraints and privileges of a table, with its partitions and children.
+// In tgtype, 1 is FOR EACH ROW and 2 is BEFORE; triggerEvents has the other bits. Only a volatile function can write.
 const behaviourSQL = `
 WITH RECURSIVE family(oid) AS (
 	SELECT $1::int8::oid UNION SELECT inhrelid FROM pg_inherits JOIN family ON inhparent = family.oid
@@ -64,7 +65,7 @@ type behaviour struct {
 	Referenced, DeleteCascades, MayLock, MayReadAll            bool
 	Role                                                       string
 	PartitionedBy, UpdateCascades, Unreadable                  []string
-	Encoding                                                   catalogueEncoding
+	Encoding                                                   serverEncoding
 	ForeignKeys                                                []struct {
 		Namespace, Table string
 		Columns          []sqltable.Reference
@@ -73,7 +74,7 @@ type behaviour struct {
 
 // readBehaviour finds out what a table does besides holding rows, and what the role may do with it.
 // The same row brings the database's encoding.
-func readBehaviour(c *sqlconn.Conn, t *sqltable.Stored) (own features, encoding catalogueEncoding, err error) {
+func readBehaviour(c *sqlconn.Conn, t *sqltable.Stored) (features Features, encoding serverEncoding, err error) {
 	found, err := queryJSON[behaviour](c, behaviourSQL, t.ID)
 	for _, b := range found {
 		before, ruled := b.Before.actions(), sqltable.Actions{Insert: b.Rules, Update: b.Rules, Delete: b.Rules}
@@ -86,11 +87,11 @@ func readBehaviour(c *sqlconn.Conn, t *sqltable.Stored) (own features, encoding 
 		t.NoUpsert, t.HiddenUnique = b.Rules || b.Deferrable, b.Exclusion
 		t.View, t.PartitionedBy = b.View, b.PartitionedBy
 		t.Role, t.Unlockable, t.Unreadable, t.RowSecurity = b.Role, !b.MayLock, b.Unreadable, b.RowSecurity
-		own = features{hasRules: b.Rules, inherited: b.Inherited, referenced: b.Referenced, hasCTID: b.MayReadAll && !b.View}
+		features = Features{HasRules: b.Rules, Inherited: b.Inherited, Referenced: b.Referenced, HasCTID: b.MayReadAll && !b.View}
 		encoding = b.Encoding
 		for _, key := range b.ForeignKeys {
-			t.ForeignKeys = append(t.ForeignKeys, sqltable.ForeignKey{Table: qualify(key.Namespace, key.Table), Columns: key.Columns})
+			t.ForeignKeys = append(t.ForeignKeys, sqltable.ForeignKey{Table: pgtext.Qualify(key.Namespace, key.Table), Columns: key.Columns})
 		}
 	}
-	return own, encoding, err
+	return features, encoding, err
 }

@@ -1,4 +1,4 @@
-package pgdialect
+package pgcatalogue
 
 import (
 	"database/sql/driver"
@@ -15,7 +15,7 @@ const (
 		'askable', EXISTS (SELECT FROM pg_language WHERE lanname = 'plpgsql' AND has_language_privilege(oid, 'USAGE')))`
 
 	// repertoireSQL tries each code of the encoding, and lists the characters that survive the way to
-	// UTF-8 and back. Only an exception tells which do not. It takes a query for the codes.
+	// UTF-8 and back. Only an exception tells which do not. Its argument is a query for the codes.
 	repertoireSQL = `DO $$DECLARE code bytea; letter text; letters text[] := '{}';
 BEGIN
 	FOR code IN %s LOOP
@@ -39,25 +39,25 @@ var eucShifts = map[string]string{
 	"EUC_CN": `""`, "EUC_KR": `""`, "EUC_JP": `"",8f`, "EUC_JIS_2004": `"",8f`, "EUC_TW": `"",8ea2,8ea3,8ea4,8ea5,8ea6,8ea7`,
 }
 
-// catalogueEncoding is the value of encodingSQL.
-type catalogueEncoding struct {
+// serverEncoding is the value of encodingSQL.
+type serverEncoding struct {
 	Name, Version string
 	// Askable means that the role may run repertoireSQL.
 	Askable bool
 }
 
 // repertoires spares all but the first table the query, which tries thousands of codes.
-var repertoires sync.Map // catalogueEncoding to map[rune]bool
+var repertoires sync.Map // serverEncoding to map[rune]bool
 
 // resolve adds the repertoire to an encoding that needs one, if the server can be asked for it.
-func (e catalogueEncoding) resolve(c *sqlconn.Conn) (encoding pgcolumn.Encoding, err error) {
+func (e serverEncoding) resolve(c *sqlconn.Conn) (encoding pgcolumn.Encoding, err error) {
 	if encoding.Name = e.Name; encoding.Converts() && e.Askable {
 		encoding.Repertoire, err = e.repertoire(c)
 	}
 	return encoding, err
 }
 
-func (e catalogueEncoding) repertoire(c *sqlconn.Conn) (map[rune]bool, error) {
+func (e serverEncoding) repertoire(c *sqlconn.Conn) (map[rune]bool, error) {
 	known, _ := repertoires.Load(e)
 	if letters, ok := known.(map[rune]bool); ok {
 		return letters, nil

@@ -1,4 +1,4 @@
-package pgdialect
+package pgcatalogue
 
 import (
 	"slices"
@@ -8,6 +8,7 @@ import (
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
 
+// columnsSQL describes each column, following a domain down to its base type. The collation is given only if it is the C library's.
 const columnsSQL = `
 WITH RECURSIVE base(attnum, typid, modifier, required) AS (
 	SELECT attnum, atttypid, atttypmod, attnotnull FROM pg_attribute WHERE attrelid = $1::int8::oid AND attnum > 0 AND NOT attisdropped
@@ -39,28 +40,28 @@ ORDER BY a.attnum`
 // bytewiseCollations order UTF-8 by its bytes.
 var bytewiseCollations = []string{"C", "POSIX", "C.UTF-8", "C.utf8"}
 
-// catalogueColumn is a row of columnsSQL.
-type catalogueColumn struct {
+// columnRow is a row of columnsSQL.
+type columnRow struct {
 	Name, Declared, Type, Namespace, Collation, Default                     string
 	Required, DomainRequired, Generated, Always, Identity, EnumArray, Exact bool
 	Modifier                                                                int
 	Labels                                                                  []string
-	Sequence                                                                *catalogueSequence
+	Sequence                                                                *Sequence
 }
 
-func (found catalogueColumn) stored(t *sqltable.Stored, encoding pgcolumn.Encoding) sqltable.StoredColumn {
+func (found columnRow) ref() string { return "t." + pgtext.QuoteIdentifier(found.Name) }
+
+func (found columnRow) stored(t *sqltable.Stored, encoding pgcolumn.Encoding) sqltable.StoredColumn {
 	c := &pgcolumn.Column{
-		Ref: "t." + pgtext.QuoteIdentifier(found.Name), Type: found.Type, Modifier: found.Modifier,
-		QuotedType: qualify(found.Namespace, found.Type), Labels: found.Labels, EnumArray: found.EnumArray,
+		Ref: found.ref(), Type: found.Type, Modifier: found.Modifier,
+		QuotedType: pgtext.Qualify(found.Namespace, found.Type), Labels: found.Labels, EnumArray: found.EnumArray,
 		Bytewise: slices.Contains(bytewiseCollations, found.Collation), Deterministic: found.Exact, Encoding: encoding,
 	}
 	if t.LeadsIndex(found.Name) {
 		c.IndexedIn = t.Quoted
 	}
-	stored := sqltable.StoredColumn{
+	return sqltable.StoredColumn{
 		Name: found.Name, Type: found.Declared, NotNull: found.Required, Computed: found.Generated || found.Always, Adapt: c.Codec, Remedy: c.Remedy(),
 		Required: (found.Required || found.DomainRequired) && found.Default == "" && !found.Generated && !found.Identity,
 	}
-	stored.Keys = found.keySource(t, c.Ref)
-	return stored
 }
