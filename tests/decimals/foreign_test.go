@@ -275,3 +275,20 @@ func TestOneWriteFindsATwinThroughTheOtherColumnsOfItsUniqueIndex(t *testing.T) 
 		return err
 	}))
 }
+
+func TestABatchFindsADecimalInAnotherSpellingLateInAUniqueIndex(t *testing.T) {
+	type tier struct {
+		ID    int
+		Sku   string          `repo:"unique:tier"`
+		Price decimal.Decimal `repo:"unique:tier"`
+	}
+	store := open(t, storetest.Postgres(t))
+	exec(t, store, `CREATE TABLE tier (id int PRIMARY KEY, sku text, price text, UNIQUE (sku, price)); INSERT INTO tier VALUES (1, 'a', '1.50')`)
+	tiers, price := collection[tier, int](t, store, "tier"), decimal.New(15, -1)
+	atomic := contracts.BatchOptions{RequireAtomic: true}
+
+	_, err := tiers.Batch().Add(&tier{2, "b", price}).Add(&tier{3, "a", price}).Save(t.Context(), atomic)
+	require.ErrorIs(t, err, contracts.ErrDuplicate)
+	_, err = tiers.Batch().Add(&tier{2, "b", price}).Add(&tier{3, "c", price}).Save(t.Context(), atomic)
+	require.NoError(t, err)
+}

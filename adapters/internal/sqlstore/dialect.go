@@ -72,8 +72,8 @@ type LockedRow func(row []driver.Value, locked bool) error
 
 // LockOptions says how a [RowLocker] is to lock.
 //
-// To wait for a row while holding later ones, in key order, could deadlock. A read that is about to do so
-// returns [adapters.ErrReplay] if MayReplay is set, or else waits.
+// To wait for a row while holding later ones, in key order, could deadlock. A read
+// that is about to do so returns [adapters.ErrReplay] if MayReplay is set, and otherwise waits.
 type LockOptions struct {
 	Lock sqltable.Lock
 	// Timeout bounds the time for which a read is repeated.

@@ -44,8 +44,11 @@ func ParseTime(s string) (time.Time, bool) {
 	return time.Time{}, false
 }
 
-// FirstSecond and LastSecond are the ends of the years 1 to 9999, in Unix time.
-const FirstSecond, LastSecond = -62135596800, 253402300799
+// The ends of the years 1 to 9999, in Unix time.
+const (
+	FirstSecond = -62135596800
+	LastSecond  = 253402300799
+)
 
 // TimeInRange reports whether a field can hold a time.
 func TimeInRange(t time.Time) bool { return t.Unix() >= FirstSecond && t.Unix() <= LastSecond }
