@@ -1,7 +1,6 @@
 package backend
 
 import (
-	"cmp"
 	"context"
 	"time"
 
@@ -140,17 +139,14 @@ func (c *Call) Get(ctx context.Context, req adapters.GetRequest) error {
 // Unlock implements [locking.Session].
 func (c *Call) Unlock(ctx context.Context) error { return c.Tx.unlock(ctx) }
 
-// UnderSavepoint implements [locking.Session].
-func (c *Call) UnderSavepoint(ctx context.Context, read func() error) error {
-	c.Tx.Savepoint()
-	released := false
-	defer func() {
-		if !released {
-			_ = c.Tx.RollBackToSavepoint(ctx) // if this fails, it ends the whole transaction
-		}
-	}()
-	err := read()
-	failed := c.Tx.Release(ctx)
-	released = failed == nil
-	return cmp.Or(err, failed)
+// Savepoint implements [locking.Session].
+func (c *Call) Savepoint() { c.Tx.Savepoint() }
+
+// DropSavepoint implements [locking.Session].
+func (c *Call) DropSavepoint(ctx context.Context) error {
+	err := c.Tx.Release(ctx)
+	if err != nil {
+		_ = c.Tx.RollBackToSavepoint(ctx) // if this fails, it ends the whole transaction
+	}
+	return err
 }

@@ -13,13 +13,18 @@ import (
 
 // Query runs a query, and records the keys that it asked for in vain.
 func (a *Absence) Query(ctx context.Context, session adapters.Session, c *collection.Collection, req adapters.QueryRequest) error {
-	if a == nil || req.SkipLocked {
-		return filter.Querier(session).Query(ctx, req)
+	if a != nil && !req.SkipLocked {
+		if asked := filter.KeysAskedFor(c.Schema, &req.Where); asked.OnlyKey || asked.Named != nil {
+			return a.queryKeys(ctx, session, c, req, asked)
+		}
 	}
-	asked := filter.KeysAskedFor(c.Schema, &req.Where)
-	if !asked.OnlyKey && asked.Named == nil {
-		return filter.Querier(session).Query(ctx, req)
-	}
+	return filter.Querier(session).Query(ctx, req)
+}
+
+// queryKeys is Query for a filter that asks about keys.
+func (a *Absence) queryKeys(
+	ctx context.Context, session adapters.Session, c *collection.Collection, req adapters.QueryRequest, asked filter.AskedKeys,
+) error {
 	read := keyRange{schema: c.Schema, where: req.Where, ordering: req.OrderBy, after: req.After}
 	found, count, room, yield := map[keyHash]bool{}, 0, len(asked.Named)+maxFoundInRanges-a.found, req.Yield
 	req.Yield = func(record adapters.Record) error {

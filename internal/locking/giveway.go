@@ -1,6 +1,7 @@
 package locking
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
@@ -37,7 +38,7 @@ func (p *Policy) givingWay(ctx context.Context, s Session, canUnlock bool, step 
 
 // Query has run answer a request, more than once if it locks and has to give way. A query cannot know
 // its rows in advance, so that is likely enough to be worth a savepoint where there is no other way.
-func (p *Policy) Query(ctx context.Context, s Session, w Work, req adapters.QueryRequest, run func(adapters.QueryRequest) error) error {
+func (p *Policy) Query(ctx context.Context, s Session, w Work, req adapters.QueryRequest, run func(adapters.QueryRequest) error) (err error) {
 	step := func(mayReplay bool) error {
 		req.MayReplay, req.LockTimeout = mayReplay, p.Limit()
 		return run(req)
@@ -48,7 +49,9 @@ func (p *Policy) Query(ctx context.Context, s Session, w Work, req adapters.Quer
 		return p.givingWay(ctx, s, true, step)
 	case held.savepoints < maxSavepoints:
 		held.savepoints++
-		return s.UnderSavepoint(ctx, func() error { return p.givingWay(ctx, s, true, step) })
+		s.Savepoint()
+		defer func() { err = cmp.Or(err, s.DropSavepoint(ctx)) }()
+		return p.givingWay(ctx, s, true, step)
 	}
 	return step(false)
 }

@@ -32,8 +32,10 @@ type Session interface {
 	Held() *Held
 	// Get makes a locking read. The session tells the policy how long that took.
 	Get(ctx context.Context, req adapters.GetRequest) error
-	// UnderSavepoint runs a read under a savepoint of its own.
-	UnderSavepoint(ctx context.Context, read func() error) error
+	// Savepoint pushes a savepoint.
+	Savepoint()
+	// DropSavepoint pops it, and keeps the locks taken since unless it returns an error.
+	DropSavepoint(ctx context.Context) error
 	// Unlock frees the locks taken since the newest savepoint, which stays, or all locks if there is none.
 	Unlock(ctx context.Context) error
 }

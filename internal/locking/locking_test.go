@@ -67,9 +67,11 @@ func (s *session) answer(call string, mayReplay bool) error {
 	return adapters.ErrReplay
 }
 
-func (s *session) UnderSavepoint(_ context.Context, read func() error) error {
-	s.calls = append(s.calls, "savepoint")
-	return read()
+func (s *session) Savepoint() { s.calls = append(s.calls, "savepoint") }
+
+func (s *session) DropSavepoint(context.Context) error {
+	s.calls = append(s.calls, "drop")
+	return nil
 }
 
 func (s *session) Unlock(context.Context) error {
@@ -227,7 +229,7 @@ func TestAQueryPaysForASavepointOnlyIfItsTransactionHoldsLocks(t *testing.T) {
 		s.replays = 1
 		s.query(t, adapters.QueryRequest{Lock: true})
 	}
-	assert.Equal(t, []string{"query", "unlock", "query", "savepoint", "query", "unlock", "query"}, s.calls)
+	assert.Equal(t, []string{"query", "unlock", "query", "savepoint", "query", "unlock", "query", "drop"}, s.calls)
 }
 
 func TestATransactionMakesAtMostThirtyTwoSavepointsForQueries(t *testing.T) {
@@ -236,7 +238,7 @@ func TestATransactionMakesAtMostThirtyTwoSavepointsForQueries(t *testing.T) {
 	for range 32 {
 		s.query(t, adapters.QueryRequest{Lock: true})
 	}
-	assert.Len(t, s.calls, 64)
+	assert.Len(t, s.calls, 3*32)
 	s.calls, s.replays = nil, 1
 	s.query(t, adapters.QueryRequest{Lock: true})
 	assert.Equal(t, []string{"query"}, s.calls)

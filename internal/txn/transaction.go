@@ -3,7 +3,6 @@ package txn
 import (
 	"cmp"
 	"errors"
-	"iter"
 	"slices"
 
 	"github.com/repokit/repokit/adapters"
@@ -102,8 +101,8 @@ func (t *Transaction) ReadUnlocked(c *collection.Collection) {
 
 // CheckRepeat ends the transaction if it is asked to store a struct that an earlier attempt stored
 // with other contents. A write that fails counts too, so this comes first, and needs no turn.
-func (t *Transaction) CheckRepeat(entities iter.Seq2[*collection.Collection, any]) error {
-	err := t.Log.CheckRepeat(entities)
+func (t *Transaction) CheckRepeat(c *collection.Collection, entity any) error {
+	err := t.Log.CheckRepeat(c, entity)
 	if err != nil {
 		t.guard.End(err)
 	}

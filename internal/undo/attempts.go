@@ -1,7 +1,6 @@
 package undo
 
 import (
-	"iter"
 	"slices"
 
 	"github.com/repokit/repokit/adapters"
@@ -58,20 +57,14 @@ func (a *Attempts) End(l *Log, err error) (refusal error) {
 	return nil
 }
 
-// CheckRepeat logs the structs that a call is asked to store. If an earlier attempt wrote one
-// with other contents, it returns the error that ended the last attempt. Any goroutine may call it.
-func (l *Log) CheckRepeat(entities iter.Seq2[*collection.Collection, any]) error {
+// CheckRepeat logs a struct that a call is asked to store. If an earlier attempt wrote it with
+// other contents, it returns the error that ended the last attempt. Any goroutine may call it.
+func (l *Log) CheckRepeat(c *collection.Collection, entity any) error {
 	l.structs.Lock()
 	defer l.structs.Unlock()
-	a := l.attempts
-	if a == nil {
-		return nil
-	}
-	for c, entity := range entities {
-		if !a.add(c, entity) {
-			a.refused = true
-			return a.err
-		}
+	if a := l.attempts; a != nil && !a.add(c, entity) {
+		a.refused = true
+		return a.err
 	}
 	return nil
 }

@@ -2,7 +2,6 @@ package undo_test
 
 import (
 	"errors"
-	"maps"
 	"reflect"
 	"testing"
 
@@ -112,7 +111,7 @@ func TestARetryMayWriteAStructAgainOnlyUnchanged(t *testing.T) {
 	attempt := func(err error) (written, ended error) {
 		var log undo.Log
 		attempts.Begin(&log)
-		written = log.CheckRepeat(maps.All(map[*collection.Collection]any{c: entity}))
+		written = log.CheckRepeat(c, entity)
 		return written, attempts.End(&log, err)
 	}
 	for _, err := range []error{contracts.ErrDeadlock, contracts.ErrConflict} {

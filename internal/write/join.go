@@ -21,8 +21,12 @@ func (s *save) join(ctx context.Context, scope *txn.Scope) error {
 	}
 	s.scope = scope
 	// A write that is refused counts too: its struct has been changed all the same.
-	if err := scope.Tx.CheckRepeat(s.tasks.entities); err != nil {
-		return err
+	for i := range s.tasks.all {
+		if t := &s.tasks.all[i]; t.Entity != nil && t.Op != contracts.OpDelete {
+			if err := scope.Tx.CheckRepeat(t.collection, t.Entity); err != nil {
+				return err
+			}
+		}
 	}
 	if err != nil {
 		return scope.FailWrite(s.wordCause(err))

@@ -48,13 +48,6 @@ func (l *taskList) onlyAdds() bool {
 	return !l.any(func(t *task) bool { return t.Op != contracts.OpAdd || t.collection != l.all[0].collection })
 }
 
-// entities yields the structs that the tasks are to store.
-func (l *taskList) entities(yield func(*collection.Collection, any) bool) {
-	l.any(func(t *task) bool {
-		return t.Entity != nil && t.Op != contracts.OpDelete && !yield(t.collection, t.Entity)
-	})
-}
-
 // describe sums the tasks up for the planner.
 func (l *taskList) describe() plan.Writes {
 	w := plan.Writes{Entities: l.countEntities(), Several: len(l.all) > 1}
