@@ -8,6 +8,9 @@ import (
 	"github.com/stretchr/testify/assert"
 )
 
+// sharedSQL lists the packages under adapters/internal that serve every SQL database.
+const sharedSQL = `sqlconn|sqldriver|sqllend|sqlscan|sqlstore|sqltable`
+
 func TestImportsPointOneWay(t *testing.T) {
 	const (
 		base   = `strategy|query|contracts|capabilities|adapters`
@@ -15,21 +18,26 @@ func TestImportsPointOneWay(t *testing.T) {
 		leaves = base + `|internal/(snakecase|decimal|plaintext|weakref)`
 	)
 	engine := func(packages string) string { return leaves + `|internal/(errs|` + packages + `)` }
+	sql := func(packages string) string { return leaves + `|adapters/internal/(` + packages + `)` }
 	// The first pattern that matches a package says what it may import from this module.
 	layers := [][2]string{
-		{`strategy|query|internal/(snakecase|decimal|plaintext|weakref)|adapters/internal/sqlscan`, ``},
+		{`strategy|query|internal/(snakecase|decimal|plaintext|weakref)|adapters/internal/(sqlscan|pgtext)`, ``},
 		{`contracts`, `strategy|query`},
 		{`capabilities`, `contracts`},
 		{`adapters`, base + `|internal/decimal`},
 		{`adapters/json(/.*)?`, base + `|adapters/(json/)?internal/.*|internal/decimal`},
 		{`adapters/internal/sqltest`, public + `|adapters/internal/.*`}, // only tests import it
-		{`adapters/internal/sqlconn`, base},
-		{`adapters/internal/sqldriver`, base + `|adapters/internal/sqlconn`},
-		{`adapters/internal/pgtext`, ``},
-		{`adapters/internal/pgcolumn`, base + `|adapters/internal/(pgtext|sqltable|sqlconn)|internal/(decimal|plaintext)`},
-		{`adapters/internal/pgcatalogue`, base + `|adapters/internal/(pgtext|pgcolumn|sqltable|sqlconn)`},
-		{`adapters/postgres`, base + `|adapters/(postgres/)?internal/.*|internal/plaintext`},
-		{`adapters/.*`, base + `|adapters/internal/.*|internal/(snakecase|decimal|plaintext)`},
+		{`adapters/internal/(sqlconn|ownership|fileurl)`, base},
+		{`adapters/internal/(sqldriver|sqltable)`, sql(`sqlconn`)},
+		{`adapters/internal/sqllend`, sql(`sqlconn|sqlscan`)},
+		{`adapters/internal/sqlstore`, sql(`sqlconn|sqltable|sqllend`)},
+		{`adapters/internal/pgcolumn`, sql(`sqlconn|sqltable|pgtext`)},
+		{`adapters/internal/pgcatalogue`, sql(`sqlconn|sqltable|pgtext|pgcolumn`)},
+		{`adapters/internal/pgdialect`, sql(sharedSQL + `|pgtext|pgcolumn|pgcatalogue`)},
+		{`adapters/internal/(pglend|pgsession)`, sql(sharedSQL + `|pgtext|pgdialect|pglend`)},
+		{`adapters/postgres(/.*)?`, sql(sharedSQL+`|pgdialect|pgsession`) + `|adapters/postgres/internal/.*`},
+		{`adapters/internal/sqlitedialect`, sql(sharedSQL)},
+		{`adapters/sqlite`, sql(sharedSQL + `|sqlitedialect|fileurl|ownership`)},
 		{`internal/storetest`, public},
 		{`internal/(errs|mapping)`, leaves},
 		{`internal/collection`, engine(`mapping`)},

@@ -29,7 +29,7 @@ type Sequence interface {
 // HighestGap returns a query for the highest run of free keys between 1 and limit. Its
 // row has the key before the run, or 0, and the key after it, or NULL. The run may be empty.
 func HighestGap(t *Table, limit int64) string {
-	return fmt.Sprintf(`SELECT gap.k, (SELECT MIN(%[1]s) FROM %[2]s AS t WHERE %[1]s > gap.k) FROM (SELECT coalesce((
+	return fmt.Sprintf(`SELECT gap.k, (SELECT MIN(%[1]s) FROM %[2]s AS t WHERE %[1]s > gap.k) FROM (SELECT COALESCE((
 	SELECT held.k FROM (SELECT %[1]s AS k FROM %[2]s AS t) AS held
 	WHERE held.k > 0 AND held.k < %[3]d AND (SELECT 1 FROM %[2]s AS t WHERE %[1]s = held.k + 1 LIMIT 1) IS NULL
 	ORDER BY held.k DESC LIMIT 1), 0) AS k) AS gap`, t.Columns[0].Sort.Expr, t.Quoted, limit)
