@@ -1,10 +1,10 @@
-// Package backend stands between the engine and a store's adapter. Every call to
-// the adapter goes through it, and it holds to these rules:
+// Package backend stands between the engine and a store's adapter. Every call that does
+// I/O goes through it, but for raw SQL outside a transaction. It holds to these rules:
 //
-//   - After Close has begun, no call reaches the adapter and no transaction commits.
+//   - After Close has begun, no read, write or commit starts.
 //   - An adapter's transaction is ended exactly once, and never while a call is inside it.
 //   - Each lock wait, conflict, deadlock and lock timeout is counted once, and each
-//     call of the public API is reported to the observer once.
+//     [Call] is reported to the observer once.
 package backend
 
 import (

@@ -41,7 +41,7 @@ func (c *Call) Finish(ctx context.Context, err error) error {
 // Word puts an error in the context of the call. The key may be nil.
 func (c *Call) Word(key any, err error) error { return errs.Word(c.Op, c.Collection, key, err) }
 
-// Attempt numbers the present try, which inside an application's transaction is the transaction's.
+// Attempt returns the number of the present attempt. Inside an application's transaction, the transaction's attempts count.
 func (c *Call) Attempt() int {
 	if c.Tx == nil {
 		return c.Attempts
@@ -95,7 +95,7 @@ func (c *Call) Begin(ctx context.Context) error {
 	return c.count(ctx, c.catchUp(ctx))
 }
 
-// catchUp begins the transaction and makes its savepoints, as far as that is still to do.
+// catchUp sends what has been put off: the start of the transaction, and its savepoints.
 func (c *Call) catchUp(ctx context.Context) error {
 	t := c.Tx
 	if !t.HasBegun() {

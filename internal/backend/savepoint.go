@@ -62,8 +62,8 @@ func (t *Tx) pop(ctx context.Context, how func(adapters.Tx, context.Context) err
 	return nil
 }
 
-// savepointStep makes or drops a savepoint. It outlasts the context, which may be
-// only a nested transaction's: the enclosing one cannot go on after half a step.
+// savepointStep makes or drops a savepoint, and goes on for a while after ctx has ended. ctx may
+// belong to a nested transaction, and an interrupted step would break the enclosing transaction too.
 func (t *Tx) savepointStep(ctx context.Context, step func(adapters.Tx, context.Context) error) error {
 	if ctx.Done() == nil {
 		return step(t.tx, ctx)

@@ -72,7 +72,7 @@ func (t *Tx) begin(ctx context.Context, lockTimeout time.Duration) error {
 }
 
 // UseSnapshot makes a transaction that has not begun begin as a read-only one.
-// The function that it returns ends that one, and the next write begins another.
+// end rolls the read-only transaction back, and the next write begins an ordinary one.
 func (t *Tx) UseSnapshot() (end func()) {
 	t.request.ReadOnly = true
 	return func() {

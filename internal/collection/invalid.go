@@ -2,14 +2,14 @@ package collection
 
 import "github.com/repokit/repokit/adapters"
 
-// A copy that holds undone work must not be written over a stored entity. No
-// token that it could have had will do: the one from before that work matches
-// now, its own will match after the next write, and zero lets an Upsert overwrite.
+// A struct that holds rolled-back changes must not be written over a stored entity, so it
+// gets a token that matches nothing. Its old token would match now, its new token would
+// match after the next write, and zero would let an Upsert overwrite.
 
 // InvalidToken fits every type of integer token, and is as unlikely to match as a token that has wrapped around.
 const InvalidToken = 2_121_212_121
 
-// Invalidate makes a copy fail every write but Add. One without a token is remembered by its address.
+// Invalidate makes every write of a struct fail, but for Add. A struct without a token is remembered by its address.
 func (c *Collection) Invalidate(entity any) {
 	switch token := c.Schema.Token; {
 	case token == nil:

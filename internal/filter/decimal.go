@@ -73,7 +73,7 @@ func withoutDecimals(c adapters.Condition) adapters.Condition {
 	return wider
 }
 
-// textQuerier keeps decimals from a querier that may compare them as text.
+// textQuerier wraps a querier that may compare decimals as text. It answers queries on decimals in memory.
 type textQuerier struct {
 	own     adapters.Querier
 	scanner scanner

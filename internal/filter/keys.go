@@ -11,14 +11,14 @@ import (
 type AskedKeys struct {
 	// Named are the whole keys that its equalities spell out.
 	Named []NamedKey
-	// Unnamed means that it may match other keys too, and OnlyKey that it tests no column outside the key.
+	// Unnamed means that the condition may match other keys too, and OnlyKey that it tests no column outside the key.
 	Unnamed, OnlyKey bool
 }
 
 // IsRange reports whether the condition selects by key alone, without listing all its keys.
 func (a AskedKeys) IsRange() bool { return a.Unnamed && a.OnlyKey }
 
-// NamedKey is one way to match a condition: to have these values in the key, where they are not NULL.
+// NamedKey is a key that a condition's equalities name. A NULL in it stands for any value.
 type NamedKey struct {
 	Key adapters.Key
 	// Suffices means that the condition asks nothing more of a record with that key.

@@ -12,8 +12,8 @@ import (
 	"github.com/repokit/repokit/internal/undo"
 )
 
-// Absence holds the keys that a transaction has looked for in vain. Another may add
-// such a row at any time, so an Upsert of the key may only insert. A nil Absence,
+// Absence holds the keys that a transaction has looked for in vain. Another writer may
+// add such a row at any time, so an Upsert of the key may only insert. A nil Absence,
 // as outside a transaction, remembers nothing.
 type Absence struct {
 	log *undo.Log
@@ -37,13 +37,13 @@ func hashOf(c *collection.Collection, key adapters.Key) keyHash {
 	return keyHash(maphash.Comparable(seed, c.ID(key)))
 }
 
-// keyRange is a filter on the key alone, all of whose matches were read: of those between two places, if it was a page.
+// keyRange is a filter on the key alone, all of whose matches were read. For a page, it covers only the keys from after to last.
 type keyRange struct {
 	schema      *adapters.Schema
 	where       adapters.Condition
 	ordering    []adapters.Order
 	after, last []adapters.Value // nil for an open end
-	writes      int              // how many the transaction had made by then
+	writes      int              // the number of writes in the undo log at the time of the read
 }
 
 func (r *keyRange) holds(c *collection.Collection, key adapters.Key) bool {
@@ -64,7 +64,7 @@ func (r *keyRange) mayMisjudge(key adapters.Key) bool {
 	return false
 }
 
-// A transaction remembers so many ranges, with so many keys in all.
+// These limit the ranges that a transaction remembers, and the keys found in all of them.
 const maxRanges, maxFoundInRanges = 256, 1 << 14
 
 func (a *Absence) set(hash keyHash, absent bool) {
@@ -91,8 +91,8 @@ func (a *Absence) Has(c *collection.Collection, key adapters.Key) bool {
 	return absent
 }
 
-// Missed records that a key was not found. It leaves out what the transaction
-// has deleted itself, which is locked, and is back after a rollback.
+// Missed records that a key was not found, unless the transaction has deleted
+// the row itself. Such a row is locked, and is back after a rollback.
 func (a *Absence) Missed(c *collection.Collection, key adapters.Key) {
 	if a == nil {
 		return

@@ -69,8 +69,8 @@ func (a *Absence) Count(ctx context.Context, session adapters.Session, c *collec
 	return count, a.addNamed(ctx, session, c, req, asked.Named, count == 0)
 }
 
-// addNamed records which of the keys that a query named are absent. missed means that it
-// matched none of them. Where that may have had another reason, the key is looked up.
+// addNamed records which of the keys that a query named are absent. missed means that the query
+// matched none of them. A key is looked up if its row may exist and merely fail the rest of the filter.
 func (a *Absence) addNamed(
 	ctx context.Context, session adapters.Session, c *collection.Collection, req adapters.QueryRequest, named []filter.NamedKey, missed bool,
 ) error {
@@ -89,7 +89,7 @@ func (a *Absence) addNamed(
 	err := session.Get(ctx, adapters.GetRequest{
 		Schema: c.Schema, Keys: InOrder(slices.Clone(unsure)), LockTimeout: req.LockTimeout,
 		Yield: func(record adapters.Record) error {
-			// One that matches after all has been added since.
+			// A row that matches now was added after the query, which saw its key absent.
 			present[hashOf(c, c.Schema.Key(record))] = !missed || !req.Where.Match(record)
 			return nil
 		},

@@ -8,13 +8,13 @@ import (
 	"github.com/repokit/repokit/adapters"
 )
 
-// While a read waits for one row, another that it wants may appear earlier in the
-// order. To wait for that one too could close a cycle. If the request permits it, the
+// While a read waits for one row, another matching row may appear earlier in the lock
+// order. Waiting for the new row could deadlock. If the request permits it, the
 // adapter returns ErrReplay instead, and the read frees its locks and starts over.
 // Only a rollback frees locks, so the read must have a place to roll back to.
 
 // maxSavepoints bounds the savepoints that a transaction makes for its queries.
-// One with more than 64 subtransactions slows down every reader on a PostgreSQL server.
+// A transaction with more than 64 subtransactions slows down every reader on a PostgreSQL server.
 const maxSavepoints = 32
 
 // canUnlock reports whether Session.Unlock would lose nothing but the locks that the work is about to take.
@@ -36,8 +36,8 @@ func (p *Policy) givingWay(ctx context.Context, s Session, canUnlock bool, step 
 	}
 }
 
-// Query has run answer a request, more than once if it locks and has to give way. A query cannot know
-// its rows in advance, so that is likely enough to be worth a savepoint where there is no other way.
+// Query calls run with the request, and again each time that a locking query has to give way. A query cannot
+// know its rows in advance, so it gives way often enough to be worth a savepoint if other locks are held.
 func (p *Policy) Query(ctx context.Context, s Session, w Work, req adapters.QueryRequest, run func(adapters.QueryRequest) error) (err error) {
 	step := func(mayReplay bool) error {
 		req.MayReplay, req.LockTimeout = mayReplay, p.Limit()

@@ -1,5 +1,5 @@
 // Package locking is the lock policy: in which order work takes row locks, for how
-// long it waits, and when it gives way. It reaches the database only through a [Session].
+// long it waits, and when it gives way. A [Policy] reaches the database only through a [Session].
 //
 // Its aim is that no two transactions wait for each other. Four rules serve that:
 //
@@ -8,14 +8,15 @@
 //  2. Reserve. An absent row cannot be locked, so a key that may be inserted is
 //     reserved, before its collection's rows are locked. A transaction reserves
 //     only with its first locks, and at most 64 keys.
-//  3. Queue. Work with more keys than that waits its turn among others of its kind,
-//     once it has met one.
+//  3. Queue. Batches with more keys than that run side by side until one has to wait.
+//     That batch starts over behind a lock that admits one such batch at a time.
 //  4. Give way. Work that would have to wait out of order frees its locks and
 //     starts over, if it can.
 //
 // All the waits of one attempt, its fresh starts included, share one lock timeout.
 //
-// A read that finds nothing locks nothing. [Absence] stands in for that lock.
+// A read that finds nothing locks nothing. [Absence] stands in for that lock: it runs
+// the engine's queries on the adapter's session, and remembers the keys that they miss.
 package locking
 
 import (
@@ -63,15 +64,15 @@ type Work struct {
 	Attempt int
 }
 
-// Undo says how much of itself some work can take back, and do again.
+// Undo says how much of some work can be rolled back and repeated.
 type Undo uint8
 
 const (
 	// Nothing is for work that is part of an application's transaction.
 	Nothing Undo = iota
-	// ToSavepoint is for such work that has just set a savepoint of its own.
+	// ToSavepoint is for work that has just set its own savepoint in an application's transaction.
 	ToSavepoint
-	// LocksOnly is for work with a transaction of its own, whose functions may run only once.
+	// LocksOnly is for work with a transaction of its own, whose change functions may run only once.
 	LocksOnly
 	// Everything is for any other work with a transaction of its own.
 	Everything
@@ -84,7 +85,7 @@ type Policy struct {
 
 	waited     time.Duration // by this attempt
 	shortWaits bool          // the present transaction gives way if it has to wait; see queue.go
-	gaveWay    int           // so many have done that
+	gaveWay    int           // how often the call has given way after a short wait
 }
 
 // Waited counts a wait for locks against the timeout.
@@ -129,8 +130,8 @@ func (p *Policy) Acquire(ctx context.Context, s Session, w Work, set Set, read f
 	return err
 }
 
-// Request returns the request for a group, but for its Yield. Work calls
-// it for a row that it finds it needs after Acquire, and so locks out of order.
+// Request returns the request for a group, without a Yield. Work that needs
+// another row after Acquire calls Request itself, and so locks out of order.
 func (p *Policy) Request(g *Group) adapters.GetRequest {
 	req := adapters.GetRequest{
 		Schema: g.Collection.Schema, KeysOnly: !g.Records, Lock: g.Lock, Reserve: g.reservations(), LockTimeout: p.Limit(),

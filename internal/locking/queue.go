@@ -21,11 +21,11 @@ const (
 	maxGiveWays = 3
 )
 
-// queue makes work wait for those ahead of it, if it has to. Their keys may be
-// others, so it goes ahead in any case while it has a tenth of its time left.
+// queue makes a large batch wait for the batches ahead of it. They may have other
+// keys, so it stops waiting and goes ahead when a tenth of its time is left.
 func (p *Policy) queue(ctx context.Context, s Session, w Work, g *Group) error {
 	hasMetOthers := p.gaveWay > 0 || w.Attempt > 1
-	if !g.TooManyInserts() || !hasMetOthers && w.Undo != LocksOnly { // that could not give way later
+	if !g.TooManyInserts() || !hasMetOthers && w.Undo != LocksOnly { // LocksOnly work cannot give way later, so it queues at once
 		return nil
 	}
 	left := p.Limit()

@@ -11,8 +11,8 @@ import (
 // It is what PostgreSQL's shared lock table allows a transaction by default.
 const maxReserved = 64
 
-// mayReserve reports whether reservations would come first in the transaction. Later ones
-// would add up without limit, and might be held by somebody who waits for its rows.
+// mayReserve reports whether reservations would be the transaction's first locks. Later reservations would
+// add up without limit, and could deadlock with a writer that holds the key and waits for this transaction's rows.
 func mayReserve(s Session, w Work) bool {
 	held := s.Held()
 	return held != nil && (w.Undo >= LocksOnly || !held.some)
@@ -34,7 +34,7 @@ func (s Set) dropInserts() {
 	}
 }
 
-// shareReservations gives the groups, in lock order, their keys as long as all of a group's fit.
+// shareReservations divides maxReserved among the groups, in lock order. A group reserves all its keys or none.
 func (s Set) shareReservations() {
 	reserved := 0
 	for _, g := range s {
@@ -52,8 +52,8 @@ func (g *Group) reservations() []adapters.Key {
 }
 
 // Reserve takes the place of [Policy.Acquire] for a transaction that writes one entity and may insert it.
-// Even that must reserve its key. Otherwise the row could appear in spite of another's reservation, a
-// third writer could lock it, and the one with the reservation would wait for that writer out of order.
+// Without a reservation, it could insert a key that a batch has reserved. A third writer
+// could then lock the new row, and the batch would wait for that writer out of order.
 func (p *Policy) Reserve(ctx context.Context, s Session, w Work, schema *adapters.Schema, key adapters.Key) error {
 	if !mayReserve(s, w) {
 		return nil

@@ -111,7 +111,7 @@ func checkOptions(override strategy.Strategy, attempts int, lockTimeout time.Dur
 	}
 }
 
-// attempts returns how often to try work whose options ask for so many, or with zero for none in particular.
+// attempts returns how often to try work. asked is its Attempts option, which is zero if it is not set.
 func (p *Planner) attempts(asked int, transition bool) int {
 	switch {
 	case asked > 0:

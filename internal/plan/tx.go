@@ -57,7 +57,7 @@ func (p *Planner) Tx(opts contracts.TxOptions) (*Tx, error) {
 	}, nil
 }
 
-// Nested plans a transaction inside another. begun means that the adapter's transaction has.
+// Nested plans a transaction inside another. begun means that the adapter's transaction has begun.
 func (p *Planner) Nested(opts contracts.TxOptions, parent *Tx, begun bool) (*Tx, error) {
 	t, err := p.Tx(opts)
 	if err != nil {
@@ -104,7 +104,7 @@ func (p *Planner) flowWork(opts contracts.TxOptions) work {
 	for c := range p.Collections.All {
 		if opts.Flow.Writes(c.Name()) {
 			w.payment = w.payment || c.Mapping.Payment
-			// A write alone is not yet a read-change-write. One that turns out to be gets RefuseUnlocked.
+			// A declared write need not follow a read. If it does, and the read took no lock, it gets RefuseUnlocked.
 			w.tokenless = w.tokenless || !c.HasToken() && opts.Strategy == strategy.Auto && p.hasLocks()
 		}
 	}

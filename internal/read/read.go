@@ -2,9 +2,9 @@
 //
 //   - A query is checked whole before anything runs.
 //   - Each entity that is returned is a new struct, which shares no memory with the store.
-//   - In a transaction, a read locks exactly the entities that it returns, if the
-//     transaction's plan says so, and tells the transaction what it found and missed.
-//   - No call to the adapter is open while application code runs.
+//   - In a transaction, a read locks the entities that it returns, if the plan says so,
+//     and tells the transaction what it found and missed. A stream locks ahead of its loop.
+//   - No call to the adapter is open while the body of a stream's loop runs.
 package read
 
 import (
@@ -33,7 +33,7 @@ func NewReader(b *backend.Backend, c *collection.Collection) *Reader { return &R
 type call struct {
 	backend.Call
 	collection *collection.Collection
-	key        any              // for errors, if the read is of one
+	key        any              // the key of a Get, for its errors
 	tx         *txn.Transaction // the one that it has joined, or nil
 }
 

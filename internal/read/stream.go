@@ -71,9 +71,9 @@ func (c *call) stream(ctx context.Context, req adapters.QueryRequest, yield adap
 	return records.each(yield)
 }
 
-// streamPages ends where the collection ends after the first page, or entities that yield adds could
-// keep it going for ever. It checks that end itself, so that its pages share a prepared statement with
-// those of Page, unless only the database can compare the key.
+// streamPages reads the collection's last key after the first page, and stops there. Otherwise entities
+// that yield adds could keep the stream going for ever. The last key is tested in Go, so that the pages
+// share a prepared statement with Page, unless only the database can compare the key.
 func (c *call) streamPages(ctx context.Context, req adapters.QueryRequest, records *spool, yield adapters.Yield) error {
 	var end []adapters.Value
 	checksEnd := false

@@ -11,7 +11,7 @@ import (
 type Changer interface {
 	// Writes reports whether the write is in the middle of its work on an entity.
 	Writes(c *collection.Collection, key adapters.Key) bool
-	// Outcome is called from inside a change function. What it returns tells, once
+	// Outcome is called from inside a change function. The result tells, once
 	// the write is over, whether this run of the function is the one that was stored.
 	Outcome() func() bool
 }

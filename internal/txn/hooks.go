@@ -2,7 +2,7 @@ package txn
 
 import "context"
 
-// A hook waits in its scope, which hands it to the enclosing one when it is kept.
+// A hook waits in its scope, and moves to the enclosing scope when the scope's work is kept.
 // An atomic batch and a single Mutate can be undone too, but have no scope. So a
 // hook that comes from a change function carries a condition, which is asked after the commit.
 
@@ -47,8 +47,8 @@ func (s *Scope) keep(wanted func() bool) {
 	}
 }
 
-// changeOutcome returns the condition for a hook, or nil if no change function is running in the scope,
-// whose turn the caller has. Work with writes of its own keeps them, and its hooks, if only the Mutate fails.
+// changeOutcome returns the condition for a hook, or nil if no change function is running in the scope. The caller has
+// the turn. ownWrites means that the hook is from a nested Transact that wrote: its writes and hooks outlast a failed Mutate.
 func (s *Scope) changeOutcome(ownWrites bool) func() bool {
 	changing := s.Tx.changing
 	if len(changing) == 0 || changing[len(changing)-1].scope != s {

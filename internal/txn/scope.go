@@ -106,7 +106,7 @@ func (s *Scope) Fail(err error) {
 	}
 }
 
-// FailWrite is Fail for an error that ended a write, unless that says that nothing ran. It returns err.
+// FailWrite calls Fail for the error of a write, unless the error means that no statement ran. It returns err.
 func (s *Scope) FailWrite(err error) error {
 	if !errs.IsAny(err, contracts.ErrInvalid, contracts.ErrNotSupported) {
 		s.Fail(err)
@@ -114,7 +114,7 @@ func (s *Scope) FailWrite(err error) error {
 	return err
 }
 
-// FailRead is FailWrite for a read, which may also find a value that does not fit its field.
+// FailRead is FailWrite for a read. A stored value that does not fit its field leaves the scope usable too.
 func (s *Scope) FailRead(err error) error {
 	if errors.Is(err, contracts.ErrSchema) {
 		return err

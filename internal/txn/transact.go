@@ -1,7 +1,7 @@
 // Package txn runs an application's transactions. Each Transact, outermost or nested, is a
 // [Scope] that a context carries, and the scopes of one attempt share a [Transaction].
 //
-//   - One goroutine at a time has a scope's turn, and only that one touches the transaction.
+//   - One goroutine at a time has a scope's turn. Others touch the transaction only through methods that say so.
 //   - A scope in which a statement has failed is rollback-only, even if the application ignores the error.
 //   - What is not committed is undone, in the store and in the application's structs, also after a panic.
 //   - Only the outermost scope is retried, and only after a lost race.
@@ -50,7 +50,7 @@ func (r Runner) Transact(ctx context.Context, opts contracts.TxOptions, fn func(
 	return err
 }
 
-// plan plans the call, inside a scope whose turn it has, or with nil outside any.
+// plan plans the call. parent is nil for the outermost call; otherwise the caller has its turn.
 func (c *run) plan(ctx context.Context, parent *Scope) (p *plan.Tx, err error) {
 	switch err = c.Backend.Admit(ctx); {
 	case err != nil:

@@ -57,7 +57,7 @@ func newTransaction(c *backend.Call, planner *plan.Planner, maxAttempts, askedAt
 }
 
 // LimitAttempts keeps the transaction from running nested work more often than that work's options allow.
-// A transition that names no number goes by the outermost call's, if that names one.
+// A transition without an Attempts option goes by the outermost call's option, or else gets one attempt.
 func (t *Transaction) LimitAttempts(asked int, transition bool) {
 	if asked > 0 || transition {
 		t.maxAttempts = min(t.maxAttempts, cmp.Or(asked, t.askedAttempts, 1))
@@ -82,8 +82,8 @@ func (t *Transaction) deservesRetry(err, failed error) bool {
 	return errs.LostRace(failed) || errs.LostRace(err) && t.race != raceReported
 }
 
-// maxFollowedToRetry is how many entities the log follows only in case the next attempt writes one.
-// Following all would double the time of a long read. The rest count as loaded outside the transaction.
+// maxFollowedToRetry is how many entities without a token the undo log follows, so that a retry can refuse to write
+// them without their locks. Following all would double the time of a long read. The rest count as loaded outside the transaction.
 const maxFollowedToRetry = 32
 
 // HandOut records an entity that the application is given, decoded from the record.
@@ -100,7 +100,7 @@ func (t *Transaction) ReadUnlocked(c *collection.Collection) {
 }
 
 // CheckRepeat ends the transaction if it is asked to store a struct that an earlier attempt stored
-// with other contents. A write that fails counts too, so this comes first, and needs no turn.
+// with other contents. A write that fails counts too, so CheckRepeat comes before any other check, and needs no turn.
 func (t *Transaction) CheckRepeat(c *collection.Collection, entity any) error {
 	err := t.Log.CheckRepeat(c, entity)
 	if err != nil {
@@ -109,7 +109,7 @@ func (t *Transaction) CheckRepeat(c *collection.Collection, entity any) error {
 	return err
 }
 
-// CheckLocked refuses an Update, Upsert or Delete of an entity without a token that no lock has kept as it was read.
+// CheckLocked refuses an Update, Upsert or Delete of an entity that has no token, and has not stayed locked since it was read.
 func (t *Transaction) CheckLocked(c *collection.Collection, op contracts.Op, entity any) error {
 	switch {
 	case op != contracts.OpDelete && slices.Contains(t.unlocked, c):

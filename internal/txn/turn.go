@@ -15,7 +15,7 @@ import (
 // Goroutines that share a transaction's context take turns. Some turns call back into
 // the application: a change function, the function of Store.SQL, a nested Transact.
 // That code may use the same context, and must not wait for the turn that it is part
-// of. A change function gets no context that could tell it apart, so its goroutine does.
+// of. A change function gets no context of its own, so such code is recognised by its goroutine's ID.
 
 // callback is application code that runs as part of a turn.
 type callback struct {

@@ -30,10 +30,10 @@ type pastWrite struct {
 	contents adapters.Record
 }
 
-// Begin makes an empty log that of the next attempt.
+// Begin starts an attempt, whose log is l. The log must be empty.
 func (a *Attempts) Begin(l *Log) { l.attempts, l.copies.lostLocks = a, a.lostLocks }
 
-// End closes an attempt that ended with err, and whose log has been rolled back if that is not nil.
+// End closes an attempt that ended with err. If err is not nil, the log must have been rolled back.
 // If the attempt was refused a write, End returns the error that had caused the retry.
 func (a *Attempts) End(l *Log, err error) (refusal error) {
 	l.structs.Lock()

@@ -19,7 +19,7 @@ type copies struct {
 	list    []entityCopy
 	count   int // of all that were ever listed
 	held    int // bytes, roughly, of those that are held strongly
-	sweepAt int // the length at which the list is next rid of dropped ones
+	sweepAt int // the length at which garbage-collected entities are next removed
 	// lostLocks is nil, or holds those whose lock is gone. It passes from one attempt to the next.
 	lostLocks *weakref.Set
 }
@@ -34,7 +34,7 @@ const (
 
 type entityCopy struct {
 	collection       *collection.Collection
-	number           int // the count before it
+	number           int // copies.count when it was added
 	written, keyMade int // positions of its last write, and of the insert that generated its key
 	strong           any
 	weak             weakref.Ref

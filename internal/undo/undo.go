@@ -5,7 +5,7 @@
 //
 //   - Every struct that was written since has its old token and key again.
 //   - Every entity that was read since, and holds work that is now undone, can no longer be written.
-//   - Every entity without a token that was read since is known to have lost its lock.
+//   - Every entity that was logged since with mayLoseLock (see [Log.Read]) is known to have lost its lock.
 //
 // [Attempts] spans the logs of a transaction that runs more than once.
 package undo

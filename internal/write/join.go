@@ -53,7 +53,7 @@ func (s *save) join(ctx context.Context, scope *txn.Scope) error {
 	return nil
 }
 
-// checkAllowed refuses what the transaction's flows do not declare, or its past makes unsafe.
+// checkAllowed refuses a write that the transaction's flows do not declare, or that has neither a token nor a lock to protect it.
 func (s *save) checkAllowed() error {
 	if s.where != nil {
 		return s.scope.Plan.CheckWrite(s.where.collection)
@@ -73,7 +73,7 @@ func (s *save) checkAllowed() error {
 }
 
 // undo takes back a finished save, when the application's transaction did not commit it for certain.
-// The save's call may still be returning on another goroutine, so it writes nothing that a result is made of.
+// The save may still be building its result on another goroutine, so undo leaves the tasks' states and errors alone.
 func (s *save) undo(outcomeUnknown bool) {
 	for _, t := range slices.Backward(s.tasks.touched) {
 		t.restore(outcomeUnknown)

@@ -112,8 +112,8 @@ func (p *pass) load(ctx context.Context, c *collection.Collection, req adapters.
 	return p.Use(ctx, access, func(session adapters.Session) error { return session.Get(ctx, req) })
 }
 
-// loadLate reads the row of the task that is being staged. After a write that may have changed
-// any row, it also reads those of the Mutates that follow, unless each will outdate the next.
+// loadLate reads the row of the task that is being staged. After a write that may have changed any row, as a
+// trigger may, it also reads the rows of the Mutates that follow, unless their own updates fire triggers too.
 func (p *pass) loadLate(ctx context.Context, t *task, r *row) error {
 	c, all := t.collection, p.tasks.all
 	g := locking.Group{Collection: c, Rows: []*locking.Row{&r.Row}, Lock: p.locksRows(c), Records: true}
@@ -168,8 +168,8 @@ func (p *pass) findMatches(ctx context.Context) error {
 	return nil
 }
 
-// reserveSoleKey comes before the first write of a pass that has one entity, and so has
-// locked nothing. Outside a transaction, the adapter reserves the key in the write itself.
+// reserveSoleKey reserves the key before the first write of a pass that has one entity, since such a
+// pass has locked nothing. Outside a transaction, the adapter reserves the key in the write itself.
 func (p *pass) reserveSoleKey(ctx context.Context) error {
 	batchOfOneEntity := p.several() && p.Decision.Rule == strategy.RuleSingleEntity
 	if !batchOfOneEntity && p.care != oneByOne || p.sent || p.wave.generatesKeys {

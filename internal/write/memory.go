@@ -26,7 +26,7 @@ const (
 	maxBlock = 1 << 14
 )
 
-// takeMemory gives a save in a transaction memory of its own, which it keeps until that ends.
+// takeMemory returns a spare memory or a new one. A save in a transaction always gets a new one, which the undo log keeps.
 func (p *Path) takeMemory(ctx context.Context) *memory {
 	if txn.Of(ctx, p.backend) != nil {
 		return &memory{}

@@ -56,7 +56,7 @@ func (p *pass) reason(err error) reason {
 	}
 }
 
-// next readies the save for what follows a pass that ended with err. It returns false, and the save's error, if nothing does.
+// next readies the save for another pass, after one that ended with err. If there is to be none, it returns false and the save's error.
 func (p *pass) next(ctx context.Context, err error) (more bool, _ error) {
 	switch p.reason(err) {
 	case failedStatement:
@@ -112,7 +112,7 @@ func (p *pass) attemptOf(t *task) int {
 }
 
 // retryMutate makes a task that has failed with a conflict pending again, if it
-// is a Mutate with attempts left. Any other write's stale data is the caller's.
+// is a Mutate with attempts left. For any other write, only the caller can reload the entity.
 func (p *pass) retryMutate(t *task) {
 	attempt := p.attemptOf(t)
 	if t.Op != contracts.OpMutate || p.scope != nil || attempt >= p.plan.Attempts {

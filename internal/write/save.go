@@ -28,7 +28,7 @@ type save struct {
 	claimed   batches    // for Save
 	scope     *txn.Scope // the application's transaction, or nil
 	plan      plan.Batch
-	keepsRows bool
+	keepsRows bool // rows is in use; see needsRows
 
 	// What has been done so far.
 	tasks       taskList
@@ -135,8 +135,8 @@ func (s *save) canUndo() locking.Undo {
 	}
 }
 
-// needsRows reports whether the save has to keep rows. One that reads nothing,
-// and in which no operation waits for another's outcome, does without.
+// needsRows reports whether the save has to track its entities in s.rows. It need not
+// if it reads nothing, and no operation waits for another's outcome.
 func (s *save) needsRows() bool {
 	switch {
 	case s.hasChanges() || s.where != nil || s.scope != nil:

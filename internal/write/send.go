@@ -55,7 +55,8 @@ func (p *pass) sendWave(ctx context.Context) error {
 	return err
 }
 
-// send writes operations. The adapter may stop at an entity that is gone, which is no failure of work by filter.
+// send writes operations. The adapter may stop at an entity that is gone. For MutateWhere
+// and DeleteWhere that is no failure, so the remaining operations are sent again.
 func (p *pass) send(ctx context.Context, session adapters.Session, req adapters.WriteRequest) error {
 	for {
 		if err := session.Write(ctx, req); err != nil || p.where == nil || slices.ContainsFunc(req.Ops, p.fails) {
@@ -123,7 +124,7 @@ func (p *pass) failWith(ctx context.Context, t *task, op *adapters.Op) {
 	case missing && p.where != nil:
 		t.restore(false)
 		t.state = dropped
-	case errors.Is(op.Err, contracts.ErrConflict), missing && t.Op == contracts.OpUpsert: // no resurrection
+	case errors.Is(op.Err, contracts.ErrConflict), missing && t.Op == contracts.OpUpsert: // an Upsert with a token does not bring a deleted entity back
 		t.fail(p.conflict(ctx, t, op))
 	default:
 		t.fail(op.Err)

@@ -39,7 +39,7 @@ func (p *pass) stageWave(ctx context.Context) error {
 	return nil
 }
 
-// stage moves one task out of pending. The error is not the task's own.
+// stage moves one task out of pending. A task's own failure stays in the task, and is not returned.
 func (p *pass) stage(ctx context.Context, t *task) (err error) {
 	w, c := &p.wave, t.collection
 	if _, waiting := w.awaitingKey[t.Entity]; waiting {
@@ -134,7 +134,7 @@ func (p *pass) stageEntity(ctx context.Context, t *task, r *row, needsKey bool) 
 	case t.Op == contracts.OpUpsert && token.IsZero():
 		op.Action, op.IfAbsent = adapters.Upsert, p.scope != nil && !r.written && p.absence().Has(c, r.Key)
 	default:
-		op.Action, op.Expect = adapters.Update, token // no stored token is zero, so that one conflicts
+		op.Action, op.Expect = adapters.Update, token // no stored token is zero, so an Update with a zero token conflicts
 	}
 	t.advanceToken(&op, token)
 	p.push(ctx, t, r, &op)

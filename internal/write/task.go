@@ -124,7 +124,7 @@ func (t *task) writeBack(op *adapters.Op) {
 
 // restore leaves the caller's struct as it was before the task was staged.
 // After an unknown outcome it keeps a generated key, to be looked up by.
-// A Mutate's copy has no such past, and holds a change that is not stored.
+// A Mutate's struct is invalidated instead, since it holds a change that is not stored.
 func (t *task) restore(outcomeUnknown bool) {
 	for _, revision := range t.revisions {
 		revision.Undo(t.Entity)

@@ -20,7 +20,7 @@ type where struct {
 	records    []adapters.Record // as they were found, by task
 }
 
-// describe counts as several entities however many match, since that is not known in advance.
+// describe tells the planner of several entities, since the number of matches is not known in advance.
 func (w *where) describe() plan.Writes {
 	c := w.collection
 	return plan.Writes{Entities: 2, Several: true, Payment: c.Mapping.Payment, Tokenless: !w.deletes() && !c.HasToken()}
@@ -47,8 +47,8 @@ func (w *where) guard(b *backend.Backend, found *row) *adapters.Condition {
 // stillMatches checks a task's row, which may have been read again since it was found.
 //
 // A database may compare a text by the value that it spells, as on an array or
-// a numeric column. So its verdict stands until what it compared changes, and
-// then it is asked again.
+// a numeric column. So a row that the database matched still matches until a
+// tested column changes, and then the database is asked again.
 func (w *where) stillMatches(ctx context.Context, call *backend.Call, t *task, r *row) (bool, error) {
 	if r.matched || r.absent {
 		return r.matched, nil

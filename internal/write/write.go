@@ -6,10 +6,12 @@
 // adapter in waves, and a wave ends before a task that needs the outcome of an earlier
 // one. Most saves are one pass of one wave.
 //
-//   - The outcome is that of the operations run one by one, in the order given.
+//   - The outcome is that of the operations run one by one, in the order given, except
+//     that operations which share a statement meet constraints and cascades together.
 //   - When a save returns, each struct holds what is stored, or is as it was before.
 //   - An operation that may be stored is never sent again.
-//   - A change function runs again only if the plan allows more than one attempt.
+//   - A change function runs again only if the plan allows more than one attempt, or to find the task
+//     that failed a best-effort batch's commit. In a transition with one attempt it never does.
 package write
 
 import (
@@ -47,7 +49,7 @@ func (p *Path) Writer(c *collection.Collection) *Writer { return &Writer{p, c} }
 // Item is one operation.
 type Item struct {
 	Op     contracts.Op
-	Entity any             // for Add, Update, Upsert and Delete; nil if the caller's pointer was
+	Entity any             // for Add, Update, Upsert and Delete; nil for a nil pointer
 	Key    any             // for DeleteByKey and Mutate
 	Change func(any) error // for Mutate
 }
