@@ -14,7 +14,7 @@ type Savepoint struct {
 
 // Savepoint pushes a savepoint. Release or RollBack must follow.
 func (t *Transaction) Savepoint() *Savepoint {
-	t.guard.Savepoint()
+	t.backendTx.Savepoint()
 	t.savepoints++
 	point := &Savepoint{tx: t, mark: t.Log.Mark()}
 	t.expectSQL()
@@ -23,7 +23,7 @@ func (t *Transaction) Savepoint() *Savepoint {
 
 // Release keeps the work done since the savepoint. If it fails, RollBack must follow.
 func (p *Savepoint) Release(ctx context.Context) error {
-	err := p.tx.guard.Release(ctx)
+	err := p.tx.backendTx.Release(ctx)
 	if err == nil {
 		p.tx.savepoints--
 	}
@@ -34,5 +34,5 @@ func (p *Savepoint) Release(ctx context.Context) error {
 func (p *Savepoint) RollBack(ctx context.Context) error {
 	p.tx.savepoints--
 	p.tx.undoTo(p.mark, false)
-	return p.tx.guard.RollBackToSavepoint(ctx)
+	return p.tx.backendTx.RollBackToSavepoint(ctx)
 }

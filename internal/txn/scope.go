@@ -67,7 +67,7 @@ func Of(ctx context.Context, b *backend.Backend) *Scope {
 }
 
 // Join makes a call, which has the turn, work in the scope's transaction and under its lock timeout.
-func (s *Scope) Join(c *backend.Call) { c.Tx, c.Locks.Timeout = s.Tx.guard, s.Plan.LockTimeout }
+func (s *Scope) Join(c *backend.Call) { c.Tx, c.Locks.Timeout = s.Tx.backendTx, s.Plan.LockTimeout }
 
 // IsOpen reports whether the scope's function is still running. It is false on nil.
 func (s *Scope) IsOpen() bool {
@@ -92,7 +92,7 @@ func (s *Scope) Err() error {
 	case s.failed != nil:
 		return fmt.Errorf("the transaction failed earlier: %w", s.failed)
 	default:
-		return s.Tx.guard.Cause()
+		return s.Tx.backendTx.Cause()
 	}
 }
 

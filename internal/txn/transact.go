@@ -57,7 +57,7 @@ func (c *run) plan(ctx context.Context, parent *Scope) (p *plan.Tx, err error) {
 	case parent == nil:
 		p, err = c.planner.Tx(c.opts)
 	default:
-		p, err = c.planner.Nested(c.opts, parent.Plan, parent.Tx.guard.HasBegun())
+		p, err = c.planner.Nested(c.opts, parent.Plan, parent.Tx.backendTx.HasBegun())
 	}
 	if err != nil {
 		return nil, c.Word(nil, err)
@@ -152,7 +152,7 @@ func (c *run) nested(ctx context.Context, parent *Scope) (err error) {
 		return err
 	}
 	tx := parent.Tx
-	c.Tx = tx.guard
+	c.Tx = tx.backendTx
 	tx.LimitAttempts(c.opts.Attempts, p.Transition)
 	if p.Snapshot && !parent.Plan.Snapshot {
 		defer c.Tx.UseSnapshot()()

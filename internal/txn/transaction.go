@@ -22,10 +22,10 @@ type Transaction struct {
 	// Absence is nil in a read-only transaction.
 	Absence *locking.Absence
 
-	backend *backend.Backend
-	planner *plan.Planner
-	guard   *backend.Tx
-	absence locking.Absence
+	backend   *backend.Backend
+	planner   *plan.Planner
+	backendTx *backend.Tx
+	absence   locking.Absence
 
 	savepoints int                      // of nested scopes and atomic batches
 	lentSQL    int                      // callbacks of Store.SQL that are running
@@ -48,7 +48,7 @@ const (
 )
 
 func newTransaction(c *backend.Call, planner *plan.Planner, maxAttempts, askedAttempts int) *Transaction {
-	t := &Transaction{backend: c.Backend, planner: planner, guard: c.Tx, maxAttempts: maxAttempts, askedAttempts: askedAttempts}
+	t := &Transaction{backend: c.Backend, planner: planner, backendTx: c.Tx, maxAttempts: maxAttempts, askedAttempts: askedAttempts}
 	if !c.Tx.ReadOnly() {
 		t.absence = locking.NewAbsence(&t.Log)
 		t.Absence = &t.absence
@@ -76,7 +76,7 @@ func (t *Transaction) ChangeFailed(err error) {
 
 // deservesRetry reports whether an attempt that ended with err gets another. failed is what made it rollback-only, or nil.
 func (t *Transaction) deservesRetry(err, failed error) bool {
-	if t.guard.Attempt >= t.maxAttempts || errors.Is(err, contracts.ErrOutcomeUnknown) {
+	if t.backendTx.Attempt >= t.maxAttempts || errors.Is(err, contracts.ErrOutcomeUnknown) {
 		return false
 	}
 	return errs.LostRace(failed) || errs.LostRace(err) && t.race != raceReported
@@ -88,8 +88,8 @@ const maxFollowedToRetry = 32
 
 // HandOut records an entity that the application is given, decoded from the record.
 func (t *Transaction) HandOut(c *collection.Collection, record adapters.Record, entity any) {
-	mayRetry := t.guard.Attempt < t.maxAttempts && t.Log.Reads() < maxFollowedToRetry
-	t.Log.Read(c, record, entity, !c.HasToken() && !t.guard.ReadOnly() && (t.savepoints > 0 || mayRetry))
+	mayRetry := t.backendTx.Attempt < t.maxAttempts && t.Log.Reads() < maxFollowedToRetry
+	t.Log.Read(c, record, entity, !c.HasToken() && !t.backendTx.ReadOnly() && (t.savepoints > 0 || mayRetry))
 }
 
 // ReadUnlocked records that entities of a collection are read without a lock.
@@ -104,7 +104,7 @@ func (t *Transaction) ReadUnlocked(c *collection.Collection) {
 func (t *Transaction) CheckRepeat(c *collection.Collection, entity any) error {
 	err := t.Log.CheckRepeat(c, entity)
 	if err != nil {
-		t.guard.End(err)
+		t.backendTx.End(err)
 	}
 	return err
 }
@@ -134,7 +134,7 @@ func (t *Transaction) Wrote(c *collection.Collection, op *adapters.Op, entity an
 
 // expectSQL records that raw SQL may write anything from here on, if a callback has the connection.
 func (t *Transaction) expectSQL() {
-	if t.lentSQL > 0 && !t.guard.ReadOnly() {
+	if t.lentSQL > 0 && !t.backendTx.ReadOnly() {
 		t.Log.WroteUnseen()
 	}
 }

@@ -62,8 +62,8 @@ type slot struct {
 	expires time.Time // zero without a MaxLifetime
 }
 
-// ended keeps puddle's TryAcquire from making a slot in the background.
-var ended = func() context.Context {
+// cancelled is a context that keeps puddle's TryAcquire from making a slot in the background.
+var cancelled = func() context.Context {
 	ctx, cancel := context.WithCancel(context.Background())
 	cancel()
 	return ctx
@@ -120,7 +120,7 @@ func (p *Pool) take(ctx context.Context, lockTimeout time.Duration) (*Conn, erro
 	if err != nil {
 		return nil, err
 	}
-	held, err := p.slots.TryAcquire(ended)
+	held, err := p.slots.TryAcquire(cancelled)
 	if err != nil {
 		if held, err = p.await(ctx, lockTimeout); err != nil {
 			p.unlock()
@@ -151,7 +151,7 @@ func (p *Pool) borrow(ctx context.Context, lockTimeout time.Duration) (*Conn, er
 func (p *Pool) fill(ctx context.Context, held *puddle.Resource[*slot]) (*puddle.Resource[*slot], error) {
 	for !p.usable(held) {
 		p.empty(held.Value())
-		other, err := p.slots.TryAcquire(ended)
+		other, err := p.slots.TryAcquire(cancelled)
 		if err != nil {
 			s := held.Value()
 			s.epoch, s.expires = p.epoch.Load(), p.expiry()

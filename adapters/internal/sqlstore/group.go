@@ -26,7 +26,7 @@ func (w *writer) nextGroup(group []*adapters.Op, rest []adapters.Op) ([]*adapter
 			return nil, nil, err
 		}
 	}
-	var seen repeats
+	var seen groupHashes
 	for size := 0; len(rest) > 0 && len(group) < maxGroupOps && size < maxGroupBytes && !w.stopped(); rest = rest[1:] {
 		op := &rest[0]
 		if !alike(first, op) {
@@ -53,7 +53,7 @@ func (w *writer) nextGroup(group []*adapters.Op, rest []adapters.Op) ([]*adapter
 			w.fail(op, refusal)
 			continue
 		}
-		if len(group) > 0 && w.db.Dialect.Traits().SetBased && w.repeats(&seen, group, op) {
+		if len(group) > 0 && w.db.Dialect.Traits().SetBased && w.collides(&seen, group, op) {
 			break
 		}
 		group = append(group, op)
@@ -69,15 +69,15 @@ func alike(a, b *adapters.Op) bool {
 		a.GenerateKey == b.GenerateKey && isChecked(a) == isChecked(b)
 }
 
-// repeats holds hashes of the keys and unique values in a group. It is nil
+// groupHashes holds hashes of the keys and unique values in a group. It is nil
 // while the group's keys ascend and nothing else can collide.
-type repeats map[uint64]struct{}
+type groupHashes map[uint64]struct{}
 
 var seed = maphash.MakeSeed()
 
-// repeats reports whether op may touch the same row as one in a group that is not empty, or
+// collides reports whether op may touch the same row as one in a group that is not empty, or
 // compete with it for a unique value. A set-based statement would not apply the two in order.
-func (w *writer) repeats(seen *repeats, group []*adapters.Op, op *adapters.Op) bool {
+func (w *writer) collides(seen *groupHashes, group []*adapters.Op, op *adapters.Op) bool {
 	var unique [][]int
 	if op.Action == adapters.Insert && !w.req.StopAtFailure || op.IfAbsent {
 		unique = w.table.Unique
@@ -86,7 +86,7 @@ func (w *writer) repeats(seen *repeats, group []*adapters.Op, op *adapters.Op) b
 		if len(unique) == 0 && (op.GenerateKey || group[len(group)-1].Key().Compare(op.Key()) < 0) {
 			return false
 		}
-		*seen = make(repeats, len(group))
+		*seen = make(groupHashes, len(group))
 		for _, earlier := range group {
 			seen.add(earlier, unique)
 		}
@@ -95,7 +95,7 @@ func (w *writer) repeats(seen *repeats, group []*adapters.Op, op *adapters.Op) b
 }
 
 // add reports whether any of an operation's hashes was there already.
-func (r repeats) add(op *adapters.Op, unique [][]int) (repeated bool) {
+func (r groupHashes) add(op *adapters.Op, unique [][]int) (repeated bool) {
 	mix := func(hash uint64, v adapters.Value) uint64 { return hash*31 + maphash.Comparable(seed, v) }
 	note := func(hash uint64) {
 		before := len(r)

@@ -173,7 +173,7 @@ func (c *Column) fromText(s string) (adapters.Value, bool) {
 	case adapters.KindFloat:
 		f, err := strconv.ParseFloat(s, 64)
 		v, ok := c.fromFloat(f)
-		return v, ok && err == nil && SameNumber(s, f)
+		return v, ok && err == nil && sameNumber(s, f)
 	default:
 		whole, fraction, _ := strings.Cut(s, ".")
 		n, err := strconv.ParseInt(whole, 10, 64)
@@ -191,8 +191,8 @@ func Shortest(single float64) float64 {
 // Whole reports whether a float is an int64.
 func Whole(f float64) bool { return f == math.Trunc(f) && f >= math.MinInt64 && f < math.MaxInt64 }
 
-// SameNumber reports whether a float, written back, would give the decimal that it was parsed from.
-func SameNumber(text string, f float64) bool {
+// sameNumber reports whether a float, written back, would give the decimal that it was parsed from.
+func sameNumber(text string, f float64) bool {
 	const alwaysExact = 15 // digits
 	if len(text) <= alwaysExact && !strings.ContainsAny(text, "eE") {
 		return true
