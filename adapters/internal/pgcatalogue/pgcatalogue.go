@@ -117,7 +117,7 @@ func findTable(c *sqlconn.Conn, namespace, name string) (*sqltable.Stored, error
 }
 
 // Access finds a table's exact name again, through the catalogue's indexes, and returns what it means to this
-// connection, or zero if nothing. The expression also is evaluated for its effect, in the same round trip.
+// connection, or zero if nothing. The parameter also is an SQL expression, evaluated for its effect in the same round trip.
 func Access(c *sqlconn.Conn, namespace, name, also string) (found sqltable.Access, err error) {
 	sql := `
 SELECT c.oid::int8, current_user::text, NOT (` + mayLockSQL + ` AND current_setting('transaction_read_only') = 'off'), ` + also + `

@@ -31,7 +31,7 @@ type Column struct {
 	Modifier int
 	// Bytewise means that the collation sorts by bytes.
 	Bytewise bool
-	// Deterministic means that the collation takes only the same bytes for equal.
+	// Deterministic means that the collation treats only identical bytes as equal.
 	Deterministic bool
 	// Labels are the values of an enum.
 	Labels []string

@@ -61,7 +61,7 @@ func appendElement(text []byte, column *sqltable.Column, v adapters.Value) []byt
 	return append(append(text, s[copied:]...), '"')
 }
 
-// castsAtMost reports whether a side can be compared with a whole array, which a cast applies to and no other conversion does.
+// castsAtMost reports whether a side's operands need at most a cast, the only conversion that works on a whole array.
 func castsAtMost(side sqltable.Side) bool { return side.Via == nil || side.Cast != "" }
 
 // arrayParameter returns an array argument whose length the planner cannot see. The planner

@@ -68,8 +68,8 @@ type ServerError struct {
 	Message string
 }
 
-// Classify takes an error for the refusal of a row unless it is known to
-// be something else, since a function may raise any SQLSTATE, also one of its own.
+// Classify treats an error as a constraint violation unless it is known to
+// be something else, since a function may raise any SQLSTATE, even an invented one.
 func Classify(e ServerError) sqlconn.Fault {
 	state, routine := e.State, e.Routine
 	// A function's RAISE refuses a row, and so does row security, which uses the state of a missing privilege.

@@ -13,7 +13,7 @@ import (
 	"github.com/repokit/repokit/adapters/internal/sqlstore"
 )
 
-// Database describes PostgreSQL to the shared store. The caller adds Probe.
+// Database describes PostgreSQL to the shared store. The caller adds Probe and Lend.
 func Database(pool *sqlconn.Pool) sqlstore.Database {
 	return sqlstore.Database{Dialect: Dialect{}, Readers: pool, Writers: pool}
 }

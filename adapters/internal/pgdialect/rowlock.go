@@ -25,7 +25,7 @@ import (
 const (
 	// fewRuns is how often a read is repeated whatever the time.
 	fewRuns = 8
-	// manyRuns is how many runs in a row have to miss rows to leave no doubt that a policy forbids their locks.
+	// After manyRuns runs in a row have failed to lock some rows, a policy is assumed to forbid those locks.
 	manyRuns = 64
 )
 
@@ -61,7 +61,7 @@ func (t *table) readUntilStable(c *sqlconn.Conn, opts sqlstore.LockOptions, each
 	var missedBefore driver.Value
 	start, runsWithMisses := time.Now(), 0
 	for run := 1; run <= fewRuns || time.Since(start) < opts.Timeout; run++ {
-		// A row that may only be read is missed each time, and only a wait tells it from one that is taken.
+		// Without a wait, a row that a policy forbids to lock looks the same as a row that another has locked.
 		allLockable := !t.RowSecurity || run > 1 && missedBefore == nil
 		noWait := opts.HoldsLater && allLockable && opts.MayReplay
 		// Others may keep writing such a row, so that it is never missed twice in one version.
@@ -96,7 +96,7 @@ func (t *table) readUntilStable(c *sqlconn.Conn, opts sqlstore.LockOptions, each
 
 // rowCheck is the three columns that a checked read adds to each row.
 type rowCheck struct {
-	// locked is about this row. A row is missed if it was deleted or a policy forbids its lock, and may be if it was changed.
+	// locked is false if this row was missed: it was deleted, a policy forbids its lock, or perhaps it was changed.
 	locked bool
 	// changed means that some row of the result was written after the snapshot.
 	changed bool

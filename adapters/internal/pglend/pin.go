@@ -16,7 +16,7 @@ import (
 // Pooling tells whether a pooler is in the way.
 type Pooling int
 
-// The answers.
+// MaybePooled means that the session cannot tell.
 const (
 	NotPooled Pooling = iota
 	MaybePooled
@@ -77,7 +77,7 @@ func (s *session) dropPin() error {
 		return fmt.Errorf("%w: the statement cannot run in a transaction, and outside one the pooler would give "+
 			"this callback's session state to other clients; run it in a callback of its own", contracts.ErrNotSupported)
 	}
-	s.pinned, s.Pooling = false, NotPooled // an application that sends such a statement takes that for granted
+	s.pinned, s.Pooling = false, NotPooled // an application that sends such a statement assumes that there is no pooler
 	return s.conn.Run("COMMIT")
 }
 

@@ -9,7 +9,7 @@ import (
 )
 
 // This file follows the transactions that an application begins and ends by its
-// own statements. database/sql's drivers do not pass on the server's word about them.
+// own statements. database/sql's drivers do not pass on the server's transaction status.
 
 // Finish works out whether the request has left the application in a transaction.
 func (s *session) Finish(req *sqllend.Request, err error) {

@@ -25,7 +25,7 @@ type Placement interface {
 	Superseded(rank Rank) bool
 }
 
-// maxSkippedStandbys is how many connections to standbys in a row show that a pool leads to no primary any more.
+// After maxSkippedStandbys connections in a row have led to standbys, the pool is assumed to have lost its primary.
 const maxSkippedStandbys = 64
 
 // PreferPrimary is the [Placement] for an application's pool, which chooses its servers by itself.

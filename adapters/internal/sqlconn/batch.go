@@ -9,8 +9,8 @@ import (
 	"github.com/repokit/repokit/contracts"
 )
 
-// Step is one statement of a batch. Its text does not end in a comment, and its
-// arguments are its own, not those of [Conn.Statement], which share a buffer.
+// Step is one statement of a [Conn.Batch]. Its text must not end in a comment. It must
+// not come from [Conn.Statement], whose statements share one buffer of arguments.
 type Step struct {
 	Statement
 	// Each takes the statement's rows, which it may not keep. It is nil only if there can be none.
@@ -46,8 +46,8 @@ func (e WrongServerError) Unwrap() []error { return []error{contracts.ErrUnavail
 
 // Batch runs steps in order, in as few round trips as the driver can, and stops at the first that fails.
 //
-// It returns how many have succeeded, so after an error steps[done] is the one that failed. Only where the
-// connection is lost, or the driver does not report its progress, may it be a later one of the same round trip.
+// It returns how many have succeeded, so after an error steps[done] is the step that failed. If the connection
+// is lost, or the driver does not report its progress, a later step of the same round trip may have failed instead.
 // An error of Each does not stop the steps that were sent with it. Outside a
 // transaction, a failure may undo the earlier steps of its round trip.
 func (c *Conn) Batch(steps ...Step) (done int, err error) {

@@ -31,7 +31,7 @@ type Conn struct {
 	pool    *Pool
 	slot    *puddle.Resource[*slot] // nil if the connection is borrowed
 	driver  Driver
-	network NetworkDriver // the same driver, or nil for a database in this process
+	network NetworkDriver // the same driver, or nil for an embedded database
 	dialect Dialect
 
 	watch watch

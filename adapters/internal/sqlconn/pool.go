@@ -39,7 +39,7 @@ type PoolOptions struct {
 type Pool struct {
 	opts     PoolOptions
 	slots    *puddle.Pool[*slot] // nil if connections are borrowed
-	epoch    atomic.Int64        // connections from an earlier one are not used again
+	epoch    atomic.Int64        // Renew advances it; connections from an earlier epoch are not used again
 	releases atomic.Int64
 	closed   context.Context
 	close    context.CancelFunc

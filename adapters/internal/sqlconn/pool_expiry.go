@@ -8,7 +8,7 @@ import (
 	"github.com/jackc/puddle/v2"
 )
 
-// A sweep closes the idle connections that have expired. Four come within the shortest limit, within these bounds.
+// A sweep closes the idle connections that have expired. The interval is a quarter of the shorter limit, within these bounds.
 const (
 	minSweepInterval = 10 * time.Millisecond
 	maxSweepInterval = time.Minute

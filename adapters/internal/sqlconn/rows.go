@@ -8,7 +8,7 @@ import (
 
 // Rows is a result that is being read. No other statement can run until it is closed.
 type Rows struct {
-	// Driver describes the columns. It is nil once the rows are closed.
+	// Driver is the driver's cursor, which describes the columns. It is nil once the rows are closed.
 	Driver  Cursor
 	conn    *Conn
 	commits bool

@@ -19,8 +19,8 @@ type Statement struct {
 	Once bool
 	// Commits means that a write is stored if the statement succeeds.
 	Commits bool
-	// Long means that the statement may run long. In this process, only such a
-	// statement can be interrupted, since that costs the driver a goroutine.
+	// Long means that the statement may run long. On an embedded database, only such
+	// a statement can be interrupted, since that costs the driver a goroutine.
 	Long bool
 	// Script means that the text holds several statements of an application's. It is
 	// neither cached nor tried again, since the first may be done when a later one fails.
@@ -52,7 +52,7 @@ func (c *Conn) stopsByContext(s *Statement) bool {
 	return !s.Commits && !c.network.Cancellable()
 }
 
-// send prepares a statement and has run run it, and does so again while the database is busy.
+// send prepares a statement and passes it to run. It tries again while the database is busy.
 func (c *Conn) send(s *Statement, run func(context.Context, Prepared) error) error {
 	if cap(s.Args) > cap(c.args) {
 		c.args = make([]driver.NamedValue, 0, cap(s.Args))

@@ -47,7 +47,7 @@ func (c Call) lockTimeout() time.Duration {
 // the next call, and stop waits for every goroutine that has joined its call.
 type watch struct {
 	pool    *Pool
-	network NetworkDriver // nil for a database in this process
+	network NetworkDriver // nil for an embedded database
 
 	// Only the caller's goroutine writes these, at the start and the end of a call.
 	ctx          context.Context
@@ -198,7 +198,7 @@ func (w *watch) interrupt(call uint64, reason error) {
 	}
 }
 
-// restartLockClock is not needed in this process, where Conn.waitIfBusy adds up the waits.
+// restartLockClock does nothing on an embedded database, where Conn.waitIfBusy adds up the waits.
 func (w *watch) restartLockClock() {
 	if w.network == nil {
 		return
@@ -222,7 +222,7 @@ func (w *watch) setAlarm() {
 	}
 }
 
-// ring interrupts a call that is past its lock deadline, as soon as it waits for a lock. One that is working goes on.
+// ring interrupts a call that is past its lock deadline, as soon as it waits for a lock. A call that is working goes on.
 func (w *watch) ring() {
 	w.mu.Lock()
 	call := w.call

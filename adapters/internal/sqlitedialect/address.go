@@ -9,7 +9,7 @@ import (
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
 
-// addressFunction gives a stored IP address as 16 bytes, and passes on what is none.
+// addressFunction gives a stored IP address as 16 bytes, and any other value unchanged.
 const addressFunction = "repokit_address"
 
 func addressBytes(stored driver.Value) driver.Value {

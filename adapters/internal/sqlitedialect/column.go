@@ -52,7 +52,7 @@ type column struct {
 	ref      string
 	declared string // the type, in upper case
 	affinity affinity
-	// collated means that the column may take texts that differ for the same.
+	// collated means that the column may treat different texts as equal.
 	collated       bool
 	canonicalTimes bool
 	key            bool

@@ -11,7 +11,7 @@ import (
 // utf8Function gives text as the bytes of its UTF-8, in a file that stores UTF-16.
 const utf8Function = "repokit_utf8"
 
-// utf8Bytes passes on what is no text.
+// utf8Bytes returns a value that is not text unchanged.
 func utf8Bytes(stored driver.Value) driver.Value {
 	if text, ok := stored.(string); ok {
 		return []byte(text)
@@ -19,7 +19,7 @@ func utf8Bytes(stored driver.Value) driver.Value {
 	return stored
 }
 
-// callUTF8 makes up for the driver, which returns no bytes as NULL.
+// callUTF8 makes up for the driver, which turns an empty blob into NULL.
 func callUTF8(operand string) string {
 	return "coalesce(" + utf8Function + "(" + operand + "), CAST(" + operand + " AS BLOB))"
 }

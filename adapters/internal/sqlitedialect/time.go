@@ -22,7 +22,7 @@ func FormatTime(v adapters.Value) string {
 	return string(text[:len(text)-len("Z")])
 }
 
-// canonicalTime passes on what is no time, for the reader to refuse.
+// canonicalTime returns a value that is not a time unchanged, for the reader to refuse.
 func canonicalTime(stored driver.Value) driver.Value {
 	if isNull(stored) {
 		return nil

@@ -140,7 +140,7 @@ func (r *rows) Close() error {
 // closeWith closes rows that are not read to their end. If the statement succeeds, their reader gets reason.
 func (r *rows) closeWith(reason error) error { return r.end(r.source.Close(), reason) }
 
-// end finishes the execution with the source's error, and returns its failure. Without one, the reader gets otherwise.
+// end finishes the execution with the source's error, and returns its failure. If there is none, Next returns the error in otherwise.
 func (r *rows) end(err, otherwise error) error {
 	if r.stopWatching != nil {
 		r.stopWatching()

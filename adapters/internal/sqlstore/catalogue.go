@@ -68,7 +68,7 @@ func (cat *catalogue) keep(table *sqltable.Table, epoch int64) {
 // outdate has each table read again before its next use.
 func (cat *catalogue) outdate() { cat.epoch.Add(1) }
 
-// expectTriggers is outdate, and takes every write to cascade until its table has been read again.
+// expectTriggers calls outdate, and assumes that every write cascades until its table has been read again.
 func (cat *catalogue) expectTriggers() {
 	cat.outdate()
 	for schema := range cat.known.Range {

@@ -15,7 +15,7 @@ import (
 // its tables may also implement [RowLocker], [KeyReserver] and [AccessChecker].
 type Dialect interface {
 	sqltable.Dialect
-	// Traits always returns the same.
+	// Traits always returns the same value.
 	Traits() Traits
 	// Describe reads a table from the catalogue into a new value, or returns nil if the table is
 	// missing. It must not wait for a lock on the table: the caller may hold one on another connection.
@@ -49,7 +49,7 @@ type ChangeCounter interface {
 }
 
 // RowLocker is a table that several transactions can write at once, under row locks. Without it,
-// the store takes a writing transaction for the only one: it locks nothing, and expects no row to change under it.
+// the store assumes one writing transaction at a time: it locks nothing, and expects no row to change under it.
 //
 // LockKeys and LockMatches yield each row once, as it is when locked. They must find a row that
 // was deleted and added again during a wait. A row that the role may only read is yielded as not locked.

@@ -10,7 +10,7 @@ import (
 	"github.com/repokit/repokit/contracts"
 )
 
-// maxNamedRows is the most rows for which a statement always names those that it wrote.
+// maxNamedRows is the size up to which a statement always reports which rows it wrote, and not only how many.
 const maxNamedRows = 100
 
 // executor applies operations of one form to one table, and gives each its outcome.
@@ -20,7 +20,7 @@ type executor struct {
 	table *sqltable.Table
 	// standalone means that the request is not part of a transaction of the engine's.
 	standalone bool
-	failed     bool // some operation has
+	failed     bool // some operation has failed
 }
 
 func (e *executor) stopped() bool { return e.failed && e.req.StopAtFailure }
@@ -88,7 +88,7 @@ func (e *executor) execute(f sqltable.Form, ops []*adapters.Op) error {
 // attempt applies operations that fit in one statement. It chooses the cheapest way in which a failure can be undone.
 func (e *executor) attempt(f sqltable.Form, ops []*adapters.Op) error {
 	t, many := e.table, len(ops) > 1
-	// The cascade of one delete may remove the row that another has missed, and with it the reason.
+	// The cascade of one delete may remove a row whose own delete met a stale token, which would hide the conflict.
 	hidesMisses := many && f.Checked && f.Action == adapters.Delete && t.Cascades.Delete && t.RefersTo(t.Stored)
 	needsUndo := e.conn.InTransaction() && (many || t.FailsPartway || e.db.Dialect.Traits().FailureAborts)
 	callerUndoes := many && e.req.MayReplay || !many && e.req.StopAtFailure

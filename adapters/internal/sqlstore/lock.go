@@ -96,7 +96,7 @@ func (r *reader) lockMatches(locker RowLocker, req *adapters.QueryRequest) error
 	switch {
 	case opts.Lock != sqltable.NoLock:
 	case req.SkipLocked:
-		opts.Lock = sqltable.FullLock // a claim without a lock would be none, so let the database refuse
+		opts.Lock = sqltable.FullLock // SkipLocked is useless without a lock, so let the database refuse it
 	default:
 		return r.matches(req, r.yieldUnlocked)
 	}

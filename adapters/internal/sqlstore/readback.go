@@ -39,8 +39,8 @@ func (e *executor) readBack(group []*adapters.Op) error {
 	})
 }
 
-// revised returns a record with the values of its stored row. One that its
-// field cannot hold is no reason to fail the write, and stays as it was.
+// revised returns a record with the values of its stored row. A value that its
+// field cannot hold is no reason to fail the write, so the field stays as it was.
 func revised(t *sqltable.Table, record adapters.Record, row []driver.Value) adapters.Record {
 	record = slices.Clone(record)
 	for i := t.Schema.KeyColumns; i < len(row); i++ {

@@ -18,7 +18,7 @@ type txCatalogue struct {
 	shared   *catalogue
 	readOnly bool
 	ranSQL   bool // the application's SQL has run
-	loans    int  // while there are any, that SQL may run between any two calls
+	loans    int  // running SQL callbacks; while there are any, that SQL may run between any two calls
 	// checked holds the tables whose access cannot have changed since it was checked.
 	checked map[*adapters.Schema]*sqltable.Table
 }

@@ -9,7 +9,7 @@ import (
 	"github.com/repokit/repokit/contracts"
 )
 
-// maxUnlocked is the most rows of a table that are told apart. Past it, any of its rows may be among them.
+// maxUnlocked is the most unlocked rows that are remembered for a table. Past it, all the table's rows count as unlocked.
 const maxUnlocked = 1 << 16
 
 var errNeverLocked = fmt.Errorf("%w: the role may not update the row, so it was read without a lock, and cannot be written without a token",
@@ -46,7 +46,7 @@ func (u *unlockedRows) note(t *sqltable.Table, key adapters.Key, locked bool) {
 	}
 }
 
-// refusal returns why an operation is not safe, if it would replace or delete such a row unchecked.
+// refusal returns an error if an operation would replace or delete an unlocked row without checking a token.
 func (u *unlockedRows) refusal(t *sqltable.Table, op *adapters.Op) error {
 	if u == nil || u.hashes == nil || isChecked(op) || op.Action == adapters.Insert || t.Unlockable && op.Action != adapters.Delete {
 		return nil

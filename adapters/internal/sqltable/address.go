@@ -24,7 +24,7 @@ func (c *Codec) SpellAddresses() {
 func isAddress(bytes string) bool { return len(bytes) == net.IPv4len || len(bytes) == net.IPv6len }
 
 // fromAddress reads text for an IP field. In a column that does not spell
-// addresses, an address's own bytes are stored as text if they happen to be some.
+// addresses, an address's raw bytes are stored as text if they happen to be valid text.
 func (c *Column) fromAddress(text string) (adapters.Value, bool) {
 	if address := net.ParseIP(text); address != nil {
 		return adapters.Bytes(address), true

@@ -48,11 +48,11 @@ type Codec struct {
 	// Fit, if not nil, says why the column cannot hold a value exactly.
 	Fit func(adapters.Value) error
 	// Comparable, if not nil, reports whether Equal and Sort can take a value.
-	// One that they cannot equals nothing, unless Growing is set.
+	// A value that they cannot take equals nothing, unless Growing is set.
 	Comparable func(adapters.Value) bool
 	// Growing means that the column may hold values that Comparable does not know, such as a label that an enum has gained.
 	Growing bool
-	// Single means that a float is read from single precision into a field of the same.
+	// Single means that the field is a float32, so a stored float is read in single precision.
 	Single bool
 	// Forms is nil if the column's type gives each value one stored form.
 	Forms Forms
@@ -77,7 +77,7 @@ type Side struct {
 	Cast string
 	// Indexed, if not nil, returns a test of equality with one operand that an index can serve.
 	Indexed func(operand string) string
-	// Behind, if not nil, is Indexed for a column that comes after others in its index. It is given their tests too.
+	// Behind, if not nil, is Indexed for a column that comes after others in its index. others is the test of those columns.
 	Behind func(operand, others string) string
 }
 
@@ -102,7 +102,7 @@ type equality struct {
 	operand string
 }
 
-// allOf returns the test that all hold.
+// allOf returns the test that all the equalities hold.
 func allOf(equalities []equality) string {
 	var tests []string
 	var behind []equality

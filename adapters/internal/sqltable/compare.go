@@ -47,7 +47,7 @@ func (ds Differences) Err() error {
 	}))
 }
 
-// fitter fills in a [Table]. Nothing else changes one.
+// fitter fills in a [Table].
 type fitter struct{ *Table }
 
 // Compare fits a schema to a stored table, which is nil if it is missing. The
@@ -164,8 +164,8 @@ func (t fitter) hasIndex(want adapters.Index) bool {
 	})
 }
 
-// claimColumns gives each field its stored column, and returns by field why one is in doubt.
-// All closer matches are made first, so that a looser one takes none of them.
+// claimColumns gives each field its stored column, and returns an error for each field whose column is ambiguous.
+// Closer matches are made first, so that a looser match cannot take their columns.
 func (t fitter) claimColumns() (ambiguities []error) {
 	ambiguities = make([]error, len(t.Columns))
 	free := make([]string, len(t.Stored.Columns))

@@ -8,5 +8,5 @@
 //   - [Statements] for each table: reads by key, and writes;
 //   - a [Codec] for each column: how its values are stored, compared and sorted.
 //
-// Every statement calls its table t. A [Table] does not change once [Compare] has returned it.
+// Every statement calls its table t. A [Table] comes from [Compare], and does not change once it is shared.
 package sqltable

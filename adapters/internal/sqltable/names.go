@@ -12,7 +12,7 @@ import (
 // A spelling reports whether a stored name is a way to write the one that is wanted.
 type spelling func(stored, wanted string) bool
 
-// Spellings, closest first. None may take two names that a program could use side by side, such as ledger_1_12 and ledger_11_2, for one.
+// The ways to match a name, closest first. None may confuse two names that a program could use side by side, such as ledger_1_12 and ledger_11_2.
 var (
 	tableSpellings  = []spelling{same, strings.EqualFold, inSnakeCase}
 	columnSpellings = []spelling{same, strings.EqualFold, runTogether}
@@ -26,7 +26,7 @@ func runTogether(stored, wanted string) bool {
 	return strings.EqualFold(joinWords(stored), joinWords(wanted))
 }
 
-// joinWords drops each underscore that only parts two words. One that leads, trails, is doubled or parts two numbers means more.
+// joinWords drops each underscore between two words. It keeps an underscore that leads, trails, is doubled or stands between digits.
 func joinWords(name string) string {
 	var joined strings.Builder
 	runes := []rune(name)

@@ -12,7 +12,7 @@ import (
 const NoDecimal = "holds no decimal number"
 
 // Spellings describes a column that keeps numbers as text, and so can hold one
-// number in several spellings, which its unique indexes take for different.
+// number in several spellings, which its unique indexes treat as different values.
 //
 // A write to such a column therefore looks for a row that it should collide
 // with, and takes that row's spelling. The index does the rest.

@@ -21,7 +21,7 @@ type Stored struct {
 
 	Effects
 
-	// Access is who has read the description.
+	// Access is that of the session which read the description.
 	Access
 	// Unreadable holds the columns that the role may not read.
 	Unreadable []string
@@ -54,7 +54,7 @@ type Effects struct {
 	FailsPartway bool
 }
 
-// ForeignKey is one of a table's own.
+// ForeignKey is a foreign key that a table declares.
 type ForeignKey struct {
 	// Table is the one that it refers to, as in [Stored.Quoted].
 	Table   string

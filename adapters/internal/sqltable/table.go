@@ -50,7 +50,7 @@ func (t *Table) KeyNames() string {
 	return List(t.Schema.KeyColumns, ", ", func(i int) string { return t.Columns[i].Quoted })
 }
 
-// LooseKey reports whether the table takes some keys that differ for the same, as "ann" and "ANN".
+// LooseKey reports whether the table treats some different keys as equal, such as "ann" and "ANN".
 func (t *Table) LooseKey() bool {
 	return slices.ContainsFunc(t.Keys(), func(c Column) bool { return len(c.Equal) > 1 })
 }

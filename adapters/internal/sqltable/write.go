@@ -123,7 +123,7 @@ func (w *Write) Bind(s *sqlconn.Statement, ops []*adapters.Op) {
 	}
 }
 
-// Placeholders lists those of the nth operation of Bind, counted from 0.
+// Placeholders lists the placeholders of the nth operation of Bind, counted from 0.
 func (w *Write) Placeholders(n int) string {
 	width := w.Arguments()
 	return List(width, ", ", func(i int) string { return w.dialect.Placeholder(n*width+i+1, w.Column(i).Type) })
