@@ -47,7 +47,7 @@ func (p *Policy) Query(ctx context.Context, s Session, w Work, req adapters.Quer
 	case !req.Lock || req.SkipLocked || held.FixedSnapshot:
 	case canUnlock(s, w):
 		return p.givingWay(ctx, s, true, step)
-	case held.savepoints < maxSavepoints:
+	case held.savepoints < maxSavepoints && !w.Shared:
 		held.savepoints++
 		s.Savepoint()
 		defer func() { err = cmp.Or(err, s.DropSavepoint(ctx)) }()

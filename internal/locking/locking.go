@@ -62,6 +62,9 @@ type Work struct {
 	Undo Undo
 	// Attempt is above 1 after a lost race.
 	Attempt int
+	// Shared means that other goroutines may write in the transaction between the steps of the
+	// work. A query then sets no savepoint, since going back to it would undo their writes.
+	Shared bool
 }
 
 // Undo says how much of some work can be rolled back and repeated.

@@ -106,7 +106,7 @@ func (c *call) query(ctx context.Context, m mode, req adapters.QueryRequest) err
 	}
 	return c.run(ctx, m, func(access backend.Access) error {
 		req.Lock = c.locksRows(access)
-		return c.Locks.Query(ctx, &c.Call, locking.Work{}, req, func(req adapters.QueryRequest) error {
+		return c.Locks.Query(ctx, &c.Call, locking.Work{Shared: c.tx.IsLent()}, req, func(req adapters.QueryRequest) error {
 			return c.Use(ctx, access, func(session adapters.Session) error { return c.absence().Query(ctx, session, c.collection, req) })
 		})
 	})

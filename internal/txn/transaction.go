@@ -132,9 +132,12 @@ func (t *Transaction) Wrote(c *collection.Collection, op *adapters.Op, entity an
 	}
 }
 
+// IsLent reports whether a callback of Store.SQL has the connection, which any goroutine may then use without the turn. It is false on nil.
+func (t *Transaction) IsLent() bool { return t != nil && t.lentSQL > 0 }
+
 // expectSQL records that raw SQL may write anything from here on, if a callback has the connection.
 func (t *Transaction) expectSQL() {
-	if t.lentSQL > 0 && !t.backendTx.ReadOnly() {
+	if t.IsLent() && !t.backendTx.ReadOnly() {
 		t.Log.WroteUnseen()
 	}
 }

@@ -35,7 +35,9 @@ func (p *pass) lockAndLoad(ctx context.Context) error {
 	})
 }
 
-func (p *pass) lockWork() locking.Work { return locking.Work{Undo: p.canUndo(), Attempt: p.Attempt()} }
+func (p *pass) lockWork() locking.Work {
+	return locking.Work{Undo: p.canUndo(), Attempt: p.Attempt(), Shared: p.scope != nil && p.scope.Tx.IsLent()}
+}
 
 // lockSet returns the rows to lock or read before anything is written.
 func (p *pass) lockSet() (set locking.Set) {
