@@ -29,7 +29,7 @@ func (t *Tx) RollBackToSavepoint(ctx context.Context) error {
 // unlock goes back to the newest savepoint, which stays, or to the start if there is none.
 func (t *Tx) unlock(ctx context.Context) error {
 	if t.wanted == 0 {
-		return t.startOver()
+		return t.beginAgain(ctx)
 	}
 	err := t.RollBackToSavepoint(ctx)
 	if err == nil {

@@ -95,6 +95,26 @@ func (t *Tx) startOver() error {
 	return nil
 }
 
+// rebeginner is an adapter's transaction that can roll back and begin again without giving up its connection.
+type rebeginner interface {
+	BeginAgain(context.Context, adapters.BeginRequest) error
+}
+
+// beginAgain is startOver for work that goes on at once. It keeps the connection if the adapter can,
+// because those who are ahead in the queue for another may be waiting for this very transaction.
+func (t *Tx) beginAgain(ctx context.Context) error {
+	if err := t.enter(); err != nil {
+		return err
+	}
+	defer t.leave()
+	tx, ok := t.tx.(rebeginner)
+	if !ok {
+		return t.startOver()
+	}
+	t.held.Clear()
+	return tx.BeginAgain(ctx, t.request)
+}
+
 func (t *Tx) commit(ctx context.Context) error {
 	tx := t.tx
 	if tx == nil {

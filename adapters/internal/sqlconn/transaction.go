@@ -36,6 +36,19 @@ func (c *Conn) Begin(req adapters.BeginRequest) error { return c.begin(TxOptions
 // BeginDeferred starts a transaction that takes only the locks that its statements need.
 func (c *Conn) BeginDeferred() error { return c.begin(TxOptions{Deferred: true}) }
 
+// BeginAgain rolls the transaction back and starts another. If either step fails, the
+// old transaction counts as open and aborted, so that no statement runs outside one.
+func (c *Conn) BeginAgain(req adapters.BeginRequest) error {
+	err := c.Run("ROLLBACK")
+	if err == nil {
+		err = c.Begin(req)
+	}
+	if err != nil {
+		c.Abort(err)
+	}
+	return err
+}
+
 func (c *Conn) begin(opts TxOptions) error {
 	if err := c.refusal(); err != nil {
 		return err

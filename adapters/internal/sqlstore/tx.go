@@ -116,6 +116,12 @@ func (t *tx) RollbackTo(ctx context.Context) error {
 	return t.control(ctx, (*sqlconn.Conn).RollbackToSavepoint)
 }
 
+// BeginAgain frees all locks and keeps the connection. The engine looks for this method when a read gives way.
+func (t *tx) BeginAgain(ctx context.Context, req adapters.BeginRequest) error {
+	t.tables.forget()
+	return t.control(ctx, func(c *sqlconn.Conn) error { return c.BeginAgain(req) })
+}
+
 func (t *tx) Commit(ctx context.Context) error {
 	defer t.lease.End()
 	return t.control(ctx, (*sqlconn.Conn).Commit)
