@@ -32,7 +32,7 @@ type WriteRequest struct {
 // pays for finding that operation only when there is one.
 //
 // From a locking read, it makes the engine give up the locks and start over. A
-// query must return it before it has yielded a record.
+// query should return it before it has yielded a record, or it may fail with ErrDeadlock.
 var ErrReplay = errors.New("the work must be replayed")
 
 // Action is what an [Op] does.

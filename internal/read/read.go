@@ -9,8 +9,11 @@ package read
 
 import (
 	"context"
+	"errors"
+	"fmt"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/backend"
 	"github.com/repokit/repokit/internal/collection"
 	"github.com/repokit/repokit/internal/errs"
@@ -35,6 +38,7 @@ type call struct {
 	collection *collection.Collection
 	key        any              // the key of a Get, for its errors
 	tx         *txn.Transaction // the one that it has joined, or nil
+	yielded    bool             // the present query, which may be replayed, has yielded a record
 }
 
 // mode says what a read does about locks.
@@ -107,9 +111,28 @@ func (c *call) query(ctx context.Context, m mode, req adapters.QueryRequest) err
 	return c.run(ctx, m, func(access backend.Access) error {
 		req.Lock = c.locksRows(access)
 		return c.Locks.Query(ctx, &c.Call, locking.Work{Shared: c.tx.IsLent()}, req, func(req adapters.QueryRequest) error {
-			return c.Use(ctx, access, func(session adapters.Session) error { return c.absence().Query(ctx, session, c.collection, req) })
+			return c.Use(ctx, access, func(session adapters.Session) error { return c.ask(ctx, session, req) })
 		})
 	})
+}
+
+var errLateReplay = fmt.Errorf("%w: the query had to give way after it had yielded records", contracts.ErrDeadlock)
+
+// ask sends a request to the adapter. Records that were yielded cannot be taken
+// back, so if the adapter asks for a replay after that, the whole transaction has to run again.
+func (c *call) ask(ctx context.Context, session adapters.Session, req adapters.QueryRequest) error {
+	c.yielded = false
+	if yield := req.Yield; req.MayReplay {
+		req.Yield = func(record adapters.Record) error {
+			c.yielded = true
+			return yield(record)
+		}
+	}
+	err := c.absence().Query(ctx, session, c.collection, req)
+	if c.yielded && errors.Is(err, adapters.ErrReplay) {
+		return errLateReplay
+	}
+	return err
 }
 
 // peek returns the place of the request's first record, or nil, and locks nothing.
