@@ -102,7 +102,7 @@ func (c *Call) catchUp(ctx context.Context) error {
 		if c.Backend.HasLocks() && !c.Backend.HasRowLocks() && !t.ReadOnly() { // it takes the database's lock
 			defer c.waitedSince(time.Now())
 		}
-		if err := t.begin(ctx, c.Locks.Limit()); err != nil {
+		if err := t.begin(ctx, c.Locks.Left()); err != nil {
 			return err
 		}
 	}

@@ -102,6 +102,11 @@ func (p *Policy) Limit() time.Duration {
 	if p.shortWaits {
 		return ShortWait
 	}
+	return p.Left()
+}
+
+// Left returns what the attempt has left of its timeout.
+func (p *Policy) Left() time.Duration {
 	// It moves in coarse steps, because an adapter may pay a round trip for each new value.
 	step := max(100*time.Millisecond, p.Timeout/50)
 	return max(p.Timeout-p.waited.Truncate(step), min(p.Timeout, step))
