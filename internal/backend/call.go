@@ -140,7 +140,9 @@ func (c *Call) Get(ctx context.Context, req adapters.GetRequest) error {
 func (c *Call) Unlock(ctx context.Context) error { return c.Tx.unlock(ctx) }
 
 // Savepoint implements [locking.Session].
-func (c *Call) Savepoint() { c.Tx.Savepoint() }
+func (c *Call) Savepoint(ctx context.Context) error {
+	return c.Use(ctx, Write, func(adapters.Session) error { return c.Tx.savepointNow(ctx) })
+}
 
 // DropSavepoint implements [locking.Session].
 func (c *Call) DropSavepoint(ctx context.Context) error {

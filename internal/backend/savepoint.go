@@ -13,6 +13,17 @@ const savepointGrace = time.Second
 // Savepoint pushes a savepoint. The adapter hears of it only with the next call.
 func (t *Tx) Savepoint() { t.wanted++ }
 
+// savepointNow pushes a savepoint for one call, in a transaction that has all its others. It
+// does not outlast the context, since a failure fails the call, and the call's scope with it.
+func (t *Tx) savepointNow(ctx context.Context) error {
+	if err := t.tx.Savepoint(ctx); err != nil {
+		return err
+	}
+	t.wanted++
+	t.made++
+	return nil
+}
+
 // Release pops the newest savepoint, and keeps the work done since. If it fails, RollBackToSavepoint must follow.
 func (t *Tx) Release(ctx context.Context) error { return t.pop(ctx, adapters.Tx.Release) }
 

@@ -49,7 +49,9 @@ func (p *Policy) Query(ctx context.Context, s Session, w Work, req adapters.Quer
 		return p.givingWay(ctx, s, true, step)
 	case held.savepoints < maxSavepoints && !w.Shared:
 		held.savepoints++
-		s.Savepoint()
+		if err := s.Savepoint(ctx); err != nil {
+			return err
+		}
 		defer func() { err = cmp.Or(err, s.DropSavepoint(ctx)) }()
 		return p.givingWay(ctx, s, true, step)
 	}

@@ -34,7 +34,7 @@ type Session interface {
 	// Get makes a locking read. The session tells the policy how long that took.
 	Get(ctx context.Context, req adapters.GetRequest) error
 	// Savepoint pushes a savepoint.
-	Savepoint()
+	Savepoint(ctx context.Context) error
 	// DropSavepoint pops it, and keeps the locks taken since unless it returns an error.
 	DropSavepoint(ctx context.Context) error
 	// Unlock frees the locks taken since the newest savepoint, which stays, or all locks if there is none.

@@ -67,7 +67,10 @@ func (s *session) answer(call string, mayReplay bool) error {
 	return adapters.ErrReplay
 }
 
-func (s *session) Savepoint() { s.calls = append(s.calls, "savepoint") }
+func (s *session) Savepoint(context.Context) error {
+	s.calls = append(s.calls, "savepoint")
+	return nil
+}
 
 func (s *session) DropSavepoint(context.Context) error {
 	s.calls = append(s.calls, "drop")
