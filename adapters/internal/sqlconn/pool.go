@@ -123,7 +123,7 @@ func (p *Pool) take(ctx context.Context, lockTimeout time.Duration) (*Conn, erro
 	held, err := p.slots.TryAcquire(cancelled)
 	if err != nil {
 		if held, err = p.await(ctx, lockTimeout); err != nil {
-			p.unlock()
+			p.leave()
 			return nil, err
 		}
 	}
@@ -210,9 +210,15 @@ func (p *Pool) put(c *Conn) {
 	p.giveUp(held)
 }
 
-// giveUp hands a slot to the next caller. Close may have looked for idle connections just before.
+// giveUp hands a slot to the next caller.
 func (p *Pool) giveUp(held *puddle.Resource[*slot]) {
 	held.Release()
+	p.leave()
+}
+
+// leave ends a caller's hold on a slot, or its wait for one. Close cannot reach
+// a slot that is held or promised to a waiter, so the caller sweeps in its place.
+func (p *Pool) leave() {
 	p.unlock()
 	if p.closed.Err() != nil {
 		p.sweep()

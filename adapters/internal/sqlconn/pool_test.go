@@ -204,3 +204,25 @@ func TestNoConnectionIsSharedLeakedOrClosedInUseUnderLoad(t *testing.T) {
 		require.True(t, f.closed.Load())
 	}
 }
+
+// A connection that is released as the pool closes may be passed to a waiter that has just given up.
+func TestCloseLeavesNoConnectionOpenForAWaiterThatLeaves(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		for range 2000 {
+			pool, _ := newPool(t, sqlconn.PoolOptions{Size: 1})
+			held := acquire(t, pool)
+			ctx, cancel := context.WithCancel(t.Context())
+			go func() {
+				if c, err := pool.Acquire(ctx, sqlconn.Call{}, nothing); err == nil {
+					c.Release()
+				}
+			}()
+			synctest.Wait()
+			held.Release()
+			cancel()
+			pool.Close()
+			synctest.Wait()
+			require.True(t, fakeOf(held).closed.Load())
+		}
+	})
+}
