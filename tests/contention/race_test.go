@@ -26,6 +26,7 @@ type race struct {
 	items  *repokit.Repository[item, int64]
 	db     *sql.DB
 	name   string
+	url    string
 	calls  []chan error
 	paused atomic.Int64
 }
@@ -33,8 +34,9 @@ type race struct {
 func newRace(t *testing.T, stored ...int64) *race {
 	t.Helper()
 	r, server := &race{t: t, name: rand.Text()}, storetest.Postgres(t)
+	r.url = server + "&application_name=" + r.name
 	// With one attempt, no retry can hide a deadlock.
-	r.store, r.items = open(t, server+"&application_name="+r.name, repokit.WithAttempts(1), repokit.WithLockTimeout(time.Minute))
+	r.store, r.items = open(t, r.url, repokit.WithAttempts(1), repokit.WithLockTimeout(time.Minute))
 	var err error
 	r.db, err = sql.Open("postgres", server)
 	require.NoError(t, err)
