@@ -36,6 +36,14 @@ func (p *Policy) givingWay(ctx context.Context, s Session, canUnlock bool, step 
 	}
 }
 
+// Get calls run with a request whose keys are in lock order, and again each time that it has to give way.
+func (p *Policy) Get(ctx context.Context, s Session, w Work, req adapters.GetRequest, run func(adapters.GetRequest) error) error {
+	return p.givingWay(ctx, s, req.Lock && canUnlock(s, w), func(mayReplay bool) error {
+		req.MayReplay, req.LockTimeout = mayReplay, p.Limit()
+		return run(req)
+	})
+}
+
 // Query calls run with the request, and again each time that a locking query has to give way. A query cannot
 // know its rows in advance, so it gives way often enough to be worth a savepoint if other locks are held.
 func (p *Policy) Query(ctx context.Context, s Session, w Work, req adapters.QueryRequest, run func(adapters.QueryRequest) error) (err error) {

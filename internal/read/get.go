@@ -70,11 +70,15 @@ func (c *call) get(ctx context.Context, keys []adapters.Key, found []any) error 
 		return c.decode(record, found[at])
 	}
 	return c.run(ctx, returning, func(access backend.Access) error {
-		err := c.Use(ctx, access, func(session adapters.Session) error {
-			if len(keys) == 0 {
-				return nil
-			}
-			return session.Get(ctx, adapters.GetRequest{Schema: schema, Keys: keys, Lock: c.locksRows(access), LockTimeout: c.Locks.Limit(), Yield: yield})
+		req := adapters.GetRequest{Schema: schema, Keys: keys, Lock: c.locksRows(access), Yield: yield}
+		err := c.Locks.Get(ctx, &c.Call, c.lockWork(), req, func(req adapters.GetRequest) error {
+			clear(found) // an earlier run's rows are no longer locked
+			return c.Use(ctx, access, func(session adapters.Session) error {
+				if len(keys) == 0 {
+					return nil
+				}
+				return session.Get(ctx, req)
+			})
 		})
 		for i := 0; err == nil && i < len(keys); i++ {
 			if found[i] == nil {

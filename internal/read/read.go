@@ -96,6 +96,8 @@ func (c *call) locksRows(access backend.Access) bool {
 	return access == backend.Lock && c.Backend.HasRowLocks()
 }
 
+func (c *call) lockWork() locking.Work { return locking.Work{Shared: c.tx.IsLent()} }
+
 func (c *call) absence() *locking.Absence {
 	if c.tx == nil {
 		return nil
@@ -110,7 +112,7 @@ func (c *call) query(ctx context.Context, m mode, req adapters.QueryRequest) err
 	}
 	return c.run(ctx, m, func(access backend.Access) error {
 		req.Lock = c.locksRows(access)
-		return c.Locks.Query(ctx, &c.Call, locking.Work{Shared: c.tx.IsLent()}, req, func(req adapters.QueryRequest) error {
+		return c.Locks.Query(ctx, &c.Call, c.lockWork(), req, func(req adapters.QueryRequest) error {
 			return c.Use(ctx, access, func(session adapters.Session) error { return c.ask(ctx, session, req) })
 		})
 	})

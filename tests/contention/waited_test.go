@@ -157,6 +157,9 @@ func TestABatchDoesNotWaitForAReplacedRowWhileItHoldsLaterOnes(t *testing.T) {
 	for name, both := range map[string]func(r *race) error{
 		"by key":    func(r *race) error { return r.save(r.items.Batch().Mutate(1, keep).Mutate(2, keep), atomically) },
 		"by filter": func(r *race) error { return errorOf(r.items.MutateWhere(t.Context(), query.All(), atomically, keep)) },
+		"by GetMany": func(r *race) error {
+			return r.transact(func(ctx context.Context) error { return errorOf(r.items.GetMany(ctx, 1, 2)) })()
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			r, goOn := newRace(t, 1, 2), make(chan struct{})
