@@ -21,18 +21,14 @@ func (p *pass) lockAndLoad(ctx context.Context) error {
 	if p.where != nil && !p.where.found {
 		return p.findMatches(ctx)
 	}
-	if p.pessimistic() && p.Tx != nil && !p.Backend.HasRowLocks() {
-		if err := p.Begin(ctx); err != nil { // takes the database's lock
-			return err
-		}
-	}
-	set := p.lockSet()
-	if set == nil {
-		return nil
-	}
-	return p.Locks.Acquire(ctx, &p.Call, p.lockWork(), set, func(g *locking.Group, req adapters.GetRequest) error {
+	err := p.Locks.Acquire(ctx, &p.Call, p.lockWork(), p.lockSet(), func(g *locking.Group, req adapters.GetRequest) error {
 		return p.load(ctx, g.Collection, req)
 	})
+	// Without row locks, beginning takes the database's lock. It comes as late as it can, since others wait for it.
+	if err == nil && p.pessimistic() && p.Tx != nil && !p.Tx.HasBegun() && !p.Backend.HasRowLocks() {
+		err = p.Begin(ctx)
+	}
+	return err
 }
 
 func (p *pass) lockWork() locking.Work {
