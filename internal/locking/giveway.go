@@ -36,11 +36,13 @@ func (p *Policy) givingWay(ctx context.Context, s Session, canUnlock bool, step 
 	}
 }
 
-// Get calls run with a request whose keys are in lock order, and again each time that it has to give way.
-func (p *Policy) Get(ctx context.Context, s Session, w Work, req adapters.GetRequest, run func(adapters.GetRequest) error) error {
-	return p.givingWay(ctx, s, req.Lock && canUnlock(s, w), func(mayReplay bool) error {
-		req.MayReplay, req.LockTimeout = mayReplay, p.Limit()
-		return run(req)
+// Get locks and reads the rows of keys that are in lock order. Before each
+// try it calls forget, since the rows of an earlier try are no longer locked.
+func (p *Policy) Get(ctx context.Context, s Session, w Work, req adapters.GetRequest, forget func()) error {
+	return p.givingWay(ctx, s, canUnlock(s, w), func(mayReplay bool) error {
+		forget()
+		req.Lock, req.MayReplay, req.LockTimeout = true, mayReplay, p.Limit()
+		return s.Get(ctx, req)
 	})
 }
 

@@ -4,7 +4,6 @@ import (
 	"context"
 
 	"github.com/repokit/repokit/adapters"
-	"github.com/repokit/repokit/internal/backend"
 	"github.com/repokit/repokit/internal/filter"
 	"github.com/repokit/repokit/internal/txn"
 	"github.com/repokit/repokit/query"
@@ -72,20 +71,29 @@ func (c *call) page(ctx context.Context, q query.Query, next func() any) (query.
 }
 
 // Count returns the number of entities that match.
-func (r *Reader) Count(ctx context.Context, where query.Filter) (count int, err error) {
+func (r *Reader) Count(ctx context.Context, where query.Filter) (int, error) {
 	c := r.newCall("count")
-	condition, err := filter.ForRead(r.collection, where)
-	if err == nil {
-		err = c.run(ctx, peeking, func(access backend.Access) error {
-			return c.Use(ctx, access, func(session adapters.Session) (err error) {
-				req := adapters.QueryRequest{Schema: r.collection.Schema, Where: condition, LockTimeout: c.Locks.Limit()}
-				count, err = c.absence().Count(ctx, session, r.collection, req)
-				return err
-			})
-		})
-	}
+	count, err := c.count(ctx, where)
 	if err != nil {
 		count = 0
 	}
 	return count, c.Finish(ctx, c.Word(nil, err))
+}
+
+func (c *call) count(ctx context.Context, where query.Filter) (count int, err error) {
+	condition, err := filter.ForRead(c.collection, where)
+	if err != nil {
+		return 0, err
+	}
+	access, err := c.enter(ctx, peeking)
+	if err != nil {
+		return 0, err
+	}
+	defer c.leave(&err)
+	req := adapters.QueryRequest{Schema: c.collection.Schema, Where: condition, LockTimeout: c.Locks.Limit()}
+	err = c.Use(ctx, access, func(session adapters.Session) (err error) {
+		count, err = c.absence().Count(ctx, session, c.collection, req)
+		return err
+	})
+	return count, err
 }

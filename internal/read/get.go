@@ -6,7 +6,6 @@ import (
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/contracts"
-	"github.com/repokit/repokit/internal/backend"
 	"github.com/repokit/repokit/internal/locking"
 )
 
@@ -59,32 +58,36 @@ func (c *call) getMany(ctx context.Context, keys []any) ([]any, error) {
 }
 
 // get reads distinct keys, in lock order. For each one that is stored, it puts a new entity at the same place in found.
-func (c *call) get(ctx context.Context, keys []adapters.Key, found []any) error {
-	schema := c.collection.Schema
-	yield := func(record adapters.Record) error {
-		at, asked := slices.BinarySearchFunc(keys, schema.Key(record), adapters.Key.Compare)
-		if !asked {
-			return nil // the database matched a key that is not the same, byte for byte
-		}
-		found[at] = c.collection.Mapping.New()
-		return c.decode(record, found[at])
-	}
-	return c.run(ctx, returning, func(access backend.Access) error {
-		req := adapters.GetRequest{Schema: schema, Keys: keys, Lock: c.locksRows(access), Yield: yield}
-		err := c.Locks.Get(ctx, &c.Call, c.lockWork(), req, func(req adapters.GetRequest) error {
-			clear(found) // an earlier run's rows are no longer locked
-			return c.Use(ctx, access, func(session adapters.Session) error {
-				if len(keys) == 0 {
-					return nil
-				}
-				return session.Get(ctx, req)
-			})
-		})
-		for i := 0; err == nil && i < len(keys); i++ {
-			if found[i] == nil {
-				c.absence().Missed(c.collection, keys[i])
-			}
-		}
+func (c *call) get(ctx context.Context, keys []adapters.Key, found []any) (err error) {
+	access, err := c.enter(ctx, returning)
+	if err != nil {
 		return err
-	})
+	}
+	defer c.leave(&err)
+	schema := c.collection.Schema
+	req := adapters.GetRequest{
+		Schema: schema, Keys: keys, LockTimeout: c.Locks.Limit(),
+		Yield: func(record adapters.Record) error {
+			at, asked := slices.BinarySearchFunc(keys, schema.Key(record), adapters.Key.Compare)
+			if !asked {
+				return nil // the database matched a key that is not the same, byte for byte
+			}
+			found[at] = c.collection.Mapping.New()
+			return c.decode(record, found[at])
+		},
+	}
+	switch {
+	case len(keys) == 0: // it still begins a transaction that has yet to take the database's lock
+		err = c.Use(ctx, access, func(adapters.Session) error { return nil })
+	case c.locksRows(access):
+		err = c.Locks.Get(ctx, &c.Call, c.lockWork(), req, func() { clear(found) })
+	default:
+		err = c.Use(ctx, access, func(session adapters.Session) error { return session.Get(ctx, req) })
+	}
+	for i := 0; err == nil && i < len(keys); i++ {
+		if found[i] == nil {
+			c.absence().Missed(c.collection, keys[i])
+		}
+	}
+	return err
 }

@@ -36,9 +36,13 @@ func NewReader(b *backend.Backend, c *collection.Collection) *Reader { return &R
 type call struct {
 	backend.Call
 	collection *collection.Collection
-	key        any              // the key of a Get, for its errors
-	tx         *txn.Transaction // the one that it has joined, or nil
-	yielded    bool             // the present query, which may be replayed, has yielded a record
+	key        any  // the key of a Get, for its errors
+	yielded    bool // the present query, which may be replayed, has yielded a record
+
+	// These are nil outside a transaction.
+	tx      *txn.Transaction
+	scope   *txn.Scope
+	endTurn func()
 }
 
 // mode says what a read does about locks.
@@ -56,40 +60,45 @@ func (r *Reader) newCall(op string) *call {
 	return c
 }
 
-// run runs one step of the call, as a turn in the context's transaction if there is one.
-func (c *call) run(ctx context.Context, m mode, step func(backend.Access) error) error {
+// enter starts one step of the call, as a turn in the context's transaction if there is one. Without an error, leave must follow.
+func (c *call) enter(ctx context.Context, m mode) (backend.Access, error) {
 	scope := txn.Of(ctx, c.Backend)
 	if m == claiming && (scope == nil || scope.Plan.ReadOnly()) {
-		return errs.Invalidf("SkipLocked works only inside a transaction that may write")
+		return 0, errs.Invalidf("SkipLocked works only inside a transaction that may write")
 	}
 	if scope == nil {
-		if err := c.Backend.Admit(ctx); err != nil {
-			return err
-		}
-		return step(backend.Read)
+		return backend.Read, c.Backend.Admit(ctx)
 	}
 
 	scope, endTurn, err := scope.TakeTurn(ctx)
 	if err != nil {
-		return err
+		return 0, err
 	}
-	defer endTurn()
 	if err := c.Backend.Admit(ctx); err != nil {
-		return err
+		endTurn()
+		return 0, err
 	}
 	scope.Join(&c.Call)
-	c.tx, c.Decision = scope.Tx, scope.Plan.Decision
+	c.scope, c.endTurn, c.tx, c.Decision = scope, endTurn, scope.Tx, scope.Plan.Decision
 	c.Locks.Renew() // each page of a stream has the whole timeout
-	access := backend.Read
 	if m == claiming || m == returning && scope.Plan.LocksReads(c.collection) {
-		access = backend.Lock
-	} else if m == returning {
+		return backend.Lock, nil
+	}
+	if m == returning {
 		c.tx.ReadUnlocked(c.collection)
 	}
-	if err := step(access); err != nil {
-		return scope.FailRead(c.Word(c.key, err))
+	return backend.Read, nil
+}
+
+// leave ends a step. In a transaction, the step's error may make the scope rollback-only.
+func (c *call) leave(err *error) {
+	if c.scope == nil {
+		return
 	}
-	return nil
+	defer c.endTurn()
+	if *err != nil {
+		*err = c.scope.FailRead(c.Word(c.key, *err))
+	}
 }
 
 func (c *call) locksRows(access backend.Access) bool {
@@ -106,15 +115,18 @@ func (c *call) absence() *locking.Absence {
 }
 
 // query runs a request.
-func (c *call) query(ctx context.Context, m mode, req adapters.QueryRequest) error {
+func (c *call) query(ctx context.Context, m mode, req adapters.QueryRequest) (err error) {
 	if req.SkipLocked {
 		m = claiming
 	}
-	return c.run(ctx, m, func(access backend.Access) error {
-		req.Lock = c.locksRows(access)
-		return c.Locks.Query(ctx, &c.Call, c.lockWork(), req, func(req adapters.QueryRequest) error {
-			return c.Use(ctx, access, func(session adapters.Session) error { return c.ask(ctx, session, req) })
-		})
+	access, err := c.enter(ctx, m)
+	if err != nil {
+		return err
+	}
+	defer c.leave(&err)
+	req.Lock = c.locksRows(access)
+	return c.Locks.Query(ctx, &c.Call, c.lockWork(), req, func(req adapters.QueryRequest) error {
+		return c.Use(ctx, access, func(session adapters.Session) error { return c.ask(ctx, session, req) })
 	})
 }
 

@@ -54,10 +54,18 @@ func (c *Conn) Batch(steps ...Step) (done int, err error) {
 	unverified := c.unverified
 	for err == nil && done < len(steps) {
 		rest := steps[done:]
-		if n := c.driver.BatchSize(rest); n > 1 {
+		n := c.driver.BatchSize(rest)
+		switch step := &rest[0]; {
+		case n > 1:
 			n, err = c.runTogether(rest[:n])
 			done += n
-		} else if err = c.runAlone(&rest[0]); err == nil {
+			continue
+		case step.Each != nil:
+			err = c.Query(step.Statement, step.Each)
+		default:
+			_, err = c.send(&step.Statement, exec)
+		}
+		if err == nil {
 			done++
 		}
 	}
@@ -65,14 +73,6 @@ func (c *Conn) Batch(steps ...Step) (done int, err error) {
 		c.health, c.unverified = broken, unverified
 	}
 	return done, err
-}
-
-func (c *Conn) runAlone(step *Step) error {
-	if step.Each != nil {
-		return c.Query(step.Statement, step.Each)
-	}
-	_, err := c.Result(step.Statement)
-	return err
 }
 
 func (c *Conn) runTogether(steps []Step) (done int, err error) {

@@ -120,14 +120,16 @@ func (c *Conn) Interrupt(reason error) {
 // start runs the first work of a connection, and releases it after a failure or a panic.
 func (c *Conn) start(ctx context.Context, call Call, work func(*Conn) error) (again bool, err error) {
 	failed := true
+	c.Watch(ctx, call)
 	defer func() {
-		if failed {
+		if c.Unwatch(); failed {
+			again = err != nil && c.health == broken && c.unverified && !errors.Is(err, contracts.ErrNotSupported)
 			c.Release()
 		}
 	}()
-	err = c.Do(ctx, call, work)
+	err = work(c)
 	failed = err != nil
-	return c.health == broken && c.unverified && !errors.Is(err, contracts.ErrNotSupported), err
+	return false, err
 }
 
 // Release rolls back what is open, and gives the connection back to its pool.

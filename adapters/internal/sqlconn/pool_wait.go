@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
+	"sync"
 	"time"
 
 	"github.com/jackc/puddle/v2"
@@ -13,6 +15,9 @@ import (
 
 // minStall is the least that a caller without a deadline waits for a pool in which nothing comes free.
 const minStall = 5 * time.Second
+
+// timers spares each writer that has to queue the three allocations of a new timer.
+var timers = sync.Pool{New: func() any { return time.NewTimer(math.MaxInt64) }}
 
 // lock takes the write lock, if the pool stands for one, and returns how long that took.
 func (p *Pool) lock(ctx context.Context, timeout time.Duration) (time.Duration, error) {
@@ -24,7 +29,10 @@ func (p *Pool) lock(ctx context.Context, timeout time.Duration) (time.Duration, 
 		return 0, nil
 	default:
 	}
-	start, timer := time.Now(), time.NewTimer(timeout)
+	start := time.Now()
+	timer, _ := timers.Get().(*time.Timer)
+	defer timers.Put(timer)
+	timer.Reset(timeout)
 	defer timer.Stop()
 	select {
 	case p.writeLock <- struct{}{}:

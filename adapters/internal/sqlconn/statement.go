@@ -1,7 +1,6 @@
 package sqlconn
 
 import (
-	"context"
 	"database/sql/driver"
 	"errors"
 	"math/rand/v2"
@@ -52,14 +51,30 @@ func (c *Conn) stopsByContext(s *Statement) bool {
 	return !s.Commits && !c.network.Cancellable()
 }
 
-// send prepares a statement and passes it to run. It tries again while the database is busy.
-func (c *Conn) send(s *Statement, run func(context.Context, Prepared) error) error {
+// verb is what send does with a statement once it is prepared.
+type verb int
+
+const (
+	check verb = iota
+	exec
+	query
+)
+
+// answer holds the driver's answer to a verb.
+type answer struct {
+	inputs int
+	result Result
+	cursor Cursor
+}
+
+// send prepares a statement and runs it. It tries again while the database is busy.
+func (c *Conn) send(s *Statement, v verb) (a answer, err error) {
 	if cap(s.Args) > cap(c.args) {
 		c.args = make([]driver.NamedValue, 0, cap(s.Args))
 	}
 	for {
 		if err := c.refusal(); err != nil {
-			return err
+			return a, err
 		}
 		prepared, err := c.driver.Prepare(c.watch.driverContext(false), s.SQL, !s.Once && !s.Script && !c.Stateless())
 		if err != nil && errors.Is(err, contracts.ErrNotSupported) {
@@ -68,19 +83,27 @@ func (c *Conn) send(s *Statement, run func(context.Context, Prepared) error) err
 		commitSent := err == nil && s.Commits
 		if commitSent {
 			if err := c.refusal(); err != nil { // preparing may have waited for a lock
-				return err
+				return a, err
 			}
 			c.unverified = false
 		}
-		if err == nil {
-			err = run(c.watch.driverContext(c.stopsByContext(s)), prepared)
+		switch ctx := c.watch.driverContext(c.stopsByContext(s)); {
+		case err != nil:
+		case v == exec:
+			a.result, err = prepared.Exec(ctx, s.Args)
+		case v == query:
+			a.cursor, err = prepared.Query(ctx, s.Args)
+		default:
+			a.inputs = prepared.Inputs()
 		}
 		if err == nil {
-			c.unverified = false
-			return nil
+			if c.unverified = false; v == exec && s.Commits {
+				err = c.committed()
+			}
+			return a, err
 		}
 		if s.Script || !c.waitIfBusy(err) {
-			return c.fail(err, commitSent)
+			return answer{}, c.fail(err, commitSent)
 		}
 	}
 }
@@ -99,33 +122,26 @@ func (c *Conn) waitIfBusy(err error) bool {
 
 // Prepare checks a statement, and returns its number of arguments, or -1 if that is not known.
 func (c *Conn) Prepare(s Statement) (inputs int, err error) {
-	inputs = -1
-	err = c.send(&s, func(_ context.Context, p Prepared) error {
-		inputs = p.Inputs()
-		return nil
-	})
-	return inputs, err
+	a, err := c.send(&s, check)
+	if err != nil {
+		return -1, err
+	}
+	return a.inputs, nil
 }
 
 // Result runs a statement whose rows are of no interest.
-func (c *Conn) Result(s Statement) (result Result, err error) {
-	err = c.send(&s, func(ctx context.Context, p Prepared) (err error) {
-		result, err = p.Exec(ctx, s.Args)
-		return err
-	})
-	if err == nil && s.Commits {
-		err = c.committed()
-	}
-	return result, err
+func (c *Conn) Result(s Statement) (Result, error) {
+	a, err := c.send(&s, exec)
+	return a.result, err
 }
 
 // Exec runs a write, and returns the number of rows that it changed.
 func (c *Conn) Exec(s Statement) (int, error) {
-	result, err := c.Result(s)
+	a, err := c.send(&s, exec)
 	if err != nil {
 		return 0, err
 	}
-	changed, err := result.RowsAffected()
+	changed, err := a.result.RowsAffected()
 	return int(changed), err
 }
 
@@ -137,24 +153,20 @@ func (c *Conn) Run(sql string) error {
 
 // Open runs a statement that returns rows.
 func (c *Conn) Open(s Statement) (Rows, error) {
-	rows := Rows{conn: c, commits: s.Commits}
-	err := c.send(&s, func(ctx context.Context, p Prepared) (err error) {
-		rows.Driver, err = p.Query(ctx, s.Args)
-		return err
-	})
+	a, err := c.send(&s, query)
 	if err == nil {
 		c.reading = true
 	}
-	return rows, err
+	return Rows{Driver: a.cursor, conn: c, commits: s.Commits}, err
 }
 
 // Query calls each for every row, which it may not keep, until it returns an error.
 func (c *Conn) Query(s Statement, each func(row []driver.Value) error) error {
-	rows, err := c.Open(s)
+	a, err := c.send(&s, query)
 	if err != nil {
 		return err
 	}
-	c.reading = false // they are closed below, also on a panic
+	rows := Rows{Driver: a.cursor, conn: c, commits: s.Commits}
 	defer func() { _ = rows.Close() }()
 	width := len(rows.Driver.Columns())
 	c.row = slices.Grow(c.row[:0], width)[:width]

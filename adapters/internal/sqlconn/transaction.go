@@ -129,12 +129,12 @@ func (c *Conn) ReleaseSavepoint() error {
 	return nil
 }
 
-// OwnSavepoints runs work, and pops the savepoints that it leaves behind when it
-// fails. Otherwise the caller's next rollback would stop at one of those.
-func (c *Conn) OwnSavepoints(work func(*Conn) error) error {
-	defer func(depth int) { c.tx.depth = depth }(c.tx.depth)
-	return work(c)
-}
+// Savepoints returns how many savepoints are pushed.
+func (c *Conn) Savepoints() int { return c.tx.depth }
+
+// KeepSavepoints pops all but the first n savepoints, without a message. It follows work that may have
+// failed and left some behind. Otherwise the caller's next rollback would stop at one of those.
+func (c *Conn) KeepSavepoints(n int) { c.tx.depth = n }
 
 // AbandonReleased gives up sending the releases that are still due. It must come before an application's own
 // statement about savepoints: a late release could destroy the application's savepoint, or find its own destroyed.

@@ -50,7 +50,9 @@ func (l *Lease) Do(ctx context.Context, call sqlconn.Call, work func(*sqlconn.Co
 	if err := l.freeConn(); err != nil {
 		return err
 	}
-	return l.Conn.Do(ctx, call, work)
+	l.Conn.Watch(ctx, call)
+	defer l.Conn.Unwatch()
+	return work(l.Conn)
 }
 
 // freeConn readies the connection for another statement, by moving an unread result into memory.

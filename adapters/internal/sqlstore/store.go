@@ -70,8 +70,22 @@ func (s *Store) call(ctx context.Context, n needs, work func(*sqlconn.Conn) erro
 	if n.writes {
 		pool = s.db.Writers
 	}
+	enclosed := func(c *sqlconn.Conn) (err error) {
+		if n.atomic || c.Stateless() {
+			err = c.Begin(adapters.BeginRequest{ReadOnly: !n.writes})
+		} else {
+			err = c.LimitLockWait()
+		}
+		if err == nil {
+			err = work(c)
+		}
+		if err == nil && c.InTransaction() {
+			err = c.Commit()
+		}
+		return err
+	}
 	for retried := false; ; retried = true {
-		c, err := pool.Acquire(ctx, n.Call, func(c *sqlconn.Conn) error { return enclose(c, n, work) })
+		c, err := pool.Acquire(ctx, n.Call, enclosed)
 		if err == nil {
 			c.Release()
 			return nil
@@ -80,23 +94,6 @@ func (s *Store) call(ctx context.Context, n needs, work func(*sqlconn.Conn) erro
 			return err
 		}
 	}
-}
-
-// enclose runs work in a transaction if it needs one.
-func enclose(c *sqlconn.Conn, n needs, work func(*sqlconn.Conn) error) error {
-	var err error
-	if n.atomic || c.Stateless() {
-		err = c.Begin(adapters.BeginRequest{ReadOnly: !n.writes})
-	} else {
-		err = c.LimitLockWait()
-	}
-	if err == nil {
-		err = work(c)
-	}
-	if err == nil && c.InTransaction() {
-		err = c.Commit()
-	}
-	return err
 }
 
 // noteChange reports whether err says that a table has changed. If so, all that

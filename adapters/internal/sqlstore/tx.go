@@ -46,7 +46,8 @@ func (t *tx) call(ctx context.Context, call sqlconn.Call, work func(*sqlconn.Con
 		if err := c.LimitLockWait(); err != nil {
 			return err
 		}
-		return c.OwnSavepoints(work)
+		defer c.KeepSavepoints(c.Savepoints())
+		return work(c)
 	})
 	if err != nil && !t.store.noteChange(err) && call.Locks && mayBeMisdescribed(err) {
 		t.store.catalogue.outdate()
