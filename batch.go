@@ -11,13 +11,16 @@ import (
 
 // Batch starts an empty batch.
 func (r *Repository[T, K]) Batch() contracts.IBatchSet[T, K] {
-	return &batch[T, K]{queue: write.Batch{Writer: r.collection.Writer}}
+	b := &batch[T, K]{}
+	b.queue.Writer, b.queue.Items = r.collection.Writer, b.few[:0]
+	return b
 }
 
 type batch[T any, K comparable] struct {
 	contracts.Batch // always nil: it only supplies the method that seals the interface
 
 	queue write.Batch
+	few   [2]write.Item // spares a transfer the allocations of the queue
 }
 
 func (b *batch[T, K]) Add(entities ...*T) contracts.IBatchSet[T, K] {

@@ -21,6 +21,7 @@ type Group struct {
 	// Records means that the work needs to see the rows, not only to hold them.
 	Records bool
 
+	few            [2]*Row        // spares a transfer the allocations of Rows
 	inserts        []adapters.Key // distinct keys that may be inserted, until there are too many
 	reservedBefore int            // keys that are reserved in collections earlier in the lock order
 }
@@ -39,7 +40,9 @@ func (r *Row) Intend(action adapters.Action) { r.Intent = max(r.Intent, action) 
 func (s *Set) Group(c *collection.Collection) *Group {
 	at := slices.IndexFunc(*s, func(g *Group) bool { return g.Collection == c })
 	if at < 0 {
-		at, *s = len(*s), append(*s, &Group{Collection: c})
+		g := &Group{Collection: c}
+		g.Rows = g.few[:0]
+		at, *s = len(*s), append(*s, g)
 	}
 	return (*s)[at]
 }

@@ -39,7 +39,7 @@ type work struct {
 // decide adds to the selector's decision what a flow cannot show, and refuses
 // work that the adapter cannot do safely.
 func (p *Planner) decide(w work) (strategy.Decision, error) {
-	flow := w.flow[:len(w.flow):len(w.flow)]
+	flow := append(make(strategy.Flow, 0, 4), w.flow...)
 	if w.payment {
 		flow = append(flow, strategy.Payment())
 	}

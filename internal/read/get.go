@@ -11,18 +11,23 @@ import (
 
 // Get returns the entity that is stored under the key.
 func (r *Reader) Get(ctx context.Context, key any) (any, error) {
-	c := r.newCall("get")
-	c.key = key
-	encoded := make(adapters.Key, r.collection.Schema.KeyColumns)
-	found := make([]any, 1)
-	err := r.collection.Mapping.EncodeKey(key, encoded)
+	// One allocation holds all that the usual call needs.
+	c := &struct {
+		call
+		value [1]adapters.Value
+		keys  [1]adapters.Key
+		found [1]any
+	}{call: r.newCall("get")}
+	width := r.collection.Schema.KeyColumns
+	c.key, c.keys[0] = key, slices.Grow(c.value[:0], width)[:width]
+	err := r.collection.Mapping.EncodeKey(key, c.keys[0])
 	if err == nil {
-		err = c.get(ctx, []adapters.Key{encoded}, found)
+		err = c.get(ctx, c.keys[:], c.found[:])
 	}
-	if err == nil && found[0] == nil {
+	if err == nil && c.found[0] == nil {
 		err = contracts.ErrNotFound
 	}
-	return found[0], c.Finish(ctx, c.Word(key, err))
+	return c.found[0], c.Finish(ctx, c.Word(key, err))
 }
 
 // GetMany returns the entity for each key, in the order asked.

@@ -54,8 +54,8 @@ const (
 	claiming              // lock, and pass over what others have locked
 )
 
-func (r *Reader) newCall(op string) *call {
-	c := &call{Call: r.backend.NewCall(op, r.collection.Name()), collection: r.collection}
+func (r *Reader) newCall(op string) call {
+	c := call{Call: r.backend.NewCall(op, r.collection.Name()), collection: r.collection}
 	c.Decision, c.Attempts = strategy.Decision{Strategy: strategy.NoLock, Rule: strategy.RuleReadOnly}, 1
 	return c
 }

@@ -45,14 +45,13 @@ func (p *pass) lockSet() (set locking.Set) {
 	// The adapter sends a run of inserts in key order. Among other work they are
 	// locked like any key, because an insert waits for a row that somebody is changing.
 	onlyAdds := lockAll && p.tasks.onlyAdds()
-	var key adapters.Key
 	for i := p.tasks.next; i < len(p.tasks.all); i++ {
 		t := &p.tasks.all[i]
 		if t.state != pending || !lockAll && !p.readsFirst(t) {
 			continue
 		}
-		var err error
-		if key, err = t.readKey(key); err != nil || t.mayInsert() && t.collection.Mapping.IsZeroKey(key) {
+		key, err := p.tasks.keyOf(t)
+		if err != nil || t.mayInsert() && t.collection.Mapping.IsZeroKey(key) {
 			continue // it will fail when it is staged, or has no key yet
 		}
 		g, r := set.Group(t.collection), p.rows.get(t.collection, key)
@@ -116,10 +115,9 @@ func (p *pass) loadLate(ctx context.Context, t *task, r *row) error {
 	c, all := t.collection, p.tasks.all
 	g := locking.Group{Collection: c, Rows: []*locking.Row{&r.Row}, Lock: p.locksRows(c), Records: true}
 	if p.rows.generation > 0 && p.care != oneByOne && !p.Backend.Cascades(c.Schema, adapters.Update) {
-		var key adapters.Key
 		for i := t.index + 1; i < len(all) && all[i].Op == contracts.OpMutate && all[i].collection == c; i++ {
-			var err error
-			if key, err = all[i].readKey(key); err != nil {
+			key, err := p.tasks.keyOf(&all[i])
+			if err != nil {
 				continue // it will fail when it is staged
 			}
 			if next := p.rows.get(c, key); !next.knownTo(c) && !p.wave.writes(next) {

@@ -48,7 +48,7 @@ func (p *Path) newSave(ctx context.Context, op, collection string, opts contract
 // makeRoom readies the save for n tasks.
 func (s *save) makeRoom(n int) {
 	pointers := s.memory.pointers.take(2 * n)
-	s.tasks = taskList{all: s.memory.tasks.take(n)[:0], touched: pointers[:0:n]}
+	s.tasks = taskList{all: s.memory.tasks.take(n)[:0], touched: pointers[:0:n], key: adapters.Key(s.memory.values.take(1))}
 	s.wave.ops, s.wave.tasks = s.memory.ops.take(n)[:0], pointers[n:n]
 	s.rows = rowSet{memory: s.memory, expected: n, locked: s.rows.locked}
 }

@@ -13,6 +13,13 @@ type taskList struct {
 	next    int
 	touched []*task // those that have left pending, in order, for undoing
 	mutates bool    // some task is a Mutate
+	key     adapters.Key
+}
+
+// keyOf returns a task's key as it stands now, in a buffer that the next call overwrites.
+func (l *taskList) keyOf(t *task) (_ adapters.Key, err error) {
+	l.key, err = t.readKey(l.key)
+	return l.key, err
 }
 
 // add appends a task, for which the list must have room.
@@ -59,33 +66,38 @@ func (l *taskList) describe() plan.Writes {
 	return w
 }
 
+// identity tells entities apart. One that has no key yet goes by its pointer, and a bad item by its task.
+type identity struct {
+	id      collection.ID
+	pointer any
+}
+
+func (l *taskList) identify(t *task) identity {
+	switch key, err := l.keyOf(t); {
+	case err != nil:
+		return identity{pointer: t}
+	case t.Entity != nil && t.collection.Mapping.IsZeroKey(key):
+		return identity{pointer: t.Entity}
+	default:
+		return identity{id: t.collection.ID(key)}
+	}
+}
+
 // countEntities counts the distinct entities, until more could not change the decision.
 func (l *taskList) countEntities() int {
 	if len(l.all) <= 1 {
 		return len(l.all)
 	}
-	// An entity that has no key yet goes by its pointer, and a bad item by its place.
-	type identity struct {
-		id      collection.ID
-		pointer any
+	if !plan.EnoughEntities(len(l.all)) { // then all that matters is whether there is a second
+		first := l.identify(&l.all[0])
+		if l.any(func(t *task) bool { return t.index > 0 && l.identify(t) != first }) {
+			return 2
+		}
+		return 1
 	}
 	seen := map[identity]struct{}{}
-	var key adapters.Key
-	for i := range l.all {
-		t := &l.all[i]
-		before := len(seen)
-		var err error
-		switch key, err = t.readKey(key); {
-		case err != nil:
-			seen[identity{pointer: t}] = struct{}{}
-		case t.Entity != nil && t.collection.Mapping.IsZeroKey(key):
-			seen[identity{pointer: t.Entity}] = struct{}{}
-		default:
-			seen[identity{id: t.collection.ID(key)}] = struct{}{}
-		}
-		if len(seen) > before && plan.EnoughEntities(len(seen)) {
-			break
-		}
+	for i := 0; i < len(l.all) && !plan.EnoughEntities(len(seen)); i++ {
+		seen[l.identify(&l.all[i])] = struct{}{}
 	}
 	return len(seen)
 }

@@ -14,7 +14,7 @@ func (s *Store) SQL(ctx context.Context, req adapters.SQLRequest) error {
 	if err != nil {
 		return err
 	}
-	lease := &sqllend.Lease{Conn: c, NewSession: s.db.Lend, TriggerAdded: s.catalogue.expectTriggers}
+	lease := &sqllend.Lease{Conn: c, NewSession: s.db.Lend, TriggerAdded: s.triggerAdded}
 	defer lease.End()
 	return lease.Lend(ctx, req)
 }

@@ -28,6 +28,8 @@ type Database struct {
 type Store struct {
 	db        Database
 	catalogue catalogue
+	// triggerAdded is catalogue.expectTriggers, bound once and not for each transaction.
+	triggerAdded func()
 }
 
 var _ interface {
@@ -43,6 +45,7 @@ var _ interface {
 func New(db Database) *Store {
 	s := &Store{db: db}
 	s.catalogue.dialect = db.Dialect
+	s.triggerAdded = s.catalogue.expectTriggers
 	return s
 }
 

@@ -35,7 +35,7 @@ func (s *Store) Begin(ctx context.Context, req adapters.BeginRequest) (adapters.
 		return nil, err
 	}
 	return &tx{
-		store: s, lease: sqllend.Lease{Conn: c, NewSession: s.db.Lend, TriggerAdded: s.catalogue.expectTriggers}, lockTimeout: req.LockTimeout,
+		store: s, lease: sqllend.Lease{Conn: c, NewSession: s.db.Lend, TriggerAdded: s.triggerAdded}, lockTimeout: req.LockTimeout,
 		tables: txCatalogue{shared: &s.catalogue, readOnly: req.ReadOnly},
 	}, nil
 }
