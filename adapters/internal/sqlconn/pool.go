@@ -47,6 +47,7 @@ type Pool struct {
 	// writeLock is nil unless IsLock is set. Writers queue here, ahead of puddle,
 	// whose wait needs a context with the lock timeout and so costs seven more allocations.
 	writeLock chan struct{}
+	timers    sync.Pool // of the writers that have waited; a new timer takes three allocations
 
 	sweeping sync.Mutex // held while idle connections are being closed
 

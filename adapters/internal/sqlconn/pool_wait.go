@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
-	"sync"
 	"time"
 
 	"github.com/jackc/puddle/v2"
@@ -15,9 +13,6 @@ import (
 
 // minStall is the least that a caller without a deadline waits for a pool in which nothing comes free.
 const minStall = 5 * time.Second
-
-// timers spares each writer that has to queue the three allocations of a new timer.
-var timers = sync.Pool{New: func() any { return time.NewTimer(math.MaxInt64) }}
 
 // lock takes the write lock, if the pool stands for one, and returns how long that took.
 func (p *Pool) lock(ctx context.Context, timeout time.Duration) (time.Duration, error) {
@@ -30,9 +25,13 @@ func (p *Pool) lock(ctx context.Context, timeout time.Duration) (time.Duration, 
 	default:
 	}
 	start := time.Now()
-	timer, _ := timers.Get().(*time.Timer)
-	defer timers.Put(timer)
-	timer.Reset(timeout)
+	timer, reused := p.timers.Get().(*time.Timer)
+	if reused {
+		timer.Reset(timeout)
+	} else {
+		timer = time.NewTimer(timeout)
+	}
+	defer p.timers.Put(timer)
 	defer timer.Stop()
 	select {
 	case p.writeLock <- struct{}{}:
