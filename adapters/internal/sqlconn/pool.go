@@ -45,7 +45,7 @@ type Pool struct {
 	close    context.CancelFunc
 
 	// writeLock is nil unless IsLock is set. Writers queue here, ahead of puddle,
-	// whose wait needs a context with the lock timeout and so costs seven more allocations.
+	// whose wait needs a context with the lock timeout and so costs several allocations.
 	writeLock chan struct{}
 	timers    sync.Pool // of the writers that have waited; a new timer takes three allocations
 
