@@ -18,6 +18,9 @@ var timeLayouts = []string{
 
 // ParseTime reads a time that is stored as text. One without a zone is in UTC.
 func ParseTime(s string) (time.Time, bool) {
+	if t, ok := parseUTC(s); ok {
+		return t, true
+	}
 	const date = len(time.DateOnly)
 	if len(s) >= len(time.DateTime) && len(s) <= len(time.RFC3339Nano) && (s[date] == ' ' || s[date] == 'T') {
 		// The usual spellings take the standard library's fast path.
