@@ -29,10 +29,9 @@ type config struct {
 	profile                                   string
 	tiny                                      bool
 
-	base     string        // another build of this program, to compare with
-	relinked int           // copies of both builds, in other layouts
-	time     time.Duration // for that comparison
-	turns    bool          // this is one side of such a comparison
+	base  string        // another build of this program, to compare with
+	time  time.Duration // for that comparison
+	turns bool          // this is one side of such a comparison
 
 	rounds  int   // of each comparison
 	warmups int   // samples that are thrown away first
@@ -86,7 +85,6 @@ func parseFlags(args []string) (config, error) {
 	flags.StringVar(&cfg.profile, "cpuprofile", "", "write a CPU profile to this `file`; see it with pprof -tagfocus timed=repokit")
 	flags.BoolVar(&cfg.tiny, "tiny", false, "run everything once at a tiny size, to see that it works")
 	flags.StringVar(&cfg.base, "base", "", "compare repokit with that in this `program`, another build; see make bench-compare")
-	flags.IntVar(&cfg.relinked, "relinked", 0, "also compare this many copies of both programs, named PROGRAM.1 and so on, whose code is laid out differently")
 	flags.DurationVar(&cfg.time, "time", 5*time.Minute, "how long to compare with -base")
 	flags.BoolVar(&cfg.turns, "turns", false, "be one side of a comparison with -base")
 	if err := flags.Parse(args); err != nil {

@@ -23,32 +23,26 @@ type bout struct {
 	backend, workload, context string
 	share                      float64 // of the time
 	study                      bool    // it has several cells, one after another
-	suffix                     string  // of the two programs' names, for a relinked copy
 }
 
-// bouts has each workload at least twice, and once in each layout, so that no cell rests on one process, table or link.
+// bouts has each workload twice, so that no cell rests on one process and one table.
 func bouts(cfg config) (all []bout) {
-	add := func(name, kind string, share float64, study bool, suffix string) {
+	add := func(name, kind string, share float64, study bool) {
 		for _, backend := range cfg.backends {
 			if share > 0 && slices.Contains(cfg.workloads, name) {
-				all = append(all, bout{backend, name, kind, share, study, suffix})
+				all = append(all, bout{backend, name, kind, share, study})
 			}
 		}
 	}
-	runs := max(2, cfg.relinked+1)
-	for layout := range runs {
-		suffix := ""
-		if layout > 0 && layout <= cfg.relinked {
-			suffix = fmt.Sprint(".", layout)
-		}
+	for range 2 {
 		for _, kind := range cfg.contexts {
 			for _, w := range workloads {
-				add(w.name, kind, 2/float64(runs), false, suffix)
+				add(w.name, kind, 1, false)
 			}
 		}
 	}
 	for _, s := range studies {
-		add(s.name, background, s.share, true, "")
+		add(s.name, background, s.share, true)
 	}
 	return all
 }
@@ -99,7 +93,7 @@ func (b bout) run(ctx context.Context, cfg config, programs [2]string, limit tim
 		fmt.Sprint("-durable=", cfg.durable), fmt.Sprint("-tiny=", cfg.tiny)}
 	var sides [2]*side
 	for i, program := range programs {
-		if sides[i], err = startSide(ctx, program+b.suffix, args); err != nil {
+		if sides[i], err = startSide(ctx, program, args); err != nil {
 			return samples, err
 		}
 		defer closeInto(&err, sides[i])
