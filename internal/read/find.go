@@ -92,7 +92,7 @@ func (c *call) count(ctx context.Context, where query.Filter) (count int, err er
 	defer c.leave(&err)
 	req := adapters.QueryRequest{Schema: c.collection.Schema, Where: condition, LockTimeout: c.Locks.Limit()}
 	err = c.Use(ctx, access, func(session adapters.Session) (err error) {
-		count, err = c.absence().Count(ctx, session, c.collection, req)
+		count, err = c.scope.Absence().Count(ctx, session, c.collection, req)
 		return err
 	})
 	return count, err

@@ -91,7 +91,7 @@ func (c *call) get(ctx context.Context, keys []adapters.Key, found []any) (err e
 	}
 	for i := 0; err == nil && i < len(keys); i++ {
 		if found[i] == nil {
-			c.absence().Missed(c.collection, keys[i])
+			c.scope.Absence().Missed(c.collection, keys[i])
 		}
 	}
 	return err

@@ -40,7 +40,6 @@ type call struct {
 	yielded    bool // the present query, which may be replayed, has yielded a record
 
 	// These are nil outside a transaction.
-	tx      *txn.Transaction
 	scope   *txn.Scope
 	endTurn func()
 }
@@ -79,13 +78,13 @@ func (c *call) enter(ctx context.Context, m mode) (backend.Access, error) {
 		return 0, err
 	}
 	scope.Join(&c.Call)
-	c.scope, c.endTurn, c.tx, c.Decision = scope, endTurn, scope.Tx, scope.Plan.Decision
+	c.scope, c.endTurn, c.Decision = scope, endTurn, scope.Plan.Decision
 	c.Locks.Renew() // each page of a stream has the whole timeout
 	if m == claiming || m == returning && scope.Plan.LocksReads(c.collection) {
 		return backend.Lock, nil
 	}
 	if m == returning {
-		c.tx.ReadUnlocked(c.collection)
+		scope.Tx.ReadUnlocked(c.collection)
 	}
 	return backend.Read, nil
 }
@@ -105,14 +104,7 @@ func (c *call) locksRows(access backend.Access) bool {
 	return access == backend.Lock && c.Backend.HasRowLocks()
 }
 
-func (c *call) lockWork() locking.Work { return locking.Work{Shared: c.tx.IsLent()} }
-
-func (c *call) absence() *locking.Absence {
-	if c.tx == nil {
-		return nil
-	}
-	return c.tx.Absence
-}
+func (c *call) lockWork() locking.Work { return locking.Work{Shared: c.scope.IsLent()} }
 
 // query runs a request.
 func (c *call) query(ctx context.Context, m mode, req adapters.QueryRequest) (err error) {
@@ -142,7 +134,7 @@ func (c *call) ask(ctx context.Context, session adapters.Session, req adapters.Q
 			return yield(record)
 		}
 	}
-	err := c.absence().Query(ctx, session, c.collection, req)
+	err := c.scope.Absence().Query(ctx, session, c.collection, req)
 	if c.yielded && errors.Is(err, adapters.ErrReplay) {
 		return errLateReplay
 	}
@@ -166,9 +158,9 @@ func (c *call) decode(record adapters.Record, entity any) error {
 	if err := m.Decode(record, entity); err != nil {
 		return c.Word(m.DecodeKey(key), err)
 	}
-	if c.tx != nil {
-		c.tx.Absence.Found(c.collection, key)
-		c.tx.HandOut(c.collection, record, entity)
+	if c.scope != nil {
+		c.scope.Absence().Found(c.collection, key)
+		c.scope.Tx.HandOut(c.collection, record, entity)
 	}
 	return nil
 }

@@ -44,7 +44,7 @@ func (r *Reader) Stream(ctx context.Context, q query.Query, yield func(any) bool
 
 // decodeLater is decode for a record whose read has ended.
 func (c *call) decodeLater(ctx context.Context, record adapters.Record, entity any) error {
-	if c.tx != nil {
+	if c.scope != nil {
 		_, endTurn, err := txn.Of(ctx, c.Backend).TakeTurn(ctx)
 		if err != nil {
 			return err

@@ -10,6 +10,7 @@ import (
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/backend"
 	"github.com/repokit/repokit/internal/errs"
+	"github.com/repokit/repokit/internal/locking"
 	"github.com/repokit/repokit/internal/plan"
 )
 
@@ -68,6 +69,18 @@ func Of(ctx context.Context, b *backend.Backend) *Scope {
 
 // Join makes a call, which has the turn, work in the scope's transaction and under its lock timeout.
 func (s *Scope) Join(c *backend.Call) { c.Tx, c.Locks.Timeout = s.Tx.backendTx, s.Plan.LockTimeout }
+
+// Absence returns the keys that the transaction has missed. It is nil on nil, and in a read-only transaction.
+func (s *Scope) Absence() *locking.Absence {
+	if s == nil {
+		return nil
+	}
+	return s.Tx.absence
+}
+
+// IsLent reports whether a callback of Store.SQL has the connection, which any goroutine
+// may then use without the turn. The caller has the turn. It is false on nil.
+func (s *Scope) IsLent() bool { return s != nil && s.Tx.lentSQL > 0 }
 
 // IsOpen reports whether the scope's function is still running. It is false on nil.
 func (s *Scope) IsOpen() bool {

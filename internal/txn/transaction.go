@@ -19,13 +19,12 @@ import (
 // its reads and writes. It belongs to whoever has the turn.
 type Transaction struct {
 	Log undo.Log
-	// Absence is nil in a read-only transaction.
-	Absence *locking.Absence
 
-	backend   *backend.Backend
-	planner   *plan.Planner
-	backendTx *backend.Tx
-	absence   locking.Absence
+	backend     *backend.Backend
+	planner     *plan.Planner
+	backendTx   *backend.Tx
+	absence     *locking.Absence // nil in a read-only transaction
+	absenceRoom locking.Absence  // spares absence an allocation
 
 	savepoints int                      // of nested scopes and atomic batches
 	lentSQL    int                      // callbacks of Store.SQL that are running
@@ -50,8 +49,8 @@ const (
 func newTransaction(c *backend.Call, planner *plan.Planner, maxAttempts, askedAttempts int) *Transaction {
 	t := &Transaction{backend: c.Backend, planner: planner, backendTx: c.Tx, maxAttempts: maxAttempts, askedAttempts: askedAttempts}
 	if !c.Tx.ReadOnly() {
-		t.absence = locking.NewAbsence(&t.Log)
-		t.Absence = &t.absence
+		t.absenceRoom = locking.NewAbsence(&t.Log)
+		t.absence = &t.absenceRoom
 	}
 	return t
 }
@@ -132,17 +131,14 @@ func (t *Transaction) Wrote(c *collection.Collection, op *adapters.Op, entity an
 	}
 }
 
-// IsLent reports whether a callback of Store.SQL has the connection, which any goroutine may then use without the turn. It is false on nil.
-func (t *Transaction) IsLent() bool { return t != nil && t.lentSQL > 0 }
-
 // expectSQL records that raw SQL may write anything from here on, if a callback has the connection.
 func (t *Transaction) expectSQL() {
-	if t.IsLent() && !t.backendTx.ReadOnly() {
+	if t.lentSQL > 0 && !t.backendTx.ReadOnly() {
 		t.Log.WroteUnseen()
 	}
 }
 
 func (t *Transaction) undoTo(mark undo.Mark, outcomeUnknown bool) {
 	t.Log.RollBack(mark, outcomeUnknown)
-	t.Absence.RolledBack()
+	t.absence.RolledBack()
 }

@@ -9,7 +9,6 @@ import (
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/collection"
 	"github.com/repokit/repokit/internal/errs"
-	"github.com/repokit/repokit/internal/locking"
 	"github.com/repokit/repokit/internal/txn"
 )
 
@@ -81,13 +80,6 @@ func (s *save) undo(outcomeUnknown bool) {
 	if !outcomeUnknown {
 		s.claimed.release()
 	}
-}
-
-func (s *save) absence() *locking.Absence {
-	if s.scope == nil {
-		return nil
-	}
-	return s.scope.Tx.Absence
 }
 
 // Writes implements [txn.Changer].

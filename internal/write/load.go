@@ -32,7 +32,7 @@ func (p *pass) lockAndLoad(ctx context.Context) error {
 }
 
 func (p *pass) lockWork() locking.Work {
-	return locking.Work{Undo: p.canUndo(), Attempt: p.Attempt(), Shared: p.scope != nil && p.scope.Tx.IsLent()}
+	return locking.Work{Undo: p.canUndo(), Attempt: p.Attempt(), Shared: p.scope.IsLent()}
 }
 
 // lockSet returns the rows to lock or read before anything is written.
@@ -146,7 +146,7 @@ func (p *pass) findMatches(ctx context.Context) error {
 	}
 	err := p.Locks.Query(ctx, &p.Call, p.lockWork(), req, func(req adapters.QueryRequest) error {
 		records = nil
-		return p.Use(ctx, access, func(session adapters.Session) error { return p.absence().Query(ctx, session, c, req) })
+		return p.Use(ctx, access, func(session adapters.Session) error { return p.scope.Absence().Query(ctx, session, c, req) })
 	})
 	if err != nil {
 		return err

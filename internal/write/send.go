@@ -118,7 +118,7 @@ func (p *pass) retryOrFail(ctx context.Context, t *task, op *adapters.Op) {
 func (p *pass) failWith(ctx context.Context, t *task, op *adapters.Op) {
 	missing := errors.Is(op.Err, contracts.ErrNotFound)
 	if missing && p.scope != nil && !t.row.written {
-		p.absence().Missed(t.collection, op.Key())
+		p.scope.Absence().Missed(t.collection, op.Key())
 	}
 	switch {
 	case missing && p.where != nil:

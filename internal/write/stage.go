@@ -132,7 +132,7 @@ func (p *pass) stageEntity(ctx context.Context, t *task, r *row, needsKey bool) 
 	case t.Op == contracts.OpAdd:
 		op.Action = adapters.Insert
 	case t.Op == contracts.OpUpsert && token.IsZero():
-		op.Action, op.IfAbsent = adapters.Upsert, p.scope != nil && !r.written && p.absence().Has(c, r.Key)
+		op.Action, op.IfAbsent = adapters.Upsert, p.scope != nil && !r.written && p.scope.Absence().Has(c, r.Key)
 	default:
 		op.Action, op.Expect = adapters.Update, token // no stored token is zero, so an Update with a zero token conflicts
 	}

@@ -18,7 +18,7 @@ func TestALockingQueryOnASilentServerEndsASecondAfterItsDeadline(t *testing.T) {
 	server, err := url.Parse(storetest.Postgres(t))
 	require.NoError(t, err)
 	if server.Port() == "" || server.Query().Get("sslmode") != "disable" {
-		t.Skip("the proxy needs a TCP port without TLS")
+		t.Skip("a silent server is NOT tested: the proxy needs REPOKIT_POSTGRES_URL to have a TCP port and sslmode=disable")
 	}
 	between := proxy.Start(t, server.Host)
 	server.Host = between.Address()
