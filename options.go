@@ -25,7 +25,7 @@ func Require(features ...capabilities.Feature) Option {
 
 // WithAttempts sets how often work that loses a race is tried in all. The default is 3.
 func WithAttempts(n int) Option {
-	return Option{func(c *backend.Config) { c.Attempts = n }}
+	return Option{func(c *backend.Config) { c.Attempts, c.AttemptsSet = n, true }}
 }
 
 // WithLockTimeout sets how long a call waits for locks before it returns

@@ -24,6 +24,9 @@ type Report struct {
 	Locking Locking `json:"locking"`
 	// SkipLocked means that a query can pass over locked rows.
 	SkipLocked bool `json:"skip_locked"`
+	// QuestionLocks means that transactions which ask the same question take turns, also
+	// if no row answers it, and that a transaction can lock a name of the application's.
+	QuestionLocks bool `json:"question_locks"`
 	// RawSQL means that the store lends a connection for SQL.
 	RawSQL bool `json:"raw_sql"`
 	// Durable means that, with this deployment's settings, a write that returned nil is on disk.
@@ -37,12 +40,13 @@ type Feature string
 
 // The features. Locks is any [Locking] but NoLocking; RowLocks is RowLocking.
 const (
-	AtomicBatch Feature = "AtomicBatch"
-	Concurrency Feature = "Concurrency"
-	Locks       Feature = "Locks"
-	RowLocks    Feature = "RowLocks"
-	SkipLocked  Feature = "SkipLocked"
-	RawSQL      Feature = "RawSQL"
+	AtomicBatch   Feature = "AtomicBatch"
+	Concurrency   Feature = "Concurrency"
+	Locks         Feature = "Locks"
+	RowLocks      Feature = "RowLocks"
+	SkipLocked    Feature = "SkipLocked"
+	QuestionLocks Feature = "QuestionLocks"
+	RawSQL        Feature = "RawSQL"
 )
 
 // Require returns [contracts.ErrNotSupported], naming each feature that is missing.
@@ -71,6 +75,8 @@ func (r Report) has(feature Feature) bool {
 		return r.Locking == RowLocking
 	case SkipLocked:
 		return r.SkipLocked
+	case QuestionLocks:
+		return r.QuestionLocks
 	case RawSQL:
 		return r.RawSQL
 	}
@@ -88,11 +94,12 @@ func (r Report) String() string {
 		{"Concurrency", yes[r.Concurrency]},
 		{"Locking", r.Locking.String()},
 		{"SkipLocked", yes[r.SkipLocked]},
+		{"QuestionLocks", yes[r.QuestionLocks]},
 		{"RawSQL", yes[r.RawSQL]},
 		{"Durable", yes[r.Durable]},
 		{"ReadOnly", yes[r.ReadOnly]},
 	} {
-		lines = append(lines, fmt.Sprintf("%-12s %s", row[0], row[1]))
+		lines = append(lines, fmt.Sprintf("%-13s %s", row[0], row[1]))
 	}
 	return strings.Join(lines, "\n")
 }

@@ -27,7 +27,7 @@ func TestAReportSurvivesJSON(t *testing.T) {
 	text, err := json.Marshal(report)
 	require.NoError(t, err)
 	assert.JSONEq(t, `{"adapter":"demo","version":"1","atomic_batch":true,"concurrency":false,"locking":"database",
-		"skip_locked":false,"raw_sql":false,"durable":false,"read_only":false}`, string(text))
+		"skip_locked":false,"question_locks":false,"raw_sql":false,"durable":false,"read_only":false}`, string(text))
 
 	var back capabilities.Report
 	require.NoError(t, json.Unmarshal(text, &back))

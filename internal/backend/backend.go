@@ -23,6 +23,7 @@ import (
 type Config struct {
 	Require     []capabilities.Feature
 	Attempts    int
+	AttemptsSet bool // by the application
 	LockTimeout time.Duration
 	Logger      *slog.Logger                 // may be nil
 	Observer    func(context.Context, Event) // may be nil
@@ -81,6 +82,8 @@ func checkClaims(adapter adapters.Adapter, report capabilities.Report) error {
 		lack = "row locking but is no adapters.Querier"
 	case report.SkipLocked && report.Locking != capabilities.RowLocking:
 		lack = "SkipLocked but not row locking"
+	case report.QuestionLocks && report.Locking == capabilities.NoLocking:
+		lack = "QuestionLocks but no locking"
 	case report.RawSQL && !lender:
 		lack = "RawSQL but is no adapters.SQLLender"
 	default:

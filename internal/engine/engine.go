@@ -46,7 +46,7 @@ func New(ctx context.Context, adapter adapters.Adapter, config backend.Config) (
 	}
 	_, comparesDecimals := adapter.(adapters.DecimalComparer)
 	planner := &plan.Planner{
-		Report: b.Report, Attempts: config.Attempts, LockTimeout: config.LockTimeout,
+		Report: b.Report, Attempts: config.Attempts, AttemptsSet: config.AttemptsSet, LockTimeout: config.LockTimeout,
 		Collections: &collection.Registry{ComparesDecimals: comparesDecimals},
 	}
 	return &Engine{Runner: txn.Runner{Backend: b, Planner: planner}, Path: write.NewPath(b, planner)}, nil

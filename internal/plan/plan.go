@@ -20,6 +20,8 @@ type Planner struct {
 	// Attempts and LockTimeout are for work whose options give none.
 	Attempts    int
 	LockTimeout time.Duration
+	// AttemptsSet means that the application has chosen Attempts.
+	AttemptsSet bool
 	Collections *collection.Registry
 }
 

@@ -66,38 +66,6 @@ func (c *run) plan(ctx context.Context, parent *Scope) (p *plan.Tx, err error) {
 	return p, nil
 }
 
-// outermost makes attempts until one commits or no other is allowed.
-func (c *run) outermost(ctx context.Context) (*Scope, error) {
-	p, err := c.plan(ctx, nil)
-	if err != nil {
-		return nil, err
-	}
-	var attempts undo.Attempts
-	for ; ; c.Attempts++ {
-		if c.Tx, err = c.Backend.NewTx(ctx, p.Snapshot, p.Isolation); err != nil {
-			return nil, c.Word(nil, err)
-		}
-		c.Tx.Attempt = c.Attempts
-		c.Locks.Renew()
-		tx := newTransaction(&c.Call, c.planner, p.Attempts, c.opts.Attempts)
-		if p.Attempts > 1 {
-			attempts.Begin(&tx.Log)
-		}
-		waited := c.LockWait
-		s, err := c.attempt(ctx, tx, p)
-		c.LockWait = waited + c.Tx.LockWait
-		if refusal := attempts.End(&tx.Log, err); refusal != nil {
-			return nil, refusal
-		}
-		if err == nil || !tx.deservesRetry(err, s.failed) {
-			return s, err
-		}
-		if err := c.Backend.BackOff(ctx, c.Attempts); err != nil {
-			return nil, c.Word(nil, err)
-		}
-	}
-}
-
 // attempt runs the function once, and commits. The scope that it returns is closed.
 func (c *run) attempt(ctx context.Context, tx *Transaction, p *plan.Tx) (s *Scope, err error) {
 	inner, s := newScope(ctx, tx, nil, p)
@@ -110,10 +78,8 @@ func (c *run) attempt(ctx context.Context, tx *Transaction, p *plan.Tx) (s *Scop
 		}
 	}()
 
-	if !p.BeginsLazily() {
-		if err := c.Begin(ctx); err != nil {
-			return s, c.Word(nil, err)
-		}
+	if err := c.begin(ctx, p); err != nil {
+		return s, c.Word(nil, err)
 	}
 	if err := c.callIn(inner, s); err != nil {
 		return s, err
