@@ -89,7 +89,7 @@ var topics = []struct {
 	{"batches", batchRules},
 	{"atomic", atomicRules},
 	{"locks", slices.Concat(lockRules, rowLockRules, absenceRules)},
-	{"transactions", slices.Concat(transactionRules, nestingRules, retryRules, undoRules)},
+	{"transactions", slices.Concat(transactionRules, nestingRules, retryRules, retryKeyRules, undoRules)},
 	{"flows", flowRules},
 	{"races", slices.Concat(raceRules, contentionRules)},
 	{"operators", operatorRules},

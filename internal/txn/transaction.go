@@ -122,9 +122,7 @@ func (t *Transaction) CheckLocked(c *collection.Collection, op contracts.Op, ent
 
 // Wrote records an operation of an entity that the adapter has applied.
 func (t *Transaction) Wrote(c *collection.Collection, op *adapters.Op, entity any) {
-	if op.Result != nil {
-		t.Log.Revised(entity, op.Result)
-	}
+	t.Log.WroteBack(c, op, entity)
 	t.Log.Wrote(c, op)
 	if t.backend.Cascades(op.Schema, op.Action) {
 		t.Log.WroteUnseen()

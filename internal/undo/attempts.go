@@ -11,23 +11,29 @@ import (
 // Attempts keeps a retried transaction from applying a change twice. A function
 // that debits a struct from outside itself debits it again on its second run,
 // and the restored token would let that through. So a struct that an earlier
-// attempt has written may be written again only with the same contents.
+// attempt has written may be written again only with the same contents, except
+// that a reference to a generated key may follow that key; see [pastWrite.follows].
 type Attempts struct {
 	// Of the present attempt.
-	writes  []pastWrite
+	events  []event
+	inserts *inserts                // indexes events, and is nil until that is needed
 	seen    map[any]int             // for each struct of earlier, how often it was written
 	results map[any]adapters.Record // for a struct, what the database last made of it
 
 	// Of those before it.
-	earlier   map[any][]adapters.Record // for each struct, what was written, in order
+	earlier   map[any][]pastWrite // for each struct, what was written, in order
 	lostLocks *weakref.Set
 	err       error // why the last one failed
 	refused   bool
 }
 
-type pastWrite struct {
-	entity   any
-	contents adapters.Record
+// event is a struct that a call was asked to store or, if contents is nil, one that the adapter has inserted.
+type event struct {
+	collection *collection.Collection
+	entity     any
+	contents   adapters.Record
+	keyless    bool           // its key was yet to be generated
+	key        adapters.Value // the first column of the inserted record
 }
 
 // Begin starts an attempt, whose log is l. The log must be empty.
@@ -45,15 +51,18 @@ func (a *Attempts) End(l *Log, err error) (refusal error) {
 	case a.refused:
 		return a.err
 	case a.earlier == nil:
-		a.earlier = map[any][]adapters.Record{}
+		a.earlier = map[any][]pastWrite{}
 	}
 	counts := map[any]int{}
-	for _, w := range a.writes {
-		if counts[w.entity]++; counts[w.entity] > len(a.earlier[w.entity]) {
-			a.earlier[w.entity] = append(a.earlier[w.entity], w.contents)
+	for i, e := range a.events {
+		if e.contents == nil {
+			continue
+		}
+		if counts[e.entity]++; counts[e.entity] > len(a.earlier[e.entity]) {
+			a.earlier[e.entity] = append(a.earlier[e.entity], pastWrite{e, i, a.indexed()})
 		}
 	}
-	a.writes, a.results, a.seen, a.lostLocks, a.err = nil, nil, map[any]int{}, l.copies.lostLocks, err
+	a.events, a.inserts, a.results, a.seen, a.lostLocks, a.err = nil, nil, nil, map[any]int{}, l.copies.lostLocks, err
 	return nil
 }
 
@@ -69,16 +78,40 @@ func (l *Log) CheckRepeat(c *collection.Collection, entity any) error {
 	return nil
 }
 
-// Revised logs what a struct has been given from its stored row, which is no change of the application's.
-func (l *Log) Revised(entity any, result adapters.Record) {
+// WroteBack logs what a struct has been given by an operation that the adapter has applied:
+// a key, or values from its stored row. Neither is a change of the application's.
+func (l *Log) WroteBack(c *collection.Collection, op *adapters.Op, entity any) {
 	l.structs.Lock()
 	defer l.structs.Unlock()
-	if a := l.attempts; a != nil {
+	a := l.attempts
+	if a == nil {
+		return
+	}
+	if op.Action == adapters.Insert {
+		a.log(event{collection: c, entity: entity, key: op.Record[0]})
+	}
+	if op.Result != nil {
 		if a.results == nil {
 			a.results = map[any]adapters.Record{}
 		}
-		a.results[entity] = slices.Clone(result)
+		a.results[entity] = slices.Clone(op.Result)
 	}
+}
+
+func (a *Attempts) log(e event) {
+	if a.events == nil {
+		a.events = make([]event, 0, 2) // one insert makes two
+	}
+	a.events = append(a.events, e)
+}
+
+// indexed returns the inserts of the present attempt so far.
+func (a *Attempts) indexed() *inserts {
+	if a.inserts == nil {
+		a.inserts = newInserts()
+	}
+	a.inserts.catchUp(a.events)
+	return a.inserts
 }
 
 // add records a write, and reports whether it agrees with the earlier attempts.
@@ -87,6 +120,7 @@ func (a *Attempts) add(c *collection.Collection, entity any) bool {
 	if c.Mapping.Encode(entity, contents) != nil {
 		return true // the write itself will say what is wrong
 	}
+	keyless := c.Mapping.IsZeroKey(c.Schema.Key(contents))
 	if token := c.Schema.Token; token != nil {
 		contents[token.Column] = adapters.Value{}
 	}
@@ -95,16 +129,20 @@ func (a *Attempts) add(c *collection.Collection, entity any) bool {
 			contents[i] = adapters.Value{}
 		}
 	}
-	a.writes = append(a.writes, pastWrite{entity, contents})
+	a.log(event{collection: c, entity: entity, contents: contents, keyless: keyless})
 	before, ok := a.earlier[entity]
 	if !ok {
 		return true
 	}
 	n := a.seen[entity]
-	a.seen[entity]++
-	first := 0
-	if n > 0 { // after its first write the struct may hold a generated key, which differs from attempt to attempt
-		first = c.Schema.KeyColumns
+	if a.seen[entity]++; n >= len(before) {
+		return true
 	}
-	return n >= len(before) || slices.Equal(before[n][first:], contents[first:])
+	for i, v := range contents {
+		ownKey := n > 0 && i < c.Schema.KeyColumns // after its first write the struct may hold a generated one
+		if v != before[n].contents[i] && !ownKey && !before[n].follows(i, v, a.indexed()) {
+			return false
+		}
+	}
+	return true
 }

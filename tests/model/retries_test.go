@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -18,12 +19,15 @@ import (
 
 // A transaction debits some accounts by 1 each, and loses a race in its first attempts.
 // It stores each debit once or fails and stores none, and runs no transition more often than that allows.
+// It may also add a chain of links from outside, each of which refers to the generated key of the last.
 func TestARetriedTransactionAppliesEachChangeOnce(t *testing.T) {
 	storetest.EachSQL(t, func(t *testing.T, url string) {
 		accounts := newSubject[account, int](t, url)
 		races := newRaces(t, accounts)
+		links, err := repokit.For[link, int](t.Context(), accounts.store)
+		require.NoError(t, err)
 		checkMany(t, 4, func(t *rapid.T) {
-			r := drawRetryProgram(t, accounts, races)
+			r := drawRetryProgram(t, accounts, links, races)
 			ctx, hooks := accounts.owner.Context(), 0
 			err := accounts.store.TransactWith(ctx, contracts.TxOptions{Attempts: r.attempts}, func(ctx context.Context) error {
 				repokit.AfterCommit(ctx, func() { hooks++ })
@@ -40,6 +44,11 @@ func TestARetriedTransactionAppliesEachChangeOnce(t *testing.T) {
 			require.Equal(t, stored, hooks, "the runs of the hook")
 			for _, a := range accounts.all(t) {
 				require.Equal(t, -stored, a.Balance, "the balance of account %d", a.ID)
+			}
+			for i := 1; err == nil && i < len(r.chain); i++ {
+				found, err := links.Get(ctx, r.chain[i].ID)
+				require.NoError(t, err)
+				require.Equal(t, link{r.chain[i].ID, r.chain[i-1].ID}, *found)
 			}
 			r.checkRuns(t, err)
 		})
@@ -87,6 +96,7 @@ type retryProgram struct {
 	carriesOn bool // whether the function takes its other steps after an error, before it returns that
 	steps     []func(context.Context) error
 	debits    []*debit
+	chain     []*link
 	runs      int
 }
 
@@ -97,7 +107,9 @@ type debit struct {
 	repeatable bool // whether a second run has the same effect as the first
 }
 
-func drawRetryProgram(t *rapid.T, accounts *subject[account, int], races []race) *retryProgram {
+type link struct{ ID, PreviousID int }
+
+func drawRetryProgram(t *rapid.T, accounts *subject[account, int], links *repokit.Repository[link, int], races []race) *retryProgram {
 	r := &retryProgram{
 		attempts: oneOf(t, "attempts", 0, 0, 2, 4), losses: oneOf(t, "losses", 1, 1, 1, 2, 3),
 		carriesOn: oneOf(t, "carries on", false, true, true),
@@ -115,14 +127,36 @@ func drawRetryProgram(t *rapid.T, accounts *subject[account, int], races []race)
 		r.steps = append(r.steps, r.drawDebit(t, accounts, outside[key]))
 	}
 	accounts.reset(t, outside...)
-	place := oneOf(t, "steps before the race", 0, 1, 3) % len(r.steps)
-	r.steps[0], r.steps[place] = r.steps[place], r.steps[0]
+	for range oneOf(t, "links", 0, 2, 3) {
+		r.steps = append(r.steps, r.drawLink(t, links))
+	}
+	place := oneOf(t, "steps before the race", 0, 1, 3, 4, len(r.steps)-1) % len(r.steps)
+	r.steps = slices.Insert(slices.Clone(r.steps[1:]), place, r.steps[0])
 	for i, step := range r.steps {
 		if oneOf(t, "nested", false, false, false, true) {
 			r.steps[i] = func(ctx context.Context) error { return accounts.store.Transact(ctx, step) }
 		}
 	}
 	return r
+}
+
+// drawLink draws a step that adds the next link of the chain. The first may be made anew in each attempt.
+func (r *retryProgram) drawLink(t *rapid.T, links *repokit.Repository[link, int]) func(context.Context) error {
+	i := len(r.chain)
+	r.chain = append(r.chain, &link{})
+	op, route := oneOf(t, "op", contracts.OpAdd, contracts.OpUpsert), oneOf(t, "route", routes...)
+	anew := i == 0 && oneOf(t, "made anew", false, true)
+	return func(ctx context.Context) error {
+		switch {
+		case anew:
+			r.chain[i] = &link{}
+		case i > 0 && r.chain[i-1].ID == 0:
+			return nil // the step before has failed
+		case i > 0:
+			r.chain[i].PreviousID = r.chain[i-1].ID
+		}
+		return call[link, int]{op: op, entity: r.chain[i]}.by(ctx, route, links)
+	}
 }
 
 // drawDebit draws a step that debits the account, of which it is given a struct from outside the transaction.
