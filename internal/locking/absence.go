@@ -14,13 +14,15 @@ import (
 
 // Absence holds the keys that a transaction has looked for in vain. Another writer may
 // add such a row at any time, so an Upsert of the key may only insert. A nil Absence,
-// as outside a transaction, remembers nothing.
+// as outside a transaction, remembers nothing. Its size does not grow with the number of keys that are missed.
 type Absence struct {
 	log *undo.Log
 	// keys is true for a key that was absent, and false for one that was found in one of the ranges.
-	keys   map[keyHash]bool
-	ranges []keyRange
-	found  int // how many keys the ranges have added
+	// For the keys that it has, it overrules overflow and ranges.
+	keys     map[keyHash]bool
+	overflow *overflow // nil, or the absent keys that came when keys was full
+	ranges   []keyRange
+	found    int // how many keys the ranges have added
 	// vanished holds, for a key that was absent although the transaction had written it, the position of that write.
 	vanished map[keyHash]int
 }
@@ -67,6 +69,9 @@ func (r *keyRange) mayMisjudge(key adapters.Key) bool {
 // These limit the ranges that a transaction remembers, and the keys found in all of them.
 const maxRanges, maxFoundInRanges = 256, 1 << 14
 
+// maxExact is the size of keys, apart from what the ranges have added, from which absent keys go to overflow.
+const maxExact = 4096
+
 func (a *Absence) set(hash keyHash, absent bool) {
 	if a.keys == nil {
 		a.keys = map[keyHash]bool{}
@@ -75,6 +80,7 @@ func (a *Absence) set(hash keyHash, absent bool) {
 }
 
 // Has reports whether the transaction has seen a key absent, and has neither read nor written the entity since.
+// After thousands of absent keys it may, rarely, say so of another.
 func (a *Absence) Has(c *collection.Collection, key adapters.Key) bool {
 	if a == nil || len(a.keys) == 0 && len(a.ranges) == 0 && len(a.vanished) == 0 {
 		return false
@@ -86,7 +92,8 @@ func (a *Absence) Has(c *collection.Collection, key adapters.Key) bool {
 	absent, known := a.keys[hash]
 	if !known {
 		unseen := a.log.LastUnseenWrite() // the transaction's own trigger or SQL may have filled a range
-		absent = slices.ContainsFunc(a.ranges, func(r keyRange) bool { return r.writes >= unseen && r.holds(c, key) })
+		absent = a.overflow.mayHold(c, hash) ||
+			slices.ContainsFunc(a.ranges, func(r keyRange) bool { return r.writes >= unseen && r.holds(c, key) })
 	}
 	return absent
 }
@@ -99,13 +106,24 @@ func (a *Absence) Missed(c *collection.Collection, key adapters.Key) {
 	}
 	switch written := a.log.LastWrite(c, key); {
 	case written == 0:
-		a.set(hashOf(c, key), true)
+		a.addAbsent(c, hashOf(c, key))
 	case written < a.log.LastUnseenWrite(): // raw SQL may have made the collection mean another table
 		if a.vanished == nil {
 			a.vanished = map[keyHash]int{}
 		}
 		a.vanished[hashOf(c, key)] = written
 	}
+}
+
+func (a *Absence) addAbsent(c *collection.Collection, hash keyHash) {
+	if _, known := a.keys[hash]; known || len(a.keys)-a.found < maxExact {
+		a.set(hash, true)
+		return
+	}
+	if a.overflow == nil {
+		a.overflow = newOverflow()
+	}
+	a.overflow.add(c, hash)
 }
 
 // Found records that an entity has been read, and so is the transaction's own until a rollback frees it.
@@ -122,12 +140,12 @@ func (a *Absence) Found(c *collection.Collection, key adapters.Key) {
 	a.log.OnRollBack(func(bool) { a.set(hash, true) })
 }
 
-func (a *Absence) addRange(r keyRange, found map[keyHash]bool) {
+func (a *Absence) addRange(c *collection.Collection, r keyRange, found map[keyHash]bool) {
 	if len(a.ranges) == maxRanges || a.found+len(found) > maxFoundInRanges {
 		return
 	}
 	for hash := range found {
-		if _, known := a.keys[hash]; !known {
+		if _, known := a.keys[hash]; !known && !a.overflow.mayHold(c, hash) {
 			a.set(hash, false)
 			a.found++
 		}

@@ -42,12 +42,12 @@ func (a *Absence) queryKeys(
 	if read.after != nil || read.last != nil {
 		byKey := !slices.ContainsFunc(req.OrderBy, func(o adapters.Order) bool { return o.Column >= c.Schema.KeyColumns })
 		if asked.OnlyKey && byKey && (asked.Unnamed || count < len(asked.Named)) {
-			a.addRange(read, found)
+			a.addRange(c, read, found)
 		}
 		return nil
 	}
 	if asked.IsRange() {
-		a.addRange(read, found)
+		a.addRange(c, read, found)
 	}
 	missed := slices.DeleteFunc(asked.Named, func(named filter.NamedKey) bool { return found[hashOf(c, named.Key)] })
 	return a.addNamed(ctx, session, c, req, missed, true)
@@ -61,7 +61,7 @@ func (a *Absence) Count(ctx context.Context, session adapters.Session, c *collec
 	}
 	asked := filter.KeysAskedFor(c.Schema, &req.Where)
 	if count == 0 && asked.IsRange() {
-		a.addRange(keyRange{schema: c.Schema, where: req.Where}, nil)
+		a.addRange(c, keyRange{schema: c.Schema, where: req.Where}, nil)
 	}
 	if count == len(asked.Named) && !asked.Unnamed {
 		return count, nil
