@@ -46,7 +46,7 @@ func (r *Repository[T, K]) Mutate(ctx context.Context, key K, change func(*T) er
 func (r *Repository[T, K]) MutateWith(ctx context.Context, key K, opts contracts.MutateOptions, change func(*T) error) (*T, error) {
 	return typed[T](r.collection.Write(ctx, mutateItem(key, change), contracts.BatchOptions{
 		Payment: opts.Payment, Transition: opts.Transition,
-		Strategy: opts.Strategy, Attempts: opts.Attempts, LockTimeout: opts.LockTimeout,
+		Strategy: opts.Strategy, Attempts: opts.Attempts, LockTimeout: opts.LockTimeout, IdempotencyKey: opts.IdempotencyKey,
 	}))
 }
 

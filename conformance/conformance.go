@@ -91,6 +91,7 @@ var topics = []struct {
 	{"locks", slices.Concat(lockRules, rowLockRules, absenceRules)},
 	{"transactions", slices.Concat(transactionRules, nestingRules, retryRules, retryKeyRules, undoRules)},
 	{"flows", flowRules},
+	{"receipts", receiptRules},
 	{"races", slices.Concat(raceRules, contentionRules)},
 	{"operators", operatorRules},
 	{"values", valueRules},

@@ -37,7 +37,7 @@ type IBatchSet[T any, K comparable] interface {
 	Plan(opts BatchOptions) (strategy.Decision, error)
 	// Save runs the batch. If an item fails, the error is a *BatchError and the
 	// result is filled in beside it. Once a batch has stored anything, or may
-	// have, saving it again is ErrInvalid.
+	// have, saving it again is ErrInvalid, except under the same IdempotencyKey.
 	Save(ctx context.Context, opts BatchOptions) (BatchResult, error)
 }
 

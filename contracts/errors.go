@@ -31,6 +31,8 @@ var (
 	// the connection or the context ended after the commit left. It may even land
 	// after a later read, so repeat only work that is safe to repeat.
 	ErrOutcomeUnknown = errors.New("outcome unknown")
+	// ErrRepeated means that work with this IdempotencyKey was stored before, and that nothing ran now.
+	ErrRepeated = errors.New("repeated: work with this key was stored before")
 	// ErrInvalid is a bad argument, tag or value.
 	ErrInvalid = errors.New("invalid")
 	// ErrSchema means that a table, or a value in it, does not fit the struct.

@@ -24,6 +24,10 @@ type BatchOptions struct {
 	Attempts int
 	// LockTimeout bounds each wait for locks. Zero means the store's setting.
 	LockTimeout time.Duration
+	// IdempotencyKey, if not empty, makes the batch atomic and stores it at most once: a
+	// later call with the key is ErrRepeated. It may hold any bytes, up to 1,024,
+	// and needs a store that was opened with WithReceipts.
+	IdempotencyKey string
 }
 
 // MutateOptions say how one entity is mutated. The fields mean what they do in [BatchOptions].
@@ -32,6 +36,7 @@ type MutateOptions struct {
 	Strategy            strategy.Strategy
 	Attempts            int
 	LockTimeout         time.Duration
+	IdempotencyKey      string
 }
 
 // TxOptions say how a transaction runs.
@@ -49,4 +54,6 @@ type TxOptions struct {
 	Attempts int
 	// LockTimeout bounds each wait for locks. Zero means the store's setting.
 	LockTimeout time.Duration
+	// IdempotencyKey is as in [BatchOptions]. A read-only flow cannot have one.
+	IdempotencyKey string
 }

@@ -25,6 +25,7 @@ type Config struct {
 	Attempts    int
 	AttemptsSet bool // by the application
 	LockTimeout time.Duration
+	Receipts    *adapters.SchemaMode         // nil if the store keeps none
 	Logger      *slog.Logger                 // may be nil
 	Observer    func(context.Context, Event) // may be nil
 }
@@ -40,6 +41,7 @@ type Backend struct {
 	config   Config
 	users    users
 	stats    counters
+	lifetime context.Context
 	close    func() error
 }
 
@@ -58,7 +60,10 @@ func Open(ctx context.Context, adapter adapters.Adapter, config Config) (*Backen
 	}
 	b := &Backend{Report: report, Adapter: adapter, config: config}
 	b.cascader, _ = adapter.(adapters.Cascader)
+	lifetime, end := context.WithCancel(context.Background())
+	b.lifetime = lifetime
 	b.close = sync.OnceValue(func() error {
+		end()
 		// A call that waits for a lock ends by itself within the lock timeout. One
 		// that takes longer is stuck, and closing the adapter is what ends it.
 		b.users.dismiss(config.LockTimeout + time.Second)
@@ -94,6 +99,9 @@ func checkClaims(adapter adapters.Adapter, report capabilities.Report) error {
 
 // Close rolls back open transactions and closes the adapter.
 func (b *Backend) Close() error { return b.close() }
+
+// Lifetime returns a context that ends when Close begins.
+func (b *Backend) Lifetime() context.Context { return b.lifetime }
 
 // Admit is the check with which every operation starts.
 func (b *Backend) Admit(ctx context.Context) error {

@@ -4,6 +4,7 @@
 //	engine
 //	write, read    the write path; get, find, page and stream
 //	txn            an application's transaction
+//	receipt        work that is stored exactly once
 //	backend, plan  every call to the adapter; how work will run
 //	locking        the lock policy
 //	filter, undo   queries; the undo log
@@ -16,6 +17,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/capabilities"
@@ -27,6 +29,7 @@ import (
 	"github.com/repokit/repokit/internal/mapping"
 	"github.com/repokit/repokit/internal/plan"
 	"github.com/repokit/repokit/internal/read"
+	"github.com/repokit/repokit/internal/receipt"
 	"github.com/repokit/repokit/internal/txn"
 	"github.com/repokit/repokit/internal/write"
 	"github.com/repokit/repokit/query"
@@ -49,7 +52,28 @@ func New(ctx context.Context, adapter adapters.Adapter, config backend.Config) (
 		Report: b.Report, Attempts: config.Attempts, AttemptsSet: config.AttemptsSet, LockTimeout: config.LockTimeout,
 		Collections: &collection.Registry{ComparesDecimals: comparesDecimals},
 	}
-	return &Engine{Runner: txn.Runner{Backend: b, Planner: planner}, Path: write.NewPath(b, planner)}, nil
+	var receipts *receipt.Book
+	if config.Receipts != nil {
+		if receipts, err = receipt.Open(ctx, b, *config.Receipts, config.LockTimeout); err != nil {
+			_ = b.Close() // the first error is the one that explains
+			return nil, err
+		}
+	}
+	return &Engine{Runner: txn.Runner{Backend: b, Planner: planner, Receipts: receipts}, Path: write.NewPath(b, planner, receipts)}, nil
+}
+
+// ForgetReceipts deletes the receipts that were written before a time, and counts them.
+func (e *Engine) ForgetReceipts(ctx context.Context, before time.Time) (count int, err error) {
+	c := e.Backend.NewCall("forget receipts", "")
+	switch err = e.Backend.Admit(ctx); {
+	case err != nil:
+	case txn.Of(ctx, e.Backend) != nil:
+		err = errs.Invalidf("it commits as it goes, so it cannot be part of a transaction")
+	default:
+		c.Attempts = 1
+		count, err = e.Receipts.Forget(ctx, &c, before)
+	}
+	return count, c.Finish(ctx, c.Word(nil, err))
 }
 
 // Probe asks the backend again what it can do.

@@ -17,26 +17,29 @@ import (
 	"github.com/repokit/repokit/internal/backend"
 	"github.com/repokit/repokit/internal/errs"
 	"github.com/repokit/repokit/internal/plan"
+	"github.com/repokit/repokit/internal/receipt"
 	"github.com/repokit/repokit/internal/undo"
 )
 
 // Runner runs the transactions of one store.
 type Runner struct {
-	Backend *backend.Backend
-	Planner *plan.Planner
+	Backend  *backend.Backend
+	Planner  *plan.Planner
+	Receipts *receipt.Book
 }
 
 // run is one call of Transact.
 type run struct {
 	backend.Call
-	planner *plan.Planner
-	opts    contracts.TxOptions
-	fn      func(context.Context) error
+	planner  *plan.Planner
+	receipts *receipt.Book
+	opts     contracts.TxOptions
+	fn       func(context.Context) error
 }
 
 // Transact runs fn in a transaction, or under a savepoint of the context's.
 func (r Runner) Transact(ctx context.Context, opts contracts.TxOptions, fn func(context.Context) error) error {
-	c := run{Call: r.Backend.NewCall("transact", ""), planner: r.Planner, opts: opts, fn: fn}
+	c := run{Call: r.Backend.NewCall("transact", ""), planner: r.Planner, receipts: r.Receipts, opts: opts, fn: fn}
 	if fn == nil {
 		return c.Finish(ctx, c.Word(nil, errs.Invalidf("the function is nil")))
 	}
@@ -59,6 +62,9 @@ func (c *run) plan(ctx context.Context, parent *Scope) (p *plan.Tx, err error) {
 	default:
 		p, err = c.planner.Nested(c.opts, parent.Plan, parent.Tx.backendTx.HasBegun())
 	}
+	if err == nil {
+		err = c.checkKey(p)
+	}
 	if err != nil {
 		return nil, c.Word(nil, err)
 	}
@@ -66,25 +72,42 @@ func (c *run) plan(ctx context.Context, parent *Scope) (p *plan.Tx, err error) {
 	return p, nil
 }
 
+func (c *run) checkKey(p *plan.Tx) error {
+	if c.opts.IdempotencyKey != "" && p.ReadOnly() {
+		return receipt.ErrReadOnly
+	}
+	return c.receipts.Check(c.opts.IdempotencyKey)
+}
+
 // attempt runs the function once, and commits. The scope that it returns is closed.
 func (c *run) attempt(ctx context.Context, tx *Transaction, p *plan.Tx) (s *Scope, err error) {
 	inner, s := newScope(ctx, tx, nil, p)
-	committed, inDoubt := false, false
+	key, called, committed, inDoubt := c.opts.IdempotencyKey, false, false, false
 	defer func() {
+		defer c.receipts.Release(c.Tx)
 		if !committed {
 			c.Tx.RollBack()
 			_ = s.close() // the error that counts is on its way already
 			tx.undoTo(undo.Mark{}, inDoubt)
+			if called {
+				err = c.receipts.Confirm(ctx, &c.Call, receipt.PassOn(err, key))
+			}
 		}
 	}()
 
 	if err := c.begin(ctx, p); err != nil {
 		return s, c.Word(nil, err)
 	}
+	if key != "" {
+		if err := c.receipts.Held(c.Tx).ClaimWhole(ctx, &c.Call, key); err != nil {
+			return s, c.Word(nil, err)
+		}
+	}
+	called = true
 	if err := c.callIn(inner, s); err != nil {
 		return s, err
 	}
-	if err := c.Commit(ctx); err != nil {
+	if err := c.receipts.CommitHeld(ctx, &c.Call); err != nil {
 		inDoubt = errors.Is(err, contracts.ErrOutcomeUnknown)
 		return s, c.Word(nil, err)
 	}
@@ -125,12 +148,15 @@ func (c *run) nested(ctx context.Context, parent *Scope) (err error) {
 	}
 	waited, point := c.Tx.LockWait, tx.Savepoint()
 	inner, s := newScope(ctx, tx, parent, p)
-	kept := false
+	key, called, kept := c.opts.IdempotencyKey, false, false
 	defer parent.enterCallback(callback{scope: s})()
 	defer func() {
 		if !kept {
 			_ = s.close()           // the error that counts is on its way already
 			_ = point.RollBack(ctx) // if this fails, it ends the whole transaction
+			if called {
+				err = receipt.PassOn(err, key)
+			}
 		}
 		c.LockWait = c.Tx.LockWait - waited
 	}()
@@ -141,6 +167,14 @@ func (c *run) nested(ctx context.Context, parent *Scope) (err error) {
 			return c.Word(nil, err)
 		}
 	}
+	if key != "" {
+		finish, err := c.receipts.Held(c.Tx).Claim(ctx, &c.Call, key, &tx.Log)
+		if err != nil {
+			return c.Word(nil, err)
+		}
+		defer finish()
+	}
+	called = true
 	if err := c.callIn(inner, s); err != nil {
 		return err
 	}

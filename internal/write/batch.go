@@ -22,6 +22,8 @@ type Batch struct {
 	Writer *Writer
 	Items  []Item
 	spent  atomic.Bool // it is being saved, has stored something, or may have
+	// key is the IdempotencyKey under which it may be stored. It can be saved again under that key only.
+	key string
 }
 
 // Plan returns what saving the batch would decide.
@@ -29,11 +31,11 @@ func (b *Batch) Plan(opts contracts.BatchOptions) (strategy.Decision, error) {
 	s := b.Writer.path.newSave(context.Background(), "plan", b.Writer.collection.Name(), opts)
 	defer s.recycle()
 	err := s.enqueue(batches{b})
-	if err == nil && b.spent.Load() {
+	if err == nil && (b.spent.Load() || !b.takes(opts.IdempotencyKey)) {
 		err = errSpent
 	}
 	if err == nil {
-		s.plan, err = s.path.planner.Batch(s.tasks.describe(), opts)
+		err = s.decide(s.tasks.describe())
 	}
 	return s.plan.Decision, s.Word(nil, err)
 }
@@ -42,6 +44,8 @@ func (b *Batch) Plan(opts contracts.BatchOptions) (strategy.Decision, error) {
 func (b *Batch) Save(ctx context.Context, opts contracts.BatchOptions) (contracts.BatchResult, error) {
 	return b.Writer.path.Save(ctx, opts, []*Batch{b})
 }
+
+func (b *Batch) takes(key string) bool { return b.key == "" || b.key == key }
 
 // batches are saved as one.
 type batches []*Batch
@@ -65,7 +69,7 @@ func (bs batches) name() (name string) {
 }
 
 // claim keeps the batches from being saved twice, and returns those that have items.
-func (bs batches) claim() (claimed batches, err error) {
+func (bs batches) claim(key string) (claimed batches, err error) {
 	for _, b := range bs {
 		if len(b.Items) == 0 {
 			continue
@@ -74,9 +78,19 @@ func (bs batches) claim() (claimed batches, err error) {
 			claimed.release()
 			return nil, errSpent
 		}
-		claimed = append(claimed, b)
+		if claimed = append(claimed, b); !b.takes(key) {
+			claimed.release()
+			return nil, errSpent
+		}
 	}
 	return claimed, nil
+}
+
+// bind sets the key under which claimed batches may be stored.
+func (bs batches) bind(key string) {
+	for _, b := range bs {
+		b.key = key
+	}
 }
 
 // release lets claimed batches be saved again.

@@ -9,6 +9,7 @@ import (
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/internal/receipt"
 	"github.com/repokit/repokit/internal/txn"
 )
 
@@ -19,6 +20,8 @@ type pass struct {
 	// Where the pass began, to roll back to.
 	firstTask, firstTouched int
 	savepoint               *txn.Savepoint // only inside the application's transaction
+
+	receipt *receipt.Receipt // only in a transaction of its own
 
 	sent        bool // it has written
 	halted      bool // an item of an atomic batch has failed
@@ -39,6 +42,13 @@ func (p *pass) run(ctx context.Context) (err error) {
 		}
 	}()
 
+	if p.keyed() {
+		finish, err := p.claim(ctx)
+		if err != nil || p.halted {
+			return err
+		}
+		defer finish()
+	}
 	if err := p.lockAndLoad(ctx); err != nil {
 		return err
 	}
@@ -72,10 +82,24 @@ func (p *pass) begin(ctx context.Context) (err error) {
 	case p.hasSavepoint():
 		p.savepoint = p.scope.Tx.Savepoint()
 	case p.scope != nil:
-	case p.Backend.Report.AtomicBatch && (p.several() || p.pessimistic() && p.tasks.mutates):
+	case p.Backend.Report.AtomicBatch && (p.several() || p.keyed() || p.pessimistic() && p.tasks.mutates):
 		p.Tx, err = p.Backend.NewTx(ctx, false, sql.LevelReadCommitted)
 	}
 	return err
+}
+
+// claim writes the receipt of the save's key, and halts the pass if the key has one.
+func (p *pass) claim(ctx context.Context) (finish func(), err error) {
+	if book, key := p.path.receipts, p.opts.IdempotencyKey; p.scope != nil {
+		finish, err = book.Held(p.Tx).Claim(ctx, &p.Call, key, &p.scope.Tx.Log)
+	} else {
+		finish = func() {}
+		p.receipt, err = book.Claim(ctx, &p.Call, key)
+	}
+	if errors.Is(err, contracts.ErrRepeated) {
+		p.halted, p.refusal, err = true, err, nil
+	}
+	return finish, err
 }
 
 func (p *pass) commit(ctx context.Context) (err error) {
@@ -83,7 +107,7 @@ func (p *pass) commit(ctx context.Context) (err error) {
 	case p.savepoint != nil:
 		err = p.savepoint.Release(ctx)
 	case p.scope == nil && p.Tx != nil:
-		err = p.Commit(ctx)
+		err = p.path.receipts.Commit(ctx, &p.Call, p.receipt)
 	}
 	if err == nil {
 		p.keepStored()
@@ -101,6 +125,21 @@ func (p *pass) keepStored() {
 	}
 	if p.mayBeStored = p.mayBeStored || some; some && p.scope == nil {
 		p.Backend.CountCommit()
+	}
+	if p.mayBeStored && p.keyed() {
+		p.bindBatches()
+	}
+}
+
+// bindBatches ties the save's batches to its key, unless the application's transaction undoes the save.
+func (s *save) bindBatches() {
+	s.claimed.bind(s.opts.IdempotencyKey)
+	if s.scope != nil {
+		s.scope.Tx.Log.OnRollBack(func(outcomeUnknown bool) {
+			if !outcomeUnknown {
+				s.claimed.bind("")
+			}
+		})
 	}
 }
 

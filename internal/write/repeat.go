@@ -58,7 +58,8 @@ func (p *pass) reason(err error) reason {
 
 // next readies the save for another pass, after one that ended with err. If there is to be none, it returns false and the save's error.
 func (p *pass) next(ctx context.Context, err error) (more bool, _ error) {
-	switch p.reason(err) {
+	reason := p.reason(err)
+	switch reason {
 	case failedStatement:
 		p.care = exact
 		fallthrough
@@ -80,7 +81,7 @@ func (p *pass) next(ctx context.Context, err error) (more bool, _ error) {
 		}
 	}
 	p.Locks.Renew()
-	return err == nil && p.unfinished(), err
+	return err == nil && (p.unfinished() || reason == lostRace && p.keyed()), err
 }
 
 // isolate has a best-effort batch find the task that failed its commit, by committing them one by one.

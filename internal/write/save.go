@@ -11,6 +11,7 @@ import (
 	"github.com/repokit/repokit/internal/errs"
 	"github.com/repokit/repokit/internal/locking"
 	"github.com/repokit/repokit/internal/plan"
+	"github.com/repokit/repokit/internal/receipt"
 	"github.com/repokit/repokit/internal/txn"
 	"github.com/repokit/repokit/strategy"
 )
@@ -36,6 +37,7 @@ type save struct {
 	wave        wave
 	care        care
 	mayBeStored bool
+	refusal     error // why the key does not let the save run, which leaves a transaction usable
 }
 
 func (p *Path) newSave(ctx context.Context, op, collection string, opts contracts.BatchOptions) *save {
@@ -75,11 +77,26 @@ func (s *save) enqueue(batches batches) error {
 
 // execute plans the save and runs it, inside the context's transaction if there
 // is one. Items' failures stay in the tasks; the error is what was no item's fault.
-func (s *save) execute(ctx context.Context) error {
+func (s *save) execute(ctx context.Context) (err error) {
 	if scope := txn.Of(ctx, s.Backend); scope != nil {
-		return s.join(ctx, scope)
+		err = s.join(ctx, scope)
+	} else {
+		err = s.planAndRun(ctx)
 	}
-	return s.planAndRun(ctx)
+	return cmp.Or(err, s.refusal)
+}
+
+// decide plans the save.
+func (s *save) decide(writes plan.Writes) (err error) {
+	if s.keyed() && s.scope != nil && s.scope.Plan.ReadOnly() {
+		return receipt.ErrReadOnly
+	}
+	if err := s.path.receipts.Check(s.opts.IdempotencyKey); err != nil {
+		return err
+	}
+	s.opts.RequireAtomic = s.opts.RequireAtomic || s.keyed()
+	s.plan, err = s.path.planner.Batch(writes, s.opts)
+	return err
 }
 
 var errUndone = errs.Invalidf("the entity has no token, and holds work that was rolled back; read it again")
@@ -95,12 +112,12 @@ func (s *save) planAndRun(ctx context.Context) (err error) {
 	if s.where != nil {
 		writes = s.where.describe()
 	}
-	if s.plan, err = s.path.planner.Batch(writes, s.opts); err != nil {
+	if err = s.decide(writes); err != nil {
 		return err
 	}
 	s.Decision, s.Attempts, s.keepsRows = s.plan.Decision, 1, s.needsRows()
 	s.Locks.Timeout = cmp.Or(s.opts.LockTimeout, s.Locks.Timeout)
-	for more := s.unfinished(); more; {
+	for more := s.unfinished() || s.keyed(); more; {
 		p := pass{save: s}
 		more, err = p.next(ctx, p.run(ctx))
 	}
@@ -112,6 +129,8 @@ func (s *save) unfinished() bool { return s.tasks.pending() != nil || s.where !=
 
 func (s *save) pessimistic() bool { return s.plan.Decision.Strategy == strategy.Pessimistic }
 
+func (s *save) keyed() bool { return s.opts.IdempotencyKey != "" }
+
 // several reports whether the save may have more than one operation.
 func (s *save) several() bool { return len(s.tasks.all) > 1 || s.where != nil }
 
@@ -119,12 +138,14 @@ func (s *save) several() bool { return len(s.tasks.all) > 1 || s.where != nil }
 func (s *save) hasChanges() bool { return s.tasks.mutates || s.where != nil && !s.where.deletes() }
 
 // hasSavepoint reports whether the save can undo itself inside the application's transaction.
-func (s *save) hasSavepoint() bool { return s.scope != nil && s.plan.Atomic && !s.single }
+func (s *save) hasSavepoint() bool {
+	return s.scope != nil && s.plan.Atomic && (!s.single || s.keyed())
+}
 
 // canUndo says how much of a pass can be taken back and done again.
 func (s *save) canUndo() locking.Undo {
 	switch {
-	case s.hasSavepoint():
+	case s.hasSavepoint() && !s.keyed(): // going back to the savepoint would lose the receipt
 		return locking.ToSavepoint
 	case s.scope != nil:
 		return locking.Nothing

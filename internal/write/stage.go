@@ -7,6 +7,7 @@ import (
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/errs"
+	"github.com/repokit/repokit/internal/receipt"
 )
 
 var (
@@ -190,7 +191,7 @@ func (p *pass) change(ctx context.Context, t *task, r *row) error {
 		if r.written && p.plan.Atomic {
 			c.Invalidate(t.Entity) // it holds the work of earlier items, which is about to be undone
 		}
-		t.state, t.err, t.changeFailed = failed, err, true
+		t.state, t.err, t.changeFailed = failed, receipt.PassOn(err, p.opts.IdempotencyKey), true
 		if p.scope != nil {
 			p.scope.Tx.ChangeFailed(err)
 		}

@@ -22,19 +22,21 @@ import (
 	"github.com/repokit/repokit/internal/collection"
 	"github.com/repokit/repokit/internal/filter"
 	"github.com/repokit/repokit/internal/plan"
+	"github.com/repokit/repokit/internal/receipt"
 	"github.com/repokit/repokit/query"
 )
 
 // Path is the write path of one store. It is safe for concurrent use.
 type Path struct {
-	backend *backend.Backend
-	planner *plan.Planner
-	spare   chan *memory
+	backend  *backend.Backend
+	planner  *plan.Planner
+	receipts *receipt.Book
+	spare    chan *memory
 }
 
 // NewPath returns the write path of a store.
-func NewPath(b *backend.Backend, planner *plan.Planner) *Path {
-	return &Path{backend: b, planner: planner, spare: make(chan *memory, spareMemories)}
+func NewPath(b *backend.Backend, planner *plan.Planner, receipts *receipt.Book) *Path {
+	return &Path{backend: b, planner: planner, receipts: receipts, spare: make(chan *memory, spareMemories)}
 }
 
 // Writer writes to one collection. It is safe for concurrent use.
@@ -103,11 +105,11 @@ func (p *Path) Save(ctx context.Context, opts contracts.BatchOptions, list []*Ba
 	defer s.recycle()
 	err := s.enqueue(batches)
 	if err == nil {
-		s.claimed, err = batches.claim()
+		s.claimed, err = batches.claim(opts.IdempotencyKey)
 	}
 	if err == nil {
 		defer func() {
-			if !s.mayBeStored {
+			if !s.mayBeStored || s.keyed() { // a key makes it safe to save again
 				s.claimed.release()
 			}
 		}()

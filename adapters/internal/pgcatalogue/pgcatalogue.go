@@ -10,6 +10,7 @@ import (
 	"database/sql/driver"
 	"encoding/json"
 	"fmt"
+	"strings"
 
 	"github.com/repokit/repokit/adapters/internal/pgtext"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
@@ -113,7 +114,11 @@ func findTable(c *sqlconn.Conn, namespace, name string) (*sqltable.Stored, error
 		return nil, err
 	}
 	quoted := pgtext.Qualify(namespaces[found], names[found])
-	return &sqltable.Stored{Name: names[found], Quoted: quoted, Access: sqltable.Access{ID: ids[found]}}, nil
+	t := &sqltable.Stored{Name: names[found], Quoted: quoted, Access: sqltable.Access{ID: ids[found]}}
+	if full := namespaces[found] + "." + t.Name; strings.Count(full, ".") == 1 { // a collection's name has no way to quote a dot
+		t.FullName = full
+	}
+	return t, nil
 }
 
 // Access finds a table's exact name again, through the catalogue's indexes, and returns what it means to this

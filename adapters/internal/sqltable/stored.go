@@ -11,9 +11,11 @@ import (
 type Stored struct {
 	// Name is the table's own name, and Quoted the one that statements use.
 	Name, Quoted string
-	Columns      []StoredColumn
-	Indexes      []StoredIndex
-	ForeignKeys  []ForeignKey
+	// FullName, if not empty, is a collection's name that means this table under any search path.
+	FullName    string
+	Columns     []StoredColumn
+	Indexes     []StoredIndex
+	ForeignKeys []ForeignKey
 	// PartitionedBy holds the columns that every unique index must include.
 	PartitionedBy []string
 	// View means that no column or index can be added.

@@ -1,0 +1,120 @@
+package receipt
+
+import (
+	"context"
+	"crypto/rand"
+	"database/sql"
+	"errors"
+	"time"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/internal/errs"
+)
+
+const (
+	// patience is how long a server may stay silent before another connection is tried.
+	patience = 2 * time.Second
+	// The pause between two looks doubles from the first to the longest.
+	firstPause   = 5 * time.Millisecond
+	longestPause = 250 * time.Millisecond
+)
+
+// findOut returns the mark of the receipt that is stored for good under an id, or NULL if there is none. It
+// looks again and again until the context's deadline, or without one for the lock timeout, or until the store closes.
+func (b *Book) findOut(ctx context.Context, id adapters.Value, lockTimeout time.Duration) (adapters.Value, error) {
+	deadline, ok := ctx.Deadline()
+	if !ok {
+		deadline = time.Now().Add(lockTimeout)
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(b.backend.Lifetime(), cancel)()
+
+	for limit, pause := patience, firstPause; ; pause = min(2*pause, longestPause) {
+		// A look is never cut short by a small lock timeout, since most of it is not a wait for locks.
+		start := time.Now()
+		mark, err := b.look(ctx, id, min(limit, max(time.Until(deadline), patience)), lockTimeout)
+		if err == nil || isLasting(err) {
+			return mark, err
+		}
+		if time.Since(start) >= limit {
+			limit *= 2 // the server may be slow, not gone
+		}
+		select {
+		case <-ctx.Done():
+		case <-time.After(pause):
+		}
+		if ctx.Err() != nil || !ok && time.Now().After(deadline) {
+			return mark, err
+		}
+	}
+}
+
+func isLasting(err error) bool {
+	return errs.IsAny(err, contracts.ErrClosed, contracts.ErrSchema, contracts.ErrCorrupt,
+		contracts.ErrInvalid, contracts.ErrNotSupported, contracts.ErrConstraint)
+}
+
+var errVanished = errors.New("the receipt can neither be written nor be read")
+
+// look is one try of findOut. It goes past [backend.Call], since it is no operation of the application's.
+func (b *Book) look(ctx context.Context, id adapters.Value, limit, lockTimeout time.Duration) (mark adapters.Value, err error) {
+	ctx, cancel := context.WithTimeout(ctx, limit)
+	defer cancel()
+	err = b.backend.Direct(func(adapters.Session) error {
+		transactor, _ := b.backend.Adapter.(adapters.Transactor) // it has AtomicBatch
+		tx, err := transactor.Begin(ctx, adapters.BeginRequest{Isolation: sql.LevelReadCommitted, LockTimeout: lockTimeout})
+		if err != nil {
+			return err
+		}
+		if mark, err = b.awaitMark(ctx, tx, id, lockTimeout); err == nil {
+			err = b.writeWitness(ctx, tx, lockTimeout)
+		}
+		if err != nil {
+			tx.Rollback()
+			return err
+		}
+		return tx.Commit(ctx)
+	})
+	return mark, err
+}
+
+// awaitMark is markOf once every transaction that has written the receipt has ended. A read would not
+// wait for those, but an insert does. Even one that fails is undone, so the transaction stays usable.
+func (b *Book) awaitMark(ctx context.Context, tx adapters.Tx, id adapters.Value, lockTimeout time.Duration) (mark adapters.Value, err error) {
+	if err := tx.Savepoint(ctx); err != nil {
+		return mark, err
+	}
+	inserting := b.apply(ctx, tx, adapters.Insert, &Receipt{id: id, mark: noMark}, lockTimeout)
+	if inserting != nil && !errors.Is(inserting, errTaken) {
+		return mark, inserting
+	}
+	if err := tx.RollbackTo(ctx); err != nil || inserting == nil {
+		return mark, err
+	}
+	if mark, err = b.markOf(ctx, tx, id, lockTimeout); err == nil && mark.IsNull() {
+		err = errVanished
+	}
+	return mark, err
+}
+
+// noMark is the mark of a row that stands for no work.
+var noMark = adapters.Text("")
+
+// writeWitness adds a row and deletes it again, so that the transaction has written. Only then does
+// its commit wait until the disk and a synchronous standby have it, and with it all earlier commits.
+// If the role may not delete, the row stays until it is forgotten.
+func (b *Book) writeWitness(ctx context.Context, tx adapters.Tx, lockTimeout time.Duration) error {
+	witness := &Receipt{id: newReceipt(rand.Text()).id, mark: noMark}
+	if err := b.apply(ctx, tx, adapters.Insert, witness, lockTimeout); err != nil {
+		return err
+	}
+	if err := tx.Savepoint(ctx); err != nil {
+		return err
+	}
+	if b.apply(ctx, tx, adapters.Delete, witness, lockTimeout) != nil {
+		return tx.RollbackTo(ctx)
+	}
+	return tx.Release(ctx)
+}
