@@ -82,7 +82,8 @@ func (s *Store) Save(ctx context.Context, opts contracts.BatchOptions, batches .
 
 // Transact runs fn in a transaction, which every repository of this store joins
 // through the context that fn is given. Reads lock the entities that they
-// return, so plain read-change-write code is safe.
+// return, and transactions that ask the same question take turns, so plain code
+// that looks, decides and writes is safe.
 //
 // It returns nil only if all that reported success is committed. An error, a
 // panic or a cancel rolls back, and restores the tokens and keys in the
@@ -97,6 +98,15 @@ func (s *Store) Transact(ctx context.Context, fn func(context.Context) error) er
 func (s *Store) TransactWith(ctx context.Context, opts contracts.TxOptions, fn func(context.Context) error) error {
 	return s.engine.Transact(ctx, opts, fn)
 }
+
+// Lock waits until no other transaction, in any process, holds the name, and holds
+// it until the context's transaction ends. It is for a rule that transactions check
+// by different questions, and protects only against those that take the same lock.
+//
+// The wait ends in ErrLockTimeout like any other. Outside a transaction, or in a read-only
+// one, Lock is ErrInvalid. Above READ COMMITTED, make it the transaction's first
+// call: a later one cannot renew the snapshot, so it costs an attempt.
+func (s *Store) Lock(ctx context.Context, name string) error { return s.engine.Lock(ctx, name) }
 
 // AfterCommit runs fn once, after the outermost transaction of the context has
 // committed, and never if the work that asked for it is rolled back, or is a

@@ -107,6 +107,9 @@ type GetRequest struct {
 	// during the wait is found. One that the caller may only read is yielded without
 	// a lock. Lock is set only in a transaction of an adapter that reports row locking.
 	Lock bool
+	// Share may come with Lock, and asks for locks that keep out writers but not
+	// others who share. An adapter that ignores it is only slower.
+	Share bool
 	// Intents may come with Lock, and has for each key what is to be done to it, so that an adapter
 	// can do no more than that takes. Insert means that it does not matter whether the key is
 	// found. Without Intents, each is Update.
@@ -123,7 +126,14 @@ type GetRequest struct {
 	// to reserve. An adapter may ignore it, or wait until the others that have asked the
 	// same of this collection have ended. Unlike any other wait, this one returns nil
 	// if LockTimeout runs out, and the transaction goes on.
-	Queue       bool
+	Queue bool
+	// Names comes with Lock and no keys, and only to an adapter that reports QuestionLocks. It asks to lock
+	// each name until the transaction ends or rolls back to an earlier savepoint. The adapter takes them in one
+	// order for all processes; a transaction never waits for itself. Names that belong to no
+	// collection come with an empty Schema. A transaction locks at most 64, with those of Reserve, and a few for each collection.
+	Names []Name
+	// Wait is WaitInOrder unless the adapter reports QuestionLocks.
+	Wait        Wait
 	LockTimeout time.Duration
 }
 

@@ -77,7 +77,8 @@ type QueryRequest struct {
 	Yield Yield
 	// Lock is as in [GetRequest]. What matches, and in which order, is judged once the rows are locked.
 	Lock bool
-	// Intent and MayReplay are as in [GetRequest], for all the rows.
+	// Share, Intent and MayReplay are as in [GetRequest], for all the rows.
+	Share     bool
 	Intent    Action
 	MayReplay bool
 	// SkipLocked comes with Lock, and passes over rows that others have locked.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"slices"
 
 	"github.com/stretchr/testify/require"
 
@@ -93,7 +94,7 @@ var flowRules = []rule{
 		}
 		notes.holds()
 	}},
-	{text: "a pessimistic flow locks what it reads of the collections that it writes", with: features{atomicBatch, locks, tokens}, check: func(t *trial) {
+	{text: "a pessimistic flow locks what it reads of the collections that it writes, and a payment of all", with: features{atomicBatch, locks, tokens}, check: func(t *trial) {
 		accounts, notes := accountsWith(t, "a"), notesWith(t, "n")
 		impatient := t.impatientStore()
 		rivalAccounts, rivalNotes := accounts.in(impatient), notes.in(impatient)
@@ -106,7 +107,9 @@ var flowRules = []rule{
 				require.NoError(t, errorOf(notes.Get(ctx, "n")))
 				require.NoError(t, errorOf(accounts.Get(ctx, "a")))
 				isLocked(rivalAccounts, "a")
-				if t.report.Require(rowLocks) == nil {
+				if slices.Contains(opts.Flow, strategy.Payment()) {
+					isLocked(rivalNotes, "n")
+				} else if t.report.Require(rowLocks) == nil {
 					isFree(rivalNotes, "n")
 				}
 				return nil

@@ -26,7 +26,7 @@ func TestTheReportFollowsTheSettings(t *testing.T) {
 	store := sqltest.Open(t, url+"&synchronous_commit=on")
 	assert.Equal(t, capabilities.Report{
 		Adapter: "postgres", Version: strings.Fields(sqltest.Scalar[string](t, store, "SHOW server_version"))[0],
-		AtomicBatch: true, Concurrency: true, Locking: capabilities.RowLocking, SkipLocked: true, RawSQL: true,
+		AtomicBatch: true, Concurrency: true, Locking: capabilities.RowLocking, SkipLocked: true, QuestionLocks: true, RawSQL: true,
 		Durable: sqltest.Scalar[string](t, store, "SHOW fsync") == "on",
 	}, store.Capabilities())
 	assert.False(t, sqltest.Open(t, url+"&synchronous_commit=off").Capabilities().Durable)

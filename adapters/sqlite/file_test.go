@@ -39,7 +39,7 @@ func TestTheReportTellsWhetherWritesAreDurable(t *testing.T) {
 		report := sqltest.Open(t, url).Capabilities()
 		assert.Equal(t, capabilities.Report{
 			Adapter: "sqlite", Version: report.Version, AtomicBatch: true, Concurrency: true,
-			Locking: capabilities.DatabaseLocking, RawSQL: true, Durable: durable,
+			Locking: capabilities.DatabaseLocking, QuestionLocks: true, RawSQL: true, Durable: durable,
 		}, report, url)
 	}
 }

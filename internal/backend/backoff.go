@@ -16,7 +16,7 @@ func (b *Backend) BackOff(ctx context.Context, attempt int) error {
 	ceiling := firstBackOff << min(attempt-1, maxDoublings)
 	select {
 	case <-time.After(ceiling/8 + rand.N(ceiling*7/8)): //nolint:gosec // jitter needs no secrecy
-		b.stats.retries.Add(1)
+		b.CountRetry()
 		return nil
 	case <-ctx.Done():
 		return ctx.Err()

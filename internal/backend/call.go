@@ -77,8 +77,11 @@ func (c *Call) Use(ctx context.Context, access Access, do func(adapters.Session)
 	if err := c.catchUp(ctx); err != nil {
 		return c.count(ctx, err)
 	}
-	if access != Read {
+	if t.held.Read(); access != Read {
 		t.held.Add()
+	}
+	if access == Write {
+		t.held.Wrote()
 	}
 	if access == Lock && c.Backend.HasRowLocks() {
 		defer c.waitedSince(time.Now())
@@ -125,7 +128,7 @@ func (c *Call) Commit(ctx context.Context) error {
 
 // Held implements [locking.Session].
 func (c *Call) Held() *locking.Held {
-	if c.Tx == nil || !c.Backend.HasRowLocks() {
+	if c.Tx == nil || c.Tx.ReadOnly() || !c.Backend.HasRowLocks() {
 		return nil
 	}
 	return &c.Tx.held

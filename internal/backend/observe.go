@@ -48,6 +48,9 @@ func (b *Backend) Stats() Stats {
 // CountCommit counts a single write, a batch or a transaction that is stored.
 func (b *Backend) CountCommit() { b.stats.commits.Add(1) }
 
+// CountRetry counts an attempt that follows a lost race.
+func (b *Backend) CountRetry() { b.stats.retries.Add(1) }
+
 // CountLockTimeout counts a wait that ran out. [Call.Use] counts those in the adapter.
 func (b *Backend) CountLockTimeout() { b.stats.lockTimeouts.Add(1) }
 

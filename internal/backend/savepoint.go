@@ -11,7 +11,10 @@ import (
 const savepointGrace = time.Second
 
 // Savepoint pushes a savepoint. The adapter hears of it only with the next call.
-func (t *Tx) Savepoint() { t.wanted++ }
+func (t *Tx) Savepoint() {
+	t.wanted++
+	t.held.Push()
+}
 
 // savepointNow pushes a savepoint for one call, in a transaction that has all its others. It
 // does not outlast the context, since a failure fails the call, and the call's scope with it.
@@ -19,17 +22,24 @@ func (t *Tx) savepointNow(ctx context.Context) error {
 	if err := t.tx.Savepoint(ctx); err != nil {
 		return err
 	}
-	t.wanted++
+	t.Savepoint()
 	t.made++
 	return nil
 }
 
 // Release pops the newest savepoint, and keeps the work done since. If it fails, RollBackToSavepoint must follow.
-func (t *Tx) Release(ctx context.Context) error { return t.pop(ctx, adapters.Tx.Release) }
+func (t *Tx) Release(ctx context.Context) error {
+	err := t.pop(ctx, adapters.Tx.Release)
+	if err == nil {
+		t.held.Release()
+	}
+	return err
+}
 
 // RollBackToSavepoint pops the newest savepoint, and undoes the work done since.
 // If that fails, nobody knows what the transaction holds, so it ends.
 func (t *Tx) RollBackToSavepoint(ctx context.Context) error {
+	t.held.RollBack()
 	err := t.pop(ctx, adapters.Tx.RollbackTo)
 	if err != nil {
 		t.abort(err)

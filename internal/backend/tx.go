@@ -43,7 +43,7 @@ var ErrEnded = errs.Invalidf("the context belongs to a transaction that has ende
 func (b *Backend) NewTx(ctx context.Context, readOnly bool, isolation sql.IsolationLevel) (*Tx, error) {
 	t := &Tx{
 		backend: b, request: adapters.BeginRequest{ReadOnly: readOnly, Isolation: isolation},
-		held: locking.Held{FixedSnapshot: isolation > sql.LevelReadCommitted},
+		held: locking.Held{Isolation: isolation, LocksNames: b.Report.QuestionLocks},
 	}
 	if err := b.users.enter(t); err != nil {
 		return nil, err

@@ -20,7 +20,7 @@ const maxSavepoints = 32
 // canUnlock reports whether Session.Unlock would lose nothing but the locks that the work is about to take.
 func canUnlock(s Session, w Work) bool {
 	held := s.Held()
-	return held != nil && !held.FixedSnapshot && (w.Undo == ToSavepoint || !held.some)
+	return held != nil && !held.fixedSnapshot() && (w.Undo == ToSavepoint || !held.some)
 }
 
 // givingWay runs a step that locks, again and again as long as it has to give way and has time left.
@@ -36,28 +36,13 @@ func (p *Policy) givingWay(ctx context.Context, s Session, canUnlock bool, step 
 	}
 }
 
-// Get locks and reads the rows of keys that are in lock order. Before each
-// try it calls forget, since the rows of an earlier try are no longer locked.
-func (p *Policy) Get(ctx context.Context, s Session, w Work, req adapters.GetRequest, forget func()) error {
-	return p.givingWay(ctx, s, canUnlock(s, w), func(mayReplay bool) error {
-		forget()
-		req.Lock, req.MayReplay, req.LockTimeout = true, mayReplay, p.Limit()
-		return s.Get(ctx, req)
-	})
-}
-
-// Query calls run with the request, and again each time that a locking query has to give way. A query cannot
-// know its rows in advance, so it gives way often enough to be worth a savepoint if other locks are held.
-func (p *Policy) Query(ctx context.Context, s Session, w Work, req adapters.QueryRequest, run func(adapters.QueryRequest) error) (err error) {
-	step := func(mayReplay bool) error {
-		req.MayReplay, req.LockTimeout = mayReplay, p.Limit()
-		return run(req)
-	}
+// givingWayAnyhow is givingWay for a step that is worth a savepoint if the transaction holds other locks.
+func (p *Policy) givingWayAnyhow(ctx context.Context, s Session, w Work, step func(mayReplay bool) error) (err error) {
 	switch held := s.Held(); {
-	case !req.Lock || req.SkipLocked || held.FixedSnapshot:
+	case held.fixedSnapshot():
 	case canUnlock(s, w):
 		return p.givingWay(ctx, s, true, step)
-	case held.savepoints < maxSavepoints && !w.Shared:
+	case held.savepoints < maxSavepoints && !w.Lent:
 		held.savepoints++
 		if err := s.Savepoint(ctx); err != nil {
 			return err

@@ -1,22 +1,26 @@
-// Package locking is the lock policy: in which order work takes row locks, for how
-// long it waits, and when it gives way. A [Policy] reaches the database only through a [Session].
+// Package locking is the lock policy: what work locks and in which order, for how long
+// it waits, and when it gives way. A [Policy] reaches the database only through a [Session].
 //
-// Its aim is that no two transactions wait for each other. Four rules serve that:
+// A read that decides what a transaction writes must stay true until the commit. So it locks its
+// rows, and its question too, which stands for the rows that are not there. These rules serve the
+// other aim, that no two transactions wait for each other:
 //
 //  1. Order. Work that knows its rows in advance locks them in one step, by
 //     collection and then by key.
 //  2. Reserve. An absent row cannot be locked, so a key that may be inserted is
 //     reserved, before its collection's rows are locked. A transaction reserves
-//     only with its first locks, and at most 64 keys.
-//  3. Queue. Batches with more keys than that run side by side until one has to wait.
+//     only with its first locks.
+//  3. Queue. Batches with too many keys to reserve run side by side until one has to wait.
 //     That batch starts over behind a lock that admits one such batch at a time.
-//  4. Give way. Work that would have to wait out of order frees its locks and
-//     starts over, if it can.
+//  4. Give way. Work that would have to wait out of order frees its locks and starts over, if
+//     it can. An application's transaction cannot, so it waits, and fails only if that closes a cycle.
+//  5. Prelock. Its next attempt first locks, in order, what the earlier ones have [Asked] for.
 //
+// Questions, reservations and the application's own locks are all locks on names, and share one bound.
 // All the waits of one attempt, its fresh starts included, share one lock timeout.
 //
-// A read that finds nothing locks nothing. [Absence] stands in for that lock: it runs
-// the engine's queries on the adapter's session, and remembers the keys that they miss.
+// A write that asks nothing does not wait for a question. [Absence] guards against it: it
+// runs the engine's queries on the adapter's session, and remembers the keys that they miss.
 package locking
 
 import (
@@ -41,30 +45,14 @@ type Session interface {
 	Unlock(ctx context.Context) error
 }
 
-// Held is what the policy knows about one transaction.
-type Held struct {
-	// FixedSnapshot means that the isolation level is above READ COMMITTED. No
-	// row can then appear or move during a wait, so a read has no cause to give way.
-	FixedSnapshot bool
-
-	some       bool
-	savepoints int // made for queries
-}
-
-// Add records that a call has locked, written, or run the application's SQL.
-func (h *Held) Add() { h.some = true }
-
-// Clear records that the transaction starts afresh.
-func (h *Held) Clear() { h.some, h.savepoints = false, 0 }
-
 // Work describes what needs the locks.
 type Work struct {
 	Undo Undo
 	// Attempt is above 1 after a lost race.
 	Attempt int
-	// Shared means that other goroutines may write in the transaction between the steps of the
-	// work. A query then sets no savepoint, since going back to it would undo their writes.
-	Shared bool
+	// Lent means that raw SQL, from any goroutine, may run in the transaction between the steps of the
+	// work. A query then sets no savepoint, since going back to it would undo its writes.
+	Lent bool
 }
 
 // Undo says how much of some work can be rolled back and repeated.
@@ -112,9 +100,14 @@ func (p *Policy) Left() time.Duration {
 	return max(p.Timeout-p.waited.Truncate(step), min(p.Timeout, step))
 }
 
-// Acquire is the step in which work locks all its rows. It calls read with each group's
-// request, in lock order. If it gives way, it starts over with the first group.
-func (p *Policy) Acquire(ctx context.Context, s Session, w Work, set Set, read func(*Group, adapters.GetRequest) error) error {
+// Acquire is the step in which work locks all its rows. It has rows read each group,
+// in lock order. If it gives way, it starts over with the first group.
+func (p *Policy) Acquire(ctx context.Context, s Session, w Work, set Set, rows Rows) error {
+	if slices.ContainsFunc(set, func(g *Group) bool { return g.Lock }) {
+		if err := p.prelockRows(ctx, s); err != nil {
+			return err
+		}
+	}
 	set.sort()
 	if !mayReserve(s, w) {
 		set.dropInserts()
@@ -125,17 +118,27 @@ func (p *Policy) Acquire(ctx context.Context, s Session, w Work, set Set, read f
 			if err := p.queue(ctx, s, w, g); err != nil {
 				return err
 			}
-			if req := p.Request(g); len(req.Keys) > 0 || len(req.Reserve) > 0 {
-				req.MayReplay = mayReplay && req.Lock
-				if err := read(g, req); err != nil {
-					return err
-				}
+			if err := p.acquireGroup(ctx, s, w, g, mayReplay, rows); err != nil {
+				return err
 			}
 		}
 		return nil
 	})
 	p.shortWaits = err == nil && slices.ContainsFunc(set, (*Group).TooManyInserts) && p.canAffordToGiveWay(w)
 	return err
+}
+
+func (p *Policy) acquireGroup(ctx context.Context, s Session, w Work, g *Group, mayReplay bool, rows Rows) error {
+	req := p.Request(g)
+	req.MayReplay = mayReplay && req.Lock
+	switch {
+	case len(req.Keys) == 0 && len(req.Reserve) == 0:
+		return nil
+	case !req.Lock || w.Undo >= LocksOnly: // work with a transaction of its own takes no locks but these
+		return rows.Read(ctx, g.Collection, req)
+	}
+	s.Held().reserve(len(req.Reserve))
+	return p.read(ctx, s, Reading{Work: w, Collection: g.Collection}, req, rows)
 }
 
 // Request returns the request for a group, without a Yield. Work that needs

@@ -2,6 +2,7 @@ package locking_test
 
 import (
 	"context"
+	"database/sql"
 	"reflect"
 	"slices"
 	"testing"
@@ -41,6 +42,7 @@ type session struct {
 	// replays is how many more requests that permit it are answered with ErrReplay, each after a wait of replayWait.
 	replays    int
 	replayWait time.Duration
+	beforeRead func(*collection.Collection)
 }
 
 func newSession() *session { return &session{Policy: locking.Policy{Timeout: 5 * time.Second}} }
@@ -84,14 +86,21 @@ func (s *session) Unlock(context.Context) error {
 
 func (s *session) acquire(t *testing.T, w locking.Work, groups ...*locking.Group) {
 	t.Helper()
-	require.NoError(t, s.Acquire(t.Context(), s, w, groups, func(_ *locking.Group, req adapters.GetRequest) error {
-		return s.Get(t.Context(), req)
-	}))
+	require.NoError(t, s.Acquire(t.Context(), s, w, groups, s))
 }
+
+func (s *session) Read(ctx context.Context, c *collection.Collection, req adapters.GetRequest) error {
+	if s.beforeRead != nil {
+		s.beforeRead(c)
+	}
+	return s.Get(ctx, req)
+}
+
+func (s *session) Absent(_ *collection.Collection, key adapters.Key) bool { return key[0].Int() < 0 }
 
 func (s *session) query(t *testing.T, req adapters.QueryRequest) {
 	t.Helper()
-	require.NoError(t, s.Query(t.Context(), s, locking.Work{}, req, func(req adapters.QueryRequest) error {
+	require.NoError(t, s.Query(t.Context(), s, locking.Reading{Collection: bind(t, "a")}, req, func(req adapters.QueryRequest) error {
 		return s.answer("query", req.MayReplay)
 	}))
 }
@@ -198,13 +207,12 @@ func TestTheWaitsOfAnAttemptShareOneTimeout(t *testing.T) {
 
 func TestWorkThatGivesWayStartsOverWithItsFirstLock(t *testing.T) {
 	s, a, b := newSession(), bind(t, "a"), bind(t, "b")
-	err := s.Acquire(t.Context(), s, own, locking.Set{updates(b, 1), updates(a, 1)}, func(g *locking.Group, req adapters.GetRequest) error {
-		if g.Collection == b && len(s.calls) == 1 {
+	s.beforeRead = func(c *collection.Collection) {
+		if c == b && len(s.calls) == 1 {
 			s.replays = 1
 		}
-		return s.Get(t.Context(), req)
-	})
-	require.NoError(t, err)
+	}
+	s.acquire(t, own, updates(b, 1), updates(a, 1))
 	assert.Equal(t, []string{"lock a", "lock b", "unlock", "lock a", "lock b"}, s.calls)
 }
 
@@ -254,7 +262,7 @@ func TestAQueryThatCannotWaitOutOfOrderDoesNotGiveWay(t *testing.T) {
 	}{
 		"no lock":        {},
 		"SkipLocked":     {req: adapters.QueryRequest{Lock: true, SkipLocked: true}},
-		"fixed snapshot": {adapters.QueryRequest{Lock: true}, locking.Held{FixedSnapshot: true}},
+		"fixed snapshot": {adapters.QueryRequest{Lock: true}, locking.Held{Isolation: sql.LevelRepeatableRead}},
 	} {
 		s := newSession()
 		s.held, s.replays = test.held, 1

@@ -47,11 +47,53 @@ func (s *Set) Group(c *collection.Collection) *Group {
 	return (*s)[at]
 }
 
-// sort puts the collections in lock order. Processes must agree on it, however they spell a table's name.
 func (s Set) sort() {
-	slices.SortFunc(s, func(a, b *Group) int {
-		return cmp.Or(cmp.Compare(a.Collection.Table, b.Collection.Table), cmp.Compare(a.Collection.Name(), b.Collection.Name()))
-	})
+	slices.SortFunc(s, func(a, b *Group) int { return compareCollections(a.Collection, b.Collection) })
+}
+
+// compareCollections gives the lock order, with nil first. Processes must agree on it, however they spell a table's name.
+func compareCollections(a, b *collection.Collection) int {
+	if a == b || a == nil || b == nil {
+		return compareBools(a != nil, b != nil)
+	}
+	return cmp.Or(cmp.Compare(a.Table, b.Table), cmp.Compare(a.Name(), b.Name()))
+}
+
+// row is a row's lock.
+type row struct {
+	collection *collection.Collection
+	key        adapters.Key
+	shared     bool
+}
+
+func compareRows(a, b row) int {
+	if order := compareCollections(a.collection, b.collection); order != 0 {
+		return order
+	}
+	return a.key.Compare(b.key)
+}
+
+// compareNames orders names as a transaction mostly meets them: the application's, then turns, then
+// each collection's questions. Names that it cannot tell apart are locked together, and ordered by the adapter.
+func compareNames(x, y name) int {
+	ofApplication := func(n name) bool { return n.collection == nil && n.Purpose != purposeTurn }
+	if ofApplication(x) && ofApplication(y) {
+		return adapters.Key(x.Values).Compare(y.Values)
+	}
+	return cmp.Or(
+		compareBools(ofApplication(y), ofApplication(x)), compareBools(y.Purpose == purposeTurn, x.Purpose == purposeTurn),
+		compareCollections(x.collection, y.collection))
+}
+
+// compareBools puts false first.
+func compareBools(x, y bool) int {
+	switch {
+	case x == y:
+		return 0
+	case y:
+		return -1
+	}
+	return 1
 }
 
 // InOrder puts the keys of one collection in lock order, in place, and drops repeats.

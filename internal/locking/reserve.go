@@ -7,10 +7,6 @@ import (
 	"github.com/repokit/repokit/adapters"
 )
 
-// maxReserved is the most keys that a transaction reserves, in all its collections.
-// It is what PostgreSQL's shared lock table allows a transaction by default.
-const maxReserved = 64
-
 // mayReserve reports whether reservations would be the transaction's first locks. Later reservations would
 // add up without limit, and could deadlock with a writer that holds the key and waits for this transaction's rows.
 func mayReserve(s Session, w Work) bool {
@@ -26,7 +22,7 @@ func (g *Group) Insert(key adapters.Key) {
 }
 
 // TooManyInserts reports whether the group's keys cannot all be reserved, so that none is.
-func (g *Group) TooManyInserts() bool { return g.reservedBefore+len(g.inserts) > maxReserved }
+func (g *Group) TooManyInserts() bool { return g.reservedBefore+len(g.inserts) > maxNames }
 
 func (s Set) dropInserts() {
 	for _, g := range s {
@@ -34,7 +30,7 @@ func (s Set) dropInserts() {
 	}
 }
 
-// shareReservations divides maxReserved among the groups, in lock order. A group reserves all its keys or none.
+// shareReservations divides maxNames among the groups, in lock order. A group reserves all its keys or none.
 func (s Set) shareReservations() {
 	reserved := 0
 	for _, g := range s {
@@ -58,6 +54,7 @@ func (p *Policy) Reserve(ctx context.Context, s Session, w Work, schema *adapter
 	if !mayReserve(s, w) {
 		return nil
 	}
+	s.Held().reserve(1)
 	return s.Get(ctx, adapters.GetRequest{Schema: schema, Reserve: []adapters.Key{key}, Lock: true, LockTimeout: p.Limit(), Yield: yieldsNothing})
 }
 

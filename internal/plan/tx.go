@@ -22,13 +22,16 @@ type Tx struct {
 	Isolation   sql.IsolationLevel
 	LockTimeout time.Duration
 	Attempts    int
-	Transition  bool
+	// Flexible means that nobody has chosen Attempts, so an attempt that only finds out what to lock need not count.
+	Flexible   bool
+	Transition bool
 	// Snapshot means that the adapter's transaction is a read-only one, which locks nothing.
 	Snapshot bool
 
 	parent   *Tx
 	flow     strategy.Flow // empty if none is declared
 	hasLocks bool
+	payment  bool // it is a payment, and locks
 }
 
 // Tx plans an outermost transaction.
@@ -52,8 +55,9 @@ func (p *Planner) Tx(opts contracts.TxOptions) (*Tx, error) {
 		Decision: decision, Override: opts.Strategy, Isolation: isolation,
 		LockTimeout: cmp.Or(opts.LockTimeout, p.LockTimeout),
 		Attempts:    p.attempts(opts.Attempts, w.transition), Transition: w.transition,
+		Flexible: opts.Attempts == 0 && !w.transition && !p.AttemptsSet,
 		Snapshot: decision.Strategy == strategy.NoLock,
-		flow:     slices.Clone(opts.Flow), hasLocks: p.hasLocks(),
+		flow:     slices.Clone(opts.Flow), hasLocks: p.hasLocks(), payment: w.payment && decision.Strategy == strategy.Pessimistic,
 	}, nil
 }
 
@@ -137,7 +141,7 @@ func (t *Tx) LocksReads(c *collection.Collection) bool {
 	switch {
 	case t == nil || t.Snapshot || !t.hasLocks:
 		return false
-	case t.parent.LocksReads(c) || t.locksForSnapshot():
+	case t.payment || t.parent.LocksReads(c) || t.locksForSnapshot():
 		return true
 	case t.ReadOnly():
 		return false
@@ -148,6 +152,14 @@ func (t *Tx) LocksReads(c *collection.Collection) bool {
 		return t.declares(c) && t.Decision.Strategy == strategy.Pessimistic
 	}
 }
+
+// SharesReads reports whether those locks may be shared, because a payment only reads the collection.
+func (t *Tx) SharesReads(c *collection.Collection) bool {
+	return t != nil && (t.parent.SharesReads(c) || t.payment && !t.declares(c) && !t.parent.LocksReads(c))
+}
+
+// IsPayment reports whether this transaction, or one around it, keeps all that it reads from changing.
+func (t *Tx) IsPayment() bool { return t != nil && (t.payment || t.parent.IsPayment()) }
 
 // CheckWrite refuses a write to a collection that this transaction, or one around it, does not declare.
 func (t *Tx) CheckWrite(c *collection.Collection) error {

@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/internal/backend"
 	"github.com/repokit/repokit/internal/filter"
 	"github.com/repokit/repokit/internal/txn"
 	"github.com/repokit/repokit/query"
@@ -85,12 +86,28 @@ func (c *call) count(ctx context.Context, where query.Filter) (count int, err er
 	if err != nil {
 		return 0, err
 	}
-	access, err := c.enter(ctx, peeking)
+	access, err := c.enter(ctx, counting)
 	if err != nil {
 		return 0, err
 	}
 	defer c.leave(&err)
-	req := adapters.QueryRequest{Schema: c.collection.Schema, Where: condition, LockTimeout: c.Locks.Limit()}
+	req := adapters.QueryRequest{Schema: c.collection.Schema, Where: condition}
+	switch r := c.reading(counting); {
+	case !c.locksRows(access):
+	case r.Payment: // the rows must go on matching, and only a query can lock them
+		req.OrderBy, req.Yield = filter.WithKeyOrder(req.Schema, nil), func(adapters.Record) error {
+			count++
+			return nil
+		}
+		err = c.runQuery(ctx, counting, access, req)
+		return count, err
+	default:
+		if err := c.Locks.Ask(ctx, &c.Call, r, &req.Where); err != nil {
+			return 0, err
+		}
+		access = backend.Read
+	}
+	req.LockTimeout = c.Locks.Limit()
 	err = c.Use(ctx, access, func(session adapters.Session) (err error) {
 		count, err = c.scope.Absence().Count(ctx, session, c.collection, req)
 		return err

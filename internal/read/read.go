@@ -2,8 +2,8 @@
 //
 //   - A query is checked whole before anything runs.
 //   - Each entity that is returned is a new struct, which shares no memory with the store.
-//   - In a transaction, a read locks the entities that it returns, if the plan says so,
-//     and tells the transaction what it found and missed. A stream locks ahead of its loop.
+//   - In a transaction, a read locks its question and the entities that it returns, if the plan
+//     says so, and tells the transaction what it found and missed. A stream locks ahead of its loop.
 //   - No call to the adapter is open while the body of a stream's loop runs.
 package read
 
@@ -38,6 +38,7 @@ type call struct {
 	collection *collection.Collection
 	key        any  // the key of a Get, for its errors
 	yielded    bool // the present query, which may be replayed, has yielded a record
+	continued  bool // an earlier query of the call has locked the question
 
 	// These are nil outside a transaction.
 	scope   *txn.Scope
@@ -49,7 +50,8 @@ type mode uint8
 
 const (
 	returning mode = iota // lock if the transaction's plan says so
-	peeking               // nothing is returned that could be locked
+	counting              // the same, but no entity is returned
+	peeking               // lock nothing
 	claiming              // lock, and pass over what others have locked
 )
 
@@ -80,7 +82,11 @@ func (c *call) enter(ctx context.Context, m mode) (backend.Access, error) {
 	scope.Join(&c.Call)
 	c.scope, c.endTurn, c.Decision = scope, endTurn, scope.Plan.Decision
 	c.Locks.Renew() // each page of a stream has the whole timeout
-	if m == claiming || m == returning && scope.Plan.LocksReads(c.collection) {
+	if err := c.Locks.Enter(ctx, &c.Call, c.collection); err != nil {
+		c.leave(&err)
+		return 0, err
+	}
+	if m == claiming || m != peeking && scope.Plan.LocksReads(c.collection) {
 		return backend.Lock, nil
 	}
 	if m == returning {
@@ -104,7 +110,14 @@ func (c *call) locksRows(access backend.Access) bool {
 	return access == backend.Lock && c.Backend.HasRowLocks()
 }
 
-func (c *call) lockWork() locking.Work { return locking.Work{Shared: c.scope.IsLent()} }
+// reading describes the step to the lock policy.
+func (c *call) reading(m mode) locking.Reading {
+	r := locking.Reading{Collection: c.collection, Continued: c.continued}
+	if s := c.scope; s != nil {
+		r.Lent, r.Payment, r.Share = s.IsLent(), s.Plan.IsPayment(), m != claiming && s.Plan.SharesReads(c.collection)
+	}
+	return r
+}
 
 // query runs a request.
 func (c *call) query(ctx context.Context, m mode, req adapters.QueryRequest) (err error) {
@@ -116,8 +129,14 @@ func (c *call) query(ctx context.Context, m mode, req adapters.QueryRequest) (er
 		return err
 	}
 	defer c.leave(&err)
-	req.Lock = c.locksRows(access)
-	return c.Locks.Query(ctx, &c.Call, c.lockWork(), req, func(req adapters.QueryRequest) error {
+	return c.runQuery(ctx, m, access, req)
+}
+
+// runQuery is query for a call that has entered.
+func (c *call) runQuery(ctx context.Context, m mode, access backend.Access, req adapters.QueryRequest) error {
+	r := c.reading(m)
+	req.Lock, c.continued = c.locksRows(access), true
+	return c.Locks.Query(ctx, &c.Call, r, req, func(req adapters.QueryRequest) error {
 		return c.Use(ctx, access, func(session adapters.Session) error { return c.ask(ctx, session, req) })
 	})
 }

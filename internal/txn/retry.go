@@ -2,10 +2,15 @@ package txn
 
 import (
 	"context"
+	"errors"
 
+	"github.com/repokit/repokit/internal/locking"
 	"github.com/repokit/repokit/internal/plan"
 	"github.com/repokit/repokit/internal/undo"
 )
+
+// maxExtraAttempts bounds the attempts that a transaction gets because the last one has found another lock to take first.
+const maxExtraAttempts = 32
 
 // outermost makes attempts until one commits or no other is allowed.
 func (c *run) outermost(ctx context.Context) (*Scope, error) {
@@ -13,27 +18,44 @@ func (c *run) outermost(ctx context.Context) (*Scope, error) {
 	if err != nil {
 		return nil, err
 	}
-	var attempts undo.Attempts
-	for ; ; c.Attempts++ {
+	// One allocation holds what spans the attempts.
+	earlier := new(struct {
+		undo.Attempts
+		locking.Asked
+	})
+	for limit := p.Attempts; ; c.Attempts++ {
 		if c.Tx, err = c.Backend.NewTx(ctx, p.Snapshot, p.Isolation); err != nil {
 			return nil, c.Word(nil, err)
 		}
 		c.Tx.Attempt = c.Attempts
 		c.Locks.Renew()
-		tx := newTransaction(&c.Call, c.planner, p.Attempts, c.opts.Attempts)
+		tx := newTransaction(&c.Call, c.planner, limit, c.opts.Attempts)
+		tx.flexible = p.Flexible && limit < p.Attempts+maxExtraAttempts
+		held := c.Held()
 		if p.Attempts > 1 {
-			attempts.Begin(&tx.Log)
+			if earlier.Begin(&tx.Log); held != nil {
+				held.Asked = &earlier.Asked
+			}
 		}
 		waited := c.LockWait
 		s, err := c.attempt(ctx, tx, p)
 		c.LockWait = waited + c.Tx.LockWait
-		if refusal := attempts.End(&tx.Log, err); refusal != nil {
+		if refusal := earlier.End(&tx.Log, err); refusal != nil {
 			return nil, refusal
 		}
-		if err == nil || !tx.deservesRetry(err, s.failed) {
+		if err == nil || !tx.lostRace(err, s.failed) {
 			return s, err
 		}
-		if err := c.Backend.BackOff(ctx, c.Attempts); err != nil {
+		learnt := held.Lost(errors.Join(err, s.failed))
+		if c.Attempts >= tx.maxAttempts {
+			if !learnt || !tx.flexible {
+				return s, err
+			}
+			limit++
+		}
+		if learnt { // it will wait for its turn, so it needs no pause
+			c.Backend.CountRetry()
+		} else if err := c.Backend.BackOff(ctx, c.Attempts); err != nil {
 			return nil, c.Word(nil, err)
 		}
 	}
@@ -41,8 +63,10 @@ func (c *run) outermost(ctx context.Context) (*Scope, error) {
 
 // begin starts an attempt.
 func (c *run) begin(ctx context.Context, p *plan.Tx) error {
-	if p.BeginsLazily() {
-		return nil
+	if !p.BeginsLazily() {
+		if err := c.Begin(ctx); err != nil {
+			return err
+		}
 	}
-	return c.Begin(ctx)
+	return c.Locks.Prelock(ctx, &c.Call)
 }

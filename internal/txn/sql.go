@@ -57,6 +57,8 @@ func lendSQL(ctx context.Context, c *backend.Call, fn func(contracts.DBTX) error
 				scope.Tx.lentSQL++
 				defer func() { scope.Tx.lentSQL-- }()
 				scope.Tx.expectSQL()
+				c.Held().RanSQL()
+				defer c.Held().RanSQL()
 			}
 			*fnErr = fn(conn)
 			return nil

@@ -34,6 +34,7 @@ type Transaction struct {
 	// maxAttempts starts as the outermost call's limit, and nested work may lower it.
 	// askedAttempts is that call's own Attempts option.
 	maxAttempts, askedAttempts int
+	flexible                   bool // no call has chosen a limit
 	race                       race
 }
 
@@ -59,7 +60,7 @@ func newTransaction(c *backend.Call, planner *plan.Planner, maxAttempts, askedAt
 // A transition without an Attempts option goes by the outermost call's option, or else gets one attempt.
 func (t *Transaction) LimitAttempts(asked int, transition bool) {
 	if asked > 0 || transition {
-		t.maxAttempts = min(t.maxAttempts, cmp.Or(asked, t.askedAttempts, 1))
+		t.maxAttempts, t.flexible = min(t.maxAttempts, cmp.Or(asked, t.askedAttempts, 1)), false
 	}
 }
 
@@ -73,9 +74,9 @@ func (t *Transaction) ChangeFailed(err error) {
 	}
 }
 
-// deservesRetry reports whether an attempt that ended with err gets another. failed is what made it rollback-only, or nil.
-func (t *Transaction) deservesRetry(err, failed error) bool {
-	if t.backendTx.Attempt >= t.maxAttempts || errors.Is(err, contracts.ErrOutcomeUnknown) {
+// lostRace reports whether another attempt might succeed where this one ended with err. failed is what made it rollback-only, or nil.
+func (t *Transaction) lostRace(err, failed error) bool {
+	if errors.Is(err, contracts.ErrOutcomeUnknown) {
 		return false
 	}
 	return errs.LostRace(failed) || errs.LostRace(err) && t.race != raceReported
@@ -87,7 +88,7 @@ const maxFollowedToRetry = 32
 
 // HandOut records an entity that the application is given, decoded from the record.
 func (t *Transaction) HandOut(c *collection.Collection, record adapters.Record, entity any) {
-	mayRetry := t.backendTx.Attempt < t.maxAttempts && t.Log.Reads() < maxFollowedToRetry
+	mayRetry := (t.flexible || t.backendTx.Attempt < t.maxAttempts) && t.Log.Reads() < maxFollowedToRetry
 	t.Log.Read(c, record, entity, !c.HasToken() && !t.backendTx.ReadOnly() && (t.savepoints > 0 || mayRetry))
 }
 

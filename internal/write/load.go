@@ -18,12 +18,13 @@ func (p *pass) lockAndLoad(ctx context.Context) error {
 		return nil // staging loads what is missing
 	}
 	p.rows.locked = true
+	if err := p.enterCollections(ctx); err != nil {
+		return err
+	}
 	if p.where != nil && !p.where.found {
 		return p.findMatches(ctx)
 	}
-	err := p.Locks.Acquire(ctx, &p.Call, p.lockWork(), p.lockSet(), func(g *locking.Group, req adapters.GetRequest) error {
-		return p.load(ctx, g.Collection, req)
-	})
+	err := p.Locks.Acquire(ctx, &p.Call, p.lockWork(), p.lockSet(), (*loader)(p.save))
 	// Without row locks, beginning takes the database's lock. It comes as late as it can, since others wait for it.
 	if err == nil && p.pessimistic() && p.Tx != nil && !p.Tx.HasBegun() && !p.Backend.HasRowLocks() {
 		err = p.Begin(ctx)
@@ -31,8 +32,22 @@ func (p *pass) lockAndLoad(ctx context.Context) error {
 	return err
 }
 
+// enterCollections tells the lock policy which collections an application's transaction is about to write.
+func (p *pass) enterCollections(ctx context.Context) (err error) {
+	if p.scope == nil {
+		return nil
+	}
+	if p.where != nil {
+		return p.Locks.Enter(ctx, &p.Call, p.where.collection)
+	}
+	for i := 0; err == nil && i < len(p.tasks.all); i++ {
+		err = p.Locks.Enter(ctx, &p.Call, p.tasks.all[i].collection)
+	}
+	return err
+}
+
 func (p *pass) lockWork() locking.Work {
-	return locking.Work{Undo: p.canUndo(), Attempt: p.Attempt(), Shared: p.scope.IsLent()}
+	return locking.Work{Undo: p.canUndo(), Attempt: p.Attempt(), Lent: p.scope.IsLent()}
 }
 
 // lockSet returns the rows to lock or read before anything is written.
@@ -77,8 +92,8 @@ func (p *pass) readsFirst(t *task) bool {
 }
 
 // access says whether what the pass reads from a collection must stay as it is.
-func (p *pass) access(c *collection.Collection) backend.Access {
-	if p.pessimistic() || p.scope != nil && p.scope.Plan.LocksReads(c) || p.where.selection(p.Backend) != nil {
+func (s *save) access(c *collection.Collection) backend.Access {
+	if s.pessimistic() || s.scope != nil && s.scope.Plan.LocksReads(c) || s.where.selection(s.Backend) != nil {
 		return backend.Lock
 	}
 	return backend.Read
@@ -88,9 +103,18 @@ func (p *pass) locksRows(c *collection.Collection) bool {
 	return p.Backend.HasRowLocks() && p.access(c) == backend.Lock
 }
 
-// load runs a request for some of the save's rows, and fills them in.
-func (p *pass) load(ctx context.Context, c *collection.Collection, req adapters.GetRequest) error {
-	access, rows, keysOnly := p.access(c), &p.rows, req.KeysOnly
+// loader is a save as [locking.Rows].
+type loader save
+
+// Absent implements [locking.Rows].
+func (l *loader) Absent(c *collection.Collection, key adapters.Key) bool {
+	return l.rows.find(c, key).absent
+}
+
+// Read runs a request for some of the save's rows, and fills them in.
+func (l *loader) Read(ctx context.Context, c *collection.Collection, req adapters.GetRequest) error {
+	s := (*save)(l)
+	access, rows, keysOnly := s.access(c), &s.rows, req.KeysOnly
 	for _, key := range req.Keys {
 		r := rows.find(c, key)
 		r.know(c, nil)
@@ -106,7 +130,7 @@ func (p *pass) load(ctx context.Context, c *collection.Collection, req adapters.
 		}
 		return nil
 	}
-	return p.Use(ctx, access, func(session adapters.Session) error { return session.Get(ctx, req) })
+	return s.Use(ctx, access, func(session adapters.Session) error { return session.Get(ctx, req) })
 }
 
 // loadLate reads the row of the task that is being staged. After a write that may have changed any row, as a
@@ -125,7 +149,7 @@ func (p *pass) loadLate(ctx context.Context, t *task, r *row) error {
 			}
 		}
 	}
-	return p.load(ctx, c, p.Locks.Request(&g))
+	return (*loader)(p.save).Read(ctx, c, p.Locks.Request(&g))
 }
 
 // findMatches reads, and locks in key order, the entities that match, and makes a task of each.
@@ -144,7 +168,7 @@ func (p *pass) findMatches(ctx context.Context) error {
 	if req.Lock {
 		req.Intent = (&task{Item: w.item}).intent()
 	}
-	err := p.Locks.Query(ctx, &p.Call, p.lockWork(), req, func(req adapters.QueryRequest) error {
+	err := p.Locks.Query(ctx, &p.Call, locking.Reading{Work: p.lockWork(), Collection: c}, req, func(req adapters.QueryRequest) error {
 		records = nil
 		return p.Use(ctx, access, func(session adapters.Session) error { return p.scope.Absence().Query(ctx, session, c, req) })
 	})

@@ -20,6 +20,11 @@ func (p *pass) sendWave(ctx context.Context) error {
 	if err := p.reserveSoleKey(ctx); err != nil {
 		return err
 	}
+	for i := 0; p.scope != nil && i < len(p.wave.ops); i++ {
+		if err := p.Locks.Write(ctx, &p.Call, p.wave.tasks[i].collection, &p.wave.ops[i]); err != nil {
+			return err
+		}
+	}
 	req := adapters.WriteRequest{
 		Ops:           p.wave.ops,
 		StopAtFailure: p.Tx != nil && (p.plan.Atomic || p.single),

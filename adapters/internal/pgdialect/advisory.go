@@ -3,26 +3,18 @@ package pgdialect
 import (
 	"database/sql/driver"
 	"errors"
-	"hash/fnv"
 	"slices"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/pgtext"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqlstore"
 	"github.com/repokit/repokit/contracts"
 )
 
-// lockID returns the number of an advisory lock. Processes of different
-// releases must agree on it, so it never changes.
-func lockID(purpose, name string, key ...adapters.Value) int64 {
-	hash := fnv.New64a()
-	_, _ = hash.Write(adapters.AppendValues([]byte("repokit "+purpose+" "+name), key...)) // a hash takes all
-	return int64(hash.Sum64() >> 1)
-}
-
 // reservation returns the number of the lock that stands for a key.
 func (t *table) reservation(key adapters.Key) int64 {
-	return lockID("key", t.Quoted, key...)
+	return sqlstore.LockID("key", t.Quoted, key...)
 }
 
 // ReservesInWrite is false under rules, because a rule's action may not take the statement's condition.
@@ -44,7 +36,7 @@ func (t *table) Queue(c *sqlconn.Conn) error {
 	if err := c.Savepoint(); err != nil {
 		return err
 	}
-	_, err := c.Result(c.Statement("SELECT pg_advisory_xact_lock($1::int8)", lockID("queue", t.Quoted)))
+	_, err := c.Result(c.Statement("SELECT pg_advisory_xact_lock($1::int8)", sqlstore.LockID("queue", t.Quoted)))
 	switch {
 	case err == nil:
 		return c.ReleaseSavepoint()
@@ -67,7 +59,7 @@ func (Dialect) WithSchemaLock(c *sqlconn.Conn, collection string, change func() 
 // lockNamespace locks a schema, or the current one, until the transaction ends. It creates a schema that is missing.
 func lockNamespace(c *sqlconn.Conn, namespace string) error {
 	const lock = `SELECT pg_advisory_xact_lock($1::int8 # hashtext(lower(coalesce(nullif($2::text, ''), current_schema()::text, ''))))`
-	if _, err := c.Result(c.Statement(lock, lockID("ddl", ""), namespace)); err != nil || namespace == "" {
+	if _, err := c.Result(c.Statement(lock, sqlstore.LockID("ddl", ""), namespace)); err != nil || namespace == "" {
 		return err
 	}
 	missing := true

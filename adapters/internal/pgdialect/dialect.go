@@ -18,6 +18,7 @@ type Dialect struct{}
 var _ interface {
 	sqlstore.Dialect
 	sqlstore.SchemaLocker
+	sqlstore.NameLocker
 	sqltable.Retyper
 } = Dialect{}
 

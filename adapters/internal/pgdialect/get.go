@@ -12,24 +12,33 @@ type getShape struct {
 	projection sqltable.Projection
 	lock       sqltable.Lock
 	many       bool
+	skipLocked bool
 }
 
 // Get takes all the keys.
 func (t *table) Get(s sqlconn.Statement, keys []adapters.Key, projection sqltable.Projection, lock sqltable.Lock) (sqlconn.Statement, int) {
-	many := len(keys) > 1
-	s.SQL = t.gets.Get(getShape{projection, lock, many}, func() string {
-		sql := "SELECT " + t.SelectList(projection) + t.fromKeys(many)
-		if many && lock != sqltable.NoLock {
+	return t.get(s, keys, getShape{projection: projection, lock: lock, many: len(keys) > 1}), len(keys)
+}
+
+func (t *table) get(s sqlconn.Statement, keys []adapters.Key, shape getShape) sqlconn.Statement {
+	s.SQL = t.gets.Get(shape, func() string {
+		sql := "SELECT " + t.SelectList(shape.projection) + t.fromKeys(shape.many)
+		if shape.many && shape.lock != sqltable.NoLock {
 			sql += " ORDER BY " + t.keyOrder()
 		}
-		return sql + lockClause(lock, "t")
+		if sql += lockClause(shape.lock, "t"); shape.skipLocked {
+			sql += " SKIP LOCKED"
+		}
+		return sql
 	})
 	t.bindKeys(&s, keys)
-	return s, len(keys)
+	return s
 }
 
 func lockClause(lock sqltable.Lock, alias string) string {
 	switch lock {
+	case sqltable.ShareLock:
+		return " FOR SHARE OF " + alias
 	case sqltable.NoKeyLock:
 		return " FOR NO KEY UPDATE OF " + alias
 	case sqltable.FullLock:

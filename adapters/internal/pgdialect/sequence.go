@@ -10,6 +10,7 @@ import (
 	"github.com/repokit/repokit/adapters/internal/pgcatalogue"
 	"github.com/repokit/repokit/adapters/internal/pgtext"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqlstore"
 )
 
 // maxWalk is the most numbers that are drawn one by one to move a sequence past a key. Beyond that setval is
@@ -28,7 +29,7 @@ func (s sequence) Next(c *sqlconn.Conn, n int) (numbers []int64, err error) {
 	SELECT nextval(%s) AS number
 	FROM (SELECT generate_series(1, (SELECT least(%s, %d)::int8)) FROM pg_advisory_xact_lock_shared(%d)) AS tries) AS drawn
 WHERE drawn.number <> 0 AND %s LIMIT %d`,
-		pgtext.QuoteLiteral(s.Name), s.left(), int64(math.MaxInt64), lockID("sequence", s.Name), s.isFree(), n)
+		pgtext.QuoteLiteral(s.Name), s.left(), int64(math.MaxInt64), sqlstore.LockID("sequence", s.Name), s.isFree(), n)
 	err = queryAndRollBack(c, sql, func(row []driver.Value) error {
 		numbers = append(numbers, sqlconn.Int(row[0]))
 		return nil
@@ -58,7 +59,7 @@ FROM (SELECT %[4]s AS used FROM (SELECT pg_advisory_xact_lock(%[5]d) WHERE %[6]d
 	div(CASE WHEN %[6]d - used <= %[8]d::numeric - %[6]d THEN %[6]d ELSE %[7]d END - used, %[3]d) AS steps,
 	least(steps + %[9]d, div(%[8]d - used, %[3]d)) AS walk
 WHERE steps > 0`,
-		maxWalk, pgtext.QuoteLiteral(s.Name), s.Step, s.used(), lockID("sequence", s.Name), highest, ordinary, s.Max,
+		maxWalk, pgtext.QuoteLiteral(s.Name), s.Step, s.used(), sqlstore.LockID("sequence", s.Name), highest, ordinary, s.Max,
 		s.Cache-1) // so many may come from this session's cache
 	return queryAndRollBack(c, sql, func([]driver.Value) error { return nil })
 }

@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/pgdialect"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/capabilities"
 	"github.com/repokit/repokit/contracts"
@@ -26,7 +27,7 @@ type prober struct {
 func (p *prober) probe(c *sqlconn.Conn) (capabilities.Report, error) {
 	const sql = `SELECT split_part(current_setting('server_version'), ' ', 1), current_setting('server_version_num')::int8 / 10000,
 		current_setting('fsync') = 'on' AND current_setting('synchronous_commit') <> 'off',
-		current_setting('transaction_read_only') = 'on', coalesce(inet_client_port(), current_setting('port')::int)::int8`
+		current_setting('transaction_read_only') = 'on', coalesce(inet_client_port(), current_setting('port')::int)::int8, ` + pgdialect.MayLockNames
 	s, _ := c.Driver().(*Session)
 	report := capabilities.Report{Adapter: "postgres", Locking: capabilities.RowLocking}
 	if c.Stateless() { // the transaction ends as the connection is released
@@ -37,7 +38,7 @@ func (p *prober) probe(c *sqlconn.Conn) (capabilities.Report, error) {
 	var major, port int64
 	err := c.Query(sqlconn.Statement{SQL: sql, Once: true}, func(row []driver.Value) error {
 		report.Version, major, port = sqlconn.Text(row[0]), sqlconn.Int(row[1]), sqlconn.Int(row[4])
-		report.Durable, report.ReadOnly = sqlconn.Bool(row[2]), sqlconn.Bool(row[3])
+		report.Durable, report.ReadOnly, report.QuestionLocks = sqlconn.Bool(row[2]), sqlconn.Bool(row[3]), sqlconn.Bool(row[5])
 		return nil
 	})
 	switch {

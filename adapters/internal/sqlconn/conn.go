@@ -78,6 +78,12 @@ func (c *Conn) Record(width int) adapters.Record {
 // Retire has the connection closed when it is released, with any state it has gathered.
 func (c *Conn) Retire() { c.health = max(c.health, retired) }
 
+// Drop is Retire for a session that must not be seen idle first. Nothing more is sent, not even a rollback.
+func (c *Conn) Drop() { c.health = broken }
+
+// LockTimeout returns that of the present call.
+func (c *Conn) LockTimeout() time.Duration { return c.watch.lockTimeout }
+
 func (c *Conn) clean() bool { return c.health == reusable && !c.reading }
 
 // Confirm makes sure that a connection has not died unseen, so that a commit

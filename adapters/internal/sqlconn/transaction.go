@@ -20,6 +20,7 @@ type transaction struct {
 	// depth counts the caller's savepoints, and held the database's. A release
 	// changes no data, so it is not sent until the next savepoint is.
 	depth, held int
+	pushed      int // how many savepoints it has ever had
 	// commitSQL and rollbackSQL are empty unless EndWith has set them.
 	commitSQL, rollbackSQL string
 }
@@ -105,10 +106,14 @@ func (c *Conn) Abort(cause error) {
 
 func savepoint(depth int) string { return "SAVEPOINT repokit_" + strconv.Itoa(depth) }
 
+// unreleasedSavepoints is how many of its first savepoints a transaction on a server leaves in place. A
+// later one of the same name hides each. Until it is released, the server can tell others who took its locks.
+const unreleasedSavepoints = 16
+
 // Savepoint pushes a savepoint.
 func (c *Conn) Savepoint() error {
 	sql, steps := savepoint(c.tx.depth+1), c.steps[:0]
-	if c.tx.held > c.tx.depth {
+	if c.tx.pushed++; c.tx.held > c.tx.depth && (c.network == nil || c.tx.pushed > unreleasedSavepoints) {
 		steps = append(steps, Command("RELEASE "+sql))
 	}
 	if _, err := c.Batch(append(steps, Command(sql))...); err != nil {

@@ -11,7 +11,7 @@ import (
 
 // Dialect is what a [Store] must know of a kind of database. It is safe for concurrent use.
 //
-// It may also implement [SchemaLocker] and [ChangeCounter]. The [sqltable.Statements] of
+// It may also implement [SchemaLocker], [NameLocker] and [ChangeCounter]. The [sqltable.Statements] of
 // its tables may also implement [RowLocker], [KeyReserver] and [AccessChecker].
 type Dialect interface {
 	sqltable.Dialect
@@ -42,6 +42,13 @@ type SchemaLocker interface {
 	WithSchemaLock(c *sqlconn.Conn, collection string, change func() error) error
 }
 
+// NameLocker is the [Dialect] of a database that reports row locking and QuestionLocks.
+type NameLocker interface {
+	// LockNames takes locks until the transaction ends, in the order given. With
+	// [adapters.WaitBeforeSnapshot], they begin with all those that the transaction holds already.
+	LockNames(c *sqlconn.Conn, locks []NameLock, wait adapters.Wait) error
+}
+
 // ChangeCounter is a [Dialect] on which a write of many rows is quicker when it is sent as a query.
 type ChangeCounter interface {
 	// ChangesQuery returns a query for the number of rows that the last statement changed.
@@ -62,6 +69,9 @@ type RowLocker interface {
 
 	// LockKeys locks the rows of any number of keys, in key order.
 	LockKeys(c *sqlconn.Conn, keys []adapters.Key, projection sqltable.Projection, opts LockOptions, each LockedRow) error
+	// AwaitKeys comes before the read of keys that is asked to wait as [adapters.WaitOutOfOrder] says. It does
+	// that waiting. If it has also yielded all the rows that the keys have, it returns true, and the read is left out.
+	AwaitKeys(c *sqlconn.Conn, keys []adapters.Key, projection sqltable.Projection, lock sqltable.Lock, each LockedRow) (done bool, err error)
 	// LockMatches locks the rows of a query in key order, unless it skips locked
 	// ones, and yields them whole in the query's order. It does not use req.Yield.
 	LockMatches(c *sqlconn.Conn, req adapters.QueryRequest, opts LockOptions, each LockedRow) error

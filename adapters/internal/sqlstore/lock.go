@@ -22,7 +22,7 @@ func (r *reader) lockKeys(locker RowLocker, req *adapters.GetRequest) error {
 		}
 		return readKeys(r.conn, r.table, keys, r.projection, sqltable.NoLock, r.yieldUnlocked)
 	}
-	lockOf := func(i int) sqltable.Lock { return locker.LockFor(intent(req, i)) }
+	lockOf := func(i int) sqltable.Lock { return lockFor(locker, intent(req, i), req.Share) }
 	runs := 1
 	for i := 1; i < len(req.Intents); i++ {
 		if lockOf(i) != lockOf(i-1) {
@@ -44,6 +44,14 @@ func (r *reader) lockKeys(locker RowLocker, req *adapters.GetRequest) error {
 	return nil
 }
 
+func lockFor(locker RowLocker, intent adapters.Action, share bool) sqltable.Lock {
+	lock := locker.LockFor(intent)
+	if share {
+		return min(lock, sqltable.ShareLock)
+	}
+	return lock
+}
+
 func intent(req *adapters.GetRequest, i int) adapters.Action {
 	if req.Intents == nil {
 		return adapters.Update
@@ -55,6 +63,11 @@ func intent(req *adapters.GetRequest, i int) adapters.Action {
 // may miss a row that was replaced while it waited, so the keys that it misses go to the slower LockKeys.
 func (r *reader) lockRun(locker RowLocker, req *adapters.GetRequest, start, end int, lock sqltable.Lock) error {
 	keys := req.Keys[start:end]
+	if req.Wait == adapters.WaitOutOfOrder {
+		if done, err := locker.AwaitKeys(r.conn, possible(r.table, keys), r.projection, lock, r.yieldLockedRow); done || err != nil {
+			return err
+		}
+	}
 	found, next := make([]bool, len(keys)), 0
 	err := readKeys(r.conn, r.table, keys, r.projection, lock, func(row []driver.Value) error {
 		record, err := r.decode(row)
@@ -92,7 +105,7 @@ func (r *reader) lockMatches(locker RowLocker, req *adapters.QueryRequest) error
 	if req.Intent == adapters.Delete {
 		r.unlocked = nil // no need to note them: that delete checks its rows against the filter again
 	}
-	opts := LockOptions{Lock: locker.LockFor(req.Intent), Timeout: req.LockTimeout, MayReplay: req.MayReplay}
+	opts := LockOptions{Lock: lockFor(locker, req.Intent, req.Share), Timeout: req.LockTimeout, MayReplay: req.MayReplay}
 	switch {
 	case opts.Lock != sqltable.NoLock:
 	case req.SkipLocked:

@@ -124,6 +124,7 @@ func (s *Store) Probe(ctx context.Context) (report capabilities.Report, err erro
 	c.Release()
 	report.AtomicBatch, report.Concurrency, report.RawSQL = true, true, true
 	report.SkipLocked = report.Locking == capabilities.RowLocking
+	report.QuestionLocks = report.QuestionLocks || report.Locking == capabilities.DatabaseLocking // writers take turns anyway
 	return report, nil
 }
 

@@ -17,6 +17,7 @@ type tx struct {
 	lockTimeout time.Duration
 	tables      txCatalogue
 	unlocked    unlockedRows
+	early       []NameLock // the names that were locked before the snapshot
 }
 
 var _ interface {
@@ -67,6 +68,9 @@ func (t *tx) control(ctx context.Context, work func(*sqlconn.Conn) error) error 
 
 func (t *tx) Get(ctx context.Context, req adapters.GetRequest) error {
 	return t.call(ctx, sqlconn.Call{LockTimeout: req.LockTimeout, Locks: req.Lock && !req.Queue, OnlyLocks: true}, func(c *sqlconn.Conn) error {
+		if len(req.Names) > 0 {
+			return t.lockNames(c, &req)
+		}
 		return t.session(c).get(&req)
 	})
 }

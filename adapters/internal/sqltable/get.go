@@ -25,9 +25,11 @@ type Lock uint8
 const (
 	// NoLock takes none.
 	NoLock Lock = iota
+	// ShareLock keeps others from writing a row, but lets them take the same lock.
+	ShareLock
 	// NoKeyLock keeps others from writing a row, but lets them add rows that refer to it.
 	NoKeyLock
-	// FullLock keeps others from doing either.
+	// FullLock keeps others from doing any of that.
 	FullLock
 )
 

@@ -1,0 +1,72 @@
+package filter
+
+import (
+	"slices"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/query"
+)
+
+// Questions returns what a condition asks about: one record for each way in which its
+// equalities can hold, with NULL in the columns that they leave open. A record that has
+// the whole key ends there. ok is false if there may be more than limit of them.
+func Questions(schema *adapters.Schema, where *adapters.Condition, limit int) (questions []adapters.Key, ok bool) {
+	ways, ok := equalities(where, len(schema.Columns), limit)
+	for _, way := range ways {
+		if key := way[:schema.KeyColumns]; !slices.ContainsFunc(key, adapters.Value.IsNull) {
+			way = key
+		}
+		questions = appendNew(questions, way)
+	}
+	return questions, ok
+}
+
+func equalities(c *adapters.Condition, width, limit int) (ways []adapters.Key, ok bool) {
+	if c.Op == query.OpEq || c.Op == query.OpIn {
+		if len(c.Values) > limit {
+			return nil, false
+		}
+		for _, v := range c.Values {
+			way := make(adapters.Key, width)
+			way[c.Column] = v
+			ways = append(ways, way)
+		}
+		return ways, true
+	}
+	if c.Op != query.OpOr {
+		ways = []adapters.Key{make(adapters.Key, width)}
+	}
+	for i := 0; i < len(c.Conditions) && c.Op != query.OpNot; i++ {
+		operand, ok := equalities(&c.Conditions[i], width, limit)
+		if c.Op == query.OpAnd {
+			ways, operand = nil, allMerged(ways, operand)
+		}
+		for _, way := range operand {
+			if ways = appendNew(ways, way); len(ways) > limit {
+				return nil, false
+			}
+		}
+		if !ok {
+			return nil, false
+		}
+	}
+	return ways, true
+}
+
+func allMerged(these, those []adapters.Key) (ways []adapters.Key) {
+	for _, a := range these {
+		for _, b := range those {
+			if way, agree := merge(a, b); agree {
+				ways = append(ways, way)
+			}
+		}
+	}
+	return ways
+}
+
+func appendNew(list []adapters.Key, way adapters.Key) []adapters.Key {
+	if slices.ContainsFunc(list, func(known adapters.Key) bool { return slices.Equal(known, way) }) {
+		return list
+	}
+	return append(list, way)
+}
