@@ -84,9 +84,13 @@ func waitOutOfOrder(c *sqlconn.Conn, try func() (*holders, error), lock func() s
 		if h == nil || err != nil {
 			return err
 		}
-		holder, err := h.checkCycle(c)
+		holder, cycle, err := followWaits(c, c.Statement(h.sql, h.lock, h.modes))
 		if err != nil {
 			return err
+		}
+		if cycle {
+			lastCycle.Store(new(time.Now()))
+			return errCycle
 		}
 		// Behind a holder that cannot be seen the waits go on growing, until the server looks for a deadlock.
 		if holder == before && holder != "" {
@@ -100,16 +104,13 @@ func waitOutOfOrder(c *sqlconn.Conn, try func() (*holders, error), lock func() s
 	}
 }
 
-// checkCycle returns [errCycle], or the name of a transaction that holds the lock if one can be seen.
-func (h *holders) checkCycle(c *sqlconn.Conn) (holder string, err error) {
-	err = c.Query(c.Statement(h.sql, h.lock, h.modes), func(row []driver.Value) error {
-		if holder = sqlconn.Text(row[0]); !sqlconn.Bool(row[1]) {
-			return nil
-		}
-		lastCycle.Store(new(time.Now()))
-		return errCycle
+// followWaits runs a query of [cycleSQL]. holder is empty if none can be seen.
+func followWaits(c *sqlconn.Conn, s sqlconn.Statement) (holder string, waitsForUs bool, err error) {
+	err = c.Query(s, func(row []driver.Value) error {
+		holder, waitsForUs = sqlconn.Text(row[0]), sqlconn.Bool(row[1])
+		return nil
 	})
-	return holder, err
+	return holder, waitsForUs, err
 }
 
 // waitAtMost runs a locking query under a shorter lock timeout. After ErrLockTimeout the transaction is as it was.

@@ -43,47 +43,11 @@ func (t *table) LockKeys(c *sqlconn.Conn, keys []adapters.Key, projection sqltab
 	})
 }
 
-// AwaitKeys needs no more than a plain read does for one row that is free. It leaves rows
-// that have no address to the plain read, and so to the server's own search for deadlocks.
-func (t *table) AwaitKeys(c *sqlconn.Conn, keys []adapters.Key, projection sqltable.Projection, lock sqltable.Lock, each sqlstore.LockedRow) (done bool, err error) {
-	if !t.HasCTID || len(keys) == 0 {
-		return false, nil
-	}
-	many := len(keys) > 1
-	if !many {
-		err := c.Query(t.get(c.Statement(""), keys, getShape{projection: projection, lock: lock, skipLocked: true}), func(row []driver.Value) error {
-			done = true
-			return each(row, true)
-		})
-		if done || err != nil {
-			return done, err
-		}
-	}
-	// To skip a row and lock the next would be out of order, so several rows are locked only up to the first that is taken.
-	shape := checkedShape{sqltable.OnlyKeys, lock, true}
-	try := `SELECT locker, taken FROM (SELECT t."repokit locker" AS locker, (` + t.lockLatest(shape) + ") IS NULL AS taken FROM (SELECT " +
-		t.checkedRead(shape).selectList + `, t.xmax::text AS "repokit locker"` + t.fromKeys(many) + " ORDER BY " + t.keyOrder() + " OFFSET 0) AS t OFFSET 0) AS t"
-	if many {
-		try += " WHERE taken LIMIT 1"
-	}
-	exists := many
-	err = waitOutOfOrder(c, func() (h *holders, err error) {
-		s := c.Statement(try)
-		t.bindKeys(&s, keys)
-		err = c.Query(s, func(row []driver.Value) error {
-			if exists = true; sqlconn.Bool(row[1]) {
-				h = &holders{rowHoldersSQL, sqlconn.Text(row[0]), harmlessModes[lock]}
-			}
-			return nil
-		})
-		return h, err
-	}, func() sqlconn.Statement {
-		return t.get(c.Statement(""), keys, getShape{projection: sqltable.OnlyKeys, lock: lock, many: many})
-	})
-	return !exists, err
-}
-
 func (t *table) LockMatches(c *sqlconn.Conn, req adapters.QueryRequest, opts sqlstore.LockOptions, each sqlstore.LockedRow) error {
+	err := t.letWriterPass(c, opts.Lock, func(s *sqlconn.Statement, selectList string) error { return t.Select(s, &req, selectList, "") })
+	if err != nil {
+		return err
+	}
 	return t.readUntilStable(c, opts, each, func(noWait bool) (sqlconn.Statement, error) {
 		shape, claim := checkedShape{sqltable.WholeRows, opts.Lock, noWait}, ""
 		if req.SkipLocked { // only locking in the order asked lets the next row stand in for a taken one

@@ -17,6 +17,8 @@ type table struct {
 	// referable holds the written columns outside the key that a foreign key could refer to.
 	referable []int
 
+	lookout lookout
+
 	gets         sqltable.Cache[getShape, string]
 	writes       sqltable.Cache[writeShape, *write]
 	checkedReads sqltable.Cache[checkedShape, checkedRead]

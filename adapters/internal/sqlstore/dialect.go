@@ -69,9 +69,9 @@ type RowLocker interface {
 
 	// LockKeys locks the rows of any number of keys, in key order.
 	LockKeys(c *sqlconn.Conn, keys []adapters.Key, projection sqltable.Projection, opts LockOptions, each LockedRow) error
-	// AwaitKeys comes before the read of keys that is asked to wait as [adapters.WaitOutOfOrder] says. It does
-	// that waiting. If it has also yielded all the rows that the keys have, it returns true, and the read is left out.
-	AwaitKeys(c *sqlconn.Conn, keys []adapters.Key, projection sqltable.Projection, lock sqltable.Lock, each LockedRow) (done bool, err error)
+	// AwaitKeys comes before a locking read of keys that is out of order or shares, and does the waiting that a plain
+	// read would get wrong. If it has also yielded all the rows that the keys have, it returns true, and the read is left out.
+	AwaitKeys(c *sqlconn.Conn, keys []adapters.Key, projection sqltable.Projection, opts LockOptions, each LockedRow) (done bool, err error)
 	// LockMatches locks the rows of a query in key order, unless it skips locked
 	// ones, and yields them whole in the query's order. It does not use req.Yield.
 	LockMatches(c *sqlconn.Conn, req adapters.QueryRequest, opts LockOptions, each LockedRow) error
@@ -91,6 +91,8 @@ type LockOptions struct {
 	// HoldsLater means that later rows may be locked before the read starts.
 	HoldsLater bool
 	MayReplay  bool
+	// OutOfOrder is for AwaitKeys, and means [adapters.WaitOutOfOrder].
+	OutOfOrder bool
 }
 
 // KeyReserver is a table whose keys can be locked before they have rows, until the transaction ends.

@@ -63,8 +63,8 @@ func intent(req *adapters.GetRequest, i int) adapters.Action {
 // may miss a row that was replaced while it waited, so the keys that it misses go to the slower LockKeys.
 func (r *reader) lockRun(locker RowLocker, req *adapters.GetRequest, start, end int, lock sqltable.Lock) error {
 	keys := req.Keys[start:end]
-	if req.Wait == adapters.WaitOutOfOrder {
-		if done, err := locker.AwaitKeys(r.conn, possible(r.table, keys), r.projection, lock, r.yieldLockedRow); done || err != nil {
+	if opts := (LockOptions{Lock: lock, OutOfOrder: req.Wait == adapters.WaitOutOfOrder}); opts.OutOfOrder || req.Share {
+		if done, err := locker.AwaitKeys(r.conn, possible(r.table, keys), r.projection, opts, r.yieldLockedRow); done || err != nil {
 			return err
 		}
 	}

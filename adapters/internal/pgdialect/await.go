@@ -1,0 +1,61 @@
+package pgdialect
+
+import (
+	"database/sql/driver"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqlstore"
+	"github.com/repokit/repokit/adapters/internal/sqltable"
+)
+
+// AwaitKeys implements [sqlstore.RowLocker]. It leaves rows that have no address to
+// the plain read, and so to the server's own search for deadlocks.
+func (t *table) AwaitKeys(c *sqlconn.Conn, keys []adapters.Key, projection sqltable.Projection, opts sqlstore.LockOptions, each sqlstore.LockedRow) (done bool, err error) {
+	if !t.HasCTID || len(keys) == 0 {
+		return false, nil
+	}
+	err = t.letWriterPass(c, opts.Lock, func(s *sqlconn.Statement, selectList string) error {
+		s.SQL = "SELECT " + selectList + t.fromKeys(len(keys) > 1)
+		t.bindKeys(s, keys)
+		return nil
+	})
+	if err != nil || !opts.OutOfOrder {
+		return false, err
+	}
+	if len(keys) == 1 { // a row that is free costs no more than a plain read
+		err = c.Query(t.get(c.Statement(""), keys, getShape{projection: projection, lock: opts.Lock, skipLocked: true}), func(row []driver.Value) error {
+			done = true
+			return each(row, true)
+		})
+		if done || err != nil {
+			return done, err
+		}
+	}
+	mayExist, err := t.lockOutOfOrder(c, keys, opts.Lock)
+	return !mayExist, err
+}
+
+// lockOutOfOrder locks rows without reading them.
+func (t *table) lockOutOfOrder(c *sqlconn.Conn, keys []adapters.Key, lock sqltable.Lock) (mayExist bool, err error) {
+	many, shape := len(keys) > 1, checkedShape{sqltable.OnlyKeys, lock, true}
+	rows := "SELECT " + t.checkedRead(shape).selectList + `, t.xmax::text AS "repokit locker"` + t.fromKeys(many) + " ORDER BY " + t.keyOrder()
+	try := `SELECT * FROM (SELECT t."repokit locker", (` + t.lockLatest(shape) + ") IS NULL AS taken FROM (" + rows + " OFFSET 0) AS t OFFSET 0) AS t"
+	if many { // to skip a row and lock the next would be out of order
+		try += " WHERE taken LIMIT 1"
+	}
+	err = waitOutOfOrder(c, func() (h *holders, err error) {
+		s := c.Statement(try)
+		t.bindKeys(&s, keys)
+		err = c.Query(s, func(row []driver.Value) error {
+			if mayExist = true; sqlconn.Bool(row[1]) {
+				h = &holders{rowHoldersSQL, sqlconn.Text(row[0]), harmlessModes[lock]}
+			}
+			return nil
+		})
+		return h, err
+	}, func() sqlconn.Statement {
+		return t.get(c.Statement(""), keys, getShape{projection: sqltable.OnlyKeys, lock: lock, many: many})
+	})
+	return many || mayExist, err
+}
