@@ -24,7 +24,9 @@ func (t *table) AwaitKeys(c *sqlconn.Conn, keys []adapters.Key, projection sqlta
 		return false, err
 	}
 	if len(keys) == 1 { // a row that is free costs no more than a plain read
-		err = c.Query(t.get(c.Statement(""), keys, getShape{projection: projection, lock: opts.Lock, skipLocked: true}), func(row []driver.Value) error {
+		s := c.Statement(t.getSQL(getShape{projection: projection, lock: opts.Lock, skipLocked: true}))
+		t.bindKeys(&s, keys)
+		err = c.Query(s, func(row []driver.Value) error {
 			done = true
 			return each(row, true)
 		})
@@ -39,23 +41,21 @@ func (t *table) AwaitKeys(c *sqlconn.Conn, keys []adapters.Key, projection sqlta
 // lockOutOfOrder locks rows without reading them.
 func (t *table) lockOutOfOrder(c *sqlconn.Conn, keys []adapters.Key, lock sqltable.Lock) (mayExist bool, err error) {
 	many, shape := len(keys) > 1, checkedShape{sqltable.OnlyKeys, lock, true}
-	rows := "SELECT " + t.checkedRead(shape).selectList + `, t.xmax::text AS "repokit locker"` + t.fromKeys(many) + " ORDER BY " + t.keyOrder()
-	try := `SELECT * FROM (SELECT t."repokit locker", (` + t.lockLatest(shape) + ") IS NULL AS taken FROM (" + rows + " OFFSET 0) AS t OFFSET 0) AS t"
+	rows := "SELECT " + t.checkedRead(shape).selectList + `, t.xmax AS "repokit locker"` + t.fromKeys(many) + " ORDER BY " + t.keyOrder()
+	try := `SELECT * FROM (SELECT t."repokit locker" AS locker, (` + t.lockLatest(shape) + ") IS NULL AS taken FROM (" + rows + " OFFSET 0) AS t OFFSET 0) AS t"
 	if many { // to skip a row and lock the next would be out of order
 		try += " WHERE taken LIMIT 1"
 	}
-	err = waitOutOfOrder(c, func() (h *holders, err error) {
-		s := c.Statement(try)
-		t.bindKeys(&s, keys)
-		err = c.Query(s, func(row []driver.Value) error {
-			if mayExist = true; sqlconn.Bool(row[1]) {
-				h = &holders{rowHoldersSQL, sqlconn.Text(row[0]), harmlessModes[lock]}
-			}
-			return nil
-		})
-		return h, err
-	}, func() sqlconn.Statement {
-		return t.get(c.Statement(""), keys, getShape{projection: sqltable.OnlyKeys, lock: lock, many: many})
-	})
-	return many || mayExist, err
+	wait := t.getSQL(getShape{projection: sqltable.OnlyKeys, lock: lock, many: many})
+	sawRow, err := waitOutOfOrder(c, lookSQL(try, holdsRow(lock)), wait, func(s *sqlconn.Statement) { t.bindKeys(s, keys) })
+	return many || sawRow, err
+}
+
+// holdsRow is the test of [lookSQL] for a row. Its xmax is the ID of its locker, or that of a group of lockers, and nothing
+// tells which. The range check keeps a number that is no group's from being an error. A released savepoint's ID leads to no holder.
+func holdsRow(lock sqltable.Lock) string {
+	harmless := map[sqltable.Lock]string{sqltable.ShareLock: "keysh,sh", sqltable.NoKeyLock: "keysh"}[lock]
+	return `locktype = 'transactionid' AND granted AND mode = 'ExclusiveLock' AND transactionid = ANY(tried.locker ||
+		CASE WHEN mxid_age(tried.locker) BETWEEN 1 AND (SELECT mxid_age(datminmxid) FROM pg_database WHERE datname = current_database())
+		THEN ARRAY(SELECT xid FROM pg_get_multixact_members(tried.locker) AS m WHERE m.mode <> ALL('{` + harmless + `}')) END)`
 }

@@ -17,11 +17,13 @@ type getShape struct {
 
 // Get takes all the keys.
 func (t *table) Get(s sqlconn.Statement, keys []adapters.Key, projection sqltable.Projection, lock sqltable.Lock) (sqlconn.Statement, int) {
-	return t.get(s, keys, getShape{projection: projection, lock: lock, many: len(keys) > 1}), len(keys)
+	s.SQL = t.getSQL(getShape{projection: projection, lock: lock, many: len(keys) > 1})
+	t.bindKeys(&s, keys)
+	return s, len(keys)
 }
 
-func (t *table) get(s sqlconn.Statement, keys []adapters.Key, shape getShape) sqlconn.Statement {
-	s.SQL = t.gets.Get(shape, func() string {
+func (t *table) getSQL(shape getShape) string {
+	return t.gets.Get(shape, func() string {
 		sql := "SELECT " + t.SelectList(shape.projection) + t.fromKeys(shape.many)
 		if shape.many && shape.lock != sqltable.NoLock {
 			sql += " ORDER BY " + t.keyOrder()
@@ -31,8 +33,6 @@ func (t *table) get(s sqlconn.Statement, keys []adapters.Key, shape getShape) sq
 		}
 		return sql
 	})
-	t.bindKeys(&s, keys)
-	return s
 }
 
 func lockClause(lock sqltable.Lock, alias string) string {

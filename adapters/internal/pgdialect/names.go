@@ -17,9 +17,13 @@ const (
 	eachName     = " FROM unnest((SELECT $1::int8[])) AS id"
 	lockNamesSQL = "SELECT count(CASE WHEN id < 0 THEN pg_advisory_xact_lock_shared(~id) ELSE pg_advisory_xact_lock(id) END)" + eachName
 	// firstTakenSQL locks names until it meets one that another transaction holds, and returns that one.
-	firstTakenSQL = "SELECT id" + eachName +
+	firstTakenSQL = "SELECT id, true AS taken" + eachName +
 		" WHERE NOT CASE WHEN id < 0 THEN pg_try_advisory_xact_lock_shared(~id) ELSE pg_try_advisory_xact_lock(id) END LIMIT 1"
 )
+
+// A request to share also waits behind those who are queued for the whole lock.
+var lookAtNamesSQL = lookSQL(firstTakenSQL, `locktype = 'advisory' AND objsubid = 1 AND (classid::int8 << 32 | objid::int8) = greatest(tried.id, ~tried.id) AND
+	database = (SELECT oid FROM pg_database WHERE datname = current_database()) AND CASE WHEN tried.id < 0 THEN mode = 'ExclusiveLock' ELSE granted END`)
 
 // MayLockNames is an expression for whether the role may use all that it takes to lock names and to find cycles.
 const MayLockNames = `has_table_privilege('pg_catalog.pg_locks', 'SELECT') AND has_table_privilege('pg_catalog.pg_database', 'SELECT') AND (
@@ -46,15 +50,19 @@ func (Dialect) LockNames(c *sqlconn.Conn, locks []sqlstore.NameLock, wait adapte
 		_, err := c.Result(c.Statement(lockNamesSQL, list))
 		return err
 	}
-	return waitOutOfOrder(c, func() (holders *holders, err error) {
-		err = c.Query(c.Statement(firstTakenSQL, list), func(row []driver.Value) error {
-			if holders = nameHolders(sqlconn.Int(row[0])); wait == adapters.WaitNever {
-				return errNameTaken
-			}
-			return nil
-		})
-		return holders, err
-	}, func() sqlconn.Statement { return c.Statement(lockNamesSQL, list) })
+	taken := false
+	err := c.Query(c.Statement(firstTakenSQL, list), func([]driver.Value) error {
+		taken = true
+		return nil
+	})
+	switch {
+	case err != nil || !taken:
+		return err
+	case wait == adapters.WaitNever:
+		return errNameTaken
+	}
+	_, err = waitOutOfOrder(c, lookAtNamesSQL, lockNamesSQL, func(s *sqlconn.Statement) { s.Bind(list) })
+	return err
 }
 
 // lockBeforeSnapshot gets around the snapshot that the very statement which waits would take. It waits for locks that belong

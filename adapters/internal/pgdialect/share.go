@@ -2,6 +2,7 @@ package pgdialect
 
 import (
 	"cmp"
+	"database/sql/driver"
 	"sync"
 	"time"
 
@@ -57,9 +58,13 @@ func (t *table) letWriterPass(c *sqlconn.Conn, lock sqltable.Lock, rows func(s *
 			return err
 		}
 		// The first in line for a row holds a lock on its address, whose mode is RowShareLock if it wants to share.
-		s.SQL = cycleSQL(`locktype = 'tuple' AND granted AND mode LIKE '%ExclusiveLock' AND
+		s.SQL = holdersSQL(`locktype = 'tuple' AND granted AND mode LIKE '%ExclusiveLock' AND
 			(relation, (CASE WHEN locktype = 'tuple' THEN '(' || page || ',' || tuple || ')' END)::tid) IN (` + s.SQL + ")")
-		writer, waitsForUs, err := followWaits(c, s)
+		writer, waitsForUs := "", false
+		err := c.Query(s, func(row []driver.Value) error {
+			writer, waitsForUs = sqlconn.Text(row[0]), sqlconn.Bool(row[1])
+			return nil
+		})
 		if first = cmp.Or(first, writer); err != nil || writer == "" || writer != first || waitsForUs {
 			return err
 		}

@@ -160,6 +160,14 @@ func (c *Conn) RollbackToSavepoint() error {
 	return err
 }
 
+// RetrySavepoint undoes the work done since the newest savepoint, which stays. That work must not have called LimitLockWait.
+func (c *Conn) RetrySavepoint() error {
+	limit := c.tx.limit
+	err := c.RollbackToSavepoint()
+	c.tx.depth, c.tx.limit = c.tx.depth+1, limit
+	return err
+}
+
 // Commit ends the transaction. After an error, Rollback or Release must follow.
 func (c *Conn) Commit() error {
 	if !c.tx.readOnly {
