@@ -24,7 +24,7 @@ var capabilityRules = []rule{
 	}},
 	{text: "Require refuses at start-up exactly what is not claimed", check: func(t *trial) {
 		t.closeStores()
-		for _, feature := range (features{atomicBatch, tokens, locks, rowLocks, skipLocked, rawSQL}) {
+		for _, feature := range (features{atomicBatch, tokens, locks, rowLocks, skipLocked, questionLocks, rawSQL}) {
 			adapter, err := t.open(t.ctx)
 			require.NoError(t, err, "a store that was refused must have closed its adapter")
 			store, err := repokit.New(t.ctx, adapter, repokit.Require(feature))

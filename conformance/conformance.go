@@ -93,6 +93,8 @@ var topics = []struct {
 	{"flows", flowRules},
 	{"receipts", receiptRules},
 	{"races", slices.Concat(raceRules, contentionRules)},
+	{"programs", programRules()},
+	{"questions", slices.Concat(questionRules, paymentRules, cycleRules, serializableRules)},
 	{"operators", operatorRules},
 	{"values", valueRules},
 	{"decimals", decimalRules},
@@ -113,12 +115,13 @@ type rule struct {
 type features []capabilities.Feature
 
 const (
-	atomicBatch = capabilities.AtomicBatch
-	tokens      = capabilities.Concurrency
-	locks       = capabilities.Locks
-	rowLocks    = capabilities.RowLocks
-	skipLocked  = capabilities.SkipLocked
-	rawSQL      = capabilities.RawSQL
+	atomicBatch   = capabilities.AtomicBatch
+	tokens        = capabilities.Concurrency
+	locks         = capabilities.Locks
+	rowLocks      = capabilities.RowLocks
+	skipLocked    = capabilities.SkipLocked
+	questionLocks = capabilities.QuestionLocks
+	rawSQL        = capabilities.RawSQL
 )
 
 func (r rule) appliesTo(report capabilities.Report) bool {

@@ -38,7 +38,7 @@ func TestImportsPointOneWay(t *testing.T) {
 		{`adapters/postgres(/.*)?`, sql(sharedSQL+`|pgdialect|pgsession`) + `|adapters/postgres/internal/.*`},
 		{`adapters/internal/sqlitedialect`, sql(sharedSQL)},
 		{`adapters/sqlite`, sql(sharedSQL + `|sqlitedialect|fileurl|ownership`)},
-		{`internal/storetest`, public},
+		{`internal/(storetest|programs)`, public},
 		{`internal/(errs|mapping)`, leaves},
 		{`internal/collection`, engine(`mapping`)},
 		{`internal/(filter|plan|undo)`, engine(`collection`)},
@@ -50,7 +50,7 @@ func TestImportsPointOneWay(t *testing.T) {
 		{`internal/write`, engine(`receipt|collection|filter|locking|backend|txn|plan|mapping`)},
 		{`internal/engine`, engine(`receipt|collection|filter|backend|txn|plan|mapping|read|write`)},
 		{`\.`, engine(`engine|mapping|backend|txn|write`)},
-		{`conformance(/.*)?`, public + `|conformance/.*`},
+		{`conformance(/.*)?`, public + `|conformance/.*|internal/programs`},
 		{`examples/.*`, public + `|adapters/(json|sqlite|postgres)|examples/.*`},
 		{`tests/.*`, `.*`},
 	}
