@@ -33,6 +33,9 @@ type config struct {
 	time  time.Duration // for that comparison
 	turns bool          // this is one side of such a comparison
 
+	partner   bool          // this is the second process of a contest
+	crowdTime time.Duration // of one sample of concurrent transactions
+
 	rounds  int   // of each comparison
 	warmups int   // samples that are thrown away first
 	rows    int   // in the table
@@ -46,11 +49,15 @@ type study struct {
 	name, title string
 	header      []string
 	run         func(context.Context, config, *backend) ([][]string, error)
-	// share is its time in a comparison with another build, where a workload has 2. It is 0 if nothing is timed.
+	only        string // the one backend that it is about, if any
+	// share is its time in a comparison with another build, where a workload has 2. It is 0 if it takes no part.
 	share float64
 }
 
-var studies = []study{tripsStudy, bestEffortStudy, lockWaitStudy, scalingStudy, streamStudy}
+var studies = []study{
+	tripsStudy, bestEffortStudy, lockWaitStudy, scalingStudy, streamStudy,
+	sideBySideStudy, questionStudy, lockOrderStudy, manyQuestionsStudy,
+}
 
 func main() {
 	log.SetFlags(log.Ltime)
@@ -60,6 +67,8 @@ func main() {
 	case err != nil:
 	case cfg.base != "":
 		err = versus(ctx, cfg, os.Stdout)
+	case cfg.partner:
+		err = bePartner(ctx, os.Stdin, os.Stdout)
 	case cfg.turns:
 		err = (&turns{in: os.Stdin, out: os.Stdout}).run(ctx, cfg)
 	default:
@@ -72,7 +81,7 @@ func main() {
 }
 
 func parseFlags(args []string) (config, error) {
-	cfg := config{warmups: 3, rows: 20_000, batch: 1000, calls: 240, scales: []int{10_000, 100_000, 1_000_000}}
+	cfg := config{warmups: 3, rows: 20_000, batch: 1000, calls: 240, scales: []int{10_000, 100_000, 1_000_000}, crowdTime: 300 * time.Millisecond}
 	flags := flag.NewFlagSet("bench", flag.ExitOnError)
 	choose(flags, &cfg.backends, "backends", postgres, sqlite)
 	choose(flags, &cfg.contexts, "contexts", background, cancellable)
@@ -87,6 +96,7 @@ func parseFlags(args []string) (config, error) {
 	flags.StringVar(&cfg.base, "base", "", "compare repokit with that in this `program`, another build; see make bench-compare")
 	flags.DurationVar(&cfg.time, "time", 5*time.Minute, "how long to compare with -base")
 	flags.BoolVar(&cfg.turns, "turns", false, "be one side of a comparison with -base")
+	flags.BoolVar(&cfg.partner, "partner", false, "be the second process of the lock-order workload")
 	if err := flags.Parse(args); err != nil {
 		return cfg, err
 	}
@@ -97,7 +107,7 @@ func parseFlags(args []string) (config, error) {
 		cfg.shorten()
 	}
 	if cfg.tiny {
-		cfg.time = 0
+		cfg.time, cfg.crowdTime = 0, 20*time.Millisecond
 		cfg.rounds, cfg.warmups, cfg.rows, cfg.batch, cfg.calls = 1, 0, 400, 120, 16
 		cfg.scales = []int{200, 400, 2000}
 	}
@@ -171,7 +181,7 @@ func runBackend(ctx context.Context, cfg config, name string, out io.Writer) (er
 		printComparisons(out, name, kind, results)
 	}
 	for _, s := range studies {
-		if !slices.Contains(cfg.workloads, s.name) {
+		if !slices.Contains(cfg.workloads, s.name) || s.only != "" && s.only != name {
 			continue
 		}
 		log.Printf("%s: %s", name, s.name)

@@ -93,6 +93,10 @@ func atMost(figure, target float64) string {
 	return verdict(fmt.Sprintf("≤ %g", target), figure <= target)
 }
 
+func atLeast(figure, target float64) string {
+	return verdict(fmt.Sprintf("≥ %g", target), figure >= target)
+}
+
 func verdict(target string, met bool) string {
 	if met {
 		return target + ": met"

@@ -2,11 +2,13 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/url"
 
 	"github.com/jackc/pgx/v5/pgconn"
 
+	"github.com/repokit/repokit"
 	"github.com/repokit/repokit/contracts"
 )
 
@@ -15,6 +17,7 @@ var tripsStudy = study{
 	title:  "Round trips on a warm connection",
 	header: []string{"call", "round trips", "target"},
 	run:    countTrips,
+	only:   postgres,
 }
 
 type batchSet = contracts.IBatchSet[Account, string]
@@ -33,35 +36,15 @@ var batchKinds = []struct {
 }
 
 func countTrips(ctx context.Context, cfg config, b *backend) (rows [][]string, err error) {
-	if b.name != postgres {
-		return nil, nil
-	}
 	t, err := newTable(ctx, b, cfg.rows)
 	if err != nil {
 		return nil, err
 	}
-	server, err := pgconn.ParseConfig(b.dsn)
-	if err != nil {
-		return nil, err
-	}
-	network, address := pgconn.NetworkAddress(server.Host, server.Port)
-	p, err := startProxy(ctx, network, address)
+	p, r, err := openProxied(ctx, b)
 	if err != nil {
 		return nil, err
 	}
 	defer closeInto(&err, p)
-	proxied, err := url.Parse(b.url)
-	if err != nil {
-		return nil, err
-	}
-	options := proxied.Query()
-	options.Del("host")
-	options.Del("port")
-	proxied.Host, proxied.RawQuery = p.Addr().String(), options.Encode()
-	r, err := openRepokit(ctx, proxied.String())
-	if err != nil {
-		return nil, err
-	}
 	defer closeInto(&err, r)
 
 	// The first pass warms the connection.
@@ -71,6 +54,32 @@ func countTrips(ctx context.Context, cfg config, b *backend) (rows [][]string, e
 		}
 	}
 	return rows, nil
+}
+
+// openProxied opens repokit on PostgreSQL, through a proxy that counts round trips. The caller closes both.
+func openProxied(ctx context.Context, b *backend, opts ...repokit.Option) (*proxy, *repokitContender, error) {
+	server, err := pgconn.ParseConfig(b.dsn)
+	if err != nil {
+		return nil, nil, err
+	}
+	proxied, err := url.Parse(b.url)
+	if err != nil {
+		return nil, nil, err
+	}
+	network, address := pgconn.NetworkAddress(server.Host, server.Port)
+	p, err := startProxy(ctx, network, address)
+	if err != nil {
+		return nil, nil, err
+	}
+	options := proxied.Query()
+	options.Del("host")
+	options.Del("port")
+	proxied.Host, proxied.RawQuery = p.Addr().String(), options.Encode()
+	r, err := openRepokit(ctx, proxied.String(), opts...)
+	if err != nil {
+		return nil, nil, errors.Join(err, p.Close())
+	}
+	return p, r, nil
 }
 
 func tripsOfEachCall(ctx context.Context, t *table, r *repokitContender, p *proxy, batch int) (rows [][]string, err error) {

@@ -44,7 +44,7 @@ func TestWarmCallsTakeFewRoundTrips(t *testing.T) {
 	address.Host = relay.Address()
 	ctx := t.Context()
 	// Locking that takes a fiftieth of the timeout costs a trip to shorten what is left, and a busy machine must not cause that.
-	store, err := repokit.Open(ctx, address.String(), repokit.WithLockTimeout(time.Hour))
+	store, err := repokit.Open(ctx, address.String(), repokit.WithLockTimeout(time.Hour), repokit.WithReceipts(repokit.SchemaCreate))
 	require.NoError(t, err)
 	defer func() { require.NoError(t, store.Close()) }()
 	accounts, err := repokit.For[account, string](ctx, store)
@@ -98,4 +98,9 @@ func TestWarmCallsTakeFewRoundTrips(t *testing.T) {
 	assert.Equal(t, 4, trips(func() error {
 		return save(accounts.Batch().Mutate(all[1].ID, deposit).Mutate(all[0].ID, deposit))
 	}), "a transfer")
+	assert.LessOrEqual(t, trips(func() error {
+		transfer := accounts.Batch().Mutate(all[1].ID, deposit).Mutate(all[0].ID, deposit)
+		_, err := transfer.Save(ctx, contracts.BatchOptions{IdempotencyKey: rand.Text()})
+		return err
+	}), 5, "a transfer with an idempotency key")
 }
