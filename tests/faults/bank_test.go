@@ -118,8 +118,8 @@ func (b bank) checkTotal(ctx context.Context) error {
 	return nil
 }
 
-// receipt is a teller's report of one transfer.
-type receipt struct {
+// slip is a teller's report of one transfer.
+type slip struct {
 	Name    string
 	Outcome outcome
 }
@@ -146,7 +146,7 @@ func transferMoney(ctx context.Context, j *job) error {
 		if err != nil {
 			return err
 		}
-		j.report(receipt{transfer.Name, result})
+		j.report(slip{transfer.Name, result})
 		if err := b.checkTotal(ctx); err != nil {
 			return err
 		}
@@ -157,12 +157,12 @@ func transferMoney(ctx context.Context, j *job) error {
 	return store.Close()
 }
 
-type tellers []*worker[receipt]
+type tellers []*worker[slip]
 
 // startTellers keeps that many processes making transfers until they are stopped.
 func startTellers(t *testing.T, processes int, url string) tellers {
 	t.Helper()
-	return startTogether[receipt](t, processes, "teller", url, 1_000_000)
+	return startTogether[slip](t, processes, "teller", url, 1_000_000)
 }
 
 // carryOn waits until every teller has stored that many more transfers.
@@ -184,24 +184,18 @@ func (ts tellers) carryOn(transfers int) {
 	}
 }
 
-// audit stops the tellers, and requires the store to agree with what each was
-// told, and every balance and token to agree with the stored transfers.
-func (ts tellers) audit(t *testing.T, url string) map[outcome]int {
+// requireBalanced requires every balance and token to agree with the stored
+// transfers, and returns the keys of those by name.
+func (b bank) requireBalanced(t *testing.T) map[string][]int64 {
 	t.Helper()
-	var receipts []receipt
-	for _, w := range ts {
-		receipts = append(receipts, w.stop()...)
-	}
-
-	b := openBank(t, url)
 	want := map[string]*Account{}
 	for _, key := range accountKeys {
 		want[key] = &Account{ID: key, Balance: openingBalance, Version: 1}
 	}
-	times := map[string]int{}
+	keys := map[string][]int64{}
 	for transfer, err := range b.transfers.Stream(t.Context(), query.Query{}) {
 		require.NoError(t, err)
-		times[transfer.Name]++
+		keys[transfer.Name] = append(keys[transfer.Name], transfer.ID)
 		for key, amount := range map[string]int64{transfer.Payer: -transfer.Amount, transfer.Payee: transfer.Amount} {
 			want[key].Balance += amount
 			want[key].Version++
@@ -212,11 +206,22 @@ func (ts tellers) audit(t *testing.T, url string) map[outcome]int {
 	for _, account := range accounts {
 		require.Equal(t, want[account.ID], account, "a transfer is partial")
 	}
+	return keys
+}
 
+// audit stops the tellers, and requires the store to be balanced and to agree with what each was told.
+func (ts tellers) audit(t *testing.T, url string) map[outcome]int {
+	t.Helper()
+	var slips []slip
+	for _, w := range ts {
+		slips = append(slips, w.stop()...)
+	}
+
+	transfers := openBank(t, url).requireBalanced(t)
 	allowed := map[outcome][]int{stored: {1}, notStored: {0}, unknown: {0, 1}}
 	outcomes := map[outcome]int{}
-	for _, r := range receipts {
-		require.Contains(t, allowed[r.Outcome], times[r.Name], "times that %s is stored, which was reported as %s", r.Name, r.Outcome)
+	for _, r := range slips {
+		require.Contains(t, allowed[r.Outcome], len(transfers[r.Name]), "times that %s is stored, which was reported as %s", r.Name, r.Outcome)
 		outcomes[r.Outcome]++
 	}
 	return outcomes

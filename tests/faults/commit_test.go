@@ -18,10 +18,11 @@ func TestACommitThatStopsWaitingForItsStandbyIsInDoubt(t *testing.T) {
 	// No standby ever comes, so each commit that asks for one waits until it is cancelled.
 	server := cluster.Start(t, "fsync=off", "synchronous_standby_names=absent", "synchronous_commit=local")
 	direct := openBank(t, server.URL())
-	const waiting = " FROM pg_stat_activity WHERE wait_event = 'SyncRep'"
 	ends := map[string]func(context.CancelFunc){
 		"its context": func(cancel context.CancelFunc) { cancel() },
-		"an operator": func(context.CancelFunc) { storetest.Exec(t, server.URL(), "SELECT pg_cancel_backend(pid)"+waiting) },
+		"an operator": func(context.CancelFunc) {
+			storetest.Exec(t, server.URL(), "SELECT pg_cancel_backend(pid)"+awaitingStandby)
+		},
 	}
 	eachOpener(t, func(t *testing.T, open opener) {
 		b := bankOn(t, open, server.URL()+"&synchronous_commit=on&client_min_messages=error")
@@ -54,11 +55,11 @@ func TestACommitThatStopsWaitingForItsStandbyIsInDoubt(t *testing.T) {
 				ctx, cancel := context.WithCancel(t.Context())
 				done := make(chan error, 1)
 				go func() { done <- write(ctx) }()
-				server.Await("EXISTS (SELECT" + waiting + ")")
+				server.Await("EXISTS (SELECT" + awaitingStandby + ")")
 				end(cancel)
 				assert.ErrorIs(t, <-done, contracts.ErrOutcomeUnknown, "%s, ended by %s", name, by)
 				cancel()
-				server.Await("NOT EXISTS (SELECT" + waiting + ")")
+				server.Await("NOT EXISTS (SELECT" + awaitingStandby + ")")
 			}
 		}
 	})

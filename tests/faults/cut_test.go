@@ -43,13 +43,13 @@ type rehearsal struct {
 	*wire
 	write         func(bank) call
 	cold          bool // it has to connect and prepare first
-	trace         []proxy.Message
+	trace         proxy.Trace
 	before, after contents
 }
 
 func (w *wire) rehearse(write func(bank) call, cold bool) *rehearsal {
 	r := &rehearsal{wire: w, write: write, cold: cold}
-	r.setUp(proxy.Fault{})
+	r.setUp()
 	r.before = w.direct.contents(w.t)
 	require.NoError(w.t, write(w.proxied)(w.t.Context()))
 	r.trace, _ = w.proxy.Disarm()
@@ -59,14 +59,14 @@ func (w *wire) rehearse(write func(bank) call, cold bool) *rehearsal {
 }
 
 // setUp brings the bank and the connection to the same state for each trial.
-func (r *rehearsal) setUp(fault proxy.Fault) {
+func (r *rehearsal) setUp(faults ...proxy.Fault) {
 	r.direct.reset(r.t)
 	require.NoError(r.t, r.write(r.proxied)(r.t.Context()), "the store must work again after a fault")
 	r.direct.reset(r.t)
 	if r.cold {
 		r.proxy.Sever()
 	}
-	r.proxy.Arm(fault)
+	r.proxy.Arm(faults...)
 }
 
 // trial is what came of one write under one fault.
@@ -121,31 +121,10 @@ func timed(t *testing.T, timeout time.Duration, c call) (time.Duration, error) {
 	}
 }
 
-// answers returns the first message of each of the server's answers: the server
-// has acted by then, and the client does not know.
-func (r *rehearsal) answers() (firsts []proxy.Message) {
-	for _, message := range r.trace {
-		if message.From == proxy.Server && message.Trip == len(firsts) {
-			firsts = append(firsts, message)
-		}
-	}
-	return firsts
-}
-
-func (r *rehearsal) lastAnswerLost(way proxy.Way) proxy.Fault {
-	answers := r.answers()
-	return proxy.Fault{At: answers[len(answers)-1], Way: way}
-}
-
 // cuts returns every way to cut at every message. At short counts it returns a
 // few of them, and always the loss of the last answer.
-func (r *rehearsal) cuts() (faults []proxy.Fault) {
-	for _, message := range r.trace {
-		for _, way := range []proxy.Way{proxy.Close, proxy.Reset} {
-			faults = append(faults, proxy.Fault{At: message, Way: way}, proxy.Fault{At: message, Way: way, After: true})
-		}
-	}
-	return append(sample(r.t, faults, 3), r.lastAnswerLost(proxy.Close))
+func (r *rehearsal) cuts() []proxy.Fault {
+	return append(sample(r.t, r.trace.Cuts(proxy.Close, proxy.Reset), 3), r.trace.LoseLast(proxy.Server, proxy.Close))
 }
 
 // sweep tries each cut, and requires that the outcome is unknown only once the commit may have left.
@@ -189,7 +168,7 @@ func TestCutConnectionNeverMisreportsAWrite(t *testing.T) {
 			account = &Account{}
 			return with(b.accounts.Add, account)
 		}, false)
-		require.Equal(t, unknown, r.try(r.lastAnswerLost(proxy.Reset), patience).outcome)
+		require.Equal(t, unknown, r.try(r.trace.LoseLast(proxy.Server, proxy.Reset), patience).outcome)
 		assert.Zero(t, account.Version)
 		_, err := r.direct.accounts.Get(t.Context(), account.ID)
 		assert.NoError(t, err)

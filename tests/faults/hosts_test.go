@@ -17,8 +17,11 @@ import (
 	"github.com/repokit/repokit/tests/internal/cluster"
 )
 
+// host is a server, or a pooler or proxy before one.
+type host interface{ Address() string }
+
 // hostList names two servers in the way that the drivers, too, can read.
-func hostList(t *testing.T, first, second *cluster.Server) string {
+func hostList(t *testing.T, first, second host) string {
 	_, firstPort, err := net.SplitHostPort(first.Address())
 	require.NoError(t, err)
 	_, secondPort, err := net.SplitHostPort(second.Address())

@@ -81,8 +81,12 @@ func random(t *testing.T) *rand.Rand {
 
 // sample returns all the cases at full counts, and otherwise that many of them.
 func sample[T any](t *testing.T, cases []T, short int) []T {
-	random(t).Shuffle(len(cases), func(i, j int) { cases[i], cases[j] = cases[j], cases[i] })
-	return cases[:count(short, len(cases))]
+	return shuffled(random(t), cases)[:count(short, len(cases))]
+}
+
+func shuffled[T any](choices *rand.Rand, list []T) []T {
+	choices.Shuffle(len(list), func(i, j int) { list[i], list[j] = list[j], list[i] })
+	return list
 }
 
 func open(t *testing.T, url string, opts ...repokit.Option) *repokit.Store {
@@ -107,6 +111,7 @@ const (
 	stored    outcome = "stored"
 	notStored outcome = "not stored"
 	unknown   outcome = "unknown"
+	repeated  outcome = "repeated" // an earlier call with its key is stored
 )
 
 // outcomeOf reads a write's error as a caller would. It returns an error for one that no fault accounts for.
@@ -117,6 +122,10 @@ func outcomeOf(err error) (outcome, error) {
 	switch inDoubt := errors.Is(err, contracts.ErrOutcomeUnknown); {
 	case err == nil:
 		return stored, nil
+	case errors.Is(err, contracts.ErrRepeated) && !inDoubt && !refused:
+		return repeated, nil
+	case errors.Is(err, contracts.ErrRepeated):
+		return "", fmt.Errorf("the error says repeated, and something else too: %w", err)
 	case inDoubt && refused:
 		return "", fmt.Errorf("the error says both unknown and not stored: %w", err)
 	case inDoubt:

@@ -127,3 +127,15 @@ func (b bank) checkOwnAnswers(ctx context.Context, client int64, rounds int) err
 	}
 	return nil
 }
+
+func TestKeyedCommitThroughPgBouncer(t *testing.T) {
+	t.Parallel()
+	primary := cluster.Start(t, replicating...)
+	pooler := primary.PgBouncer("transaction", 4)
+	for name, rule := range doubts {
+		t.Run(name, func(t *testing.T) { rule(t, primary, pooler) })
+	}
+	t.Run("a receipt that the standby lacks proves nothing", func(t *testing.T) {
+		requireUnconfirmedReceiptsProveNothing(t, primary, primary.Standby(), pooler)
+	})
+}

@@ -16,7 +16,7 @@ import (
 func requireSoundTransfers(t *testing.T, url string, processes, each int) {
 	t.Helper()
 	openBank(t, url).reset(t)
-	all := tellers(startTogether[receipt](t, processes, "teller", url, each))
+	all := tellers(startTogether[slip](t, processes, "teller", url, each))
 	for _, w := range all {
 		w.wait()
 	}

@@ -26,8 +26,9 @@ import (
 )
 
 // A worker is this test binary started again to play a role. It reports in JSON
-// lines on its standard output. A byte on its standard input lets it begin, and
-// the input's end stops it, so that no worker outlives its test.
+// lines on its standard output. A byte on its standard input lets it begin, JSON
+// lines after that are its orders, and the input's end stops it, so that no worker
+// outlives its test.
 
 const (
 	roleVariable = "REPOKIT_FAULTS_ROLE"
@@ -46,26 +47,32 @@ var roles = map[string]func(context.Context, *job) error{
 	"client":     recordHistory,
 	"appender":   appendToLog,
 	"bookkeeper": keepBook,
+	"payer":      payOnOrder,
 }
 
 // job is what a worker is told.
 type job struct {
-	URL   string
-	Name  string // unique among a store's workers
-	Seed  uint64
-	Steps int // the most that it takes
+	URL       string
+	Connector string // names one of the connectors
+	Name      string // unique among a store's workers
+	Seed      uint64
+	Steps     int // the most that it takes
 
 	random         *rand.Rand
 	begun, stopped chan struct{}
+	orders         chan []byte
 }
 
 func play(role string) int {
-	j := &job{begun: make(chan struct{}), stopped: make(chan struct{})}
+	j := &job{begun: make(chan struct{}), stopped: make(chan struct{}), orders: make(chan []byte)}
 	go func() {
 		// Any end of the input means the same.
 		_, _ = os.Stdin.Read(make([]byte, 1))
 		close(j.begun)
-		_, _ = io.Copy(io.Discard, os.Stdin)
+		for lines := bufio.NewScanner(os.Stdin); lines.Scan(); {
+			j.orders <- bytes.Clone(lines.Bytes())
+		}
+		close(j.orders)
 		close(j.stopped)
 	}()
 	ctx, cancel := context.WithTimeout(context.Background(), longestJob)
@@ -221,6 +228,11 @@ func (w *worker[R]) require(condition func() bool) {
 
 func (w *worker[R]) begin() {
 	_, _ = w.input.Write([]byte{0}) // a worker that has ended says why when it is waited for
+}
+
+// order tells a worker that has begun what to do next.
+func (w *worker[R]) order(order any) {
+	_ = json.NewEncoder(w.input).Encode(order) // a worker that has ended says why when it is waited for
 }
 
 // wait returns all the reports of a worker that ends well by itself.

@@ -19,6 +19,8 @@ const (
 	Close   Way = "close"   // the client reads the end of the stream
 	Reset   Way = "reset"   // the client gets a TCP reset
 	Silence Way = "silence" // all connections, new ones too, stay open and relay nothing
+	Outage  Way = "outage"  // like Close, and new connections are closed at once
+	Delay   Way = "delay"   // before a client's message: like Close, but the server hears nothing until [Proxy.Deliver]
 )
 
 // Message is one message of a trace.
@@ -59,15 +61,16 @@ func endsTrip(from Side, kind byte) bool {
 
 // script follows the messages since the proxy was armed.
 type script struct {
-	fault  Fault
-	struck bool
+	faults []Fault       // those that have not struck yet
+	last   Way           // of the latest that has
+	struck chan struct{} // closed once all have
 
-	trace                         []Message
+	trace                         Trace
 	fromClient, fromServer, trips int
 }
 
-// see adds a message to the trace, and reports whether the fault strikes at it.
-func (s *script) see(from Side, kind byte) bool {
+// see adds a message to the trace, and returns the fault that strikes at it, if any.
+func (s *script) see(from Side, kind byte) (fault Fault, strikes bool) {
 	seen := &s.fromClient
 	if from == Server {
 		seen = &s.fromServer
@@ -78,9 +81,16 @@ func (s *script) see(from Side, kind byte) bool {
 	if endsTrip(from, kind) {
 		s.trips++
 	}
-	strikes := from == s.fault.At.From && message.Index == s.fault.At.Index
-	s.struck = s.struck || strikes
-	return strikes
+	if len(s.faults) == 0 || from != s.faults[0].At.From || message.Index != s.faults[0].At.Index {
+		return Fault{}, false
+	}
+	fault, s.faults = s.faults[0], s.faults[1:]
+	s.last = fault.Way
+	if len(s.faults) == 0 {
+		close(s.struck)
+	}
+	return fault, true
 }
 
-func (s *script) silent() bool { return s.struck && s.fault.Way == Silence }
+func (s *script) played() bool { return s.last != "" && len(s.faults) == 0 }
+func (s *script) silent() bool { return s.last == Silence }

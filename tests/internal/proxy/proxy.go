@@ -4,7 +4,9 @@ package proxy
 
 import (
 	"bufio"
+	"bytes"
 	"encoding/binary"
+	"errors"
 	"io"
 	"net"
 	"sync"
@@ -16,9 +18,9 @@ import (
 // Proxy stands before one server, for clients that do not ask for TLS.
 type Proxy struct {
 	listener net.Listener
-	server   string
 
 	mu     sync.Mutex
+	server string
 	links  map[*link]struct{}
 	script script
 }
@@ -27,6 +29,7 @@ type Proxy struct {
 type link struct {
 	client, server *net.TCPConn
 	broken         bool          // nothing more is relayed
+	delayed        *bytes.Buffer // what the client has sent since a Delay
 	done           chan struct{} // closed once the server has hung up
 }
 
@@ -50,24 +53,52 @@ func Start(t testing.TB, server string) *Proxy {
 // Address is where clients connect.
 func (p *Proxy) Address() string { return p.listener.Addr().String() }
 
-// Arm starts a new trace, and sets a fault for it. The zero Fault is none.
-func (p *Proxy) Arm(fault Fault) {
+// Redirect sends new connections to another server.
+func (p *Proxy) Redirect(server string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.script = script{fault: fault}
+	p.server = server
 }
 
-// Disarm returns the messages seen since Arm, and whether the fault struck. If
-// it did, the server has by then dealt with all that reached it.
-func (p *Proxy) Disarm() (trace []Message, struck bool) {
+// Arm starts a new trace, and sets the faults that strike in it, one after another.
+// The channel is closed once the last has struck. It ends an earlier Outage.
+func (p *Proxy) Arm(faults ...Fault) (struck <-chan struct{}) {
 	p.mu.Lock()
-	played := p.script
+	defer p.mu.Unlock()
+	p.script = script{faults: faults, struck: make(chan struct{})}
+	return p.script.struck
+}
+
+// Trace returns the messages seen since Arm.
+func (p *Proxy) Trace() Trace {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.script.trace
+}
+
+// Disarm returns the messages seen since Arm, and whether all the faults struck.
+// If they did, the server has by then dealt with all that reached it.
+func (p *Proxy) Disarm() (trace Trace, struck bool) {
+	p.mu.Lock()
+	ended := p.script
 	p.script = script{}
 	p.mu.Unlock()
-	if played.struck {
+	if ended.played() {
 		p.Sever()
 	}
-	return played.trace, played.struck
+	return ended.trace, ended.played()
+}
+
+// Deliver gives the server what a Delay has held back, and then the end of that connection.
+func (p *Proxy) Deliver() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for l := range p.links {
+		if l.delayed != nil {
+			_, _ = l.delayed.WriteTo(l.server) // the server may have ended the session
+			l.cut(Close)
+		}
+	}
 }
 
 // Sever closes every connection, and waits until the server has ended their sessions.
@@ -90,7 +121,7 @@ func (p *Proxy) accept() {
 		if err != nil {
 			return
 		}
-		server, err := net.Dial("tcp", p.server)
+		server, err := p.dial()
 		if err != nil {
 			_ = client.Close() // which tells the client
 			continue
@@ -109,6 +140,16 @@ func (p *Proxy) accept() {
 	}
 }
 
+func (p *Proxy) dial() (net.Conn, error) {
+	p.mu.Lock()
+	server, out := p.server, p.script.last == Outage
+	p.mu.Unlock()
+	if out {
+		return nil, errors.New("outage")
+	}
+	return net.Dial("tcp", server)
+}
+
 // relay passes one side's messages on until that side hangs up.
 func (p *Proxy) relay(l *link, from Side, source, target net.Conn) {
 	reader := bufio.NewReader(source)
@@ -121,7 +162,7 @@ func (p *Proxy) relay(l *link, from Side, source, target net.Conn) {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if !p.script.silent() {
+	if !p.script.silent() && l.delayed == nil {
 		l.cut(Close)
 	}
 }
@@ -130,15 +171,22 @@ func (p *Proxy) relay(l *link, from Side, source, target net.Conn) {
 func (p *Proxy) pass(l *link, from Side, kind byte, message []byte, target net.Conn) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	if l.delayed != nil && from == Client {
+		l.delayed.Write(message)
+	}
 	if l.broken || p.script.silent() {
 		return
 	}
-	strikes := p.script.see(from, kind)
-	if !strikes || p.script.fault.After {
+	fault, strikes := p.script.see(from, kind)
+	if !strikes || fault.After {
 		_, _ = target.Write(message) // the other relay notices a side that is gone
 	}
-	if strikes && p.script.fault.Way != Silence {
-		l.cut(p.script.fault.Way)
+	switch fault.Way {
+	case Close, Reset, Outage:
+		l.cut(fault.Way)
+	case Delay:
+		l.broken, l.delayed = true, bytes.NewBuffer(message)
+		_ = l.client.Close() // it may be closed already
 	}
 }
 

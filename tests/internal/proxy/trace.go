@@ -1,0 +1,55 @@
+package proxy
+
+import "slices"
+
+// Trace is the messages that passed, in order.
+type Trace []Message
+
+// Of returns one side's messages.
+func (t Trace) Of(from Side) Trace {
+	return slices.DeleteFunc(slices.Clone(t), func(m Message) bool { return m.From != from })
+}
+
+// After returns the messages that follow the one with that side and index.
+func (t Trace) After(message Message) Trace {
+	return t[1+slices.IndexFunc(t, func(m Message) bool { return m.From == message.From && m.Index == message.Index }):]
+}
+
+// Openers returns the first message that a side sent in each round trip. At one of
+// the server's, it has acted and the client does not know.
+func (t Trace) Openers(from Side) (firsts []Message) {
+	for _, message := range t.Of(from) {
+		if firsts == nil || message.Trip > firsts[len(firsts)-1].Trip {
+			firsts = append(firsts, message)
+		}
+	}
+	return firsts
+}
+
+// LoseLast returns the fault that loses all that a side sent in the last round trip.
+func (t Trace) LoseLast(from Side, way Way) Fault {
+	firsts := t.Openers(from)
+	return Fault{At: firsts[len(firsts)-1], Way: way}
+}
+
+// Cuts returns a fault before and after each message, in each of the ways.
+func (t Trace) Cuts(ways ...Way) (faults []Fault) {
+	for _, message := range t {
+		for _, way := range ways {
+			faults = append(faults, Fault{At: message, Way: way}, Fault{At: message, Way: way, After: true})
+		}
+	}
+	return faults
+}
+
+// UpTo returns the kinds of a side's messages, up to the one with that index. They
+// are equal in two traces of the same work, however the sides' messages interleave.
+func (t Trace) UpTo(last Message) string {
+	var kinds []byte
+	for _, message := range t.Of(last.From) {
+		if message.Index <= last.Index {
+			kinds = append(kinds, message.Kind)
+		}
+	}
+	return string(kinds)
+}
