@@ -23,7 +23,8 @@ func (b *Book) Commit(ctx context.Context, c *backend.Call, r *Receipt) error {
 		return doubt
 	}
 	cause := strings.TrimPrefix(doubt.Error(), contracts.ErrOutcomeUnknown.Error()+": ")
-	switch mark, err := b.findOut(ctx, r.id, c.Locks.Timeout); {
+	old, _ := errors.AsType[abandoned](doubt)
+	switch mark, err := b.findOut(ctx, r.id, c.Locks.Timeout, old); {
 	case err != nil:
 		return unknown(ctx, cause, err)
 	case mark != r.mark:
@@ -51,7 +52,7 @@ func commitInTime(ctx context.Context, c *backend.Call) error {
 
 // confirmRepeat returns repeated once it is sure that a receipt which the call has met is there to stay.
 func (b *Book) confirmRepeat(ctx context.Context, c *backend.Call, id adapters.Value, repeated error) error {
-	switch mark, err := b.findOut(ctx, id, c.Locks.Timeout); {
+	switch mark, err := b.findOut(ctx, id, c.Locks.Timeout, nil); {
 	case err != nil:
 		return unknown(ctx, "an earlier call with this key may be stored", err)
 	case mark.IsNull(): // it was forgotten meanwhile, or lost in a failover

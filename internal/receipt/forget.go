@@ -10,6 +10,7 @@ import (
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/backend"
+	"github.com/repokit/repokit/internal/errs"
 	"github.com/repokit/repokit/internal/filter"
 	"github.com/repokit/repokit/query"
 )
@@ -24,7 +25,7 @@ var lastTime = time.Date(9999, time.December, 31, 0, 0, 0, 0, time.UTC)
 func (b *Book) Forget(ctx context.Context, c *backend.Call, before time.Time) (count int, err error) {
 	switch {
 	case b == nil:
-		return 0, errNoBook
+		return 0, errs.Invalidf("the store keeps no receipts; open it with WithReceipts")
 	case before.Before(time.Time{}):
 		return 0, nil
 	case before.After(lastTime):

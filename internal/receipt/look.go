@@ -8,60 +8,13 @@ import (
 	"time"
 
 	"github.com/repokit/repokit/adapters"
-	"github.com/repokit/repokit/contracts"
-	"github.com/repokit/repokit/internal/errs"
 )
-
-const (
-	// patience is how long a server may stay silent before another connection is tried.
-	patience = 2 * time.Second
-	// The pause between two looks doubles from the first to the longest.
-	firstPause   = 5 * time.Millisecond
-	longestPause = 250 * time.Millisecond
-)
-
-// findOut returns the mark of the receipt that is stored for good under an id, or NULL if there is none. It
-// looks again and again until the context's deadline, or without one for the lock timeout, or until the store closes.
-func (b *Book) findOut(ctx context.Context, id adapters.Value, lockTimeout time.Duration) (adapters.Value, error) {
-	deadline, ok := ctx.Deadline()
-	if !ok {
-		deadline = time.Now().Add(lockTimeout)
-	}
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	defer context.AfterFunc(b.backend.Lifetime(), cancel)()
-
-	for limit, pause := patience, firstPause; ; pause = min(2*pause, longestPause) {
-		// A look is never cut short by a small lock timeout, since most of it is not a wait for locks.
-		start := time.Now()
-		mark, err := b.look(ctx, id, min(limit, max(time.Until(deadline), patience)), lockTimeout)
-		if err == nil || isLasting(err) {
-			return mark, err
-		}
-		if time.Since(start) >= limit {
-			limit *= 2 // the server may be slow, not gone
-		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(pause):
-		}
-		if ctx.Err() != nil || !ok && time.Now().After(deadline) {
-			return mark, err
-		}
-	}
-}
-
-func isLasting(err error) bool {
-	return errs.IsAny(err, contracts.ErrClosed, contracts.ErrSchema, contracts.ErrCorrupt,
-		contracts.ErrInvalid, contracts.ErrNotSupported, contracts.ErrConstraint)
-}
 
 var errVanished = errors.New("the receipt can neither be written nor be read")
 
-// look is one try of findOut. It goes past [backend.Call], since it is no operation of the application's.
-func (b *Book) look(ctx context.Context, id adapters.Value, limit, lockTimeout time.Duration) (mark adapters.Value, err error) {
-	ctx, cancel := context.WithTimeout(ctx, limit)
-	defer cancel()
+// look returns the mark of the receipt that is stored for good under an id, or NULL if there is none.
+// It goes past [backend.Call], since it is no operation of the application's.
+func (b *Book) look(ctx context.Context, id adapters.Value, lockTimeout time.Duration) (mark adapters.Value, err error) {
 	err = b.backend.Direct(func(adapters.Session) error {
 		transactor, _ := b.backend.Adapter.(adapters.Transactor) // it has AtomicBatch
 		tx, err := transactor.Begin(ctx, adapters.BeginRequest{Isolation: sql.LevelReadCommitted, LockTimeout: lockTimeout})

@@ -102,18 +102,18 @@ func Open(ctx context.Context, b *backend.Backend, mode adapters.SchemaMode, loc
 	return book, errs.Word("open", Collection, nil, err)
 }
 
-var errNoBook = errs.Invalidf("the store keeps no receipts; open it with WithReceipts")
-
 // ErrReadOnly refuses a key where nothing may be written.
 var ErrReadOnly = errs.Invalidf("read-only work cannot have an IdempotencyKey, since its receipt is a write")
 
 // Check refuses a key that the store cannot take. An empty key is none.
-func (b *Book) Check(key string) error {
+func (b *Book) Check(c *backend.Call, key string) error {
 	switch {
 	case key == "":
 		return nil
+	case !c.Backend.Report.AtomicBatch:
+		return fmt.Errorf("%w, and %w", contracts.ErrInvalid, errs.Lacks(c.Backend.Report, "an IdempotencyKey", capabilities.AtomicBatch))
 	case b == nil:
-		return fmt.Errorf("IdempotencyKey: %w", errNoBook)
+		return errs.Invalidf("an IdempotencyKey needs receipts; open the store with WithReceipts")
 	case len(key) > maxKeyBytes:
 		return errs.Invalidf("IdempotencyKey has %d bytes; at most 1,024 are allowed", len(key))
 	default:

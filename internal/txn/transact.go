@@ -76,7 +76,7 @@ func (c *run) checkKey(p *plan.Tx) error {
 	if c.opts.IdempotencyKey != "" && p.ReadOnly() {
 		return receipt.ErrReadOnly
 	}
-	return c.receipts.Check(c.opts.IdempotencyKey)
+	return c.receipts.Check(&c.Call, c.opts.IdempotencyKey)
 }
 
 // attempt runs the function once, and commits. The scope that it returns is closed.

@@ -91,7 +91,7 @@ func (s *save) decide(writes plan.Writes) (err error) {
 	if s.keyed() && s.scope != nil && s.scope.Plan.ReadOnly() {
 		return receipt.ErrReadOnly
 	}
-	if err := s.path.receipts.Check(s.opts.IdempotencyKey); err != nil {
+	if err := s.path.receipts.Check(&s.Call, s.opts.IdempotencyKey); err != nil {
 		return err
 	}
 	s.opts.RequireAtomic = s.opts.RequireAtomic || s.keyed()

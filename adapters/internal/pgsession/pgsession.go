@@ -32,7 +32,8 @@ func Database(opts sqlconn.PoolOptions, open func(context.Context) (*Session, er
 		return s, &s.dialect, nil
 	}
 	db := pgdialect.Database(sqlconn.NewPool(opts))
-	db.Probe, db.Lend = new(prober).probe, lend
+	deployment := new(prober)
+	db.Probe, db.EndSessionSQL, db.Lend = deployment.probe, deployment.endSession, lend
 	return db
 }
 

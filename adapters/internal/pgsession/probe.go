@@ -22,6 +22,8 @@ const oldestVersion = 12
 type prober struct {
 	// notPgpool remembers that there is no Pgpool-II, since asking again would put another error in the server's log.
 	notPgpool atomic.Bool
+	// pgpool remembers that there has been one.
+	pgpool atomic.Bool
 }
 
 func (p *prober) probe(c *sqlconn.Conn) (capabilities.Report, error) {
@@ -54,6 +56,7 @@ func (p *prober) probe(c *sqlconn.Conn) (capabilities.Report, error) {
 	}
 	found, err := checkPgpool(c)
 	p.notPgpool.Store(err == nil && !found)
+	p.pgpool.CompareAndSwap(false, found)
 	return report, err
 }
 

@@ -28,6 +28,8 @@ type Session struct {
 	processID atomic.Int64
 	rank      Rank
 	pooled    bool // a pooler is in the way, or may be
+
+	origin origin // zero if the session is stateless
 }
 
 var _ sqlconn.NetworkDriver = (*Session)(nil)
@@ -65,7 +67,7 @@ func (s *Session) readIdentity(row []driver.Value) bool {
 
 // SetUp finds out where a new connection leads and, unless a pooler is in the way, applies the adapter's settings to it.
 func (s *Session) SetUp() error {
-	row, err := queryRow(s, identity)
+	row, err := queryRow(s, identity+originSQL)
 	switch {
 	case err != nil:
 		return err
@@ -74,7 +76,7 @@ func (s *Session) SetUp() error {
 	case s.pooled:
 		return nil
 	}
-	s.dialect.Identify = nil
+	s.dialect.Identify, s.origin = nil, origin{sqlconn.Int(row[4]), sqlconn.Int(row[5])}
 	settings, err := s.Prepare(context.Background(), pgdialect.SessionSettings(0), false)
 	if err == nil {
 		_, err = settings.Exec(context.Background(), nil)

@@ -20,6 +20,9 @@ type Database struct {
 	Probe func(c *sqlconn.Conn) (capabilities.Report, error)
 	// Lend returns the dialect's side of a connection that is lent to an application's own SQL.
 	Lend func(*sqlconn.Conn) sqllend.Session
+	// EndSessionSQL, if not nil, is given a lost connection. It returns a statement by which another
+	// connection ends that session and no other, if it is idle in a transaction, or "" if there is none.
+	EndSessionSQL func(*sqlconn.Conn) string
 	// Cleanup, if not nil, runs once the pools are closed.
 	Cleanup func() error
 }

@@ -129,7 +129,7 @@ func (t *tx) BeginAgain(ctx context.Context, req adapters.BeginRequest) error {
 
 func (t *tx) Commit(ctx context.Context) error {
 	defer t.lease.End()
-	return t.control(ctx, (*sqlconn.Conn).Commit)
+	return t.store.commitFailed(t.lease.Conn, t.control(ctx, (*sqlconn.Conn).Commit))
 }
 
 func (t *tx) Rollback() { t.lease.End() }
