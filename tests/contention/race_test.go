@@ -52,6 +52,11 @@ func (r *race) start(call func() error) {
 	ended := make(chan error, 1)
 	r.calls = append(r.calls, ended)
 	go func() { ended <- call() }()
+	r.settle()
+}
+
+func (r *race) settle() {
+	r.t.Helper()
 	require.Eventually(r.t, func() bool {
 		var settled int
 		err := r.db.QueryRowContext(r.t.Context(),
