@@ -95,6 +95,7 @@ var topics = []struct {
 	{"races", slices.Concat(raceRules, contentionRules)},
 	{"programs", programRules()},
 	{"questions", slices.Concat(questionRules, paymentRules, cycleRules, serializableRules)},
+	{"names", nameRules()},
 	{"operators", operatorRules},
 	{"values", valueRules},
 	{"decimals", decimalRules},

@@ -49,6 +49,14 @@ var flaws = []flaw{
 		rule: "locks/pessimistic work holds its locks while its change runs",
 		open: func(m *memory) { m.writer = make(chan struct{}, 100) },
 	}, {
+		name: "claims question locks but takes none",
+		rule: "questions/every read by filter takes turns with one that asks the same",
+		open: func(m *memory) { m.report.QuestionLocks, m.writer = true, make(chan struct{}, 100) },
+	}, {
+		name: "claims the database's lock but keeps no name",
+		rule: "names/a wait for a name ends in ErrLockTimeout and is not retried",
+		open: func(m *memory) { m.writer = make(chan struct{}, 100) },
+	}, {
 		name: "reports a failed item as stored",
 		rule: "batches/a best-effort batch stores the good items and names each bad one",
 		write: func(ctx context.Context, s adapters.Session, op *adapters.Op) error {

@@ -14,6 +14,14 @@ import (
 )
 
 var serializableRules = []rule{
+	{text: "a repeatable read that meets the holder of its question sees what that wrote", with: features{questionLocks}, check: func(t *trial) {
+		first, second := rivals(t)
+		second = second.under(contracts.TxOptions{Isolation: sql.LevelRepeatableRead})
+		book := func(key string) step { return booksUpTo(1, room(1), booking{ID: key, Room: 1}, inOrder()) }
+		require.NoError(t, first.outwaitedBy(second, book("a"), inOrder(), book("b")))
+		first.holds(booking{ID: "a", Room: 1})
+		first.holding(finds(room(2)), func() { second.waits(inOrder(gets("a"), finds(room(2))), "a question after the snapshot") })
+	}},
 	{text: "Serializable callers that ask one question after another read all succeed", with: features{questionLocks}, check: func(t *trial) {
 		first, second := rivals(t)
 		overlap := calls(programs.Overlap(callers))
