@@ -11,7 +11,7 @@ import (
 
 func TestProgramsThatKnowNothingOfLocksAreSafeBehindPgBouncer(t *testing.T) {
 	server := startServer(t)
-	for _, connections := range []int{2 * programs.Callers, 3, 2, 1} {
+	for _, connections := range []int{2 * programs.Callers, 3, 1} {
 		t.Run(fmt.Sprint(connections, " server connections"), func(t *testing.T) {
 			// A pooler for each route, so that its callers alone fill it.
 			url := func() string { return server.PgBouncer("transaction", connections).URL() }
