@@ -42,6 +42,7 @@ type session struct {
 	// replays is how many more requests that permit it are answered with ErrReplay, each after a wait of replayWait.
 	replays    int
 	replayWait time.Duration
+	err        error // the answer to every request
 	beforeRead func(*collection.Collection)
 }
 
@@ -62,7 +63,7 @@ func (s *session) answer(call string, mayReplay bool) error {
 	s.calls = append(s.calls, call)
 	s.held.Add()
 	if !mayReplay || s.replays == 0 {
-		return nil
+		return s.err
 	}
 	s.replays--
 	s.Waited(s.replayWait)

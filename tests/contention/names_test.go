@@ -101,6 +101,12 @@ func TestAWaitBeforeTheSnapshotLeavesNoLockOnItsSession(t *testing.T) {
 	brief := opts
 	brief.LockTimeout = impatient.LockTimeout
 	require.ErrorIs(t, r.store.TransactWith(t.Context(), brief, ask(1, 2, 3, 4, 5, 6, 7, 8, 9)), contracts.ErrLockTimeout)
+	require.Eventually(t, func() bool {
+		left := 1
+		err := r.db.QueryRowContext(t.Context(),
+			"SELECT count(*) FROM pg_locks JOIN pg_stat_activity USING (pid) WHERE locktype = 'advisory' AND application_name = $1", r.name).Scan(&left)
+		return err == nil && left == 2
+	}, time.Minute, 5*time.Millisecond, "only the holder's two locks are left")
 	count, level := 0, ""
 	r.start(func() error {
 		return r.store.TransactWith(t.Context(), opts, func(ctx context.Context) (err error) {
@@ -114,12 +120,6 @@ func TestAWaitBeforeTheSnapshotLeavesNoLockOnItsSession(t *testing.T) {
 	require.NoError(t, errors.Join(<-r.calls[0], <-r.calls[1]))
 	require.Equal(t, 1, count)
 	require.Equal(t, "serializable", level)
-	require.Eventually(t, func() bool {
-		left := 1
-		err := r.db.QueryRowContext(t.Context(),
-			"SELECT count(*) FROM pg_locks JOIN pg_stat_activity USING (pid) WHERE locktype = 'advisory' AND application_name = $1", r.name).Scan(&left)
-		return err == nil && left == 0
-	}, time.Minute, 5*time.Millisecond)
 }
 
 func TestARoleThatMayNotUseAdvisoryLocksDoesNotClaimThem(t *testing.T) {
