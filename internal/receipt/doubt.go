@@ -12,6 +12,9 @@ import (
 	"github.com/repokit/repokit/internal/backend"
 )
 
+// longestFlight is the most time that a commit is given to reach the server after its connection is lost.
+const longestFlight = 5 * time.Second
+
 // Commit commits the call's transaction, which holds the receipt r unless that is nil. If the
 // outcome is in doubt, it goes by the receipt: nil means stored, and ErrOutcomeUnknown that it could not find out.
 func (b *Book) Commit(ctx context.Context, c *backend.Call, r *Receipt) error {
@@ -23,8 +26,14 @@ func (b *Book) Commit(ctx context.Context, c *backend.Call, r *Receipt) error {
 		return doubt
 	}
 	cause := strings.TrimPrefix(doubt.Error(), contracts.ErrOutcomeUnknown.Error()+": ")
-	old, _ := errors.AsType[abandoned](doubt)
-	switch mark, err := b.findOut(ctx, r.id, c.Locks.Timeout, old); {
+	overdue := time.Now().Add(min(time.Until(searchDeadline(ctx, c.Locks.Timeout))/2, longestFlight))
+	mark, err := b.findOut(ctx, r.id, c.Locks.Timeout, func(ctx context.Context) bool {
+		if old, ok := errors.AsType[abandoned](doubt); ok && time.Now().After(overdue) {
+			_ = b.backend.Direct(func(adapters.Session) error { return old.EndAbandoned(ctx) }) // the next look shows whether it worked
+		}
+		return true
+	})
+	switch {
 	case err != nil:
 		return unknown(ctx, cause, err)
 	case mark != r.mark:
@@ -32,6 +41,13 @@ func (b *Book) Commit(ctx context.Context, c *backend.Call, r *Receipt) error {
 	default:
 		return nil
 	}
+}
+
+// abandoned is the error of a commit that may never have reached the server, which then keeps the transaction open.
+type abandoned interface {
+	error
+	// EndAbandoned ends that transaction, unless it is committing, and never another.
+	EndAbandoned(context.Context) error
 }
 
 // commitInTime waits for the commit's answer for only half of the time that is
@@ -50,15 +66,20 @@ func commitInTime(ctx context.Context, c *backend.Call) error {
 	return err
 }
 
-// confirmRepeat returns repeated once it is sure that a receipt which the call has met is there to stay.
-func (b *Book) confirmRepeat(ctx context.Context, c *backend.Call, id adapters.Value, repeated error) error {
-	switch mark, err := b.findOut(ctx, id, c.Locks.Timeout, nil); {
+// confirm returns nil once it is sure that a receipt which the call has met is there to stay.
+func (b *Book) confirm(ctx context.Context, c *backend.Call, id adapters.Value) error {
+	start := time.Now()
+	mark, err := b.findOut(ctx, id, c.Locks.Timeout, func(context.Context) bool { return time.Since(start) < c.Locks.Left() })
+	switch {
+	case errors.Is(err, contracts.ErrLockTimeout):
+		b.backend.CountLockTimeout()
+		return err
 	case err != nil:
 		return unknown(ctx, "an earlier call with this key may be stored", err)
 	case mark.IsNull(): // it was forgotten meanwhile, or lost in a failover
 		return fmt.Errorf("%w: another call had this key, and has left no receipt", contracts.ErrConflict)
 	default:
-		return repeated
+		return nil
 	}
 }
 

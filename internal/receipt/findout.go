@@ -13,46 +13,43 @@ import (
 const (
 	// patience is how long a server may stay silent before another connection is tried.
 	patience = 2 * time.Second
-	// longestWait is how long one look waits for a lock, and so how long a commit that is in flight has to arrive.
+	// longestWait is the most that one look waits for a lock.
 	longestWait = time.Second
 	// The pause between two looks doubles from the first to the longest.
 	firstPause   = 5 * time.Millisecond
 	longestPause = 250 * time.Millisecond
 )
 
-// abandoned is the error of a commit that may never have reached the server, which then keeps the transaction open.
-type abandoned interface {
-	error
-	// EndAbandoned ends that transaction, unless it is committing, and never another.
-	EndAbandoned(context.Context) error
+// searchDeadline returns when a search for a receipt that starts now has to end.
+func searchDeadline(ctx context.Context, lockTimeout time.Duration) time.Time {
+	if deadline, ok := ctx.Deadline(); ok {
+		return deadline
+	}
+	return time.Now().Add(lockTimeout)
 }
 
-// findOut looks until it has an answer or the store closes, up to the context's deadline, or without
-// one for the lock timeout. If the receipt stays locked, it ends the transaction old, unless that is nil.
-func (b *Book) findOut(ctx context.Context, id adapters.Value, lockTimeout time.Duration, old abandoned) (adapters.Value, error) {
-	deadline, ok := ctx.Deadline()
-	if !ok {
-		deadline = time.Now().Add(lockTimeout)
-	}
+// findOut looks until it has an answer, the store closes, or the search's deadline has passed.
+// Each time that a lock stays taken, it asks locked whether to go on.
+func (b *Book) findOut(ctx context.Context, id adapters.Value, lockTimeout time.Duration, locked func(context.Context) bool) (adapters.Value, error) {
+	deadline := searchDeadline(ctx, lockTimeout)
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer context.AfterFunc(b.backend.Lifetime(), cancel)()
 
-	wait := min(max(time.Until(deadline)/2, time.Millisecond), longestWait)
-	try := func(limit time.Duration) (adapters.Value, error) {
+	wait := min(max(time.Until(deadline)/4, time.Millisecond), lockTimeout, longestWait)
+	try := func(limit time.Duration) (mark adapters.Value, again bool, err error) {
 		// A short lock timeout does not cut a look short, since most of it is not a wait for locks.
 		ctx, cancel := context.WithTimeout(ctx, min(limit, max(time.Until(deadline), patience)))
 		defer cancel()
-		mark, err := b.look(ctx, id, wait)
-		if old != nil && errors.Is(err, contracts.ErrLockTimeout) {
-			_ = b.backend.Direct(func(adapters.Session) error { return old.EndAbandoned(ctx) }) // the next look shows whether it worked
+		if mark, err = b.look(ctx, id, wait); errors.Is(err, contracts.ErrLockTimeout) {
+			return mark, locked(ctx), err
 		}
-		return mark, err
+		return mark, err != nil && !isLasting(err), err
 	}
 	for limit, pause := patience, firstPause; ; pause = min(2*pause, longestPause) {
 		start := time.Now()
-		mark, err := try(limit)
-		if err == nil || isLasting(err) {
+		mark, again, err := try(limit)
+		if !again {
 			return mark, err
 		}
 		if time.Since(start) >= limit {
@@ -63,7 +60,7 @@ func (b *Book) findOut(ctx context.Context, id adapters.Value, lockTimeout time.
 			return mark, err
 		case <-time.After(pause):
 		}
-		if !ok && time.Now().After(deadline) {
+		if _, own := ctx.Deadline(); !own && time.Now().After(deadline) {
 			return mark, err
 		}
 	}

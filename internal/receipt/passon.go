@@ -31,7 +31,7 @@ func (b *Book) Confirm(ctx context.Context, c *backend.Call, err error) error {
 	if !ok || repeat.held != b.find(c.Tx) || !errors.Is(err, contracts.ErrRepeated) {
 		return err
 	}
-	if failure := b.confirmRepeat(ctx, c, repeat.id, nil); failure != nil {
+	if failure := b.confirm(ctx, c, repeat.id); failure != nil {
 		return c.Word(nil, failure)
 	}
 	return err

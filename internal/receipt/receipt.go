@@ -11,6 +11,7 @@
 package receipt
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"crypto/sha256"
@@ -131,7 +132,7 @@ func (b *Book) Claim(ctx context.Context, c *backend.Call, key string) (*Receipt
 		return r, err
 	}
 	c.Tx.RollBack() // frees the connection, which may be the only one
-	return nil, b.confirmRepeat(ctx, c, r.id, contracts.ErrRepeated)
+	return nil, cmp.Or(b.confirm(ctx, c, r.id), contracts.ErrRepeated)
 }
 
 var errTaken = errors.New("the key has a receipt")

@@ -72,13 +72,6 @@ func (c *run) plan(ctx context.Context, parent *Scope) (p *plan.Tx, err error) {
 	return p, nil
 }
 
-func (c *run) checkKey(p *plan.Tx) error {
-	if c.opts.IdempotencyKey != "" && p.ReadOnly() {
-		return receipt.ErrReadOnly
-	}
-	return c.receipts.Check(&c.Call, c.opts.IdempotencyKey)
-}
-
 // attempt runs the function once, and commits. The scope that it returns is closed.
 func (c *run) attempt(ctx context.Context, tx *Transaction, p *plan.Tx) (s *Scope, err error) {
 	inner, s := newScope(ctx, tx, nil, p)
@@ -95,20 +88,15 @@ func (c *run) attempt(ctx context.Context, tx *Transaction, p *plan.Tx) (s *Scop
 		}
 	}()
 
-	if err := c.begin(ctx, p); err != nil {
+	if err := c.beginWithReceipt(ctx, p); err != nil {
 		return s, c.Word(nil, err)
-	}
-	if key != "" {
-		if err := c.receipts.Held(c.Tx).ClaimWhole(ctx, &c.Call, key); err != nil {
-			return s, c.Word(nil, err)
-		}
 	}
 	called = true
 	if err := c.callIn(inner, s); err != nil {
 		return s, err
 	}
 	if err := c.receipts.CommitHeld(ctx, &c.Call); err != nil {
-		inDoubt = errors.Is(err, contracts.ErrOutcomeUnknown)
+		inDoubt = key == "" && errors.Is(err, contracts.ErrOutcomeUnknown) // work with a key is made again, not looked up
 		return s, c.Word(nil, err)
 	}
 	committed = true
@@ -182,6 +170,6 @@ func (c *run) nested(ctx context.Context, parent *Scope) (err error) {
 		return c.Word(nil, err)
 	}
 	kept = true
-	s.keep(parent.changeOutcome(tx.Log.WroteSince(point.mark)))
+	s.keep(parent.changeOutcome(key != "" || tx.Log.WroteSince(point.mark)))
 	return nil
 }

@@ -166,7 +166,7 @@ func (p *pass) rollBack(ctx context.Context, cause error) error {
 		final := p.Tx == nil && t.state != staged // no transaction can take it back
 		culprit := p.halted && cause == nil && t.state == failed
 		if !final && !culprit {
-			t.reset(unknown)
+			t.reset(unknown && !p.keyed()) // work with a key is made again, not looked up
 		}
 	}
 	p.keepStored()
