@@ -9,14 +9,13 @@ import (
 
 	"github.com/repokit/repokit/adapters/internal/pgtext"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqlstore"
 	"github.com/repokit/repokit/contracts"
 )
 
 // The server looks for a deadlock only after a wait of a second, and only a superuser may change that. So a
 // transaction that waits out of order looks for itself. It does so on its own connection, since a pool or a pooler
 // may have no other: it asks who holds the lock and whether they wait for it, waits for a short while, and asks again.
-
-var errCycle = fmt.Errorf("%w: the lock's holder waits for this transaction, which gives way", contracts.ErrDeadlock)
 
 // holdersSQL completes a test on pg_locks that finds a lock's holders. The query's one row
 // names a transaction among them, or is empty text, and tells whether any of them waits for this session.
@@ -32,7 +31,7 @@ func lookSQL(try, test string) string {
 	return "SELECT tried.taken, holders.* FROM (" + try + ") AS tried, LATERAL (" + holdersSQL(test) + ") AS holders"
 }
 
-// waitOutOfOrder takes some locks, or returns [errCycle]. look is a query of [lookSQL], and lock
+// waitOutOfOrder takes some locks, or returns [sqlstore.ErrCycle]. look is a query of [lookSQL], and lock
 // one that waits for them all; both get their arguments from bind. sawRow tells whether look has ever had a row.
 func waitOutOfOrder(c *sqlconn.Conn, look, lock string, bind func(*sqlconn.Statement)) (sawRow bool, err error) {
 	statement := func(sql string) sqlconn.Statement {
@@ -48,7 +47,7 @@ func waitOutOfOrder(c *sqlconn.Conn, look, lock string, bind func(*sqlconn.State
 			sawRow, taken, holder = true, sqlconn.Bool(row[0]), sqlconn.Text(row[1])
 			if taken && sqlconn.Bool(row[2]) {
 				lastCycle.Store(new(time.Now()))
-				return errCycle
+				return sqlstore.ErrCycle
 			}
 			return nil
 		})

@@ -2,11 +2,13 @@ package sqlstore
 
 import (
 	"database/sql/driver"
+	"fmt"
 	"time"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
+	"github.com/repokit/repokit/contracts"
 )
 
 // Dialect is what a [Store] must know of a kind of database. It is safe for concurrent use.
@@ -76,6 +78,9 @@ type RowLocker interface {
 	// ones, and yields them whole in the query's order. It does not use req.Yield.
 	LockMatches(c *sqlconn.Conn, req adapters.QueryRequest, opts LockOptions, each LockedRow) error
 }
+
+// ErrCycle is how a wait that is out of order gives way.
+var ErrCycle = fmt.Errorf("%w: the lock's holder waits for this transaction, which gives way", contracts.ErrDeadlock)
 
 // LockedRow receives a row of a locking read.
 type LockedRow func(row []driver.Value, locked bool) error

@@ -59,7 +59,7 @@ func (t *tx) call(ctx context.Context, call sqlconn.Call, work func(*sqlconn.Con
 // mayBeMisdescribed reports whether a call that locks may have failed because
 // a foreign key has been added, or a privilege revoked, since its table was described.
 func mayBeMisdescribed(err error) bool {
-	return errors.Is(err, contracts.ErrDeadlock) || errors.Is(err, contracts.ErrUnavailable) && !errors.Is(err, sqlconn.ErrLost)
+	return errors.Is(err, contracts.ErrDeadlock) && !errors.Is(err, ErrCycle) || errors.Is(err, contracts.ErrUnavailable) && !errors.Is(err, sqlconn.ErrLost)
 }
 
 func (t *tx) control(ctx context.Context, work func(*sqlconn.Conn) error) error {
