@@ -117,7 +117,7 @@ var flowRules = []rule{
 		}
 	}},
 	{text: "an optimistic flow locks no row and runs again on a conflict", with: features{atomicBatch, rowLocks, tokens}, check: func(t *trial) {
-		for _, isolation := range []sql.IsolationLevel{sql.LevelDefault, sql.LevelRepeatableRead, sql.LevelSerializable} {
+		for _, isolation := range isolationLevels {
 			accounts := accountsWith(t, "a")
 			change, seen := interrupted(accounts.in(t.secondStore()), 1)
 			opts := contracts.TxOptions{Flow: strategy.Flow{strategy.Write(accounts.name, 1)}, Isolation: isolation}

@@ -37,20 +37,27 @@ var rulesOfAnyNamedLock = []rule{
 	}},
 	{text: "a wait for a name ends with its context", check: func(t *trial) {
 		first, second := rivals(t)
-		first.holding(locksName("a"), func() {
-			ctx, cancel := context.WithTimeout(t.ctx, briefly)
-			defer cancel()
-			require.ErrorIs(t, nested(locksName("a"))(ctx, second.desk), context.DeadlineExceeded)
-		})
-		second.passes(locksName("a"))
+		for _, isolation := range isolationLevels {
+			first.holding(locksName("a"), func() {
+				ctx, cancel := context.WithTimeout(t.ctx, briefly)
+				defer cancel()
+				require.ErrorIs(t, second.store.TransactWith(ctx, contracts.TxOptions{Isolation: isolation}, func(ctx context.Context) error {
+					return locksName("a")(ctx, second.desk)
+				}), context.DeadlineExceeded, isolation)
+			})
+			first.passes(locksName("a"), "after a wait at %v", isolation)
+		}
 	}},
 	{text: "a name is free once its transaction has ended however often it was locked", check: func(t *trial) {
 		first, second := rivals(t)
 		thrice := inOrder(locksName("a"), locksName("a"), nested(locksName("a")))
-		first.holding(thrice, func() { second.waits(locksName("a")) })
-		second.passes(locksName("a"), "after a commit")
-		require.ErrorIs(t, first.run(thrice, fails), errRefused)
-		second.passes(locksName("a"), "after a rollback")
+		for _, isolation := range isolationLevels {
+			opts := contracts.TxOptions{Isolation: isolation}
+			first.under(opts).holding(thrice, func() { second.under(opts).waits(locksName("a"), isolation) })
+			second.passes(locksName("a"), "after a commit at %v", isolation)
+			require.ErrorIs(t, first.under(opts).run(thrice, fails), errRefused)
+			second.passes(locksName("a"), "after a rollback at %v", isolation)
+		}
 	}},
 	{text: "any string can be locked", check: func(t *trial) {
 		first, second := rivals(t)
@@ -128,6 +135,8 @@ var otherNameRules = []rule{
 	}},
 }
 
+var isolationLevels = []sql.IsolationLevel{sql.LevelDefault, sql.LevelRepeatableRead, sql.LevelSerializable}
+
 // oddNames are names that a careless adapter refuses, or takes for one another.
 var oddNames = []string{
 	"", "a", "A", "a ", "a\x00", "a\x00b", "\xff", "\xfe", `'"; --\`, "é", strings.Repeat("x", 1<<16) + "1", strings.Repeat("x", 1<<16) + "2",
@@ -143,7 +152,7 @@ func locksName(name string) step {
 func eachLateReader(t *trial, stage func(holder, reader party, write, before, read step) error) {
 	first, second := rivals(t)
 	stored := 0
-	for _, isolation := range []sql.IsolationLevel{sql.LevelDefault, sql.LevelRepeatableRead, sql.LevelSerializable} {
+	for _, isolation := range isolationLevels {
 		for _, locking := range []strategy.Strategy{strategy.Auto, strategy.Optimistic} {
 			for when, before := range (steps{"first": inOrder(), "after a read": counts(night(1))}).each {
 				stored++
