@@ -64,7 +64,7 @@ func openBank(ctx context.Context, store *repokit.Store) (*bank, error) {
 	return b, b.reset(ctx)
 }
 
-// reset undoes an earlier run. An Upsert with a zero token overwrites on purpose.
+// reset gives the bank its opening state. An Upsert with a zero token overwrites on purpose.
 func (b *bank) reset(ctx context.Context) error {
 	for _, owner := range owners {
 		if err := b.customers.Upsert(ctx, &Customer{ID: owner, City: "Leeds"}); err != nil {
@@ -78,11 +78,12 @@ func (b *bank) reset(ctx context.Context) error {
 	return err
 }
 
-// transfer stores both balances and both ledger entries, or nothing.
-func (b *bank) transfer(ctx context.Context, from, to string, amount int64) error {
+// transfer stores both balances and both ledger entries, or nothing. It is safe
+// to repeat after any error: once its key is stored, it is ErrRepeated.
+func (b *bank) transfer(ctx context.Context, key, from, to string, amount int64) error {
 	// The default of 5 s suits a request. Here the last caller queues behind
 	// 999 others, each of which waits for the disk.
-	opts := contracts.BatchOptions{RequireAtomic: true, LockTimeout: 5 * time.Minute}
+	opts := contracts.BatchOptions{IdempotencyKey: key, LockTimeout: 5 * time.Minute}
 	_, err := b.store.Save(ctx, opts,
 		b.accounts.Batch().Mutate(from, credit(-amount)).Mutate(to, credit(amount)),
 		b.ledger.Batch().Add(&Entry{Account: from, Amount: -amount}, &Entry{Account: to, Amount: amount}),

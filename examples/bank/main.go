@@ -1,10 +1,11 @@
-// Bank is a tour of repokit: capabilities, tokens, batches, strategies, and
-// 1,000 concurrent transfers. It runs unchanged on every adapter, and shows
-// what an adapter refuses.
+// Bank is a tour of repokit: capabilities, tokens, batches, strategies,
+// idempotency keys, and 1,000 concurrent transfers. It runs unchanged on every
+// adapter, and shows what an adapter refuses.
 //
 //	go run ./examples/bank [-store URL]
 //
-// It overwrites the collections demo_customer, demo_account and demo_entry.
+// It overwrites the collections demo_customer, demo_account and demo_entry, and
+// adds its receipts to repokit_receipt.
 package main
 
 import (
@@ -20,6 +21,7 @@ import (
 	_ "github.com/repokit/repokit/adapters/json"
 	_ "github.com/repokit/repokit/adapters/postgres"
 	_ "github.com/repokit/repokit/adapters/sqlite"
+	"github.com/repokit/repokit/contracts"
 )
 
 func main() {
@@ -40,7 +42,10 @@ func run(ctx context.Context, url string, out *log.Logger) (err error) {
 		defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
 		url = "sqlite://" + filepath.Join(dir, "bank.db")
 	}
-	store, err := repokit.Open(ctx, url)
+	store, err := repokit.Open(ctx, url, repokit.WithReceipts(repokit.SchemaCreate))
+	if errors.Is(err, contracts.ErrNotSupported) {
+		store, err = repokit.Open(ctx, url) // JSON keeps no receipts, and will refuse the payments
+	}
 	if err != nil {
 		return err
 	}
@@ -58,6 +63,7 @@ func run(ctx context.Context, url string, out *log.Logger) (err error) {
 		{"A stale write is refused", showStaleWrite},
 		{"One failing batch, saved both ways", showFailingBatch},
 		{"The strategy follows from the work", showStrategies},
+		{"A repeated payment is refused", showRepeatedPayment},
 		{fmt.Sprint(transfers, " concurrent transfers"), showTransfers},
 	} {
 		out.Printf("\n== %s", stop.title)

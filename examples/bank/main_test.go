@@ -31,6 +31,7 @@ func TestTourRunsTwiceOnOneSQLStore(t *testing.T) {
 				"no lock (read-only)", "optimistic (single entity)", "pessimistic (multi-entity)",
 				"pessimistic (high row impact)", "pessimistic (no token)", "pessimistic (payment)",
 				"pessimistic (transition)", "optimistic (override)",
+				"first call:  ann paid bob 50", "second call: repokit: ", "ann had 1000, and has 950",
 				"the stored total is still 10000",
 			} {
 				assert.Contains(t, out, want)
@@ -50,6 +51,7 @@ func TestTourShowsWhatJSONRefuses(t *testing.T) {
 			"RequireAtomic true: refused:",
 			"RequireAtomic false: 2 updated, 1 failed, 0 skipped",
 			"optimistic (multi-entity, fallback)",
+			"ann had 1000, and has 1000",
 			"1000 refused:",
 			"the stored total is still 10000",
 		} {

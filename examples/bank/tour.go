@@ -97,12 +97,36 @@ func showStrategies(_ context.Context, b *bank, out *log.Logger) error {
 	return nil
 }
 
+// showRepeatedPayment sends one payment twice, as a client does that got no answer.
+func showRepeatedPayment(ctx context.Context, b *bank, out *log.Logger) error {
+	key := newKey()
+	for _, call := range []string{"first call: ", "second call:"} {
+		switch err := b.transfer(ctx, key, "ann", "bob", 50); {
+		case err == nil:
+			out.Println(call, "ann paid bob 50")
+		case errors.Is(err, contracts.ErrRepeated), errors.Is(err, contracts.ErrNotSupported):
+			out.Println(call, err)
+		default:
+			return err
+		}
+	}
+	ann, err := b.accounts.Get(ctx, "ann")
+	if err != nil {
+		return err
+	}
+	out.Printf("ann had %d, and has %d", openingBalance, ann.Balance)
+	return b.reset(ctx)
+}
+
+// newKey stands for the id that a client gives its request, and sends again with each repeat.
+func newKey() string { return fmt.Sprintf("demo-%016x", rand.Uint64()) }
+
 func showTransfers(ctx context.Context, b *bank, out *log.Logger) error {
 	results := make([]error, transfers)
 	var wg sync.WaitGroup
 	for i := range results {
 		pick := rand.Perm(len(owners))
-		wg.Go(func() { results[i] = b.transfer(ctx, owners[pick[0]], owners[pick[1]], 1+rand.Int64N(200)) })
+		wg.Go(func() { results[i] = b.transfer(ctx, newKey(), owners[pick[0]], owners[pick[1]], 1+rand.Int64N(200)) })
 	}
 	wg.Wait()
 
