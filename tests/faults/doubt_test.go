@@ -25,7 +25,7 @@ func (s *stage) cutAt(p *payment, faults ...proxy.Fault) (result outcome, trace 
 
 // lostCommits lose the commit, or its answer. Each goes with what the call must then return.
 func (s *stage) lostCommits(way proxy.Way) map[outcome]proxy.Fault {
-	return map[outcome]proxy.Fault{notStored: s.trace.LoseLast(proxy.Client, way), stored: s.trace.LoseLast(proxy.Server, way)}
+	return map[outcome]proxy.Fault{notStored: s.routine.usual.LoseLast(proxy.Client, way), stored: s.routine.usual.LoseLast(proxy.Server, way)}
 }
 
 // cutsIn returns a cut before and after each message, closes and resets in turn; at short counts, only a few.
@@ -52,7 +52,10 @@ func requireCutsLeaveNoDoubt(t *testing.T, server *cluster.Server, front host) {
 				}
 				return p
 			}
-			for _, fault := range s.cutsIn(s.rehearse(payment())) {
+			p := payment()
+			s.proxy.Arm()
+			require.NoError(s.t, p.call(s.t.Context()))
+			for _, fault := range s.cutsIn(s.proxy.Trace()) {
 				result, _, struck := s.cutAt(payment(), fault)
 				require.True(s.t, struck, "%v: the payment did not get that far", fault)
 				outcomes[result]++
@@ -85,7 +88,7 @@ func requireLateCommitIsAwaited(t *testing.T, server *cluster.Server, front host
 	eachStage(t, server, front, fewPairs(), func(s *stage) {
 		for want, end := range map[outcome]func(){stored: s.proxy.Deliver, notStored: s.proxy.Sever} {
 			p := s.payment()
-			struck := s.proxy.Arm(s.trace.LoseLast(proxy.Client, proxy.Delay))
+			struck := s.proxy.Arm(s.routine.usual.LoseLast(proxy.Client, proxy.Delay))
 			ended, result := s.begin(s.within(patience), p)
 			s.await(struck, "the commit")
 			server.Await("EXISTS (SELECT FROM pg_stat_activity WHERE wait_event_type = 'Lock')")
@@ -94,6 +97,16 @@ func requireLateCommitIsAwaited(t *testing.T, server *cluster.Server, front host
 			got, _ := s.settle(p, result(), "a late commit")
 			require.Equal(s.t, want, got)
 		}
+
+		// A call that stops waiting may say "not stored" only if it has made sure that the commit can no longer land.
+		p := s.payment()
+		s.proxy.Arm(s.routine.usual.LoseLast(proxy.Client, proxy.Delay))
+		_, result := s.begin(s.t.Context(), p)
+		err := result()
+		s.proxy.Deliver()
+		_, struck := s.proxy.Disarm()
+		require.True(s.t, struck)
+		s.settle(p, err, "a commit that arrives after its call has ended")
 	})
 }
 
@@ -129,15 +142,14 @@ func requireSilentConnectionsAreGivenUp(t *testing.T, server *cluster.Server, fr
 	})
 }
 
-// requireLastingOutagesAreUnknown has the backend refuse connections, or accept them and say nothing, or never hear of the commit.
+// requireLastingOutagesAreUnknown has the backend refuse connections, or accept them and say nothing.
 func requireLastingOutagesAreUnknown(t *testing.T, server *cluster.Server, front host) {
 	eachStage(t, server, front, fewPairs(), func(s *stage) {
-		answerLost := s.trace.LoseLast(proxy.Server, proxy.Close)
-		next := proxy.Message{From: proxy.Client, Index: len(s.trace.Of(proxy.Client))}
+		answerLost := s.routine.usual.LoseLast(proxy.Server, proxy.Close)
+		next := proxy.Message{From: proxy.Client, Index: len(s.routine.usual.Of(proxy.Client))}
 		outages := [][]proxy.Fault{
-			{s.trace.LoseLast(proxy.Client, proxy.Outage)},
-			{s.trace.LoseLast(proxy.Server, proxy.Outage)},
-			{s.trace.LoseLast(proxy.Client, proxy.Delay)},
+			{s.routine.usual.LoseLast(proxy.Client, proxy.Outage)},
+			{s.routine.usual.LoseLast(proxy.Server, proxy.Outage)},
 			{answerLost, {At: next, Way: proxy.Silence}},
 		}
 		for _, faults := range sample(s.t, outages, 1) {

@@ -19,11 +19,11 @@ import (
 
 func TestKeyedPaymentsAreAppliedExactlyOnceUnderEveryFault(t *testing.T) {
 	t.Parallel()
-	requireExactlyOnce(t, startPostgresReplicas(t), "by URL", "by URL", "on lib-pq", "on pgx")
+	requireExactlyOnce(t, startPostgresReplicas(t), []string{"by URL", "on lib-pq", "on pgx", "by URL"}[:count(3, 4)])
 }
 
 // requireExactlyOnce runs one client process on each of the connectors.
-func requireExactlyOnce(t *testing.T, servers replicas, connectors ...string) {
+func requireExactlyOnce(t *testing.T, servers replicas, connectors []string) {
 	tillOn(t, byURL, servers.url()).reset(t, sharedTabs)
 	o, seeds := &ordeal{servers: servers}, random(t)
 

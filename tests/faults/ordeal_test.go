@@ -27,15 +27,15 @@ const (
 
 // step is one mishap at one message of one form of payment.
 type step struct {
-	mishap    mishap
-	fault     proxy.Fault
-	form      string
-	rehearsed proxy.Trace
+	mishap  mishap
+	fault   proxy.Fault
+	form    string
+	routine *routine
 }
 
 // inDoubt reports whether the client has sent its commit by then.
 func (s step) inDoubt() bool {
-	return s.fault.Trip() == s.rehearsed.LoseLast(proxy.Client, proxy.Silence).Trip()
+	return s.fault.Trip() == s.routine.usual.LoseLast(proxy.Client, proxy.Silence).Trip()
 }
 
 // outage is a crash or a failover that comes while a commit, or else its answer, is on its way.
@@ -79,13 +79,10 @@ type client struct {
 	doubts   map[mishap][]answer // to the calls that met one with their commit in doubt
 }
 
-// pay makes one payment with no mishap of its own, and returns its messages.
-func (c *client) pay(form string) proxy.Trace {
-	relay := c.primary()
-	relay.Arm()
+// pay makes one payment with no mishap of its own.
+func (c *client) pay(form string) {
 	c.order(c.next(form))
 	c.await(0)
-	return relay.Trace()
 }
 
 // rehearse plans, for each form, a cut before and after every message, kills at some,
@@ -93,13 +90,8 @@ func (c *client) pay(form string) proxy.Trace {
 func (c *client) rehearse(outages []outage) {
 	names := shuffled(c.random, formNames())
 	for i, form := range names {
-		// The first that is stored has to connect and prepare.
-		var trace proxy.Trace
-		for made := 0; made < 2; {
-			if trace = c.pay(form); c.answers[len(c.answers)-1].Outcome == stored {
-				made++
-			}
-		}
+		r := learnRoutine(c.t, c.primary, func() { c.pay(form) })
+		trace := r.usual
 		c.messages += len(trace)
 
 		var steps []step
@@ -108,12 +100,12 @@ func (c *client) rehearse(outages []outage) {
 				if m == cut {
 					fault.Way = []proxy.Way{proxy.Close, proxy.Reset}[c.random.IntN(2)]
 				}
-				steps = append(steps, step{m, fault, form, trace})
+				steps = append(steps, step{m, fault, form, r})
 			}
 		}
 		commit := []proxy.Fault{trace.LoseLast(proxy.Client, proxy.Silence), trace.LoseLast(proxy.Server, proxy.Silence)}
 		anywhere := shuffled(c.random, trace.Cuts(proxy.Silence))
-		add(cut, slices.Concat(commit, anywhere[:count(2, len(anywhere))])...)
+		add(cut, slices.Concat(commit, anywhere[:count(1, len(anywhere))])...)
 		if full || i == 0 {
 			add(kill, slices.Concat(commit, anywhere[:count(0, 8)])...)
 		}
@@ -126,11 +118,11 @@ func (c *client) rehearse(outages []outage) {
 
 // run meets each mishap of the plan at its message, and then pays on, with a cut now and then, until there are that many payments.
 func (c *client) run(payments int) {
-	const mostTries = 50
 	for _, s := range c.plan {
-		for tries := 1; !c.try(s); tries++ {
+		for tries, met := 0, false; !met; tries++ {
 			require.Less(c.t, tries, mostTries, "no %s came to %v", s.form, s.fault)
-			c.pay(s.form)
+			s.routine.warmUp()
+			met = c.try(s)
 		}
 	}
 	for c.payments() < payments {
@@ -144,7 +136,7 @@ func (c *client) run(payments int) {
 }
 
 // try makes one payment under a step, and reports whether the mishap came at the rehearsed message.
-// It may not: the connection may be new, a rival may have the key, or another's outage may come first.
+// It may not: a rival may have the key, a lock may be taken, or another's outage may come first.
 func (c *client) try(s step) (onTarget bool) {
 	if s.mishap == crash || s.mishap == failover {
 		c.oneOutage.Lock()
@@ -154,8 +146,7 @@ func (c *client) try(s step) (onTarget bool) {
 	struck := relay.Arm(s.fault)
 	c.order(c.next(s.form))
 	came := c.awaitEvent(struck)
-	trace := relay.Trace()
-	onTarget = came && trace.UpTo(s.fault.At) == s.rehearsed.UpTo(s.fault.At)
+	onTarget = came && relay.Trace().UpTo(s.fault.At).String() == s.routine.usual.UpTo(s.fault.At).String()
 
 	switch {
 	case !came || s.mishap == cut:

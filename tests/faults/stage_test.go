@@ -24,11 +24,11 @@ const shortLockTimeout = 300 * time.Millisecond
 // stage is one till, reached both directly and through a proxy, on which one form of payment is made again and again.
 type stage struct {
 	t               *testing.T
+	routine         *routine
 	server          *cluster.Server
 	proxy           *proxy.Proxy
 	direct, proxied till
 	form            string
-	trace           proxy.Trace // of the form, on a connection that has made it before
 }
 
 // staged numbers the payments of all stages, as their receipts stay.
@@ -45,7 +45,8 @@ func eachStage(t *testing.T, server *cluster.Server, front host, pairs int, test
 		t.Run(form+" "+way, func(t *testing.T) {
 			s := &stage{t: t, server: server, proxy: proxy.Start(t, front.Address()), direct: direct, form: form}
 			s.proxied = tillOn(t, openers[way], urlOf(s.proxy), repokit.WithLockTimeout(shortLockTimeout))
-			s.trace = s.rehearse(s.payment())
+			direct.reset(t, 1)
+			s.routine = learnRoutine(t, func() *proxy.Proxy { return s.proxy }, s.pay)
 			test(s)
 		})
 	}
@@ -58,22 +59,20 @@ func fewPairs() int { return count(1, len(openers)*((len(forms)-1)/len(openers)+
 
 func urlOf(h host) string { return "postgres://postgres@" + h.Address() + "/postgres?sslmode=disable" }
 
-// payment makes a new payment ready, on a connection that has just made another.
-func (s *stage) payment() *payment {
-	next := func() *payment {
-		n := int(staged.Add(1))
-		return s.proxied.payment(order{Payment: n, Form: s.form}, fmt.Sprint("call", n))
-	}
-	s.direct.reset(s.t, 1)
-	require.NoError(s.t, next().call(s.t.Context()), "the store must work again after a fault")
-	return next()
+func (s *stage) newPayment() *payment {
+	n := int(staged.Add(1))
+	return s.proxied.payment(order{Payment: n, Form: s.form}, fmt.Sprint("call", n))
 }
 
-// rehearse makes a payment without a fault, and returns its messages.
-func (s *stage) rehearse(p *payment) proxy.Trace {
-	s.proxy.Arm()
-	require.NoError(s.t, p.call(s.t.Context()))
-	return s.proxy.Trace()
+func (s *stage) pay() {
+	require.NoError(s.t, s.newPayment().call(s.t.Context()), "the store must work again after a fault")
+}
+
+// payment makes a new payment ready, which will have the usual messages.
+func (s *stage) payment() *payment {
+	s.direct.reset(s.t, 1)
+	s.routine.warmUp()
+	return s.newPayment()
 }
 
 // begin starts the payment's call. Its result is there once the channel is closed.

@@ -60,7 +60,8 @@ func TestAReceiptThatTheStandbyLacksProvesNothing(t *testing.T) {
 	t.Run("so a failover can lose it, and the call says so", func(t *testing.T) {
 		s := &stage{t: t, server: primary, form: transaction}
 		s.direct, s.proxied = tillOn(t, byURL, primary.URL()), tillOn(t, byURL, hostList(t, primary, standby))
-		p := s.payment()
+		s.direct.reset(t, 1)
+		p := s.newPayment()
 		standby.Stop()
 		ended, result := s.unconfirmed(s.within(patience), p)
 		s.outlast(ended, result)

@@ -1,6 +1,9 @@
 package proxy
 
-import "slices"
+import (
+	"fmt"
+	"slices"
+)
 
 // Trace is the messages that passed, in order.
 type Trace []Message
@@ -42,14 +45,18 @@ func (t Trace) Cuts(ways ...Way) (faults []Fault) {
 	return faults
 }
 
-// UpTo returns the kinds of a side's messages, up to the one with that index. They
-// are equal in two traces of the same work, however the sides' messages interleave.
-func (t Trace) UpTo(last Message) string {
-	var kinds []byte
-	for _, message := range t.Of(last.From) {
-		if message.Index <= last.Index {
-			kinds = append(kinds, message.Kind)
-		}
+// UpTo returns a side's messages, up to the one with that index.
+func (t Trace) UpTo(last Message) Trace {
+	own := t.Of(last.From)
+	return own[:min(len(own), last.Index+1)]
+}
+
+// String gives the kinds of each side's messages. It is the same for two traces
+// of the same work, however the sides' messages interleave.
+func (t Trace) String() string {
+	kinds := map[Side][]byte{}
+	for _, message := range t {
+		kinds[message.From] = append(kinds[message.From], message.Kind)
 	}
-	return string(kinds)
+	return fmt.Sprintf("client %s, server %s", kinds[Client], kinds[Server])
 }
