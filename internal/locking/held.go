@@ -93,8 +93,11 @@ func (h *Held) ask(c *collection.Collection, key adapters.Key, shared bool) {
 
 // hold records that a row is locked.
 func (h *Held) hold(c *collection.Collection, key adapters.Key) {
+	if h.last.key == nil {
+		h.last.key = h.lastRoom[:]
+	}
 	if h.blocks = true; h.isPastLast(c, key) {
-		h.last = row{collection: c, key: append(h.lastRoom[:0], key...)}
+		h.last = row{collection: c, key: append(h.last.key[:0], key...)}
 	}
 }
 
