@@ -139,7 +139,10 @@ var errTaken = errors.New("the key has a receipt")
 
 // write inserts a receipt in the call's transaction. It waits for any other transaction that has inserted one for the key.
 func (b *Book) write(ctx context.Context, c *backend.Call, r *Receipt) error {
-	return c.Use(ctx, backend.Lock, func(session adapters.Session) error {
+	return c.Use(ctx, backend.Lock, func(session adapters.Session) error { // as a lock, its time counts as lock wait
+		if held := c.Held(); held != nil {
+			held.Wrote()
+		}
 		return b.apply(ctx, session, adapters.Insert, r, c.Locks.Left())
 	})
 }
