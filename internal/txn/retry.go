@@ -4,9 +4,7 @@ import (
 	"context"
 	"errors"
 
-	"github.com/repokit/repokit/internal/locking"
 	"github.com/repokit/repokit/internal/plan"
-	"github.com/repokit/repokit/internal/undo"
 )
 
 // maxExtraAttempts bounds the attempts that a transaction gets because the last one has found another lock to take first.
@@ -18,11 +16,6 @@ func (c *run) outermost(ctx context.Context) (*Scope, error) {
 	if err != nil {
 		return nil, err
 	}
-	// One allocation holds what spans the attempts.
-	earlier := new(struct {
-		undo.Attempts
-		locking.Asked
-	})
 	for limit := p.Attempts; ; c.Attempts++ {
 		if c.Tx, err = c.Backend.NewTx(ctx, p.Snapshot, p.Isolation); err != nil {
 			return nil, c.Word(nil, err)
@@ -33,14 +26,14 @@ func (c *run) outermost(ctx context.Context) (*Scope, error) {
 		tx.flexible = p.Flexible && limit < p.Attempts+maxExtraAttempts
 		held := c.Held()
 		if p.Attempts > 1 {
-			if earlier.Begin(&tx.Log); held != nil {
-				held.Asked = &earlier.Asked
+			if c.written.Begin(&tx.Log); held != nil {
+				held.Asked = &c.asked
 			}
 		}
 		waited := c.LockWait
 		s, err := c.attempt(ctx, tx, p)
 		c.LockWait = waited + c.Tx.LockWait
-		if refusal := earlier.End(&tx.Log, err); refusal != nil {
+		if refusal := c.written.End(&tx.Log, err); refusal != nil {
 			return nil, refusal
 		}
 		if err == nil || !tx.lostRace(err, s.failed) {

@@ -16,6 +16,7 @@ import (
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/backend"
 	"github.com/repokit/repokit/internal/errs"
+	"github.com/repokit/repokit/internal/locking"
 	"github.com/repokit/repokit/internal/plan"
 	"github.com/repokit/repokit/internal/receipt"
 	"github.com/repokit/repokit/internal/undo"
@@ -35,6 +36,10 @@ type run struct {
 	receipts *receipt.Book
 	opts     contracts.TxOptions
 	fn       func(context.Context) error
+
+	// What earlier attempts have done.
+	written undo.Attempts
+	asked   locking.Asked
 }
 
 // Transact runs fn in a transaction, or under a savepoint of the context's.
