@@ -107,8 +107,8 @@ type GetRequest struct {
 	// during the wait is found. One that the caller may only read is yielded without
 	// a lock. Lock is set only in a transaction of an adapter that reports row locking.
 	Lock bool
-	// Share may come with Lock, and asks for locks that keep out writers but not
-	// others who share. An adapter that ignores it is only slower.
+	// Share may come with Lock to an adapter that reports QuestionLocks. It asks
+	// for locks that keep out writers, but not others who share.
 	Share bool
 	// Intents may come with Lock, and has for each key what is to be done to it, so that an adapter
 	// can do no more than that takes. Insert means that it does not matter whether the key is

@@ -7,6 +7,7 @@ package collection
 
 import (
 	"strings"
+	"sync/atomic"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/internal/mapping"
@@ -19,6 +20,8 @@ type Collection struct {
 	Schema  *adapters.Schema
 	// Table is the same for all names that may mean one table: in any letter case, with a schema or without.
 	Table string
+	// Unshareable means that transactions which share its rows' locks have deadlocked, perhaps by writing those rows.
+	Unshareable atomic.Bool
 
 	spellings *spellings
 	invalid   *weakref.Set // the registry's

@@ -18,7 +18,6 @@ type Asked struct {
 	names []name
 	// The next attempt begins with the first prelockRows and prelockNames.
 	prelockRows, prelockNames int
-	gaveWay                   bool // the present attempt has failed rather than wait
 
 	// keys is where the rows' keys are kept. The arrays spare a transfer all allocations.
 	keys    []adapters.Value
@@ -51,27 +50,22 @@ func (a *Asked) addNames(names []name) {
 	}
 }
 
-// note returns the error of a request, and records whether the request has given way.
-func (a *Asked) note(wait adapters.Wait, err error) error {
-	if a != nil && err != nil {
-		a.gaveWay = a.gaveWay || wait == adapters.WaitOutOfOrder && errors.Is(err, contracts.ErrDeadlock) ||
-			wait == adapters.WaitNever && errors.Is(err, contracts.ErrConflict)
-	}
-	return err
-}
-
 // Lost follows an attempt that has lost a race with err. It reports whether the next attempt will begin with
 // a lock that this one lacked at its start and failed for, and so has no need to pause and a better chance.
 func (h *Held) Lost(err error) (learnt bool) {
-	if h == nil || h.Asked == nil {
+	if h == nil {
 		return false
 	}
-	a := h.Asked
-	gaveWay, names := a.gaveWay, len(a.names)
-	a.gaveWay = false
+	a, gaveWay, deadlocked := h.Asked, h.gaveWay, errors.Is(err, contracts.ErrDeadlock)
+	if deadlocked && !gaveWay {
+		h.blameSharing()
+	}
 	switch {
-	case gaveWay, errors.Is(err, contracts.ErrDeadlock):
+	case a == nil:
+		return false
+	case gaveWay, deadlocked:
 	case h.Isolation == sql.LevelSerializable && h.LocksNames:
+		names := len(a.names)
 		a.takeTurns(h.epoch > 0)
 		gaveWay = len(a.names) > names
 	default: // a stale token, which no order of locks would have prevented

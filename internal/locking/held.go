@@ -2,9 +2,11 @@ package locking
 
 import (
 	"database/sql"
+	"errors"
 	"slices"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/collection"
 )
 
@@ -30,6 +32,8 @@ type Held struct {
 	claimed  []*collection.Collection
 	names    []heldName
 	reserved int
+	sharing  sharing
+	gaveWay  bool // a request has failed rather than wait
 	// epoch rises whenever raw SQL may have taken locks or changed which table a collection means.
 	epoch int
 }
@@ -152,4 +156,11 @@ func (h *Held) addName(n name) {
 		h.names = append(h.names, heldName{n, h.depth, h.epoch})
 	}
 	h.blocks = true
+}
+
+// note returns the error of a request, and records whether the request has given way.
+func (h *Held) note(wait adapters.Wait, err error) error {
+	h.gaveWay = h.gaveWay || wait == adapters.WaitOutOfOrder && errors.Is(err, contracts.ErrDeadlock) ||
+		wait == adapters.WaitNever && errors.Is(err, contracts.ErrConflict)
+	return err
 }

@@ -61,7 +61,7 @@ func (p *Policy) Lock(ctx context.Context, s Session, text string) error {
 	if h.waitForName(false) == adapters.WaitNever && h.find(n) == nil && h.find(wholeName(nil, purposeAll, false)) == nil {
 		// The last holder may have committed since the snapshot, and nothing would show it.
 		h.Asked.addNames(h.within(nil, []name{n}, true))
-		return h.Asked.note(adapters.WaitNever, errLateLock)
+		return h.note(adapters.WaitNever, errLateLock)
 	}
 	_, err := p.lockBounded(ctx, s, nil, []name{n}, true)
 	return err
@@ -141,7 +141,7 @@ func (p *Policy) lockNames(ctx context.Context, s Session, names []name, inOrder
 	h.Asked.addNames(names)
 	settled := h.settled
 	if err := s.Get(ctx, req); err != nil {
-		return h.Asked.note(req.Wait, err)
+		return h.note(req.Wait, err)
 	}
 	h.settled = settled
 	for _, n := range names {

@@ -2,10 +2,12 @@ package locking
 
 import (
 	"context"
+	"errors"
 	"iter"
 	"slices"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/contracts"
 )
 
 // Prelock begins an attempt with the names that earlier ones have asked for.
@@ -48,7 +50,8 @@ func (p *Policy) prelockRows(ctx context.Context, s Session) error {
 		for i, r := range rows {
 			keys[i] = r.key
 		}
-		if err := p.lockKeys(ctx, s, rows[0].collection, keys, rows[0].shared); err != nil {
+		// A table that is missing was found under a search path that the application has yet to choose.
+		if err := p.lockKeys(ctx, s, rows[0].collection, keys, rows[0].shared); err != nil && !errors.Is(err, contracts.ErrSchema) {
 			return err
 		}
 	}

@@ -35,8 +35,11 @@ func (p *Policy) Ask(ctx context.Context, s Session, r Reading, where *adapters.
 		return nil
 	}
 	// A row that the filter names and does not match, such as an account that is not frozen, must stay so.
-	keys := InOrder(slices.DeleteFunc(questions, func(q adapters.Key) bool { return !isKey(schema, q) }))
-	return p.lockKeys(ctx, s, r.Collection, keys, r.Share)
+	var keys []adapters.Key
+	for _, named := range filter.KeysAskedFor(schema, where).Named {
+		keys = append(keys, named.Key)
+	}
+	return p.lockKeys(ctx, s, r.Collection, InOrder(keys), r.Share)
 }
 
 func isKey(schema *adapters.Schema, question adapters.Key) bool {

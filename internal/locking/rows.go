@@ -22,7 +22,7 @@ func (p *Policy) Get(ctx context.Context, s Session, r Reading, keys []adapters.
 		return err
 	}
 	return p.givingWay(ctx, s, canUnlock(s, r.Work), func(mayReplay bool) error {
-		req := adapters.GetRequest{Schema: r.Collection.Schema, Keys: keys, Lock: true, Share: r.Share, MayReplay: mayReplay}
+		req := adapters.GetRequest{Schema: r.Collection.Schema, Keys: keys, Lock: true, Share: s.Held().shares(r.Collection, r.Share), MayReplay: mayReplay}
 		return p.read(ctx, s, r, req, rows)
 	})
 }
@@ -39,7 +39,7 @@ func (p *Policy) read(ctx context.Context, s Session, r Reading, req adapters.Ge
 			h.ask(c, key, r.Share)
 		}
 		if err := rows.Read(ctx, c, req); err != nil {
-			return h.Asked.note(req.Wait, err)
+			return h.note(req.Wait, err)
 		}
 		var missed []adapters.Key
 		for i, key := range req.Keys {
@@ -69,7 +69,7 @@ func (p *Policy) Query(ctx context.Context, s Session, r Reading, req adapters.Q
 		return err
 	}
 	h, c, yield := s.Held(), r.Collection, req.Yield
-	req.Share, req.Yield = r.Share, func(record adapters.Record) error {
+	req.Share, req.Yield = h.shares(c, r.Share), func(record adapters.Record) error {
 		h.ask(c, c.Schema.Key(record), r.Share)
 		h.hold(c, c.Schema.Key(record))
 		return yield(record)
@@ -96,22 +96,24 @@ func (p *Policy) lockKeys(ctx context.Context, s Session, c *collection.Collecti
 	}
 	h := s.Held()
 	req := adapters.GetRequest{
-		Schema: c.Schema, Keys: keys, KeysOnly: true, Lock: true, Share: share,
+		Schema: c.Schema, Keys: keys, KeysOnly: true, Lock: true, Share: h.shares(c, share),
 		Wait: h.waitForRow(c, keys[0]), LockTimeout: p.Limit(), Yield: yieldsNothing,
 	}
 	for _, key := range keys {
 		h.ask(c, key, share)
 		h.hold(c, key)
 	}
-	return h.Asked.note(req.Wait, s.Get(ctx, req))
+	return h.note(req.Wait, s.Get(ctx, req))
 }
 
 // Write comes before each operation that an application's transaction sends, since a write locks its row.
-func (p *Policy) Write(ctx context.Context, s Session, c *collection.Collection, op *adapters.Op) error {
+// cascades means that it may change other rows too.
+func (p *Policy) Write(ctx context.Context, s Session, c *collection.Collection, op *adapters.Op, cascades bool) error {
 	h := s.Held()
 	if h == nil {
 		return nil
 	}
+	h.sharing.cascaded = h.sharing.cascaded || cascades
 	if err := p.prelockRows(ctx, s); err != nil || op.Action == adapters.Insert {
 		return err
 	}

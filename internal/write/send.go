@@ -20,10 +20,8 @@ func (p *pass) sendWave(ctx context.Context) error {
 	if err := p.reserveSoleKey(ctx); err != nil {
 		return err
 	}
-	for i := 0; p.scope != nil && i < len(p.wave.ops); i++ {
-		if err := p.Locks.Write(ctx, &p.Call, p.wave.tasks[i].collection, &p.wave.ops[i]); err != nil {
-			return err
-		}
+	if err := p.announceWrites(ctx); err != nil {
+		return err
 	}
 	req := adapters.WriteRequest{
 		Ops:           p.wave.ops,
@@ -56,6 +54,18 @@ func (p *pass) sendWave(ctx context.Context) error {
 		case err == nil && !reordered: // else the failure that stopped the adapter is yet to come
 			return fmt.Errorf("the %s adapter gave operation %d of a write no outcome", p.Backend.Report.Adapter, i)
 		}
+	}
+	return err
+}
+
+// announceWrites tells the lock policy what an application's transaction is about to write.
+func (p *pass) announceWrites(ctx context.Context) (err error) {
+	if p.scope == nil || !p.Backend.HasRowLocks() {
+		return nil
+	}
+	for i := 0; err == nil && i < len(p.wave.ops); i++ {
+		op := &p.wave.ops[i]
+		err = p.Locks.Write(ctx, &p.Call, p.wave.tasks[i].collection, op, p.Backend.Cascades(op.Schema, op.Action))
 	}
 	return err
 }

@@ -181,3 +181,57 @@ func TestOnlyAChosenNumberOfAttemptsLimitsGivingWay(t *testing.T) {
 		require.NoError(t, r.finish())
 	}
 }
+
+// Each holder keeps the row for longer than the caller waits between two looks, and the next is always queued.
+func TestACallerThatIsOutOfOrderGetsToTheFrontOfAQueue(t *testing.T) {
+	r := newRace(t, 1, 2)
+	var served atomic.Bool
+	for range 3 {
+		r.start(func() (err error) {
+			for turn := 0; turn < 30 && err == nil && !served.Load(); turn++ {
+				err = r.store.Transact(t.Context(), func(ctx context.Context) error {
+					return errors.Join(r.get(1)(ctx), r.store.SQL(ctx, func(db contracts.DBTX) error {
+						r.paused.Add(1)
+						defer r.paused.Add(-1)
+						return errorOf(db.ExecContext(ctx, "SELECT pg_sleep(0.3)"))
+					}))
+				})
+			}
+			if !served.Load() {
+				err = errors.Join(err, errors.New("the caller never had its turn"))
+			}
+			return err
+		})
+	}
+	require.NoError(t, r.store.Transact(t.Context(), func(ctx context.Context) error { return errors.Join(r.get(2)(ctx), r.get(1)(ctx)) }))
+	served.Store(true)
+	require.NoError(t, r.finish())
+}
+
+func TestARetryReadsATableThatOnlyItsLaterSearchPathFinds(t *testing.T) {
+	r, tenant := newRace(t, 1, 2), newRace(t)
+	var schema string
+	require.NoError(t, tenant.db.QueryRowContext(t.Context(), "SELECT current_schema()").Scan(&schema))
+	store, items := open(t, r.url)
+	labels, err := repokit.For[label, string](t.Context(), store)
+	require.NoError(t, err)
+	require.NoError(t, labels.Add(t.Context(), &label{ID: "a"}))
+	tenant.exec("INSERT INTO item VALUES (1, 0, 1)")
+	runs := 0
+	require.NoError(t, store.Transact(t.Context(), func(ctx context.Context) error {
+		path := func(to string) error {
+			return store.SQL(ctx, func(db contracts.DBTX) error { return errorOf(db.ExecContext(ctx, "SET LOCAL search_path TO "+to)) })
+		}
+		if err := errors.Join(path(schema), errorOf(items.Get(ctx, 1)), path("DEFAULT"), errorOf(labels.Get(ctx, "a"))); err != nil {
+			return err
+		}
+		if runs++; runs == 1 {
+			r.twoSteps(r.get(1), func(ctx context.Context) error {
+				return r.store.SQL(ctx, func(db contracts.DBTX) error { return errorOf(db.ExecContext(ctx, "SELECT FROM label FOR UPDATE")) })
+			})()
+		}
+		return errorOf(items.Get(ctx, 1))
+	}))
+	require.Equal(t, 2, runs)
+	require.NoError(t, r.finish())
+}

@@ -5,18 +5,15 @@ import (
 	"database/sql"
 	"errors"
 	"strconv"
-	"sync"
 	"testing"
 	"time"
 
-	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/repokit/repokit"
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/storetest"
 	"github.com/repokit/repokit/query"
-	"github.com/repokit/repokit/strategy"
 	"github.com/repokit/repokit/tests/internal/cluster"
 )
 
@@ -133,46 +130,12 @@ func TestARoleThatMayNotUseAdvisoryLocksDoesNotClaimThem(t *testing.T) {
 		require.ErrorIs(t, store.Lock(ctx, "a"), contracts.ErrNotSupported)
 		return errorOf(items.Find(ctx, query.Query{}))
 	}))
-}
-
-// Each payment stays open until the next one has read the row, or for as long as that one holds back.
-func TestAWriterGetsARowThatPaymentsKeepSharing(t *testing.T) {
-	payment := contracts.TxOptions{Flow: strategy.Flow{strategy.Write("ledger", 1), strategy.Payment()}}
-	for name, read := range map[string]func(*race) step{
-		"by key":    func(r *race) step { return r.get(1) },
-		"by filter": func(r *race) step { return r.count(query.Ge("partner", 0)) },
-	} {
-		t.Run(name, func(t *testing.T) {
-			r := newRace(t, 1)
-			var payments sync.WaitGroup
-			defer payments.Wait()
-			pay := func() (hasRead <-chan struct{}, end func()) {
-				done, goOn := make(chan struct{}), make(chan struct{})
-				payments.Go(func() {
-					assert.NoError(t, r.store.TransactWith(t.Context(), payment, func(ctx context.Context) error {
-						err := read(r)(ctx)
-						close(done)
-						<-goOn
-						return err
-					}))
-				})
-				return done, func() { close(goOn) }
-			}
-			hasRead, end := pay()
-			<-hasRead
-			defer func() { end() }()
-			r.start(func() error { return errorOf(r.items.Mutate(t.Context(), 1, pairWith(9))) })
-			for start := time.Now(); len(r.calls[0]) == 0; {
-				require.Less(t, time.Since(start), 30*time.Second, "the writer never had its turn")
-				hasRead, next := pay()
-				select {
-				case <-hasRead:
-				case <-time.After(time.Second):
-				}
-				end()
-				end = next
-			}
-			require.NoError(t, r.finish())
-		})
-	}
+	require.NoError(t, store.TransactWith(t.Context(), payment, func(ctx context.Context) error {
+		read := func(ctx context.Context) error { return errorOf(items.Get(ctx, 1)) }
+		brief := payment
+		brief.LockTimeout = impatient.LockTimeout
+		require.NoError(t, read(ctx))
+		require.ErrorIs(t, store.TransactWith(t.Context(), brief, read), contracts.ErrLockTimeout, "payments do not share")
+		return nil
+	}))
 }

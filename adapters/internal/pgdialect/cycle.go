@@ -39,7 +39,7 @@ func waitOutOfOrder(c *sqlconn.Conn, look, lock string, bind func(*sqlconn.State
 		bind(&s)
 		return s
 	}
-	pace, depth := newPace(), c.Savepoints()
+	pace, depth := pace{start: time.Now()}, c.Savepoints()
 	defer c.KeepSavepoints(depth)
 	for {
 		taken, holder := false, ""

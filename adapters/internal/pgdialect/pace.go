@@ -10,9 +10,9 @@ import (
 const (
 	// For eagerFor after a cycle, a wait lasts eagerWait, or a part of what the transaction has waited so far.
 	eagerFor, eagerWait, eagerPart = time.Second, time.Millisecond, 8
-	// Otherwise it lasts steadyWait while the lock stays in the same hands. When the queue moves it grows, so that the
-	// transaction gets to the front. It also grows behind a holder that cannot be seen, until the server looks for a deadlock.
-	steadyWait, waitGrowth = 50 * time.Millisecond, 4
+	// Otherwise it lasts steadyWait while the lock stays in the same hands. Once the queue has moved, it is many times what the transaction
+	// has waited, so that it gets to the front. So it is behind a holder that cannot be seen, and then the server looks for a deadlock.
+	steadyWait, patientTimes = 50 * time.Millisecond, 8
 )
 
 // lastCycle is when this process last found a cycle, or nil.
@@ -20,21 +20,24 @@ var lastCycle atomic.Pointer[time.Time]
 
 // pace gives the lengths of one statement's waits.
 type pace struct {
-	start  time.Time
-	wait   time.Duration // the last one that was not eager
-	holder string        // of the lock at that time
+	start   time.Time
+	looked  bool
+	holder  string // of the lock at the first look
+	patient bool
 }
 
-func newPace() pace { return pace{start: time.Now()} }
-
 func (p *pace) next(holder string) time.Duration {
-	waited := time.Since(p.start)
-	if last := lastCycle.Load(); last != nil && time.Since(*last) < eagerFor && waited < eagerFor {
+	if !p.looked {
+		p.looked, p.holder = true, holder
+	} else if holder != p.holder || holder == "" {
+		p.patient = true
+	}
+	switch last, waited := lastCycle.Load(), time.Since(p.start); {
+	case last != nil && time.Since(*last) < eagerFor && waited < eagerFor:
 		return max(eagerWait, waited/eagerPart)
+	case p.patient:
+		return max(steadyWait, waited*patientTimes)
+	default:
+		return steadyWait
 	}
-	if p.wait *= waitGrowth; p.wait == 0 || holder == p.holder && holder != "" {
-		p.wait = steadyWait
-	}
-	p.holder = holder
-	return p.wait
 }

@@ -80,7 +80,7 @@ type RowLocker interface {
 }
 
 // ErrCycle is how a wait that is out of order gives way.
-var ErrCycle = fmt.Errorf("%w: the lock's holder waits for this transaction, which gives way", contracts.ErrDeadlock)
+var ErrCycle = fmt.Errorf("%w: another transaction takes the same locks in the opposite order (GetMany avoids that)", contracts.ErrDeadlock)
 
 // LockedRow receives a row of a locking read.
 type LockedRow func(row []driver.Value, locked bool) error
