@@ -50,17 +50,34 @@ type abandoned interface {
 	EndAbandoned(context.Context) error
 }
 
-// commitInTime waits for the commit's answer for only half of the time that is
-// left. A server that has vanished sends none, and the other half is for finding out.
+// commitWatcher is a transaction that can tell a slow commit from a server that has vanished.
+type commitWatcher interface {
+	// WatchCommit runs beside Commit. It returns when its context ends, or the server is not seen to be working on the commit.
+	WatchCommit(context.Context)
+}
+
+// commitInTime waits for the commit's answer for half of the time that is left, and then for as long as the
+// server is seen to work on it. A server that has vanished sends none, and the other half is for finding out.
 func commitInTime(ctx context.Context, c *backend.Call) error {
 	deadline, ok := ctx.Deadline()
 	if !ok {
 		return c.Commit(ctx)
 	}
-	shorter, cancel := context.WithTimeout(ctx, max(time.Until(deadline)/2, patience))
+	var watcher commitWatcher
+	_ = c.Use(ctx, backend.Read, func(tx adapters.Session) error { // if this fails, so does the commit
+		watcher, _ = tx.(commitWatcher)
+		return nil
+	})
+	shorter, cancel := context.WithCancel(ctx)
 	defer cancel()
+	defer time.AfterFunc(max(time.Until(deadline)/2, patience), func() {
+		if watcher != nil {
+			watcher.WatchCommit(shorter)
+		}
+		cancel()
+	}).Stop()
 	err := c.Commit(shorter)
-	if errors.Is(err, context.DeadlineExceeded) && ctx.Err() == nil && !errors.Is(err, contracts.ErrOutcomeUnknown) {
+	if errors.Is(err, context.Canceled) && ctx.Err() == nil && !errors.Is(err, contracts.ErrOutcomeUnknown) {
 		return fmt.Errorf("%w: the commit took half of the time that was left, and was cancelled", contracts.ErrUnavailable)
 	}
 	return err

@@ -18,8 +18,10 @@ type Held struct {
 	entries map[adapters.Value]*entry // by id
 	// oldest is undone last, so it stands for the whole transaction. It is nil if there are no entries.
 	oldest *Receipt
-	// metOthers means that a call has been ErrRepeated for a receipt from another transaction.
-	metOthers bool
+	// whole means that oldest is the outermost call's, which no savepoint can undo.
+	whole bool
+	// repeated means that a call has been ErrRepeated.
+	repeated bool
 }
 
 type entry struct {
@@ -58,7 +60,7 @@ func (b *Book) Release(tx *backend.Tx) {
 func (h *Held) ClaimWhole(ctx context.Context, c *backend.Call, key string) error {
 	r, err := h.book.Claim(ctx, c, key)
 	if err == nil {
-		h.entries[r.id], h.oldest = &entry{}, r
+		h.entries[r.id], h.oldest, h.whole = &entry{}, r, true
 	}
 	return err
 }
@@ -69,15 +71,14 @@ var errEnclosing = errs.Invalidf("the IdempotencyKey is that of the work around 
 // which it must roll back to after an error. Without one, it calls finish when it ends.
 func (h *Held) Claim(ctx context.Context, c *backend.Call, key string, log *undo.Log) (finish func(), err error) {
 	r := newReceipt(key)
-	if first := h.entries[r.id]; first != nil {
-		if !first.finished {
-			return nil, errEnclosing
-		}
-		return nil, &repeatError{held: h, id: r.id, first: first}
+	first := h.entries[r.id]
+	if first != nil && !first.finished {
+		return nil, errEnclosing
 	}
+	// Only the store knows whether a first call still stands, since raw SQL may have undone it.
 	if err := h.book.write(ctx, c, r); errors.Is(err, errTaken) {
-		h.metOthers = true
-		return nil, &repeatError{held: h, id: r.id}
+		h.repeated = true
+		return nil, &repeatError{held: h, id: r.id, first: first}
 	} else if err != nil {
 		return nil, err
 	}
@@ -101,16 +102,29 @@ func (b *Book) CommitHeld(ctx context.Context, c *backend.Call) error {
 	if h == nil {
 		return c.Commit(ctx)
 	}
-	if h.metOthers && h.oldest == nil {
+	if !h.whole && (h.oldest != nil || h.repeated) {
 		err := c.Use(ctx, backend.Write, func(session adapters.Session) error {
 			tx, _ := session.(adapters.Tx)
-			return b.writeWitness(ctx, tx, c.Locks.Left())
+			if h.oldest == nil {
+				return b.writeWitness(ctx, tx, c.Locks.Left())
+			}
+			if raw, ok := tx.(rawSavepointer); !ok || !raw.HadRawSavepoint() {
+				return nil
+			}
+			h.oldest = newBlank()
+			return b.apply(ctx, tx, adapters.Insert, h.oldest, c.Locks.Left())
 		})
 		if err != nil {
 			return err
 		}
 	}
 	return b.Commit(ctx, c, h.oldest)
+}
+
+// rawSavepointer is a transaction in which raw SQL can undo a receipt unseen.
+// If it may have, the commit goes by a row that is written last.
+type rawSavepointer interface {
+	HadRawSavepoint() bool
 }
 
 // repeatError is the ErrRepeated of a call inside a transaction. It holds only as long as that transaction goes on.

@@ -55,11 +55,14 @@ func (b *Book) awaitMark(ctx context.Context, tx adapters.Tx, id adapters.Value,
 // noMark is the mark of a row that stands for no work.
 var noMark = adapters.Text("")
 
+// newBlank returns a receipt that stands for no work, and for nobody's key.
+func newBlank() *Receipt { return &Receipt{id: newReceipt(rand.Text()).id, mark: noMark} }
+
 // writeWitness adds a row and deletes it again, so that the transaction has written. Only then does
 // its commit wait until the disk and a synchronous standby have it, and with it all earlier commits.
 // If the role may not delete, the row stays until it is forgotten.
 func (b *Book) writeWitness(ctx context.Context, tx adapters.Tx, lockTimeout time.Duration) error {
-	witness := &Receipt{id: newReceipt(rand.Text()).id, mark: noMark}
+	witness := newBlank()
 	if err := b.apply(ctx, tx, adapters.Insert, witness, lockTimeout); err != nil {
 		return err
 	}

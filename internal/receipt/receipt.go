@@ -147,10 +147,19 @@ func (b *Book) write(ctx context.Context, c *backend.Call, r *Receipt) error {
 	})
 }
 
+// inliner is a transaction that can insert faster if the values, like a receipt's, may show in a server's log.
+type inliner interface {
+	InsertInline(context.Context, adapters.WriteRequest) error
+}
+
 // apply inserts or deletes a receipt in a transaction. If the error is errTaken, the transaction may need a rollback.
 func (b *Book) apply(ctx context.Context, tx adapters.Session, action adapters.Action, r *Receipt, lockTimeout time.Duration) error {
 	ops := []adapters.Op{{Schema: b.schema, Action: action, Record: adapters.Record{r.id, r.mark, adapters.Time(time.Now())}}}
-	err := tx.Write(ctx, adapters.WriteRequest{Ops: ops, StopAtFailure: true, LockTimeout: lockTimeout})
+	write := tx.Write
+	if inliner, ok := tx.(inliner); ok && action == adapters.Insert {
+		write = inliner.InsertInline
+	}
+	err := write(ctx, adapters.WriteRequest{Ops: ops, StopAtFailure: true, LockTimeout: lockTimeout})
 	switch {
 	case err != nil:
 	case errors.Is(ops[0].Err, contracts.ErrDuplicate):

@@ -165,7 +165,9 @@ func (p *pass) rollBack(ctx context.Context, cause error) error {
 	for _, t := range slices.Backward(p.tasks.touched[p.firstTouched:]) {
 		final := p.Tx == nil && t.state != staged // no transaction can take it back
 		culprit := p.halted && cause == nil && t.state == failed
-		if !final && !culprit {
+		if culprit {
+			t.err = receipt.PassOn(t.err, p.opts.IdempotencyKey)
+		} else if !final {
 			t.reset(unknown && !p.keyed()) // work with a key is made again, not looked up
 		}
 	}

@@ -7,7 +7,6 @@ import (
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/errs"
-	"github.com/repokit/repokit/internal/receipt"
 )
 
 var (
@@ -191,7 +190,7 @@ func (p *pass) change(ctx context.Context, t *task, r *row) error {
 		if r.written && p.plan.Atomic {
 			c.Invalidate(t.Entity) // it holds the work of earlier items, which is about to be undone
 		}
-		t.state, t.err, t.changeFailed = failed, receipt.PassOn(err, p.opts.IdempotencyKey), true
+		t.state, t.err, t.changeFailed = failed, err, true
 		if p.scope != nil {
 			p.scope.Tx.ChangeFailed(err)
 		}

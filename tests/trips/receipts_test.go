@@ -3,6 +3,7 @@ package trips_test
 import (
 	"context"
 	"crypto/rand"
+	"database/sql"
 	"errors"
 	"net/url"
 	"testing"
@@ -12,17 +13,34 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/repokit/repokit"
+	"github.com/repokit/repokit/adapters/postgres"
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/storetest"
 	"github.com/repokit/repokit/tests/internal/proxy"
 )
 
 func TestAnIdempotencyKeyCostsOneRoundTrip(t *testing.T) {
+	opts := []repokit.Option{repokit.WithLockTimeout(time.Hour), repokit.WithReceipts(repokit.SchemaCreate)}
+	t.Run("by URL", func(t *testing.T) {
+		checkTripsOfAKey(t, 3, func(url string) (*repokit.Store, error) { return repokit.Open(t.Context(), url, opts...) })
+	})
+	t.Run("where nothing is prepared", func(t *testing.T) {
+		checkTripsOfAKey(t, -1, func(url string) (*repokit.Store, error) {
+			db, err := sql.Open("postgres", url)
+			require.NoError(t, err)
+			t.Cleanup(func() { require.NoError(t, db.Close()) })
+			return repokit.New(t.Context(), postgres.FromDB(db), opts...)
+		})
+	})
+}
+
+// checkTripsOfAKey is told how many trips a key adds to an optimistic Mutate.
+func checkTripsOfAKey(t *testing.T, optimistic int, open func(url string) (*repokit.Store, error)) {
 	address, err := url.Parse(storetest.Postgres(t))
 	require.NoError(t, err)
 	ctx, relay := t.Context(), proxy.Start(t, address.Host)
 	address.Host = relay.Address()
-	store, err := repokit.Open(ctx, address.String(), repokit.WithLockTimeout(time.Hour), repokit.WithReceipts(repokit.SchemaCreate))
+	store, err := open(address.String())
 	require.NoError(t, err)
 	defer func() { require.NoError(t, store.Close()) }()
 	accounts, err := repokit.For[account, string](ctx, store)
@@ -62,5 +80,5 @@ func TestAnIdempotencyKeyCostsOneRoundTrip(t *testing.T) {
 		return errors.Join(errB, errA, accounts.Update(ctx, b), accounts.Update(ctx, a))
 	})), "a transaction with two Gets")
 	assert.Equal(t, 1, extra(mutate(true)), "a pessimistic Mutate")
-	assert.Equal(t, 3, extra(mutate(false)), "an optimistic Mutate, which otherwise needs no BEGIN and COMMIT")
+	assert.Equal(t, optimistic, extra(mutate(false)), "an optimistic Mutate, whose read and write now share one transaction")
 }

@@ -13,6 +13,9 @@ const (
 	// awaitsLockSQL reads pg_locks, which every role sees whole and no setting turns off.
 	// Extending a table takes a lock too, but no transaction holds that one.
 	awaitsLockSQL = "SELECT count(*) > 0 FROM pg_locks WHERE pid = %d AND NOT granted AND locktype <> 'extend'"
+	// notCommittingSQL does not count a session that waits for the rest of a message as working.
+	notCommittingSQL = "SELECT count(*) = 0 FROM pg_stat_activity WHERE pid = %d AND state = 'active' AND " +
+		"right(query, 6) = 'COMMIT' AND wait_event_type IS DISTINCT FROM 'Client'"
 
 	pollInterval = 50 * time.Millisecond
 	// observerTimeout bounds each step on the second connection.
@@ -22,7 +25,7 @@ const (
 // AwaitsLock implements [sqlconn.NetworkDriver], by polling pg_locks from a second connection.
 func (s *Session) AwaitsLock(ctx context.Context, presume bool) bool {
 	for ctx.Err() == nil {
-		waiting, err := s.poll(ctx)
+		waiting, err := s.poll(ctx, awaitsLockSQL)
 		if waiting || err != nil && presume && ctx.Err() == nil {
 			return true
 		}
@@ -31,8 +34,14 @@ func (s *Session) AwaitsLock(ctx context.Context, presume bool) bool {
 	return false
 }
 
-// poll returns true once the session waits for a lock, and false once ctx has ended.
-func (s *Session) poll(ctx context.Context) (bool, error) {
+// watchCommit implements [sqlstore.Database.WatchCommit].
+func watchCommit(ctx context.Context, c *sqlconn.Conn) {
+	s, _ := c.Driver().(*Session)
+	_, _ = s.poll(ctx, notCommittingSQL) // a server that cannot be asked is not seen to work
+}
+
+// poll returns true once a query about the session's process does, and false once ctx has ended.
+func (s *Session) poll(ctx context.Context, sql string) (bool, error) {
 	connecting, cancel := context.WithTimeout(ctx, observerTimeout)
 	defer cancel()
 	observer, err := s.Connect(connecting)
@@ -43,7 +52,7 @@ func (s *Session) poll(ctx context.Context) (bool, error) {
 	defer func() { observer.Close(clean) }()
 	for ; ctx.Err() == nil; sleep(ctx, pollInterval) {
 		watchdog := time.AfterFunc(observerTimeout, observer.Sever)
-		row, err := queryRow(observer.Runner(), fmt.Sprintf(awaitsLockSQL, s.processID.Load()))
+		row, err := queryRow(observer.Runner(), fmt.Sprintf(sql, s.processID.Load()))
 		if clean = watchdog.Stop() && err == nil; !clean {
 			return false, errors.New("the server did not answer")
 		}

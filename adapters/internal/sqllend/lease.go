@@ -55,6 +55,13 @@ func (l *Lease) Do(ctx context.Context, call sqlconn.Call, work func(*sqlconn.Co
 	return work(l.Conn)
 }
 
+// HasSent reports whether any of the application's statements has had a trait.
+func (l *Lease) HasSent(trait Traits) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.sent&trait != 0
+}
+
 // freeConn readies the connection for another statement, by moving an unread result into memory.
 func (l *Lease) freeConn() error {
 	if l.ended {

@@ -20,6 +20,7 @@ type executor struct {
 	table *sqltable.Table
 	// standalone means that the request is not part of a transaction of the engine's.
 	standalone bool
+	inline     bool // see tx.InsertInline
 	failed     bool // some operation has failed
 }
 

@@ -37,6 +37,9 @@ func (e *executor) send(f sqltable.Form, ops []*adapters.Op) error {
 	if err != nil {
 		return err
 	}
+	if e.inline && c.Stateless() {
+		statement.Inline()
+	}
 	statement.Commits = !c.InTransaction()
 	switch reply {
 	case sqltable.ByCount:

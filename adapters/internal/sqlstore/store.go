@@ -23,6 +23,8 @@ type Database struct {
 	// EndSessionSQL, if not nil, is given a lost connection. It returns a statement by which another
 	// connection ends that session and no other, if it is idle in a transaction, or "" if there is none.
 	EndSessionSQL func(*sqlconn.Conn) string
+	// WatchCommit, if not nil, returns when its context ends, or the server is not seen to be working on the connection's commit.
+	WatchCommit func(context.Context, *sqlconn.Conn)
 	// Cleanup, if not nil, runs once the pools are closed.
 	Cleanup func() error
 }

@@ -94,8 +94,12 @@ func (t *tx) Count(ctx context.Context, req adapters.QueryRequest) (n int, err e
 }
 
 func (t *tx) Write(ctx context.Context, req adapters.WriteRequest) error {
+	return t.write(ctx, req, false)
+}
+
+func (t *tx) write(ctx context.Context, req adapters.WriteRequest, inline bool) error {
 	return t.call(ctx, sqlconn.Call{LockTimeout: req.LockTimeout, Locks: true}, func(c *sqlconn.Conn) error {
-		err := (&writer{executor: executor{session: t.session(c), req: &req}}).write()
+		err := (&writer{executor: executor{session: t.session(c), req: &req, inline: inline}}).write()
 		if err != nil {
 			c.Abort(err) // some operations may be applied and others not
 		}
