@@ -24,6 +24,8 @@ var lastTime = time.Date(9999, time.December, 31, 0, 0, 0, 0, time.UTC)
 // Forget deletes the receipts that were written before a time. It returns how many, also with an error.
 func (b *Book) Forget(ctx context.Context, c *backend.Call, before time.Time) (count int, err error) {
 	switch {
+	case !c.Backend.Report.AtomicBatch:
+		return 0, errs.Invalidf("the store keeps no receipts, and the %s adapter cannot, since it lacks AtomicBatch", c.Backend.Report.Adapter)
 	case b == nil:
 		return 0, errs.Invalidf("the store keeps no receipts; open it with WithReceipts")
 	case before.Before(time.Time{}):

@@ -26,9 +26,9 @@ func PassOn(err error, key string) error {
 }
 
 // Confirm follows [PassOn] for an outermost transaction that has been rolled back, and so has confirmed nothing.
-func (b *Book) Confirm(ctx context.Context, c *backend.Call, err error) error {
+func (b *Book) Confirm(ctx context.Context, c *backend.Call, h *Held, err error) error {
 	repeat, ok := errors.AsType[*repeatError](err)
-	if !ok || repeat.held != b.find(c.Tx) || !errors.Is(err, contracts.ErrRepeated) {
+	if !ok || repeat.held != h || !errors.Is(err, contracts.ErrRepeated) {
 		return err
 	}
 	if failure := b.confirm(ctx, c, repeat.id); failure != nil {

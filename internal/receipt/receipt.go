@@ -18,7 +18,6 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"sync"
 	"time"
 
 	"github.com/repokit/repokit/adapters"
@@ -70,7 +69,6 @@ type Book struct {
 	backend     *backend.Backend
 	schema      *adapters.Schema
 	lockTimeout time.Duration
-	held        sync.Map // of *backend.Tx to *Held
 }
 
 // fullNamer is an adapter in which raw SQL can change what a collection's name means.

@@ -19,11 +19,11 @@ func (c *run) checkKey(p *plan.Tx) error {
 // beginWithReceipt starts an attempt, and writes the receipt if the call has a key. The receipt comes before the locks
 // that earlier attempts have asked for, or it could deadlock with another call that has the key.
 // Above READ COMMITTED it comes after them, since it fixes the snapshot.
-func (c *run) beginWithReceipt(ctx context.Context, p *plan.Tx) error {
+func (c *run) beginWithReceipt(ctx context.Context, tx *Transaction, p *plan.Tx) error {
 	if c.opts.IdempotencyKey == "" {
 		return c.begin(ctx, p)
 	}
-	first := func() error { return c.receipts.Held(c.Tx).ClaimWhole(ctx, &c.Call, c.opts.IdempotencyKey) }
+	first := func() error { return c.receipts.ClaimWhole(ctx, &c.Call, &tx.Receipts, c.opts.IdempotencyKey) }
 	second := func() error { return c.begin(ctx, p) }
 	if p.Isolation > sql.LevelReadCommitted {
 		first, second = second, first

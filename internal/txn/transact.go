@@ -82,25 +82,24 @@ func (c *run) attempt(ctx context.Context, tx *Transaction, p *plan.Tx) (s *Scop
 	inner, s := newScope(ctx, tx, nil, p)
 	key, called, committed, inDoubt := c.opts.IdempotencyKey, false, false, false
 	defer func() {
-		defer c.receipts.Release(c.Tx)
 		if !committed {
 			c.Tx.RollBack()
 			_ = s.close() // the error that counts is on its way already
 			tx.undoTo(undo.Mark{}, inDoubt)
 			if called {
-				err = c.receipts.Confirm(ctx, &c.Call, receipt.PassOn(err, key))
+				err = c.receipts.Confirm(ctx, &c.Call, &tx.Receipts, receipt.PassOn(err, key))
 			}
 		}
 	}()
 
-	if err := c.beginWithReceipt(ctx, p); err != nil {
+	if err := c.beginWithReceipt(ctx, tx, p); err != nil {
 		return s, c.Word(nil, err)
 	}
 	called = true
 	if err := c.callIn(inner, s); err != nil {
 		return s, err
 	}
-	if err := c.receipts.CommitHeld(ctx, &c.Call); err != nil {
+	if err := c.receipts.CommitHeld(ctx, &c.Call, &tx.Receipts); err != nil {
 		inDoubt = key == "" && errors.Is(err, contracts.ErrOutcomeUnknown) // work with a key is made again, not looked up
 		return s, c.Word(nil, err)
 	}
@@ -161,7 +160,7 @@ func (c *run) nested(ctx context.Context, parent *Scope) (err error) {
 		}
 	}
 	if key != "" {
-		finish, err := c.receipts.Held(c.Tx).Claim(ctx, &c.Call, key, &tx.Log)
+		finish, err := c.receipts.ClaimPart(ctx, &c.Call, &tx.Receipts, key, &tx.Log)
 		if err != nil {
 			return c.Word(nil, err)
 		}

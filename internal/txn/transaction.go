@@ -12,13 +12,15 @@ import (
 	"github.com/repokit/repokit/internal/errs"
 	"github.com/repokit/repokit/internal/locking"
 	"github.com/repokit/repokit/internal/plan"
+	"github.com/repokit/repokit/internal/receipt"
 	"github.com/repokit/repokit/internal/undo"
 )
 
 // Transaction is one attempt of an outermost Transact, with what it remembers of
 // its reads and writes. It belongs to whoever has the turn.
 type Transaction struct {
-	Log undo.Log
+	Log      undo.Log
+	Receipts receipt.Held
 
 	backend     *backend.Backend
 	planner     *plan.Planner

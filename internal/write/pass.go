@@ -91,7 +91,7 @@ func (p *pass) begin(ctx context.Context) (err error) {
 // claim writes the receipt of the save's key, and halts the pass if the key has one.
 func (p *pass) claim(ctx context.Context) (finish func(), err error) {
 	if book, key := p.path.receipts, p.opts.IdempotencyKey; p.scope != nil {
-		finish, err = book.Held(p.Tx).Claim(ctx, &p.Call, key, &p.scope.Tx.Log)
+		finish, err = book.ClaimPart(ctx, &p.Call, &p.scope.Tx.Receipts, key, &p.scope.Tx.Log)
 	} else {
 		finish = func() {}
 		p.receipt, err = book.Claim(ctx, &p.Call, key)
