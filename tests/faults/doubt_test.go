@@ -65,10 +65,10 @@ func requireCutsLeaveNoDoubt(t *testing.T, server *cluster.Server, front host) {
 	achieved(t, "%d cuts in %d forms: %s", outcomes[stored]+outcomes[notStored], len(forms), describe(outcomes))
 }
 
-// requireSecondCutsLeaveNoDoubt loses a commit or its answer, and then cuts the search for the receipt.
+// requireSecondCutsLeaveNoDoubt loses a commit or its answer, and then cuts the search for the receipt, which is alike for all forms.
 func requireSecondCutsLeaveNoDoubt(t *testing.T, server *cluster.Server, front host) {
 	cuts := 0
-	eachStage(t, server, front, fewPairs(), func(s *stage) {
+	eachStage(t, server, front, count(1, len(openers)), func(s *stage) {
 		for want, first := range s.lostCommits(proxy.Close) {
 			_, trace, _ := s.cutAt(s.payment(), first)
 			for _, second := range s.cutsIn(trace.After(first.At)) {

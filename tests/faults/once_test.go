@@ -120,7 +120,7 @@ func TestKilledPayersOnSQLiteApplyEachPaymentOnce(t *testing.T) {
 	})
 	require.False(t, t.Failed())
 
-	books, answers := tillOn(t, byURL, url).books(t), append(payers[0].answers, payers[1].answers...)
+	books, answers := tillOn(t, byURL, url).books(t), slices.Concat(payers[0].answers, payers[1].answers)
 	outcomes, survived := books.audit(t, kills*ordersPerKill, answers), 0
 	for _, a := range answers {
 		if a.Outcome == unknown && books.storedBy(a) {

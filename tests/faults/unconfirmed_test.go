@@ -27,6 +27,7 @@ func (s *stage) unconfirmed(ctx context.Context, p *payment) (ended <-chan struc
 
 func requireUnconfirmedReceiptsProveNothing(t *testing.T, primary, standby *cluster.Server, front host) {
 	eachStage(t, primary, front, fewPairs(), func(s *stage) {
+		defer standby.Resume() // or a failure would hold up every later commit
 		p := s.payment()
 		standby.Stop()
 		ended, result := s.unconfirmed(s.within(patience), p)
