@@ -16,6 +16,7 @@ import (
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/storetest"
 	"github.com/repokit/repokit/query"
+	"github.com/repokit/repokit/tests/internal/cluster"
 )
 
 // step takes one lock of a transaction.
@@ -47,7 +48,12 @@ func (r *race) twoSteps(first, second step) (resume func()) {
 	}
 }
 
-// gaveWay checks that of the calls only one has failed, and for a cycle that the server did not have to find.
+// withoutDeadlockSearch has the test use a server that would leave a cycle to the lock timeout.
+func withoutDeadlockSearch(t *testing.T) {
+	t.Setenv("REPOKIT_POSTGRES_URL", cluster.Start(t, "deadlock_timeout=1h").URL())
+}
+
+// gaveWay checks that of the calls only one has failed, for a cycle.
 func (r *race) gaveWay(loser int) {
 	r.t.Helper()
 	for i, ended := range r.calls {
@@ -55,12 +61,12 @@ func (r *race) gaveWay(loser int) {
 			require.NoError(r.t, err)
 		} else {
 			require.ErrorIs(r.t, err, contracts.ErrDeadlock)
-			require.NotErrorAs(r.t, err, new(*pq.Error))
 		}
 	}
 }
 
 func TestTheCallerThatIsOutOfOrderFindsTheCycleItself(t *testing.T) {
+	withoutDeadlockSearch(t)
 	// Each case gives a step that locks something early in the lock order, and one that locks something later.
 	for name, stage := range map[string]func(*race) (early, late step){
 		"Get": func(r *race) (step, step) { return r.get(1), r.get(3) },
@@ -119,6 +125,7 @@ func TestTheCallerThatIsOutOfOrderFindsTheCycleItself(t *testing.T) {
 }
 
 func TestACycleThroughAThirdTransactionIsFound(t *testing.T) {
+	withoutDeadlockSearch(t)
 	r := newRace(t, 1, 2, 3)
 	for _, resume := range []func(){r.twoSteps(r.get(3), r.get(1)), r.twoSteps(r.get(1), r.get(2)), r.twoSteps(r.get(2), r.get(3))} {
 		resume()
@@ -159,6 +166,7 @@ func TestAWaitOutOfOrderEndsWithTheLockTimeoutAndLeavesItAsItWas(t *testing.T) {
 
 // Each attempt finds one more row that it should have locked first.
 func TestOnlyAChosenNumberOfAttemptsLimitsGivingWay(t *testing.T) {
+	withoutDeadlockSearch(t)
 	const rows = 6
 	for attempts, want := range map[int]error{0: nil, 3: contracts.ErrDeadlock} {
 		r := newRace(t, 1, 2, 3, 4, 5, 6)
@@ -209,6 +217,7 @@ func TestACallerThatIsOutOfOrderGetsToTheFrontOfAQueue(t *testing.T) {
 }
 
 func TestARetryReadsATableThatOnlyItsLaterSearchPathFinds(t *testing.T) {
+	withoutDeadlockSearch(t)
 	r, tenant := newRace(t, 1, 2), newRace(t)
 	var schema string
 	require.NoError(t, tenant.db.QueryRowContext(t.Context(), "SELECT current_schema()").Scan(&schema))

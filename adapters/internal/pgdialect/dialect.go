@@ -3,6 +3,9 @@ package pgdialect
 import (
 	"encoding/hex"
 	"fmt"
+	"slices"
+	"strconv"
+	"strings"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/pgcolumn"
@@ -19,6 +22,7 @@ var _ interface {
 	sqlstore.Dialect
 	sqlstore.SchemaLocker
 	sqlstore.NameLocker
+	sqlstore.Inliner
 	sqltable.Retyper
 } = Dialect{}
 
@@ -81,4 +85,21 @@ func (Dialect) In(s *sqlconn.Statement, column *sqltable.Column, side sqltable.S
 		list = "(SELECT " + list + "::" + side.Cast + "[])::" + side.Cast + "[]"
 	}
 	return side.Expr + " = ANY(" + list + ")"
+}
+
+// Inline implements [sqlstore.Inliner], for arguments that are all text and need no escaping.
+// The SQL must have each of $1, $2 and so on once, after all of its quoted names.
+func (Dialect) Inline(s sqlconn.Statement) sqlconn.Statement {
+	sql := s.SQL
+	for _, arg := range slices.Backward(s.Args) {
+		text, isText := arg.Value.(string)
+		parameter := "$" + strconv.Itoa(arg.Ordinal)
+		at := strings.LastIndex(sql, parameter)
+		if !isText || at < 0 || strings.ContainsAny(text, `'\$`) {
+			return s
+		}
+		sql = sql[:at] + "'" + text + "'" + sql[at+len(parameter):]
+	}
+	s.SQL, s.Args = sql, nil
+	return s
 }

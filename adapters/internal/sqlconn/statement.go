@@ -5,8 +5,6 @@ import (
 	"errors"
 	"math/rand/v2"
 	"slices"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/repokit/repokit/contracts"
@@ -32,22 +30,6 @@ type Statement struct {
 func (s *Statement) Bind(value driver.Value) int {
 	s.Args = append(s.Args, driver.NamedValue{Ordinal: len(s.Args) + 1, Value: value})
 	return len(s.Args)
-}
-
-// Inline puts literals in place of the arguments, if all are text that needs no escaping.
-// The SQL must have each of $1, $2 and so on once, after all of its quoted names.
-func (s *Statement) Inline() {
-	sql := s.SQL
-	for _, arg := range slices.Backward(s.Args) {
-		text, isText := arg.Value.(string)
-		parameter := "$" + strconv.Itoa(arg.Ordinal)
-		at := strings.LastIndex(sql, parameter)
-		if !isText || at < 0 || strings.ContainsAny(text, `'\$`) {
-			return
-		}
-		sql = sql[:at] + "'" + text + "'" + sql[at+len(parameter):]
-	}
-	s.SQL, s.Args = sql, nil
 }
 
 // Statement returns a statement whose arguments go into a buffer of the

@@ -13,7 +13,7 @@ import (
 
 // Dialect is what a [Store] must know of a kind of database. It is safe for concurrent use.
 //
-// It may also implement [SchemaLocker], [NameLocker] and [ChangeCounter]. The [sqltable.Statements] of
+// It may also implement [SchemaLocker], [NameLocker], [Inliner] and [ChangeCounter]. The [sqltable.Statements] of
 // its tables may also implement [RowLocker], [KeyReserver] and [AccessChecker].
 type Dialect interface {
 	sqltable.Dialect
@@ -49,6 +49,12 @@ type NameLocker interface {
 	// LockNames takes locks until the transaction ends, in the order given. With
 	// [adapters.WaitBeforeSnapshot], they begin with all those that the transaction holds already.
 	LockNames(c *sqlconn.Conn, locks []NameLock, wait adapters.Wait) error
+}
+
+// Inliner is a [Dialect] on which an unprepared statement takes a round trip less without arguments.
+type Inliner interface {
+	// Inline returns an insert with literals in place of its arguments, or else as it is.
+	Inline(s sqlconn.Statement) sqlconn.Statement
 }
 
 // ChangeCounter is a [Dialect] on which a write of many rows is quicker when it is sent as a query.

@@ -38,7 +38,9 @@ func (e *executor) send(f sqltable.Form, ops []*adapters.Op) error {
 		return err
 	}
 	if e.inline && c.Stateless() {
-		statement.Inline()
+		if inliner, ok := e.db.Dialect.(Inliner); ok {
+			statement = inliner.Inline(statement)
+		}
 	}
 	statement.Commits = !c.InTransaction()
 	switch reply {
