@@ -105,7 +105,7 @@ func (c *lookup) Read(ctx context.Context, _ *collection.Collection, req adapter
 		clear(c.found)
 	}
 	req.Yield = func(record adapters.Record) error {
-		at, asked := c.place(req.Schema.Key(record))
+		at, asked := c.place(c.collection.Schema.Key(record))
 		if !asked {
 			return nil // the database matched a key that is not the same, byte for byte
 		}
