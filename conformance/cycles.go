@@ -3,6 +3,7 @@ package conformance
 import (
 	"context"
 	"errors"
+	"slices"
 	"strconv"
 	"sync"
 	"time"
@@ -60,7 +61,7 @@ func checkCycle(t *trial, take ...step) {
 			take[(i+1)%len(take)], adds(booking{ID: strconv.Itoa(i), Room: 9}))
 	})...))
 	require.Equal(t, len(take), first.count(room(9)))
-	require.Contains(t, runs, 1, "one caller at least need not run again")
+	require.LessOrEqual(t, slices.Max(runs), 2, "a caller gives way at most once, since it then knows its locks")
 }
 
 // checkMereWaits has a transaction that holds one lock wait for the other, whose holder waits for nothing.
