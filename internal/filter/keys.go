@@ -32,7 +32,7 @@ const maxCombinations = 1 << 16
 func KeysAskedFor(schema *adapters.Schema, where *adapters.Condition) (asked AskedKeys) {
 	width := schema.KeyColumns
 	for _, n := range waysToMatch(where, width) {
-		if n.Key == nil || slices.ContainsFunc(n.Key, adapters.Value.IsNull) {
+		if !IsWholeKey(schema, n.Key) {
 			asked.Unnamed = true
 		} else {
 			asked.Named = append(asked.Named, n)
@@ -40,6 +40,11 @@ func KeysAskedFor(schema *adapters.Schema, where *adapters.Condition) (asked Ask
 	}
 	asked.OnlyKey = !Tests(where, func(column int) bool { return column >= width })
 	return asked
+}
+
+// IsWholeKey reports whether some values, in which NULL stands for any, are one key of the schema and nothing more.
+func IsWholeKey(schema *adapters.Schema, values adapters.Key) bool {
+	return len(values) == schema.KeyColumns && !slices.ContainsFunc(values, adapters.Value.IsNull)
 }
 
 // Tests reports whether a condition tests any column that is picked.

@@ -13,7 +13,7 @@ import (
 func Questions(schema *adapters.Schema, where *adapters.Condition, limit int) (questions []adapters.Key, ok bool) {
 	ways, ok := equalities(where, len(schema.Columns), limit)
 	for _, way := range ways {
-		if key := way[:schema.KeyColumns]; !slices.ContainsFunc(key, adapters.Value.IsNull) {
+		if key := way[:schema.KeyColumns]; IsWholeKey(schema, key) {
 			way = key
 		}
 		questions = appendNew(questions, way)

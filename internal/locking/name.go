@@ -29,7 +29,7 @@ const (
 )
 
 const (
-	// maxNames is the most names that a transaction locks, reservations included, apart from one or two
+	// maxNames is the most names that a transaction locks, reservations included, apart from a few
 	// for each collection. It is what PostgreSQL's shared lock table allows a transaction by default.
 	maxNames = 64
 	// spareNames of those are kept for the collections that have at most fewNames, so

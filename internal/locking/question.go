@@ -2,7 +2,6 @@ package locking
 
 import (
 	"context"
-	"slices"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/internal/collection"
@@ -42,10 +41,6 @@ func (p *Policy) Ask(ctx context.Context, s Session, r Reading, where *adapters.
 	return p.lockKeys(ctx, s, r.Collection, InOrder(keys), r.Share)
 }
 
-func isKey(schema *adapters.Schema, question adapters.Key) bool {
-	return len(question) == schema.KeyColumns && !slices.ContainsFunc(question, adapters.Value.IsNull)
-}
-
 // ask locks questions as [filter.Questions] gives them, and reports whether it took any lock.
 func (p *Policy) ask(ctx context.Context, s Session, r Reading, questions []adapters.Key, complete bool) (bool, error) {
 	if r.Lent { // raw SQL may have run since the last call
@@ -63,7 +58,7 @@ func (p *Policy) ask(ctx context.Context, s Session, r Reading, questions []adap
 			}
 		}
 		names = append(names, n)
-		if r.Payment && r.Share && isKey(r.Collection.Schema, question) {
+		if r.Payment && r.Share && filter.IsWholeKey(r.Collection.Schema, question) {
 			names = append(names, name{adapters.Name{Purpose: purposeKey, Values: n.Values, Shared: true}, r.Collection})
 		}
 	}

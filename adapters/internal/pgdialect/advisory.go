@@ -27,7 +27,7 @@ func (t *table) Reserve(c *sqlconn.Conn, keys []adapters.Key) error {
 		ids[i] = t.reservation(key)
 	}
 	slices.Sort(ids)
-	_, err := c.Result(c.Statement("SELECT count(pg_advisory_xact_lock(id)) FROM unnest((SELECT $1::int8[])) AS id", pgtext.IntArray(ids)))
+	_, err := c.Result(c.Statement("SELECT count(pg_advisory_xact_lock(id))"+eachName, pgtext.IntArray(ids)))
 	return err
 }
 

@@ -40,15 +40,22 @@ func (t *table) AwaitKeys(c *sqlconn.Conn, keys []adapters.Key, projection sqlta
 
 // lockOutOfOrder locks rows without reading them.
 func (t *table) lockOutOfOrder(c *sqlconn.Conn, keys []adapters.Key, lock sqltable.Lock) (mayExist bool, err error) {
-	many, shape := len(keys) > 1, checkedShape{sqltable.OnlyKeys, lock, true}
-	rows := "SELECT " + t.checkedRead(shape).selectList + `, t.xmax AS "repokit locker"` + t.fromKeys(many) + " ORDER BY " + t.keyOrder()
-	try := `SELECT * FROM (SELECT t."repokit locker" AS locker, (` + t.lockLatest(shape) + ") IS NULL AS taken FROM (" + rows + " OFFSET 0) AS t OFFSET 0) AS t"
-	if many { // to skip a row and lock the next would be out of order
-		try += " WHERE taken LIMIT 1"
-	}
-	wait := t.getSQL(getShape{projection: sqltable.OnlyKeys, lock: lock, many: many})
-	sawRow, err := waitOutOfOrder(c, lookSQL(try, holdsRow(lock)), wait, func(s *sqlconn.Statement) { t.bindKeys(s, keys) })
-	return many || sawRow, err
+	shape := getShape{projection: sqltable.OnlyKeys, lock: lock, many: len(keys) > 1}
+	sawRow, err := waitOutOfOrder(c, t.lookAtRowsSQL(shape), t.getSQL(shape), func(s *sqlconn.Statement) { t.bindKeys(s, keys) })
+	return shape.many || sawRow, err
+}
+
+// lookAtRowsSQL returns the query of [lookSQL] for the rows of a locking Get.
+func (t *table) lookAtRowsSQL(get getShape) string {
+	return t.looks.Get(get, func() string {
+		shape := checkedShape{get.projection, get.lock, true}
+		rows := "SELECT " + t.checkedRead(shape).selectList + `, t.xmax AS "repokit locker"` + t.fromKeys(get.many) + " ORDER BY " + t.keyOrder()
+		try := `SELECT * FROM (SELECT t."repokit locker" AS locker, (` + t.lockLatest(shape) + ") IS NULL AS taken FROM (" + rows + " OFFSET 0) AS t OFFSET 0) AS t"
+		if get.many { // to skip a row and lock the next would be out of order
+			try += " WHERE taken LIMIT 1"
+		}
+		return lookSQL(try, holdsRow(get.lock))
+	})
 }
 
 // holdsRow is the test of [lookSQL] for a row. Its xmax is the ID of its locker, or that of a group of lockers, and nothing

@@ -11,7 +11,7 @@ const (
 	// For eagerFor after a cycle, a wait lasts eagerWait, or a part of what the transaction has waited so far.
 	eagerFor, eagerWait, eagerPart = time.Second, time.Millisecond, 8
 	// Otherwise it lasts steadyWait while the lock stays in the same hands. Once the queue has moved, it is many times what the transaction
-	// has waited, so that it gets to the front. So it is behind a holder that cannot be seen, and then the server looks for a deadlock.
+	// has waited, so that it gets to the front. The same goes for a holder that cannot be seen, so that the server gets to look for a deadlock.
 	steadyWait, patientTimes = 50 * time.Millisecond, 8
 )
 

@@ -19,7 +19,7 @@ type table struct {
 
 	lookout lookout
 
-	gets         sqltable.Cache[getShape, string]
+	gets, looks  sqltable.Cache[getShape, string]
 	writes       sqltable.Cache[writeShape, *write]
 	checkedReads sqltable.Cache[checkedShape, checkedRead]
 }
