@@ -12,9 +12,10 @@ import (
 var (
 	// ErrNotFound means that no entity has the key.
 	ErrNotFound = errors.New("not found")
-	// ErrDuplicate means that the key, or a unique value, is taken.
+	// ErrDuplicate means that the key, or a unique value, is taken. A write returns it as a *DuplicateError.
 	ErrDuplicate = errors.New("duplicate")
 	// ErrConstraint means that the database refused the write for another constraint.
+	// A write returns it as a *ConstraintError.
 	ErrConstraint = errors.New("constraint violated")
 	// ErrConflict is a stale token, as a *ConflictError, or a serialization failure.
 	ErrConflict = errors.New("conflict")
@@ -84,6 +85,54 @@ func (e *ConflictError) Error() string {
 
 // Unwrap returns [ErrConflict].
 func (e *ConflictError) Unwrap() error { return ErrConflict }
+
+// DuplicateError reports that a key or a unique value is taken. It matches [ErrDuplicate].
+// A field that the adapter could not find out is empty.
+type DuplicateError struct {
+	// Collection is the one that has the index. It is another table's
+	// name if the duplicate arose there, as through a trigger.
+	Collection string
+	// Index is "key" for the entity's key, and the tag's name for an index that the
+	// struct declares, whatever the database calls them. Any other has the database's name.
+	Index string
+	// Columns are those of the index, as the struct names them.
+	Columns []string
+}
+
+// Error gives the columns and the index. The error that wraps it names the collection that was written.
+func (e *DuplicateError) Error() string {
+	switch columns := strings.Join(e.Columns, ", "); {
+	case columns != "":
+		return fmt.Sprintf("duplicate: (%s) is taken", columns)
+	case e.Index != "":
+		return fmt.Sprintf("duplicate: the value in index %q is taken", e.Index)
+	}
+	return ErrDuplicate.Error()
+}
+
+// Unwrap returns [ErrDuplicate].
+func (e *DuplicateError) Unwrap() error { return ErrDuplicate }
+
+// ConstraintError reports that the database refused a write for something
+// other than a duplicate. It matches [ErrConstraint].
+type ConstraintError struct {
+	// Collection is the one that has the constraint, if the database
+	// tells, and otherwise the one that was written.
+	Collection string
+	// Constraint is the database's name for it, the column for NOT NULL, or empty if the database does not tell.
+	Constraint string
+}
+
+// Error gives the constraint. The error that wraps it names the collection that was written.
+func (e *ConstraintError) Error() string {
+	if e.Constraint == "" {
+		return ErrConstraint.Error()
+	}
+	return fmt.Sprintf("%v: %q", ErrConstraint, e.Constraint)
+}
+
+// Unwrap returns [ErrConstraint].
+func (e *ConstraintError) Unwrap() error { return ErrConstraint }
 
 // ItemError is the failure of one item of a batch.
 type ItemError struct {
