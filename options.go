@@ -10,6 +10,7 @@ import (
 	"github.com/repokit/repokit/capabilities"
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/backend"
+	"github.com/repokit/repokit/internal/collection"
 	"github.com/repokit/repokit/internal/errs"
 )
 
@@ -76,6 +77,7 @@ type RepositoryOption struct {
 type repositoryConfig struct {
 	collection string
 	mode       SchemaMode
+	options    collection.Options
 }
 
 // WithCollection names the collection. The default is the result of the type's
@@ -87,6 +89,12 @@ func WithCollection(name string) RepositoryOption {
 // WithSchema says how far [For] may change the collection. The default is [SchemaCreate].
 func WithSchema(mode SchemaMode) RepositoryOption {
 	return RepositoryOption{func(c *repositoryConfig) { c.mode = mode }}
+}
+
+// ReadOnly opens a collection only to read it. It needs no unique index, nothing is created
+// whatever the schema mode, and every write is ErrNotSupported. A view is read-only without it.
+func ReadOnly() RepositoryOption {
+	return RepositoryOption{func(c *repositoryConfig) { c.options.ReadOnly = true }}
 }
 
 // SchemaMode says how far a collection may be changed to fit a struct. No mode drops or retypes anything.

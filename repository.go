@@ -26,7 +26,7 @@ func For[T any, K comparable](ctx context.Context, s *Store, opts ...RepositoryO
 	if err != nil {
 		return nil, err
 	}
-	collection, err := s.engine.Repository(ctx, m, config.collection, config.mode)
+	collection, err := s.engine.Repository(ctx, m, config.collection, config.mode, config.options)
 	if err != nil {
 		return nil, errs.Word("prepare", config.collection, nil, err)
 	}

@@ -13,6 +13,9 @@ type Schema struct {
 	// Token is nil if the type has none.
 	Token   *Token
 	Indexes []Index
+	// ReadOnly means that nothing is written through this schema, so its key needs no
+	// unique index. It has no Indexes, and is prepared with SchemaVerify.
+	ReadOnly bool
 }
 
 // Key returns the part of a record that is its key.

@@ -1,6 +1,6 @@
 // Package collection binds a struct type to a named collection of a store. It does no I/O.
 //
-// A store has one [Collection] for each pair of type and name, so collections
+// A store has one [Collection] for each type, name and set of [Options], so collections
 // and their schemas can be compared by pointer. Several may be one table: two
 // types can map it, and its name can be spelled in more than one way.
 package collection

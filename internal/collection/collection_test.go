@@ -19,7 +19,7 @@ func binder(t *testing.T) func(name string) *collection.Collection {
 	require.NoError(t, err)
 	var registry collection.Registry
 	return func(name string) *collection.Collection {
-		c, err := registry.Bind(m, name)
+		c, err := registry.Bind(m, name, collection.Options{})
 		require.NoError(t, err)
 		return c
 	}

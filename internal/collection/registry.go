@@ -5,6 +5,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/internal/mapping"
 	"github.com/repokit/repokit/internal/weakref"
 )
@@ -20,22 +21,35 @@ type Registry struct {
 	bound map[binding]*Collection
 }
 
+// Options are the choices of one repository that change what its reads and writes do.
+type Options struct {
+	ReadOnly bool
+}
+
+func (o Options) apply(schema *adapters.Schema) {
+	if o.ReadOnly {
+		schema.ReadOnly, schema.Indexes = true, nil
+	}
+}
+
 type binding struct {
 	mapping *mapping.Mapping
 	name    string
+	options Options
 }
 
-// Bind returns the one Collection for a type and a name. Its keys cannot be encoded before [Collection.LearnSpellings].
-func (r *Registry) Bind(m *mapping.Mapping, name string) (*Collection, error) {
+// Bind returns the one Collection for a type, a name and options. Its keys cannot be encoded before [Collection.LearnSpellings].
+func (r *Registry) Bind(m *mapping.Mapping, name string, options Options) (*Collection, error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if c := r.bound[binding{m, name}]; c != nil {
+	if c := r.bound[binding{m, name, options}]; c != nil {
 		return c, nil
 	}
 	schema, err := m.Schema(name)
 	if err != nil {
 		return nil, err
 	}
+	options.apply(schema)
 	spellings := newSpellings(schema, r.ComparesDecimals)
 	c := &Collection{
 		Mapping: m.Respelled(spellings.columns, spellings.spell), Schema: schema,
@@ -45,7 +59,7 @@ func (r *Registry) Bind(m *mapping.Mapping, name string) (*Collection, error) {
 	if r.bound == nil {
 		r.bound = map[binding]*Collection{}
 	}
-	r.bound[binding{m, name}] = c
+	r.bound[binding{m, name, options}] = c
 	return c, nil
 }
 

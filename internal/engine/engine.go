@@ -94,16 +94,20 @@ type Repository struct {
 }
 
 // Repository binds a type to the named collection, and has the adapter prepare it.
-func (e *Engine) Repository(ctx context.Context, m *mapping.Mapping, name string, mode adapters.SchemaMode) (*Repository, error) {
+func (e *Engine) Repository(
+	ctx context.Context, m *mapping.Mapping, name string, mode adapters.SchemaMode, options collection.Options,
+) (*Repository, error) {
 	b, timeout := e.Backend, e.Planner.LockTimeout
 	if err := b.Admit(ctx); err != nil {
 		return nil, err
 	}
-	c, err := e.Planner.Collections.Bind(m, name)
+	c, err := e.Planner.Collections.Bind(m, name, options)
 	if err != nil {
 		return nil, err
 	}
-	if c.HasToken() && !b.Report.Concurrency {
+	if options.ReadOnly {
+		mode = adapters.SchemaVerify
+	} else if c.HasToken() && !b.Report.Concurrency {
 		return nil, errs.Lacks(b.Report, "a token", capabilities.Concurrency)
 	}
 	// Changing the schema would wait for the lock that this very transaction holds.

@@ -28,7 +28,7 @@ type seatKey struct{ Hall, Row int64 }
 func seats(t *testing.T) *collection.Collection {
 	m, err := mapping.Compile(reflect.TypeFor[seat](), reflect.TypeFor[seatKey]())
 	require.NoError(t, err)
-	c, err := new(collection.Registry).Bind(m, "seat")
+	c, err := new(collection.Registry).Bind(m, "seat", collection.Options{})
 	require.NoError(t, err)
 	return c
 }

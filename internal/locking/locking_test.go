@@ -26,7 +26,7 @@ type account struct {
 func bind(t *testing.T, name string) *collection.Collection {
 	m, err := mapping.Compile(reflect.TypeFor[account](), reflect.TypeFor[int64]())
 	require.NoError(t, err)
-	c, err := new(collection.Registry).Bind(m, name)
+	c, err := new(collection.Registry).Bind(m, name, collection.Options{})
 	require.NoError(t, err)
 	return c
 }

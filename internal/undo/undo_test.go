@@ -27,7 +27,7 @@ type (
 func bind[T any](t *testing.T) *collection.Collection {
 	m, err := mapping.Compile(reflect.TypeFor[T](), reflect.TypeFor[int64]())
 	require.NoError(t, err)
-	c, err := new(collection.Registry).Bind(m, m.Collection)
+	c, err := new(collection.Registry).Bind(m, m.Collection, collection.Options{})
 	require.NoError(t, err)
 	return c
 }
