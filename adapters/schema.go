@@ -43,6 +43,15 @@ type Column struct {
 	Decimal bool
 	// IP means that the field's bytes are a net.IP. An adapter may store them as any others.
 	IP bool
+
+	// At most one of the following is set, by the field's tag.
+
+	// Default means that an insert of Zero takes the column's default, if it has one.
+	Default bool
+	// ReadOnly means that the column is never written.
+	ReadOnly bool
+	// Created and Updated mean a time that the engine sets: at the insert, or at each write.
+	Created, Updated bool
 }
 
 // Index is an index over columns. In a unique one, records with a NULL in any

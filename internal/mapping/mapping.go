@@ -64,6 +64,11 @@ func (m *Mapping) compile() error {
 			return err
 		}
 	}
+	for i := range m.fields {
+		if err := m.fields[i].checkOwner(i < m.keyColumns); err != nil {
+			return err
+		}
+	}
 	return nil
 }
 
@@ -107,6 +112,8 @@ func (m *Mapping) Schema(collection string) (*adapters.Schema, error) {
 		schema.Columns = append(schema.Columns, adapters.Column{
 			Name: f.column, Field: f.name, Kind: f.kind, Nullable: f.nullable, Zero: f.zero(),
 			Max: f.max, Float32: f.float32, Decimal: f.decimal, IP: f.ip,
+			Default: f.tags.owner == byDefault, ReadOnly: f.tags.owner == readOnly,
+			Created: f.tags.owner == created, Updated: f.tags.owner == updated,
 		})
 	}
 	if m.token != nil {

@@ -15,6 +15,7 @@ type tags struct {
 	column                    string
 	skip, key, token, payment bool
 	indexes                   []indexTag
+	owner                     owner
 }
 
 type indexTag struct {
@@ -23,11 +24,14 @@ type indexTag struct {
 }
 
 // hasRole reports whether there is a repo or a concurrency tag.
-func (t tags) hasRole() bool { return t.key || t.token || t.payment || len(t.indexes) > 0 }
+func (t tags) hasRole() bool {
+	return t.key || t.token || t.payment || len(t.indexes) > 0 || t.owner != ""
+}
 
 // covers reports whether t gives its field every role that other does.
 func (t tags) covers(other tags) bool {
 	return (t.key || !other.key) && (t.token || !other.token) && (t.payment || !other.payment) &&
+		(t.owner == other.owner || other.owner == "") &&
 		!slices.ContainsFunc(other.indexes, func(index indexTag) bool { return !slices.Contains(t.indexes, index) })
 }
 
@@ -108,8 +112,15 @@ func (t *tags) addRepoOption(option string) error {
 	case option == "key":
 		t.key = true
 		return nil
+	case slices.Contains(owners, owner(option)):
+		if t.owner != "" {
+			return fmt.Errorf("%q cannot go with %q; a field has at most one of default, readonly, created and updated", option, t.owner)
+		}
+		t.owner = owner(option)
+		return nil
 	case kind != "index" && kind != "unique":
-		return errors.New("the options are key, index, unique, index:NAME and unique:NAME; token and payment belong in a concurrency tag")
+		return errors.New("the options are key, index, unique, index:NAME, unique:NAME, default, readonly, created and updated; " +
+			"token and payment belong in a concurrency tag")
 	case slices.Contains(t.indexes, index):
 		return fmt.Errorf("%q is given twice", option)
 	case named:

@@ -31,6 +31,14 @@ var badTags = map[string]string{
 	`repo:"index:"`:                                "empty",
 	`repo:"index:a,index:a"`:                       "twice",
 	`repo:"index:` + strings.Repeat("n", 64) + `"`: "63",
+	`repo:"default,readonly"`:                      "at most one of",
+	`repo:"created,updated"`:                       "at most one of",
+	`repo:"created"`:                               "not a time",
+	`repo:"updated"`:                               "not a time",
+	`repo:"key,readonly"`:                          "a key",
+	`repo:"default" concurrency:"token"`:           "the token",
+	`repo:"readonly" concurrency:"token"`:          "the token",
+	`db:"-" repo:"readonly"`:                       "no effect",
 	`rpeo:"key"`:                                   "did you mean repo",
 	`repos:"unique:a"`:                             "did you mean repo",
 	`repokit:"index"`:                              "did you mean repo",
@@ -47,6 +55,7 @@ var badTags = map[string]string{
 var goodTags = []string{
 	``, `json:"-"`, `currency:"USD"`, `repr:"omit"`, `not a tag`, `db:""`, `db:"order by"`, `db:"v,omitempty"`,
 	`gorm:"index;column:repo"`, `json:"a"  repo:"index, unique:a"`, `concurrency:"token,payment"`,
+	`repo:"default,unique"`, `repo:"readonly"`, `db:"v,readonly"`,
 }
 
 func TestBadTagsAreRefusedNamingTheField(t *testing.T) {
@@ -86,7 +95,7 @@ func FuzzTags(f *testing.F) {
 		get := reflect.StructTag(tag).Get
 		require.Equal(t, strings.Contains(get("concurrency"), "token"), parsed.token)
 		require.Equal(t, strings.Contains(get("concurrency"), "payment"), parsed.payment)
-		require.Equal(t, get("repo") != "", parsed.key || len(parsed.indexes) > 0)
+		require.Equal(t, get("repo") != "", parsed.key || len(parsed.indexes) > 0 || parsed.owner != "")
 		if name, _, _ := strings.Cut(get("db"), ","); name == "-" {
 			require.True(t, parsed.skip)
 		} else {
