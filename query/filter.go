@@ -8,7 +8,7 @@ package query
 type Filter struct {
 	Op      Op
 	Column  string   // the column that a comparison tests
-	Values  []any    // what it is compared with
+	Values  []any    // what it is compared with; for OpSQL, the fragment and then its arguments
 	Filters []Filter // the operands of OpAnd, OpOr and OpNot
 }
 
@@ -18,19 +18,23 @@ type Op string
 // The tests, each named after the function that builds it. [Ne] and [NotIn]
 // are OpNot around OpEq and OpIn.
 const (
-	OpAll       Op = "all"
-	OpEq        Op = "eq"
-	OpLt        Op = "lt"
-	OpLe        Op = "le"
-	OpGt        Op = "gt"
-	OpGe        Op = "ge"
-	OpIn        Op = "in"
-	OpIsNull    Op = "is null"
-	OpHasPrefix Op = "has prefix"
-	OpContains  Op = "contains"
-	OpAnd       Op = "and"
-	OpOr        Op = "or"
-	OpNot       Op = "not"
+	OpAll          Op = "all"
+	OpEq           Op = "eq"
+	OpLt           Op = "lt"
+	OpLe           Op = "le"
+	OpGt           Op = "gt"
+	OpGe           Op = "ge"
+	OpIn           Op = "in"
+	OpIsNull       Op = "is null"
+	OpHasPrefix    Op = "has prefix"
+	OpContains     Op = "contains"
+	OpEqFold       Op = "eq fold"
+	OpContainsFold Op = "contains fold"
+	OpHas          Op = "has"
+	OpSQL          Op = "sql"
+	OpAnd          Op = "and"
+	OpOr           Op = "or"
+	OpNot          Op = "not"
 )
 
 // All matches every entity.
@@ -69,6 +73,25 @@ func HasPrefix(column, text string) Filter { return compare(OpHasPrefix, column,
 
 // Contains matches where a text column holds the text, literally and in the same case.
 func Contains(column, text string) Filter { return compare(OpContains, column, text) }
+
+// EqFold matches where a text column equals the text, once both are put in lower
+// case as by [strings.ToLower]. The database's locale plays no part.
+func EqFold(column, text string) Filter { return compare(OpEqFold, column, text) }
+
+// ContainsFold is like [Contains], but ignores letter case as [EqFold] does.
+func ContainsFold(column, text string) Filter { return compare(OpContainsFold, column, text) }
+
+// Has matches where a field that is a slice holds the element.
+func Has(column string, element any) Filter { return compare(OpHas, column, element) }
+
+// SQL matches where a condition in the database's own SQL is true. It needs the RawSQL capability.
+//
+// The table is called t. Each ? outside quotes and comments is bound to the next argument, and in
+// IN (?) a slice stands for its elements. Write ?? for a question mark that is an operator.
+// Text from users belongs in the arguments, never in the fragment.
+func SQL(fragment string, args ...any) Filter {
+	return Filter{Op: OpSQL, Values: append([]any{fragment}, args...)}
+}
 
 // And matches where every filter does; with none, it matches everything.
 func And(filters ...Filter) Filter { return Filter{Op: OpAnd, Filters: filters} }

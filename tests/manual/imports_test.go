@@ -21,13 +21,13 @@ func TestImportsPointOneWay(t *testing.T) {
 	sql := func(packages string) string { return leaves + `|adapters/internal/(` + packages + `)` }
 	// The first pattern that matches a package says what it may import from this module.
 	layers := [][2]string{
-		{`strategy|query|internal/(snakecase|decimal|plaintext|weakref)|adapters/internal/(sqlscan|pgtext)`, ``},
+		{`strategy|query|internal/(snakecase|decimal|plaintext|weakref)|adapters/internal/pgtext`, ``},
 		{`contracts`, `strategy|query`},
 		{`capabilities`, `contracts`},
 		{`adapters`, base + `|internal/decimal`},
 		{`adapters/json(/.*)?`, base + `|adapters/(json/)?internal/.*|internal/decimal`},
 		{`adapters/internal/sqltest`, public + `|adapters/internal/.*`}, // only tests import it
-		{`adapters/internal/(sqlconn|ownership|fileurl)`, base},
+		{`adapters/internal/(sqlconn|sqlscan|ownership|fileurl)`, base},
 		{`adapters/internal/(sqldriver|sqltable)`, sql(`sqlconn`)},
 		{`adapters/internal/sqllend`, sql(`sqlconn|sqlscan`)},
 		{`adapters/internal/sqlstore`, sql(`sqlconn|sqltable|sqllend`)},

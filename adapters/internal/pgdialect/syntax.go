@@ -9,7 +9,7 @@ import (
 
 var (
 	// Syntax is how PostgreSQL spells comments, quotes and the bodies of functions.
-	Syntax = syntax(sqlscan.Between("'", "'"))
+	Syntax = syntax(standardString("'"))
 	// EscapingSyntax is in force while standard_conforming_strings is off. A backslash then escapes in every string.
 	EscapingSyntax = syntax(escapeString("'"))
 )
@@ -19,11 +19,35 @@ func syntax(plainString sqlscan.Form) *sqlscan.Syntax {
 		Ignored: []sqlscan.Form{{Prefix: "--", Length: lineComment}, {Prefix: "/*", Length: nestedComment}},
 		Quoted: []sqlscan.Form{
 			plainString, escapeString("e'"), escapeString("E'"), sqlscan.Between(`"`, `"`), {Prefix: "$", Length: dollarString},
+			standardString("u&'"), standardString("U&'"),
 		},
 		OpensBlock: func(soFar sqlscan.Statement, previous, token string) bool {
 			return soFar.Verb() == "create" && strings.EqualFold(previous, "begin") && strings.EqualFold(token, "atomic")
 		},
+		IsPlaceholder: func(token string) bool { return token[0] == '$' && !dollarTag.MatchString(token) },
+		InNothing:     "= ANY ('{}')",
+		NotInNothing:  "<> ALL ('{}')",
+		Respell:       respell,
 	}
+}
+
+// respell makes a backslash in a plain string stand for itself, whatever standard_conforming_strings is.
+func respell(token string) string {
+	if token[0] != '\'' || !strings.Contains(token, `\`) {
+		return token
+	}
+	return "E" + strings.ReplaceAll(token, `\`, `\\`)
+}
+
+// standardString is the form of a string in which only a doubled quote is special.
+func standardString(prefix string) sqlscan.Form {
+	return sqlscan.Form{Prefix: prefix, Length: func(sql string) int {
+		end := sqlscan.Through(sql, len(prefix), "'")
+		for end < len(sql) && sql[end] == '\'' {
+			end = sqlscan.Through(sql, end+1, "'")
+		}
+		return end
+	}}
 }
 
 func lineComment(sql string) int {

@@ -17,4 +17,7 @@ var Syntax = &sqlscan.Syntax{
 		return w[0] == "create" && strings.EqualFold(token, "begin") &&
 			(w[1] == "trigger" || strings.HasPrefix(w[1], "temp") && w[2] == "trigger")
 	},
+	IsPlaceholder: func(token string) bool { return strings.IndexByte("?$:@#", token[0]) >= 0 },
+	InNothing:     "IN ()",
+	NotInNothing:  "NOT IN ()",
 }

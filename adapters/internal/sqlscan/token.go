@@ -1,8 +1,7 @@
-// Package sqlscan divides SQL into tokens and statements. A dialect describes its
-// quotes and comments in a [Syntax]; the package knows no grammar beyond the semicolon.
+// Package sqlscan divides SQL into tokens and statements, and binds the arguments that an application
+// marks in it. A dialect describes its quotes and comments in a [Syntax]; the package knows next to no grammar.
 //
-// Any text can be scanned. A quote or a comment that is never closed runs to the
-// end of the text, and it is left to the database to refuse that.
+// Any text can be scanned. A quote or a comment that is never closed runs to the end of the text.
 package sqlscan
 
 import (
@@ -10,7 +9,7 @@ import (
 	"strings"
 )
 
-// Syntax is how a database spells comments, quotes and blocks.
+// Syntax is how a database spells comments, quotes, blocks and placeholders.
 type Syntax struct {
 	// Ignored is what the database skips, apart from white space: comments, for the most part.
 	Ignored []Form
@@ -19,6 +18,13 @@ type Syntax struct {
 	// OpensBlock, if not nil, reports that a token starts the body of a trigger or a function.
 	// Semicolons in a body do not end the statement. The body ends at an END that follows a semicolon, or stands alone.
 	OpensBlock func(soFar Statement, previous, token string) bool
+
+	// IsPlaceholder reports whether the database takes a token for a placeholder, or for the start of one.
+	IsPlaceholder func(token string) bool
+	// InNothing and NotInNothing stand for IN and NOT IN with an empty list. Neither is ever NULL.
+	InNothing, NotInNothing string
+	// Respell, if not nil, returns a token in a form that no setting of the database makes it read in another way.
+	Respell func(token string) string
 }
 
 // Form is one kind of comment or quote.
