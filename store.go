@@ -2,6 +2,7 @@ package repokit
 
 import (
 	"context"
+	"time"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/capabilities"
@@ -19,7 +20,8 @@ type Store struct {
 }
 
 // Open opens the store at a URL: json://DIR, sqlite://FILE, sqlite://:memory:,
-// postgres://… or that of any other registered adapter.
+// postgres://… or that of any other registered adapter. It also takes the strings
+// of other tools, such as "host=… dbname=…" and file:app.db.
 func Open(ctx context.Context, url string, opts ...Option) (*Store, error) {
 	return open(ctx, opts, func() (adapters.Adapter, error) { return adapters.Open(ctx, url) })
 }
@@ -53,6 +55,9 @@ func open(ctx context.Context, opts []Option, connect func() (adapters.Adapter, 
 	adapter, err := connect()
 	if err != nil {
 		return nil, errs.Word("open", "", nil, err)
+	}
+	if a, ok := adapter.(interface{ StatedLockTimeout() time.Duration }); ok && a.StatedLockTimeout() > 0 {
+		config, _ = newConfig(append([]Option{WithLockTimeout(a.StatedLockTimeout())}, opts...)) // they were checked above
 	}
 	e, err := engine.New(ctx, adapter, config)
 	if err != nil {

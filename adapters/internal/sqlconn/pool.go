@@ -29,6 +29,14 @@ type PoolOptions struct {
 	// MaxLifetime is the age at which a connection is no longer handed out, and
 	// MaxIdleTime how long an unused one is kept. Zero means no limit.
 	MaxLifetime, MaxIdleTime time.Duration
+	// Jitter is the most that is added to a connection's lifetime. If it is zero, up to a tenth is taken off instead.
+	Jitter time.Duration
+	// SweepInterval is the time between two sweeps. Zero derives it from the two limits.
+	SweepInterval time.Duration
+	// MinOpen and MinIdle are how many connections each sweep leaves open, and how many of them unused.
+	MinOpen, MinIdle int
+	// MaxWait bounds a caller's wait for a full pool. Zero leaves that to its context.
+	MaxWait time.Duration
 }
 
 // Pool hands out connections, first come, first served. It never closes one that a caller holds.
@@ -49,11 +57,12 @@ type Pool struct {
 	writeLock chan struct{}
 	timers    sync.Pool // of the writers that have waited; a new timer takes three allocations
 
-	sweeping sync.Mutex // held while idle connections are being closed
+	sweeping sync.Mutex // held while idle connections are being closed or opened
 
 	mu        sync.Mutex
 	open      map[*Conn]struct{}
 	nextSweep *time.Timer // nil unless a sweep is due
+	swept     bool        // a sweep has been due before
 }
 
 // slot is a place for one connection. Whoever has acquired it from puddle owns its fields.
@@ -77,7 +86,7 @@ func NewPool(opts PoolOptions) *Pool {
 	if opts.Size > 0 {
 		p.slots, _ = puddle.NewPool(&puddle.Config[*slot]{ // fails only for a size below 1
 			MaxSize:     int32(opts.Size),
-			Constructor: func(ctx context.Context) (*slot, error) { return new(slot), ctx.Err() },
+			Constructor: p.newSlot,
 			Destructor:  func(*slot) {},
 		})
 	}
@@ -154,15 +163,18 @@ func (p *Pool) fill(ctx context.Context, held *puddle.Resource[*slot]) (*puddle.
 		p.empty(held.Value())
 		other, err := p.slots.TryAcquire(cancelled)
 		if err != nil {
-			s := held.Value()
-			s.epoch, s.expires = p.epoch.Load(), p.expiry()
-			s.conn, err = p.connect(ctx)
-			return held, err
+			return held, p.connectSlot(ctx, held.Value())
 		}
 		held.Hijack()
 		held = other
 	}
 	return held, nil
+}
+
+func (p *Pool) connectSlot(ctx context.Context, s *slot) (err error) {
+	s.epoch, s.expires = p.epoch.Load(), p.expiry()
+	s.conn, err = p.connect(ctx)
+	return err
 }
 
 func (p *Pool) usable(held *puddle.Resource[*slot]) bool {

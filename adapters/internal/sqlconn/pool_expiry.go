@@ -1,6 +1,8 @@
 package sqlconn
 
 import (
+	"cmp"
+	"context"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -8,18 +10,21 @@ import (
 	"github.com/jackc/puddle/v2"
 )
 
-// A sweep closes the idle connections that have expired. The interval is a quarter of the shorter limit, within these bounds.
+// A sweep closes the idle connections that have expired. By default the interval is a quarter of the shorter limit, within these bounds.
 const (
 	minSweepInterval = 10 * time.Millisecond
 	maxSweepInterval = time.Minute
 )
 
-// expiry returns when a connection that is opened now will be too old. That is up to a
-// tenth before MaxLifetime, so that connections opened together are not replaced together.
+// expiry returns when a connection that is opened now will be too old. That differs a little
+// from MaxLifetime, so that connections opened together are not replaced together.
 func (p *Pool) expiry() time.Time {
 	lifetime := p.opts.MaxLifetime
-	if lifetime == 0 {
+	switch {
+	case lifetime == 0:
 		return time.Time{}
+	case p.opts.Jitter > 0:
+		return time.Now().Add(lifetime).Add(rand.N(p.opts.Jitter))
 	}
 	return time.Now().Add(lifetime - rand.N(lifetime/10+1))
 }
@@ -32,9 +37,11 @@ func (p *Pool) expired(held *puddle.Resource[*slot]) bool {
 		p.opts.MaxIdleTime > 0 && held.IdleDuration() >= p.opts.MaxIdleTime
 }
 
-// scheduleSweep keeps a timer set while there is a connection that can expire. It needs p.mu.
+// scheduleSweep keeps a timer set while there is a connection that can expire, or a minimum to keep. It needs p.mu.
 func (p *Pool) scheduleSweep() {
-	if p.nextSweep != nil || len(p.open) == 0 || p.closed.Err() != nil || p.opts.MaxLifetime == 0 && p.opts.MaxIdleTime == 0 {
+	hasMinimum := p.opts.MinOpen > 0 || p.opts.MinIdle > 0
+	mayExpire := len(p.open) > 0 && (p.opts.MaxLifetime > 0 || p.opts.MaxIdleTime > 0)
+	if p.nextSweep != nil || p.closed.Err() != nil || !hasMinimum && !mayExpire {
 		return
 	}
 	interval := maxSweepInterval
@@ -43,8 +50,13 @@ func (p *Pool) scheduleSweep() {
 			interval = min(interval, max(limit/4, minSweepInterval))
 		}
 	}
-	p.nextSweep = time.AfterFunc(interval, func() {
+	if interval = cmp.Or(p.opts.SweepInterval, interval); hasMinimum && !p.swept {
+		interval = 0
+	}
+	p.swept = true
+	p.nextSweep = time.AfterFunc(max(interval, minSweepInterval), func() {
 		p.sweep()
+		p.topUp()
 		p.mu.Lock()
 		defer p.mu.Unlock()
 		p.nextSweep = nil
@@ -68,5 +80,31 @@ func (p *Pool) sweep() {
 	for _, held := range unwanted {
 		p.empty(held.Value())
 		held.Hijack()
+	}
+}
+
+// connected is the key of a context under which a new slot comes with its connection.
+type connected struct{}
+
+// newSlot is puddle's constructor.
+func (p *Pool) newSlot(ctx context.Context) (*slot, error) {
+	s := new(slot)
+	if ctx.Value(connected{}) != nil {
+		return s, p.connectSlot(ctx, s)
+	}
+	return s, ctx.Err()
+}
+
+// topUp opens connections until the pool has its minimum or is full. After a failure, the next sweep tries again.
+func (p *Pool) topUp() {
+	p.sweeping.Lock() // Close waits for it
+	defer p.sweeping.Unlock()
+	ctx := context.WithValue(p.closed, connected{}, true)
+	for ctx.Err() == nil {
+		now := p.slots.Stat()
+		enough := int(now.TotalResources()) >= p.opts.MinOpen && int(now.IdleResources()) >= p.opts.MinIdle
+		if enough || p.slots.CreateResource(ctx) != nil {
+			return
+		}
 	}
 }

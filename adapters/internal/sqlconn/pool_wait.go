@@ -55,6 +55,10 @@ func (p *Pool) unlock() {
 func (p *Pool) await(ctx context.Context, lockTimeout time.Duration) (*puddle.Resource[*slot], error) {
 	ctx, stop := p.detectStall(ctx, lockTimeout)
 	defer stop()
+	if limit := p.opts.MaxWait; limit > 0 {
+		ctx, stop = context.WithTimeoutCause(ctx, limit, stalledError(limit))
+		defer stop()
+	}
 	waiting, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer context.AfterFunc(p.closed, cancel)()
@@ -79,7 +83,7 @@ func (p *Pool) waitError(ctx context.Context, err error) error {
 	return err
 }
 
-// stalledError ends the wait for a pool in which no connection has come free for this long.
+// stalledError ends the wait for a pool in which no connection has come free for this long, or none for this caller.
 type stalledError time.Duration
 
 func (e stalledError) Error() string {

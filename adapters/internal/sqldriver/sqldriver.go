@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	maxStatements = 256
+	defaultCapacity = 256
 	// maxCachedSQL keeps the statements of huge filters out of the cache.
 	maxCachedSQL = 16 << 10
 )
@@ -33,6 +33,8 @@ type Runner struct {
 	Joins Joining
 	// Progress may be nil. Without it, there is no telling which part of a joined text has failed.
 	Progress Progress
+	// Capacity is the most statements that stay prepared. Nil stands for the default.
+	Capacity *int
 
 	statements map[string]*prepared
 	direct     unprepared // the latest statement that is not cached
@@ -40,14 +42,18 @@ type Runner struct {
 
 // Prepare implements [sqlconn.Runner].
 func (r *Runner) Prepare(ctx context.Context, sql string, cache bool) (sqlconn.Prepared, error) {
-	if !cache || len(sql) > maxCachedSQL {
+	capacity := defaultCapacity
+	if r.Capacity != nil {
+		capacity = *r.Capacity
+	}
+	if !cache || capacity == 0 || len(sql) > maxCachedSQL {
 		r.direct = unprepared{r.Conn, sql}
 		return &r.direct, nil
 	}
 	if cached, ok := r.statements[sql]; ok {
 		return cached, nil
 	}
-	r.evict(maxStatements - 1)
+	r.evict(capacity - 1)
 	stmt, err := r.Conn.PrepareContext(ctx, sql)
 	if err != nil {
 		return nil, err

@@ -3,6 +3,7 @@ package sqlstore
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
@@ -27,6 +28,8 @@ type Database struct {
 	WatchCommit func(context.Context, *sqlconn.Conn)
 	// Cleanup, if not nil, runs once the pools are closed.
 	Cleanup func() error
+	// LockTimeout is the one that the connection string asks for, or zero.
+	LockTimeout time.Duration
 }
 
 // Store implements [adapters.Adapter] and all its optional interfaces.
@@ -62,6 +65,9 @@ func Open(ctx context.Context, db Database) (adapters.Adapter, error) {
 	}
 	return s, nil
 }
+
+// StatedLockTimeout returns [Database.LockTimeout], which the store takes unless the application has given it another.
+func (s *Store) StatedLockTimeout() time.Duration { return s.db.LockTimeout }
 
 // needs describes a call outside any transaction.
 type needs struct {
