@@ -4,6 +4,7 @@ import (
 	"context"
 	"iter"
 
+	"github.com/repokit/repokit/internal/mapping"
 	"github.com/repokit/repokit/query"
 )
 
@@ -39,6 +40,11 @@ func (r *Repository[T, K]) Find(ctx context.Context, q query.Query) ([]*T, error
 	return entities, nil
 }
 
+// First returns the first entity that the query selects, or ErrNotFound. It is Find with a Limit of 1.
+func (r *Repository[T, K]) First(ctx context.Context, q query.Query) (*T, error) {
+	return typed[T](r.collection.First(ctx, q))
+}
+
 // Page returns up to q.Limit entities, and a cursor for those that follow.
 func (r *Repository[T, K]) Page(ctx context.Context, q query.Query) (query.Page[T], error) {
 	entities := []*T{}
@@ -62,6 +68,19 @@ func (r *Repository[T, K]) Stream(ctx context.Context, q query.Query) iter.Seq2[
 // Count returns the number of entities that match.
 func (r *Repository[T, K]) Count(ctx context.Context, where query.Filter) (int, error) {
 	return r.collection.Count(ctx, where)
+}
+
+// Sum adds up a column of the entities that match, leaving out NULLs. It is zero if there is nothing to add.
+// N is an integer, float or decimal type; an integer takes only a column of integers.
+//
+// Integers and decimals are added exactly. Floats are too, and the total is then rounded.
+// A total that N cannot hold is ErrInvalid. In a transaction, Sum locks what Count does.
+func Sum[N, T any, K comparable](ctx context.Context, r *Repository[T, K], column string, where query.Filter) (sum N, err error) {
+	if r == nil || r.collection == nil {
+		return sum, invalid("sum", "the repository is nil, or did not come from For")
+	}
+	err = r.collection.Sum(ctx, column, where, mapping.NumberAt(&sum))
+	return sum, err
 }
 
 // appendTo returns a function that adds a new entity to the list, and returns it to be filled.

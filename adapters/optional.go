@@ -74,6 +74,14 @@ type QueryRequest struct {
 	After []Value
 	// Limit is the most records to yield. Zero means no limit.
 	Limit int
+	// Offset is the number of records to pass over first, which should not be left locked. With SkipLocked,
+	// only free records count. It is zero with After, and unless the session offers [QueryOffset].
+	Offset int
+	// Sum is nil unless the session offers [QuerySum]. Otherwise it may be the index of a column of integers,
+	// floats or decimals, in a request that has only Schema, Where, Yield and LockTimeout besides. Yield then gets,
+	// in place of the matching records, terms that add up to exactly that column's sum: its values, NULLs, or,
+	// unless it holds floats, subtotals as decimal text. Yield is called if, and only if, some record matches.
+	Sum   *int
 	Yield Yield
 	// Lock is as in [GetRequest]. What matches, and in which order, is judged once the rows are locked.
 	Lock bool

@@ -14,6 +14,9 @@ type Query struct {
 	OrderBy []Order
 	// Limit is the most entities to return. Zero means no limit.
 	Limit int
+	// Offset is how many entities to pass over first. It has no effect with After,
+	// since a cursor lies past those already.
+	Offset int
 	// After continues from the Next of the page before, under the same ordering.
 	After Cursor
 	// SkipLocked passes over rows that other transactions have locked. It is

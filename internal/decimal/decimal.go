@@ -1,5 +1,5 @@
-// Package decimal reads and compares decimal numbers that are written as text,
-// exactly and at any precision. It does no arithmetic.
+// Package decimal reads, compares and adds decimal numbers that are written as text,
+// exactly and at any precision.
 //
 // The order is that of PostgreSQL's numeric: -Infinity, the finite numbers, Infinity, NaN.
 package decimal

@@ -16,6 +16,9 @@ func Compile(c *collection.Collection, report *capabilities.Report, q query.Quer
 	if q.Limit < 0 {
 		return req, errs.Invalidf("Limit is %d; it cannot be negative", q.Limit)
 	}
+	if q.Offset < 0 {
+		return req, errs.Invalidf("Offset is %d; it cannot be negative", q.Offset)
+	}
 	if q.SkipLocked && !report.SkipLocked {
 		return req, errs.Lacks(*report, "the query", capabilities.SkipLocked)
 	}
@@ -33,7 +36,9 @@ func Compile(c *collection.Collection, report *capabilities.Report, q query.Quer
 		req.OrderBy = thenBy(req.OrderBy, adapters.Order{Column: column, Descending: order.Descending})
 	}
 	req.OrderBy = WithKeyOrder(c.Schema, req.OrderBy)
-	if q.After != "" {
+	if q.After == "" {
+		req.Offset = q.Offset
+	} else {
 		req.After, err = decodeCursor(c.Schema, req.OrderBy, q.After)
 	}
 	return req, err

@@ -18,7 +18,7 @@ func (a *Absence) Query(ctx context.Context, session adapters.Session, c *collec
 			return a.queryKeys(ctx, session, c, req, asked)
 		}
 	}
-	return filter.Querier(session).Query(ctx, req)
+	return filter.Query(ctx, session, req)
 }
 
 // queryKeys is Query for a filter that asks about keys.
@@ -31,12 +31,15 @@ func (a *Absence) queryKeys(
 		if count++; count <= room {
 			found[hashOf(c, c.Schema.Key(record))] = true
 		}
+		if count == 1 && req.Offset > 0 { // nothing is known of the keys that were passed over
+			read.after = filter.Place(req.OrderBy, record)
+		}
 		if count == req.Limit {
 			read.last = filter.Place(req.OrderBy, record)
 		}
 		return yield(record)
 	}
-	if err := filter.Querier(session).Query(ctx, req); err != nil || count > room {
+	if err := filter.Query(ctx, session, req); err != nil || count > room || count == 0 && req.Offset > 0 {
 		return err
 	}
 	if read.after != nil || read.last != nil {
@@ -59,14 +62,32 @@ func (a *Absence) Count(ctx context.Context, session adapters.Session, c *collec
 	if a == nil || err != nil {
 		return count, err
 	}
+	return count, a.addCounted(ctx, session, c, req, count)
+}
+
+// Sum yields the terms of a sum, and records the keys that are absent as Count does.
+func (a *Absence) Sum(ctx context.Context, session adapters.Session, c *collection.Collection, req adapters.QueryRequest) error {
+	atLeast, yield := 0, req.Yield
+	req.Yield = func(terms adapters.Record) error {
+		atLeast = 1
+		return yield(terms)
+	}
+	if err := filter.Query(ctx, session, req); a == nil || err != nil {
+		return err
+	}
+	return a.addCounted(ctx, session, c, req, atLeast)
+}
+
+// addCounted follows a request that has matched at least count records, and none if count is zero.
+func (a *Absence) addCounted(ctx context.Context, session adapters.Session, c *collection.Collection, req adapters.QueryRequest, count int) error {
 	asked := filter.KeysAskedFor(c.Schema, &req.Where)
 	if count == 0 && asked.IsRange() {
 		a.addRange(c, keyRange{schema: c.Schema, where: req.Where}, nil)
 	}
 	if count == len(asked.Named) && !asked.Unnamed {
-		return count, nil
+		return nil
 	}
-	return count, a.addNamed(ctx, session, c, req, asked.Named, count == 0)
+	return a.addNamed(ctx, session, c, req, asked.Named, count == 0)
 }
 
 // addNamed records which of the keys that a query named are absent. missed means that the query

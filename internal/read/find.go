@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/repokit/repokit/adapters"
-	"github.com/repokit/repokit/internal/backend"
+	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/filter"
 	"github.com/repokit/repokit/internal/txn"
 	"github.com/repokit/repokit/query"
@@ -13,12 +13,32 @@ import (
 // Find decodes each entity that the query selects into a struct from next.
 func (r *Reader) Find(ctx context.Context, q query.Query, next func() any) error {
 	c := r.newCall("find")
-	req, err := filter.Compile(r.collection, &r.backend.Report, q)
-	if err == nil {
-		req.Yield = func(record adapters.Record) error { return c.decode(record, next()) }
-		err = c.query(ctx, returning, req)
+	return c.Finish(ctx, c.Word(nil, c.find(ctx, q, next)))
+}
+
+// First returns the first entity that the query selects.
+func (r *Reader) First(ctx context.Context, q query.Query) (entity any, err error) {
+	c := r.newCall("first")
+	if q.Limit >= 0 {
+		q.Limit = 1
 	}
-	return c.Finish(ctx, c.Word(nil, err))
+	err = c.find(ctx, q, func() any {
+		entity = r.collection.Mapping.New()
+		return entity
+	})
+	if err == nil && entity == nil {
+		err = contracts.ErrNotFound
+	}
+	return entity, c.Finish(ctx, c.Word(nil, err))
+}
+
+func (c *call) find(ctx context.Context, q query.Query, next func() any) error {
+	req, err := filter.Compile(c.collection, &c.Backend.Report, q)
+	if err != nil {
+		return err
+	}
+	req.Yield = func(record adapters.Record) error { return c.decode(record, next()) }
+	return c.query(ctx, returning, req)
 }
 
 // Page is Find that also returns the cursor of the following page, if there is one.
@@ -58,7 +78,7 @@ func (c *call) page(ctx context.Context, q query.Query, next func() any) (query.
 		return "", err
 	}
 	if inTransaction && last != nil {
-		req.After = last
+		req.After, req.Offset = last, 0
 		following, err := c.peek(ctx, req)
 		if err != nil {
 			return "", err
@@ -69,48 +89,4 @@ func (c *call) page(ctx context.Context, q query.Query, next func() any) (query.
 		return "", nil
 	}
 	return filter.Cursor(req.Schema, req.OrderBy, last), nil
-}
-
-// Count returns the number of entities that match.
-func (r *Reader) Count(ctx context.Context, where query.Filter) (int, error) {
-	c := r.newCall("count")
-	count, err := c.count(ctx, where)
-	if err != nil {
-		count = 0
-	}
-	return count, c.Finish(ctx, c.Word(nil, err))
-}
-
-func (c *call) count(ctx context.Context, where query.Filter) (count int, err error) {
-	condition, err := filter.ForRead(c.collection, where)
-	if err != nil {
-		return 0, err
-	}
-	access, err := c.enter(ctx, counting)
-	if err != nil {
-		return 0, err
-	}
-	defer c.leave(&err)
-	req := adapters.QueryRequest{Schema: c.collection.Schema, Where: condition}
-	switch r := c.reading(counting); {
-	case !c.locksRows(access):
-	case r.Payment: // the rows must go on matching, and only a query can lock them
-		req.OrderBy, req.Yield = filter.WithKeyOrder(req.Schema, nil), func(adapters.Record) error {
-			count++
-			return nil
-		}
-		err = c.runQuery(ctx, counting, access, req)
-		return count, err
-	default:
-		if err := c.Locks.Ask(ctx, &c.Call, r, &req.Where); err != nil {
-			return 0, err
-		}
-		access = backend.Read
-	}
-	req.LockTimeout = c.Locks.Limit()
-	err = c.Use(ctx, access, func(session adapters.Session) (err error) {
-		count, err = c.scope.Absence().Count(ctx, session, c.collection, req)
-		return err
-	})
-	return count, err
 }

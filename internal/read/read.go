@@ -1,4 +1,4 @@
-// Package read gets, finds, counts, pages and streams entities.
+// Package read gets, finds, counts, sums, pages and streams entities.
 //
 //   - A query is checked whole before anything runs.
 //   - Each entity that is returned is a new struct, which shares no memory with the store.

@@ -104,7 +104,7 @@ func (c *call) streamPages(ctx context.Context, req adapters.QueryRequest, recor
 				if err := filter.CheckAdvance(req.After, last); err != nil {
 					return err
 				}
-				req.After = last
+				req.After, req.Offset = last, 0
 			}
 			return yield(record)
 		})

@@ -9,12 +9,6 @@ import (
 	"github.com/repokit/repokit/contracts"
 )
 
-// ComparesDecimals implements [adapters.DecimalComparer].
-func (*Store) ComparesDecimals() {}
-
-// ComparesDecimals implements [adapters.DecimalComparer].
-func (*tx) ComparesDecimals() {}
-
 // refuseDuplicateKeys fails if two rows have one decimal key, since a write to either would change both.
 func refuseDuplicateKeys(c *sqlconn.Conn, t *sqltable.Table) error {
 	sql := sqltable.DuplicateKeys(t)

@@ -113,7 +113,41 @@ func (r *reader) lockMatches(locker RowLocker, req *adapters.QueryRequest) error
 	default:
 		return r.matches(req, r.yieldUnlocked)
 	}
-	return locker.LockMatches(r.conn, *req, opts, r.yieldLockedRow)
+	rest := *req
+	if req.SkipLocked && req.Offset > 0 {
+		last, err := r.lastSkipped(locker, rest, opts)
+		if err != nil || last == nil {
+			return err
+		}
+		rest.After, rest.Offset = last, 0
+	}
+	return locker.LockMatches(r.conn, rest, opts, r.yieldLockedRow)
+}
+
+// lastSkipped returns the place of the last free row that a request's offset passes over, or nil if there are
+// too few. Only taking its lock shows that a row is free, so those locks are rolled back.
+func (r reader) lastSkipped(locker RowLocker, req adapters.QueryRequest, opts LockOptions) (place []adapters.Value, err error) {
+	if err := r.conn.Savepoint(); err != nil {
+		return nil, err
+	}
+	req.Offset, req.Limit = req.Offset-1, 1
+	err = locker.LockMatches(r.conn, req, opts, func(row []driver.Value, _ bool) error {
+		for _, order := range req.OrderBy {
+			v, err := r.table.Columns[order.Column].Decode(row[order.Column])
+			if err != nil {
+				return err
+			}
+			place = append(place, v)
+		}
+		return nil
+	})
+	if err == nil {
+		err = r.conn.RetrySavepoint()
+	}
+	if err != nil {
+		return nil, err
+	}
+	return place, r.conn.ReleaseSavepoint()
 }
 
 func (r *reader) yieldUnlocked(row []driver.Value) error { return r.yieldLockedRow(row, false) }

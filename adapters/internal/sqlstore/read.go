@@ -82,6 +82,9 @@ func (s session) query(req *adapters.QueryRequest) error {
 		return err
 	}
 	r := reader{session: s, table: t, projection: sqltable.WholeRows, yield: req.Yield}
+	if req.Sum != nil {
+		return r.sum(req)
+	}
 	if locker, ok := t.Statements.(RowLocker); ok && req.Lock {
 		return r.lockMatches(locker, req)
 	}

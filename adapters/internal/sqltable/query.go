@@ -61,9 +61,15 @@ func (t *Table) Query(s *sqlconn.Statement, req *adapters.QueryRequest) error {
 func (t *Table) Select(s *sqlconn.Statement, req *adapters.QueryRequest, selectList, lockClause string) error {
 	f := filter{Table: t, statement: s}
 	where, ranges := f.condition(&req.Where, false)+f.assertions(req.OrderBy), t.keysetRanges(req)
+	count := func(n int64) string {
+		return t.dialect.Placeholder(s.Bind(n), t.dialect.ArgumentType(adapters.KindInt))
+	}
 	var limit string
-	if req.Limit > 0 || len(ranges) > 1 { // a subquery keeps its order only with a limit
-		limit = " LIMIT " + t.dialect.Placeholder(s.Bind(cmp.Or(int64(req.Limit), math.MaxInt64)), t.dialect.ArgumentType(adapters.KindInt))
+	if req.Limit > 0 || req.Offset > 0 || len(ranges) > 1 { // a subquery keeps its order only with a limit
+		limit = " LIMIT " + count(min(cmp.Or(int64(req.Limit), math.MaxInt64), math.MaxInt64-int64(req.Offset)))
+	}
+	if req.Offset > 0 {
+		limit += " OFFSET " + count(int64(req.Offset))
 	}
 	selectFrom := func(i int) string {
 		return "SELECT " + selectList + " FROM " + t.Quoted + " AS t WHERE " + where + f.within(req, ranges[i]) +

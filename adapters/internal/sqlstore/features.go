@@ -1,0 +1,19 @@
+package sqlstore
+
+import "github.com/repokit/repokit/adapters"
+
+const queryFeatures = adapters.QueryOffset | adapters.QuerySum
+
+var _, _ adapters.ExtendedQuerier = (*Store)(nil), (*tx)(nil)
+
+// QueryFeatures implements [adapters.ExtendedQuerier].
+func (*Store) QueryFeatures() adapters.QueryFeatures { return queryFeatures }
+
+// QueryFeatures implements [adapters.ExtendedQuerier].
+func (*tx) QueryFeatures() adapters.QueryFeatures { return queryFeatures }
+
+// ComparesDecimals implements [adapters.DecimalComparer].
+func (*Store) ComparesDecimals() {}
+
+// ComparesDecimals implements [adapters.DecimalComparer].
+func (*tx) ComparesDecimals() {}
