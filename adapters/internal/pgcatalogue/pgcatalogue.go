@@ -28,14 +28,6 @@ WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f')
 	AND (n.nspname = ANY(current_schemas(false)) AND $1::text = '' OR n.nspname::text = $1::text
 		OR lower(n.nspname::text COLLATE "default") = lower($1::text) AND NOT EXISTS (SELECT FROM pg_namespace WHERE nspname::text = $1::text))
 ORDER BY array_position(current_schemas(false), n.nspname), n.nspname`
-
-	// indexesSQL gives an expression an empty name, which matches no field.
-	indexesSQL = `
-SELECT json_build_object('unique', indisunique, 'partial', indpred IS NOT NULL OR NOT indisvalid, 'columns', (
-	SELECT json_agg(coalesce(attname::text, '') ORDER BY place)
-	FROM unnest(indkey::int2[]) WITH ORDINALITY AS k(number, place) LEFT JOIN pg_attribute ON attrelid = indrelid AND attnum = number
-	WHERE place <= indnkeyatts))::text
-FROM pg_index WHERE indrelid = $1::int8::oid`
 )
 
 // Features are the facts about a table that only PostgreSQL's statements depend on.
@@ -63,7 +55,7 @@ func Describe(c *sqlconn.Conn, namespace, name string, newSequence func(Sequence
 	if err != nil {
 		return nil, features, err
 	}
-	if t.Indexes, err = queryJSON[sqltable.StoredIndex](c, indexesSQL, t.ID); err != nil {
+	if err = readIndexes(c, t); err != nil {
 		return nil, features, err
 	}
 	columns, err := queryJSON[columnRow](c, columnsSQL, t.ID)

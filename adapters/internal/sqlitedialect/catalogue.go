@@ -56,7 +56,8 @@ type table struct {
 	*sqltable.Stored
 	conn       *sqlconn.Conn
 	definition string
-	utf16      bool // the file stores its text so
+	key        []string // the columns of the primary key
+	utf16      bool     // the file stores its text so
 }
 
 func (t *table) query(sql string, each func(row []driver.Value)) error {
@@ -68,9 +69,9 @@ func (t *table) query(sql string, each func(row []driver.Value)) error {
 
 func (t *table) readDefinition() error {
 	triggers := false
-	err := t.query("SELECT type, sql FROM sqlite_master WHERE tbl_name = ?1 COLLATE NOCASE AND type <> 'index'", func(row []driver.Value) {
+	err := t.query("SELECT type, sql, name FROM sqlite_master WHERE tbl_name = ?1 COLLATE NOCASE AND type <> 'index'", func(row []driver.Value) {
 		if sqlconn.Text(row[0]) == "trigger" {
-			triggers = true
+			triggers, t.Triggers = true, append(t.Triggers, parseTrigger(sqlconn.Text(row[2]), sqlconn.Text(row[1])))
 		} else {
 			t.definition, t.View = sqlconn.Text(row[1]), sqlconn.Text(row[0]) == "view"
 		}
@@ -121,7 +122,6 @@ func (t *table) readForeignKeys() error {
 }
 
 func (t *table) readColumns() error {
-	var key []string
 	var columns []*column
 	err := t.query(`SELECT name, type, "notnull", pk, hidden, "notnull" AND dflt_value IS NULL AND NOT hidden AND NOT pk FROM pragma_table_xinfo(?1)`, func(row []driver.Value) {
 		name, declared := sqlconn.Text(row[0]), sqlconn.Text(row[1])
@@ -129,7 +129,7 @@ func (t *table) readColumns() error {
 		c.affinity = affinityOf(c.declared)
 		c.canonicalTimes = strings.Contains(t.definition, timeCheck(c.ref))
 		if c.key = sqlconn.Bool(row[3]); c.key {
-			key = append(key, name)
+			t.key = append(t.key, name)
 		}
 		columns = append(columns, c)
 		t.Columns = append(t.Columns, sqltable.StoredColumn{
@@ -139,9 +139,6 @@ func (t *table) readColumns() error {
 	})
 	if err != nil {
 		return err
-	}
-	if key != nil { // an INTEGER PRIMARY KEY is not among the indexes
-		t.Indexes = append(t.Indexes, sqltable.StoredIndex{Columns: key, Unique: true})
 	}
 	for i, c := range columns {
 		if err := t.inspect(c, &t.Columns[i]); err != nil {
@@ -156,15 +153,4 @@ func (t *table) readColumns() error {
 		}
 	}
 	return nil
-}
-
-func (t *table) readIndexes() error {
-	const sql = `SELECT l."unique", l.partial, i.seqno, i.name FROM pragma_index_list(?1) AS l, pragma_index_info(l.name) AS i ORDER BY l.seq, i.seqno`
-	return t.query(sql, func(row []driver.Value) {
-		if sqlconn.Int(row[2]) == 0 {
-			t.Indexes = append(t.Indexes, sqltable.StoredIndex{Unique: sqlconn.Bool(row[0]), Partial: sqlconn.Bool(row[1])})
-		}
-		index := &t.Indexes[len(t.Indexes)-1]
-		index.Columns = append(index.Columns, sqlconn.Text(row[3])) // an expression has no name, and matches no field
-	})
 }

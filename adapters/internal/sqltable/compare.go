@@ -122,7 +122,7 @@ func (t fitter) wrongType(c *Column) Difference {
 
 func (t fitter) matchIndexes() (differences Differences) {
 	key := t.KeyIndex()
-	if !t.hasIndex(key) && !slices.ContainsFunc(t.Keys(), func(c Column) bool { return c.Stored == nil }) {
+	if !t.hasKeyIndex() && !slices.ContainsFunc(t.Keys(), func(c Column) bool { return c.Stored == nil }) {
 		differences = append(differences, t.missingIndex(key, "the key ("+t.names(key.Columns)+") has no primary key or unique index of its own"))
 	}
 	for _, index := range t.Schema.Indexes {
@@ -154,12 +154,19 @@ func sameSet(a, b []int) bool {
 	return slices.Equal(slices.Sorted(slices.Values(a)), slices.Sorted(slices.Values(b)))
 }
 
+// hasKeyIndex demands more than hasIndex does, since every row must be found by its key.
+func (t fitter) hasKeyIndex() bool {
+	return slices.ContainsFunc(t.Indexes, func(index StoredIndex) bool {
+		return index.Unique && !index.Partial && sameSet(t.FieldsOf(index), t.KeyIndex().Columns)
+	})
+}
+
 func (t fitter) hasIndex(want adapters.Index) bool {
 	return slices.ContainsFunc(t.Indexes, func(index StoredIndex) bool {
-		columns := t.FieldsOf(index)
 		if want.Unique {
-			return index.Unique && !index.Partial && sameSet(columns, want.Columns)
+			return t.KeepsUnique(index, want.Columns)
 		}
+		columns := t.FieldsOf(index)
 		return !index.Partial && slices.Equal(columns[:min(len(columns), len(want.Columns))], want.Columns)
 	})
 }

@@ -12,8 +12,9 @@ type Stored struct {
 	// Name is the table's own name, and Quoted the one that statements use.
 	Name, Quoted string
 	// FullName, if not empty, is a collection's name that means this table under any search path.
-	FullName    string
-	Columns     []StoredColumn
+	FullName string
+	Columns  []StoredColumn
+	// Indexes are in the order in which a row that breaks several is blamed on them.
 	Indexes     []StoredIndex
 	ForeignKeys []ForeignKey
 	// PartitionedBy holds the columns that every unique index must include.
@@ -22,6 +23,7 @@ type Stored struct {
 	View bool
 
 	Effects
+	Triggers []Trigger
 
 	// Access is that of the session which read the description.
 	Access
@@ -54,6 +56,14 @@ type Effects struct {
 	MayRekey bool
 	// FailsPartway means that a statement that fails may leave changes behind.
 	FailsPartway bool
+}
+
+// Trigger is a trigger of a table.
+type Trigger struct {
+	Name string
+	On   Actions
+	// Traces holds texts, one of which is in the [sqlconn.Violation.Trace] of an error that it has raised.
+	Traces []string
 }
 
 // ForeignKey is a foreign key that a table declares.
@@ -116,17 +126,4 @@ type StoredColumn struct {
 	// Remedy, if not empty, is the advice for a field that Adapt refuses, in place of the statement of a [Retyper].
 	Remedy string
 	Keys   KeySource
-}
-
-// StoredIndex is an index over plain columns, or a primary key.
-type StoredIndex struct {
-	Columns []string
-	Unique  bool
-	// Partial means that it leaves some rows out.
-	Partial bool
-}
-
-// LeadsIndex reports whether an index over all rows starts with a column.
-func (s *Stored) LeadsIndex(column string) bool {
-	return slices.ContainsFunc(s.Indexes, func(index StoredIndex) bool { return !index.Partial && index.Columns[0] == column })
 }
