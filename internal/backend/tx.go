@@ -54,6 +54,26 @@ func (b *Backend) NewTx(ctx context.Context, readOnly bool, isolation sql.Isolat
 	return t, nil
 }
 
+// JoinTx returns a transaction that is part of an application's, which join enters and describes. However it
+// ends, it is not rolled back before leave, since until then the application may be using its own transaction.
+// [Call.Commit] or RollBack must follow, and then leave.
+func (b *Backend) JoinTx(ctx context.Context, join func() (adapters.Tx, adapters.BeginRequest, error)) (t *Tx, leave func(), err error) {
+	if t, err = b.NewTx(ctx, false, 0); err != nil {
+		return nil, nil, err
+	}
+	if err = t.enter(); err != nil {
+		t.RollBack()
+		return nil, nil, err
+	}
+	if t.tx, t.request, err = join(); err != nil {
+		t.RollBack()
+		t.leave()
+		return nil, nil, err
+	}
+	t.held.Inherit(t.request.Isolation)
+	return t, t.leave, nil
+}
+
 // HasBegun reports whether the adapter has begun the transaction.
 func (t *Tx) HasBegun() bool { return t.tx != nil }
 

@@ -111,12 +111,13 @@ func (e *Engine) Repository(
 		return nil, errs.Lacks(b.Report, "a token", capabilities.Concurrency)
 	}
 	// Changing the schema would wait for the lock that this very transaction holds.
-	blocked := mode != adapters.SchemaVerify && b.Report.Locking == capabilities.DatabaseLocking && txn.Of(ctx, b).IsOpen()
+	scope := txn.Of(ctx, b)
+	blocked := mode != adapters.SchemaVerify && b.Report.Locking == capabilities.DatabaseLocking && scope.IsOpen() && !scope.IsJoined()
 	if blocked {
 		mode = adapters.SchemaVerify
 	}
-	err = b.Direct(func(session adapters.Session) error {
-		if err := b.Adapter.Prepare(ctx, adapters.PrepareRequest{Schema: c.Schema, Mode: mode, LockTimeout: timeout}); err != nil {
+	err = e.Preparing(ctx, func(preparer txn.Preparer, session adapters.Session) error {
+		if err := preparer.Prepare(ctx, adapters.PrepareRequest{Schema: c.Schema, Mode: mode, LockTimeout: timeout}); err != nil {
 			return err
 		}
 		all := adapters.QueryRequest{Schema: c.Schema, Where: adapters.Condition{Op: query.OpAll}, LockTimeout: timeout}

@@ -47,6 +47,12 @@ type heldName struct {
 // row can then appear or move during a wait, and no wait brings newer data.
 func (h *Held) fixedSnapshot() bool { return h.Isolation > sql.LevelReadCommitted }
 
+// Inherit records that the transaction is part of an application's, which may have any locks, and its snapshot.
+func (h *Held) Inherit(isolation sql.IsolationLevel) {
+	h.Isolation, h.some, h.blocks, h.settled = isolation, true, true, true
+	h.RanSQL()
+}
+
 // Read records a call to the adapter.
 func (h *Held) Read() { h.settled = true }
 

@@ -98,6 +98,21 @@ func (b *Book) CommitHeld(ctx context.Context, c *backend.Call, h *Held) error {
 	return b.Commit(ctx, c, h.oldest)
 }
 
+// HandOver takes the place of CommitHeld where the commit is the application's. That
+// commit confirms the receipts that calls have met only if something is written, so HandOver sees to that.
+func (b *Book) HandOver(ctx context.Context, c *backend.Call, h *Held) error {
+	if h.repeated && h.oldest == nil {
+		err := c.Use(ctx, backend.Write, func(session adapters.Session) error {
+			tx, _ := session.(adapters.Tx)
+			return b.writeWitness(ctx, tx, c.Locks.Left())
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return c.Commit(ctx)
+}
+
 // rawSavepointer is a transaction in which raw SQL can undo a receipt unseen.
 // If it may have, the commit goes by a row that is written last.
 type rawSavepointer interface {

@@ -14,6 +14,12 @@ func AfterCommit(ctx context.Context, hook func()) {
 		return
 	}
 	s, within := s.resolve()
+	if s.Tx.joined {
+		for ; s != nil; s = s.parent {
+			s.Fail(errHookInJoin)
+		}
+		return
+	}
 	if within != nil {
 		hook = onlyIf(s.changeOutcome(false), hook)
 	}

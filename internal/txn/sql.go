@@ -8,6 +8,7 @@ import (
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/backend"
 	"github.com/repokit/repokit/internal/errs"
+	"github.com/repokit/repokit/internal/locking"
 )
 
 // SQL lends fn the transaction's connection, or a pooled one. An error from fn is returned as it is.
@@ -53,12 +54,7 @@ func lendSQL(ctx context.Context, c *backend.Call, fn func(contracts.DBTX) error
 			conn := &lentConn{db: db, scope: scope}
 			defer conn.end()
 			if scope != nil {
-				defer scope.enterCallback(callback{scope: scope, rowsOpen: conn.rowsOpen})()
-				scope.Tx.lentSQL++
-				defer func() { scope.Tx.lentSQL-- }()
-				scope.Tx.expectSQL()
-				c.Held().RanSQL()
-				defer c.Held().RanSQL()
+				defer scope.enterSQL(c.Held(), conn.rowsOpen)()
 			}
 			*fnErr = fn(conn)
 			return nil
@@ -71,4 +67,17 @@ func lendSQL(ctx context.Context, c *backend.Call, fn func(contracts.DBTX) error
 		return scope.FailWrite(c.Word(nil, err))
 	}
 	return nil
+}
+
+// enterSQL records that the calling goroutine, which has the turn, runs the application's SQL until leave. rowsOpen may be nil.
+func (s *Scope) enterSQL(held *locking.Held, rowsOpen func() bool) (leave func()) {
+	leaveCallback := s.enterCallback(callback{scope: s, rowsOpen: rowsOpen})
+	s.Tx.lentSQL++
+	s.Tx.expectSQL()
+	held.RanSQL()
+	return func() {
+		held.RanSQL()
+		s.Tx.lentSQL--
+		leaveCallback()
+	}
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"slices"
+	"sync/atomic"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/contracts"
@@ -29,7 +30,7 @@ type Transaction struct {
 	absenceRoom locking.Absence  // spares absence an allocation
 
 	savepoints int                      // of nested scopes and atomic batches
-	lentSQL    int                      // callbacks of Store.SQL that are running
+	lentSQL    int                      // callbacks of Store.SQL and Lend that are running
 	changing   []changes                // the saves whose change functions are running, innermost last
 	unlocked   []*collection.Collection // those without a token that were read without a lock
 
@@ -38,6 +39,10 @@ type Transaction struct {
 	maxAttempts, askedAttempts int
 	flexible                   bool // no call has chosen a limit
 	race                       race
+
+	joined bool // it is a savepoint in an application's transaction
+	// shared is what the application knows the transaction by. Any goroutine may read it.
+	shared atomic.Pointer[sharedTx]
 }
 
 // race is what a transaction knows about the origin of a conflict that ends it.

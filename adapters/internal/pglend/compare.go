@@ -36,17 +36,8 @@ UNION ALL SELECT 'temporary', classid::text, objid::text FROM pg_catalog.pg_depe
 // fact is one piece of a session's state.
 type fact struct{ kind, name, value string }
 
-// localSettings are those that the adapter sets for each transaction in a shared session.
-var localSettings = func() []string {
-	names := []string{"lock_timeout"}
-	for _, setting := range pgdialect.ValueSettings {
-		names = append(names, strings.ToLower(strings.Fields(setting)[0]))
-	}
-	return names
-}()
-
 func (f fact) isLocalSetting() bool {
-	return f.kind == settingFact && slices.Contains(localSettings, strings.ToLower(f.name))
+	return f.kind == settingFact && slices.Contains(pgdialect.LocalSettings, strings.ToLower(f.name))
 }
 
 // comparing guards a session that others have set up, so that a reset would undo their work. It reads the
@@ -62,9 +53,9 @@ type comparing struct {
 	functions *functionSetters
 	// incomplete means that a statement may have changed a custom setting that before does not cover.
 	incomplete bool
-	// readInTx means that before was read in the adapter's transaction, which hides the session's values of localSettings.
+	// readInTx means that before was read in the adapter's transaction, which hides the session's values of [pgdialect.LocalSettings].
 	readInTx bool
-	// namesLocal means that a statement or a function names one of localSettings. If none does, they are taken to be unchanged.
+	// namesLocal means that a statement or a function names one of [pgdialect.LocalSettings]. If none does, they are taken to be unchanged.
 	namesLocal bool
 }
 

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/repokit/repokit/adapters/internal/pgdialect"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 )
 
@@ -35,7 +36,7 @@ type setters struct {
 	names []string
 	// computed means that the SQL puts a setting's name together as it runs.
 	computed bool
-	// namesLocal means that the SQL or an argument names one of localSettings.
+	// namesLocal means that the SQL or an argument names one of [pgdialect.LocalSettings].
 	namesLocal bool
 }
 
@@ -44,10 +45,10 @@ func settersIn(sql string, args []driver.NamedValue) (s setters) {
 	if strings.Contains(sql, "set") {
 		s.addCommands(sql)
 	}
-	s.namesLocal = mentions(sql, localSettings)
+	s.namesLocal = mentions(sql, pgdialect.LocalSettings)
 	for _, arg := range args {
 		if text, ok := arg.Value.(string); ok && len(text) <= maxSettingArgument {
-			s.namesLocal = s.namesLocal || mentions(strings.ToLower(text), localSettings)
+			s.namesLocal = s.namesLocal || mentions(strings.ToLower(text), pgdialect.LocalSettings)
 		}
 	}
 	if strings.Contains(sql, "set_config") {

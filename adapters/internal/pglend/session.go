@@ -152,6 +152,9 @@ func (s *session) needsWrapping(req *sqllend.Request) bool {
 
 // note shows a request to the guard, and pins the session if that is called for.
 func (s *session) note(req *sqllend.Request) error {
+	if s.conn.Joined() { // the session and its transaction are the application's, and so is what its SQL leaves in them
+		return nil
+	}
 	if s.guard == nil {
 		s.guard = resetting{s.conn, s.Server}
 		if s.conn.Stateless() {
@@ -250,7 +253,7 @@ func (s *session) restore() bool {
 
 // cleanUp runs work as a call of its own, whatever has become of the application's context.
 func (s *session) cleanUp(work func()) {
-	ctx, cancel := context.WithTimeout(context.Background(), cleanUpTimeout)
+	ctx, cancel := context.WithTimeout(s.conn.Detached(), cleanUpTimeout)
 	defer cancel()
 	s.conn.Watch(ctx, sqlconn.Call{})
 	defer s.conn.Unwatch()

@@ -52,7 +52,7 @@ func (s *Session) poll(ctx context.Context, sql string) (bool, error) {
 	defer func() { observer.Close(clean) }()
 	for ; ctx.Err() == nil; sleep(ctx, pollInterval) {
 		watchdog := time.AfterFunc(observerTimeout, observer.Sever)
-		row, err := queryRow(observer.Runner(), fmt.Sprintf(sql, s.processID.Load()))
+		row, err := queryRow(ctx, observer.Runner(), fmt.Sprintf(sql, s.processID.Load()))
 		if clean = watchdog.Stop() && err == nil; !clean {
 			return false, errors.New("the server did not answer")
 		}

@@ -50,7 +50,7 @@ func isSpare(node map[string]string) bool {
 // show returns the rows of a command by the names of their columns, and none if the command is
 // unknown. It uses the driver directly, because c would take that error for a changed table and give up the connection.
 func show(c *sqlconn.Conn, command string) (table []map[string]string, err error) {
-	rows, err := query(c.Driver(), command)
+	rows, err := query(c.Detached(), c.Driver(), command)
 	if err == nil {
 		row := make([]driver.Value, len(rows.Columns()))
 		for err = rows.Next(row); err == nil; err = rows.Next(row) {

@@ -11,6 +11,9 @@ import (
 
 // lend readies a connection of a pool of Sessions for an application's own SQL.
 func lend(c *sqlconn.Conn) sqllend.Session {
+	if j, ok := c.Driver().(*joined); ok {
+		return pglend.NewSession(c, lent{j.Session}, pglend.Options{})
+	}
 	s := c.Driver().(*Session) //nolint:forcetypeassert // Database opens no other
 	return pglend.NewSession(c, lent{s}, pglend.Options{Pooling: s.pooling(), Borrowed: s.Borrowed})
 }

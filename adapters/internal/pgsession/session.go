@@ -67,7 +67,7 @@ func (s *Session) readIdentity(row []driver.Value) bool {
 
 // SetUp finds out where a new connection leads and, unless a pooler is in the way, applies the adapter's settings to it.
 func (s *Session) SetUp() error {
-	row, err := queryRow(s, identity+originSQL)
+	row, err := queryRow(context.Background(), s, identity+originSQL)
 	switch {
 	case err != nil:
 		return err
@@ -115,17 +115,19 @@ func (s *Session) Sever() { s.link.Sever() }
 func (s *Session) Close(clean bool) { s.link.Close(clean) }
 
 // query runs SQL that has no arguments on the driver itself, so that no error is classified and nothing is watched.
-func query(runner sqlconn.Runner, sql string) (sqlconn.Cursor, error) {
-	statement, err := runner.Prepare(context.Background(), sql, false)
+// The query gets only the values of ctx.
+func query(ctx context.Context, runner sqlconn.Runner, sql string) (sqlconn.Cursor, error) {
+	ctx = context.WithoutCancel(ctx)
+	statement, err := runner.Prepare(ctx, sql, false)
 	if err != nil {
 		return nil, err
 	}
-	return statement.Query(context.Background(), nil)
+	return statement.Query(ctx, nil)
 }
 
 // queryRow returns the first row of a query.
-func queryRow(runner sqlconn.Runner, sql string) ([]driver.Value, error) {
-	rows, err := query(runner, sql)
+func queryRow(ctx context.Context, runner sqlconn.Runner, sql string) ([]driver.Value, error) {
+	rows, err := query(ctx, runner, sql)
 	if err != nil {
 		return nil, err
 	}

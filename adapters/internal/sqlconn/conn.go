@@ -34,8 +34,9 @@ type Conn struct {
 	network NetworkDriver // the same driver, or nil for an embedded database
 	dialect Dialect
 
-	watch watch
-	tx    transaction
+	holder context.Context // that of the call which has taken the connection from its pool
+	watch  watch
+	tx     transaction
 
 	sessionLimit time.Duration // the lock timeout that the session was given
 	waited       time.Duration // how much of the lock timeout this call has used
@@ -80,6 +81,9 @@ func (c *Conn) Retire() { c.health = max(c.health, retired) }
 
 // Drop is Retire for a session that must not be seen idle first. Nothing more is sent, not even a rollback.
 func (c *Conn) Drop() { c.health = broken }
+
+// Detached returns a context for cleaning up. It has the values of the connection's holder, and never ends.
+func (c *Conn) Detached() context.Context { return context.WithoutCancel(c.holder) }
 
 // LockTimeout returns that of the present call.
 func (c *Conn) LockTimeout() time.Duration { return c.watch.lockTimeout }
@@ -126,6 +130,7 @@ func (c *Conn) Interrupt(reason error) {
 // start runs the first work of a connection, and releases it after a failure or a panic.
 func (c *Conn) start(ctx context.Context, call Call, work func(*Conn) error) (again bool, err error) {
 	failed := true
+	c.holder = ctx
 	c.Watch(ctx, call)
 	defer func() {
 		if c.Unwatch(); failed {
@@ -142,6 +147,7 @@ func (c *Conn) start(ctx context.Context, call Call, work func(*Conn) error) (ag
 func (c *Conn) Release() {
 	c.Rollback()
 	// An idle connection must not keep a caller's values alive.
+	c.holder = nil
 	if cap(c.args) > maxKeptArgs {
 		c.args = nil
 	}

@@ -23,6 +23,8 @@ type transaction struct {
 	pushed      int // how many savepoints it has ever had
 	// commitSQL and rollbackSQL are empty unless EndWith has set them.
 	commitSQL, rollbackSQL string
+	// joined is nil unless the transaction is a savepoint in an application's.
+	joined *joined
 }
 
 // InTransaction reports whether a transaction is open.
@@ -40,6 +42,9 @@ func (c *Conn) BeginDeferred() error { return c.begin(TxOptions{Deferred: true})
 // BeginAgain rolls the transaction back and starts another. If either step fails, the
 // old transaction counts as open and aborted, so that no statement runs outside one.
 func (c *Conn) BeginAgain(req adapters.BeginRequest) error {
+	if c.Joined() {
+		return errNotOurs
+	}
 	err := c.Run("ROLLBACK")
 	if err == nil {
 		err = c.Begin(req)
@@ -104,6 +109,9 @@ func (c *Conn) Abort(cause error) {
 	}
 }
 
+// Failure returns why the transaction takes nothing but a rollback, or nil.
+func (c *Conn) Failure() error { return c.tx.failure }
+
 func savepoint(depth int) string { return "SAVEPOINT repokit_" + strconv.Itoa(depth) }
 
 // unreleasedSavepoints is how many of its first savepoints a transaction on a server leaves in place. A
@@ -113,7 +121,7 @@ const unreleasedSavepoints = 16
 // Savepoint pushes a savepoint.
 func (c *Conn) Savepoint() error {
 	sql, steps := savepoint(c.tx.depth+1), c.steps[:0]
-	if c.tx.pushed++; c.tx.held > c.tx.depth && (c.network == nil || c.tx.pushed > unreleasedSavepoints) {
+	if c.tx.pushed++; c.tx.held > c.tx.depth && !c.Joined() && (c.network == nil || c.tx.pushed > unreleasedSavepoints) {
 		steps = append(steps, Command("RELEASE "+sql))
 	}
 	if _, err := c.Batch(append(steps, Command(sql))...); err != nil {
@@ -127,11 +135,14 @@ func (c *Conn) Savepoint() error {
 
 // ReleaseSavepoint pops the newest savepoint, and keeps the work done since.
 func (c *Conn) ReleaseSavepoint() error {
-	if err := c.refusal(); err != nil {
-		return err
+	err := c.refusal()
+	if c.Joined() { // a late release could destroy a savepoint that the application has set meanwhile
+		err = c.Run("RELEASE " + savepoint(c.tx.depth))
 	}
-	c.tx.depth--
-	return nil
+	if err == nil {
+		c.tx.depth--
+	}
+	return err
 }
 
 // Savepoints returns how many savepoints are pushed.
@@ -170,6 +181,9 @@ func (c *Conn) RetrySavepoint() error {
 
 // Commit ends the transaction. After an error, Rollback or Release must follow.
 func (c *Conn) Commit() error {
+	if c.Joined() {
+		return c.leave()
+	}
 	if !c.tx.readOnly {
 		if err := c.Confirm(); err != nil {
 			return err
@@ -194,18 +208,27 @@ func (c *Conn) Commit() error {
 // Rollback ends the transaction, if there is one, as a call of its own. If the
 // database does not confirm, the connection is dropped, which has the same effect.
 func (c *Conn) Rollback() {
+	if c.Joined() {
+		c.undoJoined()
+		return
+	}
 	pending, sql := c.tx.open && !c.tx.rolledBack && c.health != broken, cmp.Or(c.tx.rollbackSQL, "ROLLBACK")
 	c.tx = transaction{}
 	if !pending {
 		return
 	}
-	ctx := context.Background()
-	if c.network != nil {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, rollbackTimeout)
-		defer cancel()
-	}
-	if c.Do(ctx, Call{}, func(c *Conn) error { return c.Run(sql) }) != nil {
+	if c.doDetached(rollbackTimeout, func(c *Conn) error { return c.Run(sql) }) != nil {
 		c.health = broken
 	}
+}
+
+// doDetached runs work as a call that no caller's context ends. Over a network, it is interrupted after the timeout.
+func (c *Conn) doDetached(timeout time.Duration, work func(*Conn) error) error {
+	ctx := c.Detached()
+	if c.network != nil {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, timeout)
+		defer cancel()
+	}
+	return c.Do(ctx, Call{}, work)
 }

@@ -55,6 +55,8 @@ type watch struct {
 	stopContext  func() bool
 	driverCtx    context.Context // ends when the call is interrupted
 	cancelDriver context.CancelFunc
+	contexts     *driverContexts // those of the call
+	contextRoom  driverContexts  // spares contexts an allocation
 
 	interrupted atomic.Pointer[error]
 	severed     atomic.Bool
@@ -90,14 +92,6 @@ func (w *watch) close() {
 	}
 }
 
-// driverContext returns the context of every call that a connection makes to its driver's [Runner].
-func (w *watch) driverContext(interruptible bool) context.Context {
-	if interruptible {
-		return w.driverCtx
-	}
-	return context.Background()
-}
-
 // reason returns why the call was interrupted, if it was.
 func (w *watch) reason() error {
 	if err := w.interrupted.Load(); err != nil {
@@ -115,6 +109,7 @@ func (w *watch) present() uint64 {
 
 func (w *watch) start(ctx context.Context, call Call) {
 	w.ctx, w.lockTimeout = ctx, call.lockTimeout()
+	w.setContexts()
 	w.mu.Lock()
 	w.calls++
 	number := w.calls
@@ -138,6 +133,7 @@ func (w *watch) stop() health {
 	w.call = activeCall{}
 	w.mu.Unlock()
 	w.ctx, w.stopContext = nil, nil
+	w.clearContexts()
 	if finish == nil {
 		return reusable
 	}
@@ -164,7 +160,7 @@ func (w *watch) join(call uint64) (running context.Context, ok bool) {
 		return nil, false
 	}
 	if w.call.running == nil {
-		w.call.running, w.call.finish = context.WithCancel(context.Background())
+		w.call.running, w.call.finish = context.WithCancel(context.WithoutCancel(w.ctx))
 	}
 	w.joined.Add(1)
 	return w.call.running, true

@@ -49,13 +49,14 @@ func reveal(ctx context.Context) queryOptions {
 	return queryOptions{ctx: ctx}
 }
 
-// firstToEnd returns a context that ends with a statement's or with its callback's, and a function that frees it.
+// firstToEnd returns a context that ends with a statement's or with its callback's, and a function that
+// frees it. It has the statement's values, or the callback's if the statement was sent without a context.
 func firstToEnd(statement, callback context.Context) (context.Context, func()) {
+	if statement == context.Background() {
+		return callback, func() {}
+	}
 	if callback.Done() == nil || callback.Done() == statement.Done() {
 		return statement, func() {}
-	}
-	if statement.Done() == nil || callback.Err() != nil {
-		return callback, func() {}
 	}
 	both, cancel := context.WithCancel(statement)
 	stop := context.AfterFunc(callback, cancel)

@@ -18,7 +18,15 @@ func (d driverConn) Connect(context.Context) (driver.Conn, error) { return d, ni
 func (d driverConn) Open(string) (driver.Conn, error)             { return d, nil }
 func (d driverConn) Driver() driver.Driver                        { return d }
 func (driverConn) Close() error                                   { return nil }
-func (driverConn) Begin() (driver.Tx, error)                      { return nil, contracts.ErrNotSupported }
+func (driverConn) Begin() (driver.Tx, error)                      { return driverTx{}, nil }
+
+// driverTx stands for the adapter's transaction, which is open already and is the adapter's to end.
+type driverTx struct{}
+
+var errLentTx = fmt.Errorf("%w: the transaction is only lent; it goes on until the function of Transact returns", contracts.ErrInvalid)
+
+func (driverTx) Commit() error   { return errLentTx }
+func (driverTx) Rollback() error { return errLentTx }
 
 func (d driverConn) CheckNamedValue(arg *driver.NamedValue) error {
 	err := d.lease.session.CheckNamedValue(arg)

@@ -18,6 +18,7 @@ import (
 	"database/sql"
 	"fmt"
 	"sync"
+	"time"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
@@ -77,12 +78,39 @@ func (l *Lease) freeConn() error {
 func (l *Lease) cacheFits() bool { return l.sent&Retires == 0 && !l.renamed }
 
 // Lend calls req.Use, and closes the rows that it leaves open.
-func (l *Lease) Lend(ctx context.Context, req adapters.SQLRequest) (err error) {
+func (l *Lease) Lend(ctx context.Context, req adapters.SQLRequest) error {
+	return l.lend(ctx, req.LockTimeout, func(db *sql.DB, inTransaction bool) error {
+		return req.Use(handle{DBTX: db, inTransaction: inTransaction})
+	})
+}
+
+// LendTx calls use with a [sql.Tx] that stands for the connection's open transaction, until use returns.
+// Its error is the failure, if any, that has left the transaction fit only for a rollback.
+func (l *Lease) LendTx(ctx context.Context, lockTimeout time.Duration, use func(*sql.Tx)) error {
+	err := l.lend(ctx, lockTimeout, func(db *sql.DB, _ bool) error {
+		tx, err := db.BeginTx(context.WithoutCancel(ctx), nil) // its statements end with ctx, and say so
+		if err != nil {
+			return err
+		}
+		defer tx.Rollback() //nolint:errcheck // it is refused, and closes the Tx and its rows all the same
+		use(tx)
+		return nil
+	})
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if err == nil && !l.ended {
+		err = l.Conn.Failure()
+	}
+	return err
+}
+
+// lend runs one callback.
+func (l *Lease) lend(ctx context.Context, lockTimeout time.Duration, use func(db *sql.DB, inTransaction bool) error) (err error) {
 	inTransaction, err := l.openSession()
 	if err != nil {
 		return err
 	}
-	cb := &callback{lease: l, ctx: ctx, lockTimeout: req.LockTimeout}
+	cb := &callback{lease: l, ctx: ctx, lockTimeout: lockTimeout}
 	db := sql.OpenDB(driverConn{cb})
 	defer func() {
 		if missed := cb.end(); err == nil {
@@ -90,7 +118,7 @@ func (l *Lease) Lend(ctx context.Context, req adapters.SQLRequest) (err error) {
 		}
 		_ = db.Close() // closes nothing real
 	}()
-	return req.Use(handle{DBTX: db, inTransaction: inTransaction})
+	return use(db, inTransaction)
 }
 
 func (l *Lease) openSession() (inTransaction bool, err error) {
