@@ -44,7 +44,7 @@ const (
 	// Update replaces the mapped columns of a stored record. A missing one is ErrNotFound.
 	Update
 	// Upsert adds the record, or else replaces the stored one without a check.
-	// An integer token is then Token.Next of the stored one, not the record's.
+	// An integer or time token is then Token.Next of the stored one, not the record's.
 	Upsert
 	// Delete removes a stored record. A missing one is ErrNotFound.
 	Delete
@@ -71,6 +71,11 @@ type Op struct {
 	// programs share may stay below a key that is not its own. It is set before the
 	// commit, so that it is known after ErrOutcomeUnknown too.
 	GenerateKey bool
+	// Verbatim means that each value of Record is meant: none is left to a column's default, and Keeps holds for none.
+	Verbatim bool
+	// Unchanged holds the columns whose values are as the engine has read them from the stored
+	// record. It comes with a Verbatim Update. An adapter may leave them unwritten.
+	Unchanged ColumnSet
 
 	// Stored is set by the adapter if the operation was applied: committed, or
 	// made part of the transaction. It arrives false, as Err and Actual arrive nil and NULL.
@@ -88,6 +93,14 @@ type Op struct {
 
 // Key returns the key of the operation's record.
 func (op *Op) Key() Key { return op.Schema.Key(op.Record) }
+
+// Keeps reports whether the tag of a column outside the key makes the operation leave
+// it as it is in a stored record. The engine sees to that, unless the adapter has offered to.
+func (op *Op) Keeps(column int) bool {
+	c := &op.Schema.Columns[column]
+	return !op.Verbatim && column >= op.Schema.KeyColumns &&
+		(c.ReadOnly || c.Created || c.Default && op.Action == Upsert && op.Record[column] == c.Zero)
+}
 
 // Check does the comparing of a compare-and-swap. Given the record that is
 // stored under the operation's key, in the operation's schema, or nil, it
@@ -111,7 +124,7 @@ func (op *Op) Check(stored Record) bool {
 		op.Err = contracts.ErrDuplicate
 	case op.IfAbsent, !op.Expect.IsNull() && op.Expect != actual:
 		op.Err, op.Actual = contracts.ErrConflict, actual
-	case op.Action == Upsert && actual.Kind() == KindInt:
+	case op.Action == Upsert && (actual.Kind() == KindInt || actual.Kind() == KindTime):
 		op.Record[token.Column] = token.Next(actual)
 	}
 	return op.Err == nil
