@@ -43,6 +43,13 @@ type Column struct {
 	Decimal bool
 	// IP means that the field's bytes are a net.IP. An adapter may store them as any others.
 	IP bool
+	// Duration means that the field's integer is a time.Duration. An adapter may store it as any other.
+	Duration bool
+	// Address means that the field's JSON is the string of a netip.Addr or, with
+	// Prefix, of a netip.Prefix. Unlike other JSON, it can be a key and be indexed.
+	Address, Prefix bool
+	// Elements is set if the field's JSON is that of a slice or an array. An adapter may store it as any other.
+	Elements *Elements
 
 	// At most one of the following is set, by the field's tag.
 
@@ -52,6 +59,15 @@ type Column struct {
 	ReadOnly bool
 	// Created and Updated mean a time that the engine sets: at the insert, or at each write.
 	Created, Updated bool
+}
+
+// Elements describes the elements of a slice field, for a store that has arrays.
+type Elements struct {
+	// Column describes one element as if it were a field. It has no names.
+	Column
+	// Split returns the elements of a value of the field, and Join the value that has some elements.
+	Split func(Value) ([]Value, error)
+	Join  func([]Value) (Value, error)
 }
 
 // Index is an index over columns. In a unique one, records with a NULL in any

@@ -28,17 +28,6 @@ func cells(t *testing.T, store *repokit.Store, columnType string) repokit.Reposi
 	return repokit.WithCollection("of " + columnType)
 }
 
-func TestTextIsRefusedOnATypeThatCouldRoundItUnseen(t *testing.T) {
-	store := sqltest.Open(t, storetest.Postgres(t))
-	for _, columnType := range []string{"money", "real", "double precision", "timestamp", "timestamptz", "timetz", "interval", "date[]", "point", "char(2)[]"} {
-		_, err := repokit.For[cell[string], int64](t.Context(), store, cells(t, store, columnType))
-		assert.ErrorIs(t, err, contracts.ErrSchema, columnType)
-	}
-	_, err := repokit.For[cell[[]string], int64](t.Context(), store, cells(t, store, "text[]"))
-	require.ErrorContains(t, err, "pq.StringArray")
-	assert.NotContains(t, err.Error(), "ALTER")
-}
-
 func TestTextOnAnotherTypeReadsBackAsWrittenOrIsInvalid(t *testing.T) {
 	store, ctx := sqltest.Open(t, storetest.Postgres(t)), t.Context()
 	sqltest.Exec(t, store, "CREATE TYPE mood AS ENUM ('calm')")

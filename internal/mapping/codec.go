@@ -20,6 +20,11 @@ type codec struct {
 	float32  bool
 	decimal  bool
 	ip       bool
+	duration bool
+	// address means a netip.Addr or, with prefix, a netip.Prefix.
+	address, prefix bool
+	// list is the slice or array type whose JSON is stored, if any.
+	list reflect.Type
 	// encode's error is a phrase that follows the field's name, such as "is NaN".
 	encode func(place reflect.Value) (adapters.Value, error)
 	// decode fills a zero place. It is called through set.

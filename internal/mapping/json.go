@@ -31,7 +31,12 @@ func jsonCodec(t reflect.Type) (codec, error) {
 		}
 		return encodeJSON(place)
 	}
-	return codec{kind: adapters.KindJSON, nullable: nullable, encode: encode, decode: decodeJSON}, nil
+	c := codec{kind: adapters.KindJSON, nullable: nullable, encode: encode, decode: decodeJSON}
+	c.address, c.prefix = t == addrType || t == prefixType, t == prefixType
+	if t.Kind() == reflect.Slice || t.Kind() == reflect.Array {
+		c.list = t
+	}
+	return c, nil
 }
 
 func encodeJSON(place reflect.Value) (adapters.Value, error) {

@@ -109,12 +109,11 @@ func (m *Mapping) Schema(collection string) (*adapters.Schema, error) {
 	}
 	schema := &adapters.Schema{Collection: collection, KeyColumns: m.keyColumns}
 	for _, f := range m.fields {
-		schema.Columns = append(schema.Columns, adapters.Column{
-			Name: f.column, Field: f.name, Kind: f.kind, Nullable: f.nullable, Zero: f.zero(),
-			Max: f.max, Float32: f.float32, Decimal: f.decimal, IP: f.ip,
-			Default: f.tags.owner == byDefault, ReadOnly: f.tags.owner == readOnly,
-			Created: f.tags.owner == created, Updated: f.tags.owner == updated,
-		})
+		column := f.describe(0)
+		column.Name, column.Field, column.Zero = f.column, f.name, f.zero()
+		column.Default, column.ReadOnly = f.tags.owner == byDefault, f.tags.owner == readOnly
+		column.Created, column.Updated = f.tags.owner == created, f.tags.owner == updated
+		schema.Columns = append(schema.Columns, column)
 	}
 	if m.token != nil {
 		token := *m.token

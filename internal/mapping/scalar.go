@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"net"
+	"net/netip"
 	"reflect"
 	"strconv"
 	"strings"
@@ -17,10 +18,13 @@ import (
 )
 
 var (
-	timeType    = reflect.TypeFor[time.Time]()
-	timePointer = reflect.TypeFor[*time.Time]()
-	ipType      = reflect.TypeFor[net.IP]()
-	uuidType    = reflect.TypeFor[uuid.UUID]()
+	timeType     = reflect.TypeFor[time.Time]()
+	timePointer  = reflect.TypeFor[*time.Time]()
+	ipType       = reflect.TypeFor[net.IP]()
+	addrType     = reflect.TypeFor[netip.Addr]()
+	prefixType   = reflect.TypeFor[netip.Prefix]()
+	durationType = reflect.TypeFor[time.Duration]()
+	uuidType     = reflect.TypeFor[uuid.UUID]()
 
 	errNUL  = errors.New("contains a NUL character")
 	errUTF8 = errors.New("is not valid UTF-8")
@@ -32,7 +36,7 @@ func scalarCodec(t reflect.Type) (codec, bool) {
 	case reflect.Bool:
 		return codec{kind: adapters.KindBool, encode: encodeBool, decode: decodeBool}, true
 	case reflect.Int, reflect.Int8, reflect.Int16, reflect.Int32, reflect.Int64:
-		return codec{kind: adapters.KindInt, max: math.MaxInt64 >> (64 - t.Bits()), encode: encodeInt, decode: decodeInt}, true
+		return codec{kind: adapters.KindInt, max: math.MaxInt64 >> (64 - t.Bits()), duration: t == durationType, encode: encodeInt, decode: decodeInt}, true
 	case reflect.Uint, reflect.Uint8, reflect.Uint16, reflect.Uint32, reflect.Uint64:
 		return codec{kind: adapters.KindInt, max: math.MaxInt64 >> max(63-t.Bits(), 0), encode: encodeUint, decode: decodeUint}, true
 	case reflect.Float32, reflect.Float64:

@@ -15,16 +15,16 @@ import (
 	"github.com/repokit/repokit/internal/decimal"
 )
 
-// elementTypes holds the array types whose elements are not text, each with a test of whether the server accepts an element.
+// elementTypes holds the types of elements that are not text, each with a test of whether the server accepts an element.
 var elementTypes = map[string]func(string) bool{
-	"_int2": isInteger(16), "_int4": isInteger(32), "_int8": isInteger(64),
-	"_float4": isFloat(32), "_float8": isFloat(64), "_numeric": decimal.InRange,
-	"_bool": func(text string) bool {
+	"int2": isInteger(16), "int4": isInteger(32), "int8": isInteger(64),
+	"float4": isFloat(32), "float8": isFloat(64), "numeric": decimal.InRange,
+	"bool": func(text string) bool {
 		return slices.Contains([]string{"t", "f", "true", "false"}, strings.ToLower(text))
 	},
-	"_uuid":  func(text string) bool { return uuid.Validate(text) == nil && !strings.Contains(text, ":") },
-	"_bytea": regexp.MustCompile(`^(\\x([[:xdigit:]]{2})*|[^\\]*)$`).MatchString,
-	"_jsonb": func(text string) bool { return fitJSON(adapters.Text(text)) == nil },
+	"uuid":  func(text string) bool { return uuid.Validate(text) == nil && !strings.Contains(text, ":") },
+	"bytea": regexp.MustCompile(`^(\\x([[:xdigit:]]{2})*|[^\\]*)$`).MatchString,
+	"jsonb": func(text string) bool { return fitJSON(adapters.Text(text)) == nil },
 }
 
 func isInteger(bits int) func(string) bool {
@@ -55,12 +55,12 @@ func fitElements(check fit) fit {
 		return nil
 	}
 	return func(v adapters.Value) error {
-		elements, ok := pgtext.ParseArray(v.Text())
-		if !ok || slices.Contains(elements, sql.NullString{}) {
-			return errors.New("it is not an array of one dimension without NULL")
+		elements, ok := pgtext.AllElements(v.Text())
+		if !ok {
+			return errors.New("it is not an array")
 		}
 		for _, element := range elements {
-			if err := check(adapters.Text(element.String)); err != nil {
+			if err := check(adapters.Text(element.String)); err != nil && element.Valid {
 				return err
 			}
 		}

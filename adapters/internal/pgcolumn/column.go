@@ -3,7 +3,8 @@
 //
 // It does no I/O and keeps no state. Each codec that it returns keeps two promises:
 //
-//   - A value that the server would round or cut is refused before it is sent.
+//   - A value that the server would round or cut is refused before it is sent. Where only
+//     the server can tell, as with the text of a tsvector or of money, the row is read back.
 //   - The server compares and sorts the column as Go does the field, whatever the
 //     column's collation and the database's encoding are.
 package pgcolumn
@@ -11,6 +12,7 @@ package pgcolumn
 import (
 	"database/sql/driver"
 	"math"
+	"strings"
 	"time"
 
 	"github.com/repokit/repokit/adapters"
@@ -35,9 +37,9 @@ type Column struct {
 	Deterministic bool
 	// Labels are the values of an enum.
 	Labels []string
-	// EnumArray means that the type is an array of an enum.
-	EnumArray bool
-	Encoding  Encoding
+	// Element describes the elements of an array, and is nil for any other type.
+	Element  *Column
+	Encoding Encoding
 }
 
 // Encode makes a statement's argument of a value that is not NULL.
@@ -54,7 +56,13 @@ func (c *Column) Codec(field adapters.Column) (sqltable.Codec, bool) {
 	case field.Decimal:
 		return c.decimalCodec(field)
 	case field.IP:
+		return c.ipCodec(field)
+	case field.Address:
 		return c.addressCodec(field)
+	case field.Duration && c.Type == "interval":
+		return c.intervalCodec()
+	case field.Elements != nil && c.isArray():
+		return c.sliceCodec(field)
 	}
 	switch field.Kind {
 	case adapters.KindBool:
@@ -71,11 +79,16 @@ func (c *Column) Codec(field adapters.Column) (sqltable.Codec, bool) {
 		}
 		return c.textCodec(field), c.isText()
 	case adapters.KindJSON:
-		return c.textCodec(field), c.isText() || c.Type == "json" || c.Type == "jsonb" || c.Type == "bytea"
+		return c.textCodec(field), c.keepsJSON()
 	default:
-		return c.textCodec(field), c.keepsText()
+		// The bytes of a net.HardwareAddr are not the text of an address.
+		return c.textCodec(field), field.Kind == adapters.KindText || !strings.HasPrefix(c.Type, "macaddr")
 	}
 }
+
+func (c *Column) isJSON() bool { return c.Type == "json" || c.Type == "jsonb" }
+
+func (c *Column) keepsJSON() bool { return c.isText() || c.isJSON() || c.Type == "bytea" }
 
 // Remedy is the advice for a field that does not fit, unless the column holds text, which can be converted.
 func (c *Column) Remedy() string {
@@ -83,7 +96,7 @@ func (c *Column) Remedy() string {
 	case c.isText():
 		return ""
 	case c.isArray():
-		return "for an array use pq.StringArray, pq.Int64Array or the like"
+		return "use a slice of a type that its elements can hold"
 	case c.Type == "money", c.Type == "float4", c.Type == "float8":
 		return "a decimal needs a numeric column"
 	}
@@ -104,20 +117,29 @@ func (c *Column) timeCodec() (sqltable.Codec, bool) {
 	codec := sqltable.Plain(c.Ref, c.Type, Encode)
 	switch {
 	case c.Type == "date":
-		codec.Type, codec.Fit = "timestamp", sqltable.FitTime(24*time.Hour)
+		codec.Type, codec.Step = "timestamp", sqltable.Day
 	case c.Type != "timestamptz" && c.Type != "timestamp":
 		return codec, false
 	case c.timeStep() > time.Microsecond:
-		codec.Fit = sqltable.FitTime(c.timeStep())
+		codec.Step = c.timeStep()
+	}
+	if codec.Step != 0 {
+		codec.Fit = sqltable.FitTime(codec.Step)
 	}
 	return codec, true
 }
 
 // timeStep is the finest difference between two of the column's times.
 func (c *Column) timeStep() time.Duration {
-	const finest = 6
 	if c.Modifier < 0 {
 		return time.Microsecond
 	}
-	return time.Duration(math.Pow10(finest-c.Modifier)) * time.Microsecond
+	return stepOf(c.Modifier)
+}
+
+// finestPrecision is the most digits that the server keeps of a second's fraction.
+const finestPrecision = 6
+
+func stepOf(precision int) time.Duration {
+	return time.Duration(math.Pow10(finestPrecision-precision)) * time.Microsecond
 }

@@ -1,6 +1,7 @@
 package pgcolumn
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -23,20 +24,16 @@ func TestAValueThatWouldBeRoundedOrCutIsRefused(t *testing.T) {
 		{"varchar", "UTF8", threeCharacters, adapters.Text("äöü"), adapters.Text("abcd")},
 		{"varchar", "SQL_ASCII", threeCharacters, adapters.Text("abc"), adapters.Text("äöü")},
 		{"bpchar", "UTF8", threeCharacters, adapters.Text("a"), adapters.Text("a ")},
-		{"_varchar", "UTF8", threeCharacters, adapters.Text(`{a,"b,c"}`), adapters.Text("{a,NULL}")},
+		{"_varchar", "UTF8", threeCharacters, adapters.Text(`{a,"b,c"}`), adapters.Text("{{abcd},{NULL}}")},
 		{"inet", "UTF8", -1, adapters.Text("::1.2.3.4"), adapters.Text("::102:304")},
 	} {
 		column := Column{Ref: `t."c"`, Type: test.sqlType, Modifier: test.modifier, Encoding: Encoding{Name: test.encoding}}
+		if element, isArray := strings.CutPrefix(test.sqlType, "_"); isArray {
+			column.Element = &Column{Ref: ElementRef, Type: element, Modifier: test.modifier}
+		}
 		codec, ok := column.Codec(adapters.Column{Kind: test.fits.Kind()})
 		require.True(t, ok, "%+v", test)
 		assert.NoError(t, codec.Fit(test.fits), "%+v", test)
 		assert.Error(t, codec.Fit(test.refused), "%+v", test)
-	}
-}
-
-func TestTextIsNotKeptInATypeWhoseLossesAreUnknown(t *testing.T) {
-	for _, sqlType := range []string{"money", "interval", "point"} {
-		_, ok := (&Column{Ref: `t."c"`, Type: sqlType, Modifier: -1}).Codec(adapters.Column{Kind: adapters.KindText})
-		assert.False(t, ok, sqlType)
 	}
 }

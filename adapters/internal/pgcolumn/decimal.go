@@ -22,7 +22,7 @@ func (c *Column) decimalCodec(field adapters.Column) (sqltable.Codec, bool) {
 	case c.Type != "numeric":
 		c.compareTextAsDecimal(&codec)
 	}
-	return codec, c.keepsText()
+	return codec, c.isText() || c.isInteger() || c.isJSON() || c.Type == "numeric" || c.Type == "bytea"
 }
 
 // noDecimal returns an expression that fails the statement, with a message that names the column and shows a text.

@@ -4,6 +4,8 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"math"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -86,12 +88,33 @@ func fitSingle(v adapters.Value) error {
 
 func isDecimal(v adapters.Value) bool { return decimal.Valid(v.Text()) }
 
-// fitLayout accepts a date or a time that is written as the server prints it, and is a multiple of step.
-func fitLayout(layout string, step time.Duration) fit {
+// serverDate matches a date as the server prints it, also outside the years 1 to 9999.
+var serverDate = regexp.MustCompile(`^(?:-?infinity|(\d{4}|[1-9]\d{4,6})(-\d\d-\d\d)( BC)?)$`)
+
+func fitDate(v adapters.Value) error {
+	parts := serverDate.FindStringSubmatch(v.Text())
+	if parts != nil && parts[1] != "" {
+		year, _ := strconv.Atoi(parts[1])
+		if parts[3] != "" {
+			year = 1 - year
+		}
+		// The calendar repeats every 400 years.
+		_, err := time.Parse(time.DateOnly, strconv.Itoa(2000+year%400)+parts[2])
+		return must(err == nil && parts[1] != "0000", "there is no such day")
+	}
+	return must(parts != nil, "it is not written like "+time.DateOnly)
+}
+
+// fitTimeOfDay accepts a time that has its seconds and no zone, and is a multiple of step.
+func fitTimeOfDay(step time.Duration) fit {
 	return func(v adapters.Value) error {
-		t, err := time.Parse(layout, v.Text())
-		if err != nil || t.Format(layout) != v.Text() {
-			return errors.New("it is not written like " + layout)
+		whole, fraction, _ := strings.Cut(v.Text(), ".")
+		if whole == "24:00:00" && strings.Trim(fraction, "0") == "" {
+			return nil
+		}
+		t, err := time.Parse(time.TimeOnly, v.Text())
+		if err != nil || t.Format(time.TimeOnly) != whole {
+			return errors.New("it is not written like " + time.TimeOnly)
 		}
 		if !t.Truncate(step).Equal(t) {
 			return errRounded
@@ -100,10 +123,18 @@ func fitLayout(layout string, step time.Duration) fit {
 	}
 }
 
+// fitFloatText accepts a number with no more digits than it takes to tell floats apart.
 func fitFloatText(bits int) fit {
 	return func(v adapters.Value) error {
 		f, err := strconv.ParseFloat(v.Text(), bits)
-		if err != nil || strconv.FormatFloat(f, 'f', -1, bits) != v.Text() && strconv.FormatFloat(f, 'g', -1, bits) != v.Text() {
+		if err != nil {
+			return errRounded
+		}
+		// The server prints one digit more than Go for some floats.
+		shortest := strconv.FormatFloat(f, 'e', -1, bits)
+		digits, _, _ := strings.Cut(strings.NewReplacer("-", "", ".", "").Replace(shortest), "e")
+		longer := strconv.FormatFloat(f, 'e', len(digits), bits)
+		if !math.IsInf(f, 0) && decimal.Compare(v.Text(), shortest) != 0 && (math.Abs(f) < 1<<24 || decimal.Compare(v.Text(), longer) != 0) {
 			return errRounded
 		}
 		return nil

@@ -31,6 +31,9 @@ func (c *Column) intCodec() (sqltable.Codec, bool) {
 	case c.Type == "numeric":
 		codec.Type = "numeric"
 		codec.Fit = func(v adapters.Value) error { return c.fitDecimal(strconv.FormatInt(v.Int(), 10)) }
+	case c.Type == "oid":
+		codec = sqltable.Plain(c.Ref+"::int8", "int8", Encode)
+		codec.Fit = fitRange(0, math.MaxUint32)
 	case c.Type == "float8":
 		codec.Fit = fitRange(-1<<53, 1<<53)
 	default:

@@ -3,8 +3,6 @@ package pgcolumn
 import (
 	"fmt"
 	"slices"
-	"strings"
-	"time"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
@@ -45,20 +43,32 @@ func (c *Column) textCodec(field adapters.Column) sqltable.Codec {
 		codec.Fit = func(v adapters.Value) error { return c.fitDecimal(v.Text()) }
 	case c.Labels != nil:
 		codec.Equal, codec.Convert, codec.Fit, codec.Comparable, codec.Growing = asOwnType, toOwnType, c.fitLabel, fits(c.fitLabel), true
-	case (c.Type == "json" || c.Type == "jsonb") && field.Kind != adapters.KindJSON:
+	case c.isJSON() && field.Kind != adapters.KindJSON:
 		codec.Convert, codec.Fit = toOwnType, fitJSON
 	case c.Type == "inet": // a cast would add /32 to an address
 		codec.Read = "abbrev(" + c.Ref + ")"
 		codec.Text = codec.Read + ` COLLATE "C"`
 		codec.Equal, codec.Sort, codec.Convert, codec.Fit, codec.Comparable = asOwnType, sqltable.Side{Expr: codec.Text}, toOwnType, fitInet, fits(fitInet)
+	case c.Type == "date":
+		codec.Equal, codec.Convert, codec.Fit, codec.Comparable = asOwnType, toOwnType, fitDate, fits(fitDate)
 	default:
-		codec.Convert = toOwnType
-		codec.Fit, _ = c.fitSpelling()
+		var known bool
+		codec.Fit, known = c.fitSpelling()
+		codec.Convert, codec.Respelled = toOwnType, !known
 	}
-	if c.isArray() || c.Type == "jsonb" || c.Type == "hstore" {
-		c.compareAsPrinted(&codec)
-	} else if !c.Deterministic {
+	switch {
+	case c.isArray():
+		c.compareArrayAsPrinted(&codec)
+	case c.Type == "jsonb" || c.Type == "hstore":
+		codec.Sort.Via = c.printed
+		codec.Equal = []sqltable.Side{codec.Sort}
+	case codec.Respelled || c.Type == "time":
+		c.equalAsPrinted(&codec)
+	case !c.Deterministic:
 		codec.Equal = append(codec.Equal, asText)
+	}
+	if c.Type == "jsonb" {
+		codec.Comparable = fits(fitJSON)
 	}
 	if charset := c.Encoding.charset(codec.Text); charset != nil && field.Kind != adapters.KindUUID { // which is ASCII
 		codec.UseCharset(charset)
@@ -72,41 +82,38 @@ func (c *Column) textCodec(field adapters.Column) sqltable.Codec {
 }
 
 // losslessTypes keep the whole of any text that they accept.
-var losslessTypes = []string{
-	"bytea", "json", "jsonb", "xml", "ltree", "hstore",
-	"_text", "_citext", "_bool", "_int2", "_int4", "_int8", "_uuid", "_bytea", "_json", "_jsonb",
-}
+var losslessTypes = []string{"text", "citext", "bytea", "json", "jsonb", "xml", "ltree", "hstore"}
 
-func (c *Column) isArray() bool { return strings.HasPrefix(c.Type, "_") }
+func (c *Column) isArray() bool { return c.Element != nil }
 
-// keepsText reports whether a text field may be kept in the column. Every type has a text form, but
-// most silently drop what they have no room for, so only those are allowed whose losses can be foreseen.
-func (c *Column) keepsText() bool {
-	_, known := c.fitSpelling()
-	return known || c.isText() || c.Labels != nil || c.isInteger() || slices.Contains([]string{"uuid", "numeric", "inet"}, c.Type)
-}
-
-// fitSpelling returns the check for a type that is compared as text, or nil if it needs none. Known is false for a type without one.
+// fitSpelling returns the check for a type that is compared as text, or nil if it has none.
+// Known means that the column keeps the whole of any text that passes.
 func (c *Column) fitSpelling() (check fit, known bool) {
 	switch c.Type {
 	case "name":
 		return func(v adapters.Value) error { return must(len(v.Text()) <= sqltable.MaxName, "it would be cut") }, true
 	case "date":
-		return fitLayout(time.DateOnly, 0), true
+		return fitDate, true
 	case "time":
-		return fitLayout(time.TimeOnly+".999999", c.timeStep()), true
+		return fitTimeOfDay(c.timeStep()), true
 	case "cidr":
 		return fitCIDR, true
-	case "_varchar":
-		return fitElements(c.fitLength()), true
-	case "_numeric":
-		return fitElements(func(v adapters.Value) error { return c.fitDecimal(v.Text()) }), true
-	case "_float4":
-		return fitElements(fitFloatText(32)), true
-	case "_float8":
-		return fitElements(fitFloatText(64)), true
+	case "float4":
+		return fitFloatText(32), false
+	case "float8":
+		return fitFloatText(64), false
 	}
-	return nil, c.EnumArray || slices.Contains(losslessTypes, c.Type)
+	if !c.isArray() {
+		return nil, slices.Contains(losslessTypes, c.Type)
+	}
+	check, known = c.Element.fitSpelling()
+	switch e := c.Element; {
+	case e.Type == "varchar", e.Type == "bpchar":
+		check, known = e.fitLength(), e.Type == "varchar"
+	case e.Type == "numeric":
+		check = func(v adapters.Value) error { return e.fitDecimal(v.Text()) }
+	}
+	return fitElements(check), known || c.Element.Labels != nil || elementTypes[c.Element.Type] != nil
 }
 
 func (c *Column) fitLabel(v adapters.Value) error {
@@ -125,23 +132,37 @@ func (c *Column) fitLength() fit {
 	}
 }
 
-// compareAsPrinted is for a type that the server prints otherwise than it was
-// written, as {vegan} for {"vegan"}. An operand is cast to the type and printed too before it is compared.
-func (c *Column) compareAsPrinted(codec *sqltable.Codec) {
-	as := c.QuotedType
-	isElement, typed := elementTypes[c.Type]
-	if c.isArray() && !typed {
-		as = "text[]" // which takes any element, and prints it alike
+// printed returns an operand as the server prints it, which may be otherwise than it was written.
+func (c *Column) printed(operand string) string { return operand + "::" + c.QuotedType + "::text" }
+
+// indexedTypes are those types without a codec of their own whose equality a B-tree index serves.
+var indexedTypes = []string{
+	"bit", "bool", "float4", "float8", "interval", "macaddr", "macaddr8", "money", "oid", "pg_lsn", "time", "timestamp", "timestamptz", "timetz", "varbit",
+}
+
+// equalAsPrinted finds a value by any text that the server reads as it. Order stays that of the printed text.
+func (c *Column) equalAsPrinted(codec *sqltable.Codec) {
+	codec.Equal = []sqltable.Side{{Expr: codec.Text, Via: c.printed}}
+	if slices.Contains(indexedTypes, c.Type) {
+		codec.Equal = slices.Insert(codec.Equal, 0, comparedAs(c.Ref, c.QuotedType))
+	}
+	if codec.Fit != nil {
+		codec.Comparable, codec.Growing = fits(codec.Fit), true
+	}
+}
+
+// compareArrayAsPrinted lets {"vegan"} find {vegan}: an operand is cast to an array and printed too before it is compared.
+func (c *Column) compareArrayAsPrinted(codec *sqltable.Codec) {
+	as := "text[]" // which takes any element, and prints it alike
+	isElement, typed := elementTypes[c.Element.Type]
+	if typed {
+		as = c.Element.QuotedType + "[]"
 	}
 	codec.Sort.Via = func(operand string) string { return operand + "::" + as + "::text" }
 	codec.Equal = []sqltable.Side{codec.Sort}
 	if typed || c.Type == "_text" && c.Deterministic {
-		codec.Equal[0] = sqltable.Side{Expr: c.Ref, Via: castTo(as)}
+		codec.Equal[0] = sqltable.Side{Expr: c.Ref + "::" + as, Via: castTo(as)}
 	}
-	switch {
-	case c.isArray():
-		codec.Comparable, codec.Growing = func(v adapters.Value) bool { return isArrayOf(isElement, v.Text()) }, true
-	case c.Type == "jsonb":
-		codec.Comparable = fits(fitJSON)
-	}
+	codec.Comparable, codec.Growing = func(v adapters.Value) bool { return isArrayOf(isElement, v.Text()) }, true
+	c.testElements(codec, *c.elementColumn(adapters.Column{Kind: adapters.KindText}))
 }

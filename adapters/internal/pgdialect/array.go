@@ -29,6 +29,9 @@ func array(column *sqltable.Column, n int, at func(int) adapters.Value) driver.V
 }
 
 func appendElement(text []byte, column *sqltable.Column, v adapters.Value) []byte {
+	if column.Parse != nil && !v.IsNull() {
+		return pgtext.AppendElement(text, sqlconn.Text(column.Encode(v)))
+	}
 	switch v.Kind() {
 	case adapters.KindNull:
 		return append(text, "NULL"...)
@@ -48,17 +51,7 @@ func appendElement(text []byte, column *sqltable.Column, v adapters.Value) []byt
 	if column.Type == "bytea" {
 		return append(hex.AppendEncode(append(text, `"\\x`...), []byte(v.Text())), '"')
 	}
-	text = append(text, '"')
-	s, copied := v.Text(), 0
-	if column.Field.IP {
-		s = sqlconn.Text(column.Encode(v))
-	}
-	for i := range len(s) {
-		if s[i] == '"' || s[i] == '\\' {
-			text, copied = append(append(text, s[copied:i]...), '\\'), i
-		}
-	}
-	return append(append(text, s[copied:]...), '"')
+	return pgtext.AppendElement(text, v.Text())
 }
 
 // castsAtMost reports whether a side's operands need at most a cast, the only conversion that works on a whole array.

@@ -44,6 +44,32 @@ func IntArray(numbers []int64) string {
 	return string(append(text, '}'))
 }
 
+// AppendElement appends a text as one quoted element of an array literal.
+func AppendElement(literal []byte, text string) []byte {
+	literal = append(literal, '"')
+	copied := 0
+	for i := range len(text) {
+		if text[i] == '"' || text[i] == '\\' {
+			literal, copied = append(append(literal, text[copied:i]...), '\\'), i
+		}
+	}
+	return append(append(literal, text[copied:]...), '"')
+}
+
+// AllElements returns the elements of an array literal that has any dimensions and bounds.
+func AllElements(text string) (elements []sql.NullString, ok bool) {
+	_, rest, ok := strings.Cut(text, "{")
+	for ok {
+		if rest = strings.TrimLeft(rest, "{}, "); rest == "" {
+			break
+		}
+		var element sql.NullString
+		element, rest, ok = cutElement(rest)
+		elements = append(elements, element)
+	}
+	return elements, ok
+}
+
 // ParseArray reads the literal of an array of one dimension, in the form that the server prints.
 func ParseArray(text string) (elements []sql.NullString, ok bool) {
 	rest, ok := strings.CutPrefix(text, "{")

@@ -37,7 +37,7 @@ func (c *column) spellsAddresses() bool {
 
 func (c *column) addressCodec(codec sqltable.Codec) sqltable.Codec {
 	call := func(operand string) string { return addressFunction + "(" + operand + ")" }
-	codec.SpellAddresses()
+	codec.SpellIP()
 	codec.Sort = sqltable.Side{Expr: call(c.ref), Via: call}
 	codec.Equal = []sqltable.Side{codec.Sort}
 	return codec

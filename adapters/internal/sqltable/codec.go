@@ -54,10 +54,21 @@ type Codec struct {
 	Growing bool
 	// Single means that the field is a float32, so a stored float is read in single precision.
 	Single bool
+	// Parse, if not nil, reads a stored value that is not NULL, which Encode then spells as text.
+	// Its error says why the field cannot hold the value.
+	Parse func(stored driver.Value) (adapters.Value, error)
+	// Step, if not zero, is the finest difference between two of the column's times or durations.
+	Step time.Duration
+	// Respelled means that the database may keep a value in a spelling of its own, so a written row is read back.
+	Respelled bool
+	// Same, if not nil, tests whether the stored value reads as a converted operand does. An
+	// update then leaves the stored one, because it says more than the field can.
+	Same func(operand string) string
+	// Element is set for an array column. It binds the operand of Has, the test that the array holds an element.
+	Element *Column
+	Has     func(operand string) string
 	// Forms is nil if the column's type gives each value one stored form.
 	Forms Forms
-
-	addresses bool // see SpellAddresses
 }
 
 // Forms describes a column that stores each value in the form that its writer chose, such as text, a blob or a number.
@@ -139,6 +150,14 @@ func (c *Codec) store(v adapters.Value) driver.Value {
 // equals returns the test that the column equals an operand exactly.
 func (c *Codec) equals(operand string) string {
 	return List(len(c.Equal), " AND ", func(i int) string { return c.Equal[i].equals(operand) })
+}
+
+// Matches returns the test that the column holds an operand, in any of its forms.
+func (c *Codec) Matches(operand string) string {
+	if c.Alias.Expr == "" {
+		return c.equals(operand)
+	}
+	return "(" + c.equals(operand) + " OR " + c.Alias.equals(operand) + ")"
 }
 
 // Plain returns the codec of a column that needs no conversion.

@@ -25,7 +25,7 @@ func (t fitter) unreadable(c Column) bool { return slices.Contains(t.Unreadable,
 // findRewrites adds what the mapped columns mean for the effects of a write, and for what it can learn of them.
 func (t fitter) findRewrites() {
 	for _, c := range t.Columns[t.Schema.KeyColumns:] {
-		if c.Stored.Computed {
+		if c.Stored.Computed || c.Respelled {
 			t.Rewrites.Insert, t.Rewrites.Update = true, true
 		}
 		if slices.Contains(t.CascadingColumns, c.Stored.Name) {

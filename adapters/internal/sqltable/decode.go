@@ -2,6 +2,7 @@ package sqltable
 
 import (
 	"database/sql/driver"
+	"errors"
 	"fmt"
 	"math"
 	"strconv"
@@ -43,8 +44,8 @@ func (t *Table) DecodeToken(row []driver.Value) (adapters.Value, error) {
 // Decode converts what the driver has read. It fails if something would be lost,
 // or if the value is in a form that a filter or a key would not find.
 func (c *Column) Decode(stored driver.Value) (adapters.Value, error) {
-	v, ok := c.parse(stored)
-	if ok && (c.Forms == nil || c.Forms.Finds(c, stored, v)) {
+	v, err := c.Value(stored)
+	if err == nil {
 		return v, nil
 	}
 	form := ""
@@ -53,12 +54,28 @@ func (c *Column) Decode(stored driver.Value) (adapters.Value, error) {
 			form = "the blob "
 		}
 	}
-	fault := "cannot hold exactly"
-	if ok {
-		fault = "spells another way, so no filter or key would find it"
+	return v, fmt.Errorf("%w: column %q holds %s%.60q, which does not fit field %s (%s): %w",
+		contracts.ErrSchema, c.Stored.Name, form, fmt.Sprint(stored), c.Field.Field, c.Field.Kind, err)
+}
+
+var (
+	errInexact  = errors.New("the field cannot hold it exactly")
+	errMisspelt = errors.New("the field spells it another way, so no filter or key would find it")
+)
+
+// Value is Decode with an error that gives only the reason.
+func (c *Column) Value(stored driver.Value) (adapters.Value, error) {
+	if c.Parse != nil && stored != nil {
+		return c.Parse(stored)
 	}
-	return v, fmt.Errorf("%w: column %q holds %s%.60q, which field %s (%s) %s",
-		contracts.ErrSchema, c.Stored.Name, form, fmt.Sprint(stored), c.Field.Field, c.Field.Kind, fault)
+	switch v, ok := c.parse(stored); {
+	case !ok:
+		return v, errInexact
+	case c.Forms != nil && !c.Forms.Finds(c, stored, v):
+		return v, errMisspelt
+	default:
+		return v, nil
+	}
 }
 
 // Misses reports whether a stored value can be read, but equality would not find it. The column must have Forms.
@@ -80,7 +97,7 @@ func (c *Column) parse(stored driver.Value) (adapters.Value, bool) {
 		return c.fromInt(stored)
 	case string:
 		if c.Field.IP {
-			return c.fromAddress(stored)
+			return fromIP(stored)
 		}
 		return c.fromText(stored)
 	case []byte:

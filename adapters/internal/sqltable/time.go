@@ -56,10 +56,13 @@ const (
 // TimeInRange reports whether a field can hold a time.
 func TimeInRange(t time.Time) bool { return t.Unix() >= FirstSecond && t.Unix() <= LastSecond }
 
+// Day is the Codec.Step of a column that keeps dates.
+const Day = 24 * time.Hour
+
 // FitTime returns the Codec.Fit of a column that keeps times to a unit.
 func FitTime(unit time.Duration) func(adapters.Value) error {
 	reason := "it keeps times to " + unit.String() + "; truncate the value"
-	if unit == 24*time.Hour {
+	if unit == Day {
 		reason = "it keeps no time of day; give midnight in UTC"
 	}
 	return func(v adapters.Value) error {
