@@ -24,19 +24,23 @@ type batch[T any, K comparable] struct {
 }
 
 func (b *batch[T, K]) Add(entities ...*T) contracts.IBatchSet[T, K] {
-	return b.enqueue(contracts.OpAdd, entities)
+	return b.enqueue(write.Item{Op: contracts.OpAdd}, entities)
 }
 
 func (b *batch[T, K]) Update(entities ...*T) contracts.IBatchSet[T, K] {
-	return b.enqueue(contracts.OpUpdate, entities)
+	return b.enqueue(write.Item{Op: contracts.OpUpdate}, entities)
 }
 
 func (b *batch[T, K]) Upsert(entities ...*T) contracts.IBatchSet[T, K] {
-	return b.enqueue(contracts.OpUpsert, entities)
+	return b.enqueue(write.Item{Op: contracts.OpUpsert}, entities)
+}
+
+func (b *batch[T, K]) UpsertBy(columns []string, entities ...*T) contracts.IBatchSet[T, K] {
+	return b.enqueue(b.queue.Writer.UpsertBy(columns), entities)
 }
 
 func (b *batch[T, K]) Delete(entities ...*T) contracts.IBatchSet[T, K] {
-	return b.enqueue(contracts.OpDelete, entities)
+	return b.enqueue(write.Item{Op: contracts.OpDelete}, entities)
 }
 
 func (b *batch[T, K]) DeleteByKey(keys ...K) contracts.IBatchSet[T, K] {
@@ -63,10 +67,10 @@ func (b *batch[T, K]) Save(ctx context.Context, opts contracts.BatchOptions) (co
 
 func (b *batch[T, K]) untyped() *write.Batch { return &b.queue }
 
-func (b *batch[T, K]) enqueue(op contracts.Op, entities []*T) *batch[T, K] {
+func (b *batch[T, K]) enqueue(item write.Item, entities []*T) *batch[T, K] {
 	b.queue.Items = slices.Grow(b.queue.Items, len(entities))
 	for _, entity := range entities {
-		b.queue.Items = append(b.queue.Items, entityItem(op, entity))
+		b.queue.Items = append(b.queue.Items, withEntity(item, entity))
 	}
 	return b
 }

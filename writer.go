@@ -10,24 +10,31 @@ import (
 
 // Add inserts the entity, generating a zero key. A taken key is ErrDuplicate.
 func (r *Repository[T, K]) Add(ctx context.Context, entity *T) error {
-	return r.write(ctx, entityItem(contracts.OpAdd, entity))
+	return r.write(ctx, withEntity(write.Item{Op: contracts.OpAdd}, entity))
 }
 
 // Update replaces the stored entity if the tokens are equal. Otherwise it is
 // ErrConflict, or ErrNotFound if there is none.
 func (r *Repository[T, K]) Update(ctx context.Context, entity *T) error {
-	return r.write(ctx, entityItem(contracts.OpUpdate, entity))
+	return r.write(ctx, withEntity(write.Item{Op: contracts.OpUpdate}, entity))
 }
 
 // Upsert with a zero token inserts or overwrites. With any other token it is an
 // Update, for which a missing entity is ErrConflict.
 func (r *Repository[T, K]) Upsert(ctx context.Context, entity *T) error {
-	return r.write(ctx, entityItem(contracts.OpUpsert, entity))
+	return r.write(ctx, withEntity(write.Item{Op: contracts.OpUpsert}, entity))
+}
+
+// UpsertBy is Upsert with the entity found by a unique index, not by its key. If one is stored with the
+// same values in the columns, it keeps its key and its created time, and the struct gets both. Otherwise
+// the entity is added. Columns that are not exactly those of a unique index are ErrInvalid.
+func (r *Repository[T, K]) UpsertBy(ctx context.Context, columns []string, entity *T) error {
+	return r.write(ctx, withEntity(r.collection.UpsertBy(columns), entity))
 }
 
 // Delete removes the stored entity, with the same checks as Update.
 func (r *Repository[T, K]) Delete(ctx context.Context, entity *T) error {
-	return r.write(ctx, entityItem(contracts.OpDelete, entity))
+	return r.write(ctx, withEntity(write.Item{Op: contracts.OpDelete}, entity))
 }
 
 // DeleteByKey removes the entity whatever its token, or returns ErrNotFound.
@@ -68,11 +75,11 @@ func (r *Repository[T, K]) write(ctx context.Context, item write.Item) error {
 	return err
 }
 
-func entityItem[T any](op contracts.Op, entity *T) write.Item {
-	if entity == nil {
-		return write.Item{Op: op}
+func withEntity[T any](item write.Item, entity *T) write.Item {
+	if entity != nil {
+		item.Entity = entity
 	}
-	return write.Item{Op: op, Entity: entity}
+	return item
 }
 
 func mutateItem[T any, K comparable](key K, change func(*T) error) write.Item {

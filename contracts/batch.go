@@ -27,6 +27,8 @@ type IBatchSet[T any, K comparable] interface {
 	Update(entities ...*T) IBatchSet[T, K]
 	// Upsert queues a [Writer.Upsert] of each entity.
 	Upsert(entities ...*T) IBatchSet[T, K]
+	// UpsertBy queues, for each entity, an Upsert that finds it by the unique index over the columns.
+	UpsertBy(columns []string, entities ...*T) IBatchSet[T, K]
 	// Delete queues a [Writer.Delete] of each entity.
 	Delete(entities ...*T) IBatchSet[T, K]
 	// DeleteByKey queues a [Writer.DeleteByKey] of each key.
@@ -43,7 +45,7 @@ type IBatchSet[T any, K comparable] interface {
 
 // BatchResult says what a batch stored. The six counts sum to its length.
 type BatchResult struct {
-	// Added, Updated, Upserted and Deleted count stored operations. A Mutate counts as Updated.
+	// Added, Updated, Upserted and Deleted count stored operations. A Mutate counts as Updated, and an UpsertBy as Upserted.
 	Added, Updated, Upserted, Deleted int
 	// Failed counts the Failures; Skipped counts what was neither stored nor at fault.
 	Failed, Skipped int
@@ -65,6 +67,7 @@ const (
 	OpAdd         Op = "add"
 	OpUpdate      Op = "update"
 	OpUpsert      Op = "upsert"
+	OpUpsertBy    Op = "upsert by"
 	OpDelete      Op = "delete"
 	OpDeleteByKey Op = "delete by key"
 	OpMutate      Op = "mutate"

@@ -22,21 +22,38 @@ func (m *Mapping) Revise(entity any, written, stored adapters.Record) (revisions
 		if f.tags.token || stored[i] == written[i] {
 			continue
 		}
-		place, before := f.reach(root), reflect.New(f.typ).Elem()
-		before.Set(place)
-		place.SetZero() // what the field points to may be shared
-		err := f.set(stored[i], place)
-		var after adapters.Value
-		if err == nil {
-			after, err = f.read(root)
-		}
-		if err != nil || after == written[i] { // the database has only spelled it in its own way
-			place.Set(before)
-			continue
-		}
-		revisions = append(revisions, Revision{f, before, after})
+		revisions = f.revise(revisions, root, written[i], stored[i])
 	}
 	return revisions
+}
+
+// Adopt gives an entity a stored record's values in the columns that are picked.
+func (m *Mapping) Adopt(entity any, stored adapters.Record, picked func(column int) bool) (revisions []Revision) {
+	root := reflect.ValueOf(entity).Elem()
+	for i := range m.fields {
+		if picked(i) {
+			now, _ := m.fields[i].read(root) // one that cannot be read is replaced like any other
+			revisions = m.fields[i].revise(revisions, root, now, stored[i])
+		}
+	}
+	return revisions
+}
+
+// revise changes the field from one value to another, if it can hold that, and appends the revision.
+func (f *field) revise(revisions []Revision, root reflect.Value, from, to adapters.Value) []Revision {
+	place, before := f.reach(root), reflect.New(f.typ).Elem()
+	before.Set(place)
+	place.SetZero() // what the field points to may be shared
+	err := f.set(to, place)
+	var after adapters.Value
+	if err == nil {
+		after, err = f.read(root)
+	}
+	if err != nil || after == from { // the database has only spelled it in its own way
+		place.Set(before)
+		return revisions
+	}
+	return append(revisions, Revision{f, before, after})
 }
 
 // Undo takes the revision back, unless the field has been changed since.

@@ -24,7 +24,14 @@ func (p *pass) lockAndLoad(ctx context.Context) error {
 	if p.where != nil && !p.where.found {
 		return p.findMatches(ctx)
 	}
-	err := p.Locks.Acquire(ctx, &p.Call, p.lockWork(), p.lockSet(), (*loader)(p.save))
+	set := p.lockSet()
+	if p.tasks.finds && p.Backend.HasRowLocks() {
+		var err error
+		if set, err = p.lockHolders(ctx, set); err != nil {
+			return err
+		}
+	}
+	err := p.Locks.Acquire(ctx, &p.Call, p.lockWork(), set, (*loader)(p.save))
 	// Without row locks, beginning takes the database's lock. It comes as late as it can, since others wait for it.
 	if err == nil && p.pessimistic() && p.Tx != nil && !p.Tx.HasBegun() && !p.Backend.HasRowLocks() {
 		err = p.Begin(ctx)
@@ -62,7 +69,7 @@ func (p *pass) lockSet() (set locking.Set) {
 	onlyAdds := lockAll && p.tasks.onlyAdds()
 	for i := p.tasks.next; i < len(p.tasks.all); i++ {
 		t := &p.tasks.all[i]
-		if t.state != pending || !lockAll && !p.readsFirst(t) {
+		if t.state != pending || t.By != nil || !lockAll && !p.readsFirst(t) {
 			continue
 		}
 		key, err := p.tasks.keyOf(t)
@@ -93,7 +100,7 @@ func (p *pass) readsFirst(t *task) bool {
 
 // access says whether what the pass reads from a collection must stay as it is.
 func (s *save) access(c *collection.Collection) backend.Access {
-	if s.pessimistic() || s.scope != nil && s.scope.Plan.LocksReads(c) || s.where.selection(s.Backend) != nil {
+	if s.pessimistic() || s.tasks.finds && s.Backend.HasLocks() || s.scope != nil && s.scope.Plan.LocksReads(c) || s.where.selection(s.Backend) != nil {
 		return backend.Lock
 	}
 	return backend.Read
@@ -192,7 +199,7 @@ func (p *pass) findMatches(ctx context.Context) error {
 // pass has locked nothing. Outside a transaction, the adapter reserves the key in the write itself.
 func (p *pass) reserveSoleKey(ctx context.Context) error {
 	batchOfOneEntity := p.several() && p.Decision.Rule == strategy.RuleSingleEntity
-	if !batchOfOneEntity && p.care != oneByOne || p.sent || p.wave.generatesKeys {
+	if !batchOfOneEntity && p.care != oneByOne || p.sent || p.wave.generatesKeys || p.tasks.finds {
 		return nil
 	}
 	// Only an atomic pass goes on to further operations on its entity.

@@ -82,7 +82,7 @@ func (p *pass) begin(ctx context.Context) (err error) {
 	case p.hasSavepoint():
 		p.savepoint = p.scope.Tx.Savepoint()
 	case p.scope != nil:
-	case p.Backend.Report.AtomicBatch && (p.several() || p.keyed() || p.pessimistic() && p.tasks.mutates):
+	case p.Backend.Report.AtomicBatch && (p.several() || p.keyed() || p.tasks.finds || p.pessimistic() && p.tasks.mutates):
 		p.Tx, err = p.Backend.NewTx(ctx, false, sql.LevelReadCommitted)
 	}
 	return err

@@ -30,13 +30,13 @@ func (s *save) result(cause error) (contracts.BatchResult, error) {
 		case t.state == failed:
 			r.Failed++
 			r.Failures = append(r.Failures,
-				contracts.ItemError{Index: i, Op: t.Op, Collection: t.collection.Name(), Key: s.readStruct(t.typedKey), Err: t.err})
+				contracts.ItemError{Index: i, Op: t.asked(), Collection: t.collection.Name(), Key: s.readStruct(t.typedKey), Err: t.err})
 		case t.state != stored:
 			r.Skipped++
+		case t.Op == contracts.OpUpsert || t.By != nil:
+			r.Upserted++
 		case t.Op == contracts.OpAdd:
 			r.Added++
-		case t.Op == contracts.OpUpsert:
-			r.Upserted++
 		case t.Op == contracts.OpUpdate || t.Op == contracts.OpMutate:
 			r.Updated++
 		default:

@@ -3,6 +3,7 @@ package write
 import (
 	"cmp"
 	"context"
+	"time"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/contracts"
@@ -37,7 +38,8 @@ type save struct {
 	wave        wave
 	care        care
 	mayBeStored bool
-	refusal     error // why the key does not let the save run, which leaves a transaction usable
+	racingSince time.Time // when an UpsertBy that no lock protects first lost a race
+	refusal     error     // why the key does not let the save run, which leaves a transaction usable
 }
 
 func (p *Path) newSave(ctx context.Context, op, collection string, opts contracts.BatchOptions) *save {
@@ -88,6 +90,11 @@ func (s *save) execute(ctx context.Context) (err error) {
 
 // decide plans the save.
 func (s *save) decide(writes plan.Writes) (err error) {
+	for i := 0; s.tasks.finds && i < len(s.tasks.all); i++ {
+		if by := s.tasks.all[i].By; by != nil && by.err != nil {
+			return by.err
+		}
+	}
 	if s.keyed() && s.scope != nil && s.scope.Plan.ReadOnly() {
 		return receipt.ErrReadOnly
 	}
@@ -160,7 +167,7 @@ func (s *save) canUndo() locking.Undo {
 // if it reads nothing, and no operation waits for another's outcome.
 func (s *save) needsRows() bool {
 	switch {
-	case s.hasChanges() || s.where != nil || s.scope != nil:
+	case s.hasChanges() || s.where != nil || s.scope != nil || s.tasks.finds:
 		return true
 	case !s.several() || !s.plan.Atomic:
 		return s.several()

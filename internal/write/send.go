@@ -34,7 +34,12 @@ func (p *pass) sendWave(ctx context.Context) error {
 	if p.wave.cascades {
 		defer p.rows.outdate() // last, to outdate the rows of generated keys too
 	}
-	err := p.Use(ctx, backend.Write, func(session adapters.Session) error { return p.send(ctx, session, req) })
+	var err error
+	if p.wave.tasks[0].By != nil {
+		err = p.sendRun(ctx, req)
+	} else {
+		err = p.Use(ctx, backend.Write, func(session adapters.Session) error { return p.send(ctx, session, req) })
+	}
 	reordered := req.Selected != nil && req.StopAtFailure && slices.ContainsFunc(req.Ops, p.fails)
 	for i, t := range p.wave.tasks {
 		op := &p.wave.ops[i]
@@ -120,10 +125,7 @@ func (p *pass) haltAt(t *task) {
 
 // retryOrFail deals with an operation that the adapter has failed.
 func (p *pass) retryOrFail(ctx context.Context, t *task, op *adapters.Op) {
-	if t.row != nil {
-		t.row.forget()
-		t.row.written = false
-	}
+	t.forgetRow()
 	if p.failWith(ctx, t, op); errors.Is(op.Err, contracts.ErrConflict) {
 		p.retryMutate(t)
 	}

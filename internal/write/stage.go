@@ -12,6 +12,7 @@ import (
 var (
 	// errNextWave means that a task must wait for the outcome of the present wave.
 	errNextWave  = errors.New("next wave")
+	errNilEntity = errs.Invalidf("the entity is nil")
 	errNilChange = errs.Invalidf("the change function is nil")
 )
 
@@ -25,18 +26,29 @@ func (p *pass) stageWave(ctx context.Context) error {
 		defer p.scope.EnterChanges(p.save)()
 	}
 	for t := p.tasks.pending(); t != nil; t = p.tasks.pending() {
+		if t.By != nil && len(p.wave.ops) == 0 {
+			return p.stageRun(ctx)
+		} else if t.By != nil {
+			break
+		}
 		if err := p.stage(ctx, t); errors.Is(err, errNextWave) {
 			return nil
 		} else if err != nil {
 			return err
 		}
-		p.tasks.touched = append(p.tasks.touched, t)
-		// What is staged is still written, because an earlier item may be the first to fail.
-		if p.halted = p.plan.Atomic && t.state == failed; p.halted || p.care == oneByOne {
+		if !p.staged(t) {
 			break
 		}
 	}
 	return nil
+}
+
+// staged takes note of a task that has left pending, and reports whether the wave may take another.
+// After a failure, what is staged is still written, because an earlier item may be the first to fail.
+func (p *pass) staged(t *task) (more bool) {
+	p.tasks.touched = append(p.tasks.touched, t)
+	p.halted = p.plan.Atomic && t.state == failed
+	return !p.halted && p.care != oneByOne
 }
 
 // stage moves one task out of pending. A task's own failure stays in the task, and is not returned.

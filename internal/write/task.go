@@ -11,6 +11,7 @@ import (
 )
 
 // task is an item on its way through a save. For a Mutate, Entity is the copy that change was given.
+// Once an UpsertBy has been staged, its Op is the one that it last became.
 type task struct {
 	Item
 	collection   *collection.Collection
@@ -42,11 +43,22 @@ const (
 
 func (t *task) byKey() bool { return t.Op == contracts.OpMutate || t.Op == contracts.OpDeleteByKey }
 
-func (t *task) mayInsert() bool { return t.Op == contracts.OpAdd || t.Op == contracts.OpUpsert }
+func (t *task) mayInsert() bool {
+	return t.Op == contracts.OpAdd || t.Op == contracts.OpUpsert || t.By != nil
+}
+
+// asked returns the operation as the application named it.
+func (t *task) asked() contracts.Op {
+	if t.By != nil {
+		return contracts.OpUpsertBy
+	}
+	return t.Op
+}
 
 // needsKey reports whether the task, whose key is given, inserts an entity whose key is to be generated.
 func (t *task) needsKey(key adapters.Key) bool {
-	return t.mayInsert() && t.collection.Mapping.IsZeroKey(key) && t.intent() == adapters.Insert
+	holderFound := t.By != nil && t.Op == contracts.OpUpsert
+	return t.mayInsert() && t.collection.Mapping.IsZeroKey(key) && t.intent() == adapters.Insert && !holderFound
 }
 
 // isInvalid reports whether the task would write a copy without a token that holds undone work.
@@ -78,7 +90,7 @@ func (t *task) readKey(buf adapters.Key) (adapters.Key, error) {
 	case t.byKey():
 		return key, c.Mapping.EncodeKey(t.Key, key)
 	case t.Entity == nil:
-		return key, errs.Invalidf("the entity is nil")
+		return key, errNilEntity
 	default:
 		return key, c.Mapping.KeyOf(t.Entity, key)
 	}
@@ -116,7 +128,7 @@ func (t *task) writeBack(op *adapters.Op) {
 	switch {
 	case op.Result != nil:
 		c.Mapping.SetToken(t.Entity, c.Token(op.Result))
-		t.revisions = c.Mapping.Revise(t.Entity, op.Record, op.Result)
+		t.revisions = append(t.revisions, c.Mapping.Revise(t.Entity, op.Record, op.Result)...)
 	case op.Action == adapters.Upsert:
 		c.Mapping.SetToken(t.Entity, c.Token(op.Record))
 	}
@@ -126,7 +138,7 @@ func (t *task) writeBack(op *adapters.Op) {
 // After an unknown outcome it keeps a generated key, to be looked up by.
 // A Mutate's struct is invalidated instead, since it holds a change that is not stored.
 func (t *task) restore(outcomeUnknown bool) {
-	for _, revision := range t.revisions {
+	for _, revision := range slices.Backward(t.revisions) {
 		revision.Undo(t.Entity)
 	}
 	switch {
@@ -141,6 +153,14 @@ func (t *task) restore(outcomeUnknown bool) {
 	t.oldToken, t.generatedKey, t.revisions = adapters.Value{}, false, nil
 }
 
+// forgetRow follows an operation that has failed.
+func (t *task) forgetRow() {
+	if t.row != nil {
+		t.row.forget()
+		t.row.written = false
+	}
+}
+
 // reset makes the task pending again.
 func (t *task) reset(outcomeUnknown bool) {
 	t.restore(outcomeUnknown)
@@ -150,7 +170,7 @@ func (t *task) reset(outcomeUnknown bool) {
 // fail ends the task with an error of repokit's own.
 func (t *task) fail(err error) {
 	t.restore(false)
-	t.state, t.err = failed, errs.Word(string(t.Op), t.collection.Name(), t.shownKey(), err)
+	t.state, t.err = failed, errs.Word(string(t.asked()), t.collection.Name(), t.shownKey(), err)
 }
 
 // shownKey returns the key for a message, which is nil if it would have been generated.

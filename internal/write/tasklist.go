@@ -13,6 +13,7 @@ type taskList struct {
 	next    int
 	touched []*task // those that have left pending, in order, for undoing
 	mutates bool    // some task is a Mutate
+	finds   bool    // some task is an UpsertBy
 	key     adapters.Key
 }
 
@@ -27,7 +28,7 @@ func (l *taskList) add(c *collection.Collection, item Item) *task {
 	l.all = l.all[:len(l.all)+1]
 	t := &l.all[len(l.all)-1]
 	t.Item, t.collection, t.index = item, c, len(l.all)-1
-	l.mutates = l.mutates || item.Op == contracts.OpMutate
+	l.mutates, l.finds = l.mutates || item.Op == contracts.OpMutate, l.finds || item.By != nil
 	return t
 }
 
@@ -52,7 +53,7 @@ func (l *taskList) any(is func(*task) bool) bool {
 
 // onlyAdds reports whether the tasks are one run of inserts into one collection.
 func (l *taskList) onlyAdds() bool {
-	return !l.any(func(t *task) bool { return t.Op != contracts.OpAdd || t.collection != l.all[0].collection })
+	return !l.any(func(t *task) bool { return t.asked() != contracts.OpAdd || t.collection != l.all[0].collection })
 }
 
 // describe sums the tasks up for the planner.

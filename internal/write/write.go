@@ -51,9 +51,10 @@ func (p *Path) Writer(c *collection.Collection) *Writer { return &Writer{p, c} }
 // Item is one operation.
 type Item struct {
 	Op     contracts.Op
-	Entity any             // for Add, Update, Upsert and Delete; nil for a nil pointer
+	Entity any             // for Add, Update, Upsert, UpsertBy and Delete; nil for a nil pointer
 	Key    any             // for DeleteByKey and Mutate
 	Change func(any) error // for Mutate
+	By     *Index          // for UpsertBy
 }
 
 // Write runs one operation, and returns the entity that it wrote.

@@ -35,6 +35,10 @@ func (t *table) getSQL(shape getShape) string {
 	})
 }
 
+func (t *table) InKeyOrder(lock sqltable.Lock) string {
+	return " ORDER BY " + t.keyOrder() + lockClause(lock, "t")
+}
+
 func lockClause(lock sqltable.Lock, alias string) string {
 	switch lock {
 	case sqltable.ShareLock:

@@ -75,6 +75,8 @@ type RowLocker interface {
 	// LockFor even if it sets them to what they are. See [sqltable.Form.OmitEscalating].
 	EscalatingColumns(action adapters.Action) []int
 
+	// InKeyOrder returns what ends a query to lock the rows that it reads from the table t, in key order.
+	InKeyOrder(lock sqltable.Lock) string
 	// LockKeys locks the rows of any number of keys, in key order.
 	LockKeys(c *sqlconn.Conn, keys []adapters.Key, projection sqltable.Projection, opts LockOptions, each LockedRow) error
 	// AwaitKeys comes before a locking read of keys that is out of order or shares, and does the waiting that a plain

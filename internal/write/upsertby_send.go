@@ -1,0 +1,106 @@
+package write
+
+import (
+	"cmp"
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/internal/backend"
+	"github.com/repokit/repokit/internal/errs"
+)
+
+// maxFutileLookups is how often an UpsertBy inserts again when the entity in its way is not
+// to be found. That entity may have been deleted since, or be hidden from the role for good.
+const maxFutileLookups = 16
+
+var errUnseenHolder = fmt.Errorf("%w: an entity with the same values was stored after the transaction's snapshot", contracts.ErrConflict)
+
+// sendRun writes a wave of UpsertBys. Those that have lost a race leave the wave, to be looked up again.
+func (p *pass) sendRun(ctx context.Context, req adapters.WriteRequest) error {
+	w := &p.wave
+	// Like operations share a statement if they are next to each other.
+	order := make([]int, len(w.ops))
+	for i := range order {
+		order[i] = i
+	}
+	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(w.ops[a].Action, w.ops[b].Action) })
+	req.Ops, req.StopAtFailure = make([]adapters.Op, len(order)), false // a lost race must leave the transaction usable
+	for i, at := range order {
+		req.Ops[i] = w.ops[at]
+	}
+	err := p.Use(ctx, backend.Write, func(session adapters.Session) error { return session.Write(ctx, req) })
+	for i, at := range order {
+		w.ops[at] = req.Ops[i]
+	}
+	if err != nil {
+		return err
+	}
+	lost, err := p.lostRaces(ctx)
+	kept := 0
+	for i, t := range w.tasks {
+		if !lost[t] {
+			w.ops[kept], w.tasks[kept] = w.ops[i], t
+			kept++
+			continue
+		}
+		t.forgetRow()
+		t.reset(false)
+		p.tasks.next = min(p.tasks.next, t.index)
+	}
+	w.ops, w.tasks = w.ops[:kept], w.tasks[:kept]
+	return err
+}
+
+// lostRaces returns the tasks of the wave that have failed only because their holder came, went or changed after the lookup.
+func (p *pass) lostRaces(ctx context.Context) (lost map[*task]bool, err error) {
+	lost = map[*task]bool{}
+	var duplicates run
+	var failures []error
+	for i, t := range p.wave.tasks {
+		switch op := &p.wave.ops[i]; {
+		case op.Where != nil && t.oldToken.IsZero() && errs.IsAny(op.Err, contracts.ErrConflict, contracts.ErrNotFound):
+			p.racingSince = cmp.Or(p.racingSince, time.Now())
+			lost[t] = time.Since(p.racingSince) < p.Locks.Timeout
+		case op.Action == adapters.Insert && errors.Is(op.Err, contracts.ErrDuplicate):
+			duplicates.put(t, op.Record)
+			failures = append(failures, op.Err)
+		}
+	}
+	if duplicates.tasks == nil {
+		return lost, nil
+	}
+	holders, err := duplicates.holders(ctx, &p.Call, false)
+	if err != nil {
+		return nil, err
+	}
+	for i, t := range duplicates.tasks {
+		switch held := p.Held(); {
+		case holders[i] != nil:
+			lost[t] = true
+		case !t.collidesInOwnIndex(failures[i]):
+		case held != nil && held.Isolation > sql.LevelReadCommitted:
+			return nil, errUnseenHolder
+		default:
+			t.conflicts++
+			lost[t] = t.conflicts <= maxFutileLookups
+		}
+	}
+	return lost, nil
+}
+
+// collidesInOwnIndex reports whether a duplicate may be one in the index of an UpsertBy.
+func (t *task) collidesInOwnIndex(err error) bool {
+	duplicate, ok := errors.AsType[*contracts.DuplicateError](err)
+	if !ok || duplicate.Index == "" {
+		return true
+	}
+	return len(duplicate.Columns) == len(t.By.columns) && !slices.ContainsFunc(t.By.columns, func(i int) bool {
+		return !slices.Contains(duplicate.Columns, t.collection.Schema.Columns[i].Name)
+	})
+}
