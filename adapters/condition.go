@@ -11,21 +11,25 @@ import (
 // Condition is a [query.Filter] that has been checked against a schema.
 // [Condition.Match] defines its meaning.
 type Condition struct {
-	// Op is never empty. A [Querier] returns ErrNotSupported for one that it does not know.
+	// Op is never empty. A [Querier] returns ErrNotSupported for one that it does not know. It gets
+	// OpEqFold, OpContainsFold, OpHas and OpSQL only if it names them among its [QueryFeatures].
 	Op query.Op
 	// Column is the index into Schema.Columns that a comparison tests.
 	Column int
 	// Values have the column's kind, and none is NULL. OpIn has at least one,
 	// distinct and in order; OpIsNull has none; other comparisons have one.
+	// That of OpEqFold and OpContainsFold is in lower case.
 	Values []Value
 	// Conditions are the operands of OpAnd and OpOr (any number) and of OpNot (one).
 	Conditions []Condition
 	// Decimal means that a comparison is of numbers, which Values spell in the
 	// canonical way. A [Querier] gets it only if it is a [DecimalComparer].
 	Decimal bool
+	// Fragment is the test of OpSQL.
+	Fragment *Fragment
 }
 
-// Match reports whether the record meets the condition.
+// Match reports whether the record meets the condition. It cannot judge OpSQL, and takes that for false.
 func (c *Condition) Match(record Record) bool {
 	switch c.Op {
 	case query.OpAll:
@@ -36,6 +40,8 @@ func (c *Condition) Match(record Record) bool {
 		return c.hasOperand(true, record)
 	case query.OpNot:
 		return c.hasOperand(false, record)
+	case query.OpSQL:
+		return false
 	case query.OpIsNull:
 		return record[c.Column].IsNull()
 	default:
@@ -81,6 +87,10 @@ func (c *Condition) compare(v Value) bool {
 		return strings.HasPrefix(v.Text(), operand.Text())
 	case query.OpContains:
 		return strings.Contains(v.Text(), operand.Text())
+	case query.OpEqFold:
+		return strings.ToLower(v.Text()) == operand.Text()
+	case query.OpContainsFold:
+		return strings.Contains(strings.ToLower(v.Text()), operand.Text())
 	default:
 		return false
 	}

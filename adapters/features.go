@@ -20,4 +20,10 @@ const (
 	QueryOffset QueryFeatures = 1 << iota
 	// QuerySum means that Query honours [QueryRequest.Sum].
 	QuerySum
+	// QueryFold means that conditions may have OpEqFold and OpContainsFold.
+	QueryFold
+	// QueryHas means that conditions may have OpHas.
+	QueryHas
+	// QuerySQL means that conditions may have OpSQL, if the adapter also reports RawSQL.
+	QuerySQL
 )

@@ -22,6 +22,8 @@ type Collection struct {
 	Table string
 	// Unshareable means that transactions which share its rows' locks have deadlocked, perhaps by writing those rows.
 	Unshareable atomic.Bool
+	// CheckFragment is the registry's.
+	CheckFragment func(*adapters.Fragment) error
 
 	spellings *spellings
 	invalid   *weakref.Set // the registry's

@@ -14,6 +14,8 @@ import (
 type Registry struct {
 	// ComparesDecimals means that the adapter is an [adapters.DecimalComparer].
 	ComparesDecimals bool
+	// CheckFragment says why the adapter cannot take a piece of SQL in a filter, if it cannot.
+	CheckFragment func(*adapters.Fragment) error
 
 	invalid weakref.Set // copies without a token that hold undone work
 
@@ -54,7 +56,7 @@ func (r *Registry) Bind(m *mapping.Mapping, name string, options Options) (*Coll
 	c := &Collection{
 		Mapping: m.Respelled(spellings.columns, spellings.spell), Schema: schema,
 		Table:     strings.ToLower(name[strings.LastIndexByte(name, '.')+1:]),
-		spellings: spellings, invalid: &r.invalid,
+		spellings: spellings, invalid: &r.invalid, CheckFragment: r.CheckFragment,
 	}
 	if r.bound == nil {
 		r.bound = map[binding]*Collection{}

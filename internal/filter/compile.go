@@ -11,6 +11,7 @@ import (
 	"database/sql/driver"
 	"reflect"
 	"slices"
+	"strings"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/internal/collection"
@@ -58,8 +59,11 @@ func (fc *compiler) compile(f query.Filter, depth int) (adapters.Condition, erro
 		return adapters.Condition{Op: query.OpAll}, nil
 	case query.OpAnd, query.OpOr, query.OpNot:
 		return fc.combine(f, depth)
-	case query.OpEq, query.OpLt, query.OpLe, query.OpGt, query.OpGe, query.OpIn, query.OpIsNull, query.OpHasPrefix, query.OpContains:
+	case query.OpEq, query.OpLt, query.OpLe, query.OpGt, query.OpGe, query.OpIn, query.OpIsNull,
+		query.OpHasPrefix, query.OpContains, query.OpEqFold, query.OpContainsFold:
 		return comparison(fc.collection, f)
+	case query.OpSQL:
+		return fragment(fc.collection, f)
 	default:
 		return adapters.Condition{}, errs.Invalidf("unknown filter %q", f.Op)
 	}
@@ -80,6 +84,20 @@ func (fc *compiler) combine(f query.Filter, depth int) (adapters.Condition, erro
 	return condition, nil
 }
 
+func foldsCase(op query.Op) bool { return op == query.OpEqFold || op == query.OpContainsFold }
+
+func matchesText(op query.Op) bool {
+	return op == query.OpHasPrefix || op == query.OpContains || foldsCase(op)
+}
+
+// lowered returns a text in lower case, and any other value as it is.
+func lowered(v adapters.Value) adapters.Value {
+	if v.Kind() != adapters.KindText {
+		return v
+	}
+	return adapters.Text(strings.ToLower(v.Text()))
+}
+
 func comparison(c *collection.Collection, f query.Filter) (adapters.Condition, error) {
 	column, err := c.Mapping.Column(f.Column)
 	if err != nil {
@@ -91,7 +109,7 @@ func comparison(c *collection.Collection, f query.Filter) (adapters.Condition, e
 		return isNull, nil
 	case kind == adapters.KindJSON:
 		return adapters.Condition{}, errs.Invalidf("column %s holds JSON, which only IsNull can test", f.Column)
-	case kind != adapters.KindText && (f.Op == query.OpHasPrefix || f.Op == query.OpContains):
+	case kind != adapters.KindText && matchesText(f.Op):
 		return adapters.Condition{}, errs.Invalidf("column %s holds %v, not text to match", f.Column, kind)
 	case f.Op != query.OpIn && len(f.Values) != 1:
 		return adapters.Condition{}, errs.Invalidf("a filter on column %s has %d values", f.Column, len(f.Values))
@@ -123,7 +141,9 @@ func comparison(c *collection.Collection, f query.Filter) (adapters.Condition, e
 func operands(c *collection.Collection, column int, f query.Filter) ([]adapters.Value, error) {
 	given := f.Values
 	if f.Op == query.OpIn && len(given) == 1 {
-		given = spread(given)
+		if list, isList := spread(given[0]); isList {
+			given = list
+		}
 	}
 	convert := c.Mapping.Operand
 	if comparesNumbers(c.Schema, column, f.Op) {
@@ -135,19 +155,22 @@ func operands(c *collection.Collection, column int, f query.Filter) ([]adapters.
 		if values[i], err = convert(column, value); err != nil {
 			return nil, err
 		}
+		if foldsCase(f.Op) {
+			values[i] = lowered(values[i])
+		}
 	}
 	return values, nil
 }
 
-// spread returns the elements of a lone slice, unless that is a value in its own right.
-func spread(lone []any) []any {
-	list := reflect.ValueOf(lone[0])
-	if _, valuer := lone[0].(driver.Valuer); valuer || list.Kind() != reflect.Slice || list.Type().Elem() == reflect.TypeFor[byte]() {
-		return lone
+// spread returns the elements of a slice, unless that is a value in its own right.
+func spread(value any) (elements []any, isList bool) {
+	list := reflect.ValueOf(value)
+	if _, valuer := value.(driver.Valuer); valuer || list.Kind() != reflect.Slice || list.Type().Elem() == reflect.TypeFor[byte]() {
+		return nil, false
 	}
-	elements := make([]any, list.Len())
+	elements = make([]any, list.Len())
 	for i := range elements {
 		elements[i] = list.Index(i).Interface()
 	}
-	return elements
+	return elements, true
 }

@@ -47,14 +47,14 @@ func IsWholeKey(schema *adapters.Schema, values adapters.Key) bool {
 	return len(values) == schema.KeyColumns && !slices.ContainsFunc(values, adapters.Value.IsNull)
 }
 
-// Tests reports whether a condition tests any column that is picked.
+// Tests reports whether a condition tests any column that is picked. SQL may test anything, so it always counts.
 func Tests(c *adapters.Condition, picked func(column int) bool) bool {
 	for i := range c.Conditions {
 		if Tests(&c.Conditions[i], picked) {
 			return true
 		}
 	}
-	return (c.Op == query.OpIsNull || len(c.Values) > 0) && picked(c.Column)
+	return c.Op == query.OpSQL || (c.Op == query.OpIsNull || len(c.Values) > 0) && picked(c.Column)
 }
 
 // TestsOrder reports whether a condition asks if one value is less or greater than another.

@@ -10,6 +10,7 @@ import (
 // Questions returns what a condition asks about: one record for each way in which its
 // equalities can hold, with NULL in the columns that they leave open. A record that has
 // the whole key ends there. ok is false if there may be more than limit of them.
+// EqFold is an equality with its text in lower case, so all spellings ask one question.
 func Questions(schema *adapters.Schema, where *adapters.Condition, limit int) (questions []adapters.Key, ok bool) {
 	ways, ok := equalities(where, len(schema.Columns), limit)
 	for _, way := range ways {
@@ -22,7 +23,7 @@ func Questions(schema *adapters.Schema, where *adapters.Condition, limit int) (q
 }
 
 func equalities(c *adapters.Condition, width, limit int) (ways []adapters.Key, ok bool) {
-	if c.Op == query.OpEq || c.Op == query.OpIn {
+	if c.Op == query.OpEq || c.Op == query.OpIn || c.Op == query.OpEqFold {
 		if len(c.Values) > limit {
 			return nil, false
 		}
@@ -56,12 +57,24 @@ func equalities(c *adapters.Condition, width, limit int) (ways []adapters.Key, o
 func allMerged(these, those []adapters.Key) (ways []adapters.Key) {
 	for _, a := range these {
 		for _, b := range those {
-			if way, agree := merge(a, b); agree {
+			way, agree := merge(a, b)
+			if !agree { // an Eq and an EqFold can both hold, though their texts differ in case
+				way, agree = merge(allLowered(a), allLowered(b))
+			}
+			if agree {
 				ways = append(ways, way)
 			}
 		}
 	}
 	return ways
+}
+
+func allLowered(way adapters.Key) adapters.Key {
+	lower := make(adapters.Key, len(way))
+	for i, v := range way {
+		lower[i] = lowered(v)
+	}
+	return lower
 }
 
 func appendNew(list []adapters.Key, way adapters.Key) []adapters.Key {

@@ -17,8 +17,8 @@ func Querier(session adapters.Session) adapters.Querier {
 	switch {
 	case !ok:
 		return scanner{session}
-	case !comparesDecimals(session):
-		return textQuerier{querier, scanner{session}}
+	case !Offers(session, adapters.QueryFold|adapters.QueryHas):
+		return partialQuerier{querier, scanner{session}}
 	}
 	return querier
 }
@@ -28,22 +28,25 @@ var errEnough = errors.New("enough records")
 // InStoredOrder yields records in the order of their keys' values, which for a decimal is
 // that of its text. They include all that match the request's filter, and are locked as it asks.
 func InStoredOrder(ctx context.Context, session adapters.Session, req adapters.QueryRequest, yield adapters.Yield) error {
+	var after []adapters.Value
+	if req.After != nil && IsKeyOrder(req.Schema, req.OrderBy, false) {
+		after = req.After[:req.Schema.KeyColumns]
+	}
 	querier, ok := session.(adapters.Querier)
 	if !ok {
-		scan := adapters.ScanRequest{Schema: req.Schema, LockTimeout: req.LockTimeout, Yield: yield}
-		if req.After != nil && IsKeyOrder(req.Schema, req.OrderBy, false) {
-			scan.After = req.After[:req.Schema.KeyColumns]
-		}
-		return session.Scan(ctx, scan)
+		return session.Scan(ctx, adapters.ScanRequest{Schema: req.Schema, After: after, LockTimeout: req.LockTimeout, Yield: yield})
 	}
 	return querier.Query(ctx, adapters.QueryRequest{
-		Schema: req.Schema, Where: withoutDecimals(req.Where), OrderBy: WithKeyOrder(req.Schema, nil),
+		Schema: req.Schema, Where: widen(session, req.Where), OrderBy: WithKeyOrder(req.Schema, nil), After: after,
 		Lock: req.Lock, LockTimeout: req.LockTimeout, Yield: yield,
 	})
 }
 
 // matches yields the records that the request selects.
 func (s scanner) matches(ctx context.Context, req adapters.QueryRequest, yield adapters.Yield) error {
+	if HasSQL(req.Where) {
+		return errNoFragments
+	}
 	filtered, sorted := decimalsIn(req.Where), decimalsAmong(req.Schema, req.OrderBy)
 	return InStoredOrder(ctx, s.session, req, func(record adapters.Record) error {
 		if err := checkDecimals(req.Schema, filtered, record); err != nil {

@@ -17,6 +17,27 @@ func (m *Mapping) Operand(column int, value any) (adapters.Value, error) {
 	return v, f.badOperand(value, err)
 }
 
+// Argument converts a value that belongs to no column, as a field of its type would store it.
+// The error is a phrase that follows the value's name.
+func (*Mapping) Argument(value any) (adapters.Value, error) {
+	given := reflect.Indirect(reflect.ValueOf(value))
+	if !given.IsValid() {
+		return adapters.Value{}, nil
+	}
+	if hasMethods(given.Type(), valuerType) { // unlike a field, it need not be a Scanner too
+		raw, err := callValue(given)
+		if err != nil {
+			return adapters.Value{}, fmt.Errorf("failed in Value: %w", err)
+		}
+		return driverValue(raw)
+	}
+	c, err := codecFor(given.Type())
+	if err != nil {
+		return adapters.Value{}, fmt.Errorf("cannot be bound: %w", err)
+	}
+	return c.encode(given)
+}
+
 // badOperand words a fault, if there is one.
 func (f *field) badOperand(value any, fault error) error {
 	if fault == nil {

@@ -28,8 +28,8 @@ func TestImportsPointOneWay(t *testing.T) {
 		{`adapters/json(/.*)?`, base + `|adapters/(json/)?internal/.*|internal/decimal`},
 		{`adapters/internal/sqltest`, public + `|adapters/internal/.*`}, // only tests import it
 		{`adapters/internal/(sqlconn|sqlscan|ownership|fileurl)`, base},
-		{`adapters/internal/(sqldriver|sqltable)`, sql(`sqlconn`)},
-		{`adapters/internal/sqllend`, sql(`sqlconn|sqlscan`)},
+		{`adapters/internal/sqldriver`, sql(`sqlconn`)},
+		{`adapters/internal/(sqltable|sqllend)`, sql(`sqlconn|sqlscan`)},
 		{`adapters/internal/sqlstore`, sql(`sqlconn|sqltable|sqllend`)},
 		{`adapters/internal/pgcolumn`, sql(`sqlconn|sqltable|pgtext`)},
 		{`adapters/internal/pgcatalogue`, sql(`sqlconn|sqltable|pgtext|pgcolumn`)},

@@ -1,6 +1,7 @@
 package pgdialect
 
 import (
+	"database/sql/driver"
 	"encoding/hex"
 	"fmt"
 	"slices"
@@ -11,6 +12,7 @@ import (
 	"github.com/repokit/repokit/adapters/internal/pgcolumn"
 	"github.com/repokit/repokit/adapters/internal/pgtext"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqlscan"
 	"github.com/repokit/repokit/adapters/internal/sqlstore"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
@@ -49,6 +51,18 @@ func (Dialect) ArgumentType(kind adapters.Kind) string {
 	default:
 		return "text"
 	}
+}
+
+// Lexer implements [sqltable.Syntax].
+func (Dialect) Lexer() *sqlscan.Syntax { return Syntax }
+
+// BindUntyped implements [sqltable.Syntax].
+func (Dialect) BindUntyped(s *sqlconn.Statement, v adapters.Value) string {
+	var arg driver.Value
+	if !v.IsNull() {
+		arg = pgcolumn.Encode(v)
+	}
+	return "$" + strconv.Itoa(s.Bind(arg))
 }
 
 // Position implements [sqltable.Syntax].

@@ -13,6 +13,7 @@ import (
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqlscan"
 	"github.com/repokit/repokit/adapters/internal/sqlstore"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
@@ -43,6 +44,18 @@ func (Dialect) Placeholder(number int, _ string) string { return placeholder(num
 
 // ArgumentType implements [sqltable.Syntax]. SQLite's arguments have no types.
 func (Dialect) ArgumentType(adapters.Kind) string { return "" }
+
+// Lexer implements [sqltable.Syntax].
+func (Dialect) Lexer() *sqlscan.Syntax { return Syntax }
+
+// BindUntyped implements [sqltable.Syntax].
+func (Dialect) BindUntyped(s *sqlconn.Statement, v adapters.Value) string {
+	var arg driver.Value
+	if !v.IsNull() {
+		arg = encode(v)
+	}
+	return placeholder(s.Bind(arg))
+}
 
 // Position implements [sqltable.Syntax].
 func (Dialect) Position(text, part string) string { return "instr(" + text + ", " + part + ")" }

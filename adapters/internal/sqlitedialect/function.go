@@ -14,6 +14,8 @@ func RegisterFunctions(register func(name string, function any, pure bool) error
 		register(decimalFunction, decimalKey, true),
 		register(addressFunction, addressBytes, true),
 		register(utf8Function, utf8Bytes, true),
+		register(eqFoldFunction, eqFold, true),
+		register(containsFoldFunction, containsFold, true),
 	)
 }
 

@@ -1,6 +1,10 @@
 package sqlstore
 
-import "github.com/repokit/repokit/adapters"
+import (
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqltable"
+)
 
 const queryFeatures = adapters.QueryOffset | adapters.QuerySum
 
@@ -17,3 +21,9 @@ func (*Store) ComparesDecimals() {}
 
 // ComparesDecimals implements [adapters.DecimalComparer].
 func (*tx) ComparesDecimals() {}
+
+// CheckFragment implements [adapters.FragmentChecker].
+func (s *Store) CheckFragment(fragment *adapters.Fragment) error {
+	_, err := sqltable.BindFragment(s.db.Dialect, new(sqlconn.Statement), fragment)
+	return err
+}

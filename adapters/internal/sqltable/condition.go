@@ -12,8 +12,8 @@ import (
 	"github.com/repokit/repokit/query"
 )
 
-// Not every database reserves the words TRUE and FALSE, so they might name columns.
-const always, never = "1 = 1", "1 = 0"
+// Always and Never are constant tests. Not every database reserves the words TRUE and FALSE, so they might name columns.
+const Always, Never = "1 = 1", "1 = 0"
 
 // MaxPlannedRows is the most rows for which a statement's plan is kept. A plan
 // that was made while a table was small can take quadratic time on more.
@@ -46,6 +46,8 @@ func (f *filter) condition(c *adapters.Condition, negated bool) string {
 		return f.junction(c.Conditions, false, negated)
 	case query.OpNot:
 		return f.condition(&c.Conditions[0], !negated)
+	case query.OpSQL:
+		return f.fragment(c.Fragment, negated)
 	}
 	column := &f.Columns[c.Column]
 	switch {
@@ -101,9 +103,9 @@ func (f *filter) junction(operands []adapters.Condition, all, negated bool) stri
 		parts[i] = f.condition(&operands[i], negated)
 	}
 	if all != negated {
-		return balance(parts, " AND ", always)
+		return balance(parts, " AND ", Always)
 	}
-	return balance(parts, " OR ", never)
+	return balance(parts, " OR ", Never)
 }
 
 // balance joins parts as a balanced tree, since a database may limit an expression's depth.
@@ -145,6 +147,14 @@ func mergeEqualities(operands []adapters.Condition, all bool) []adapters.Conditi
 	return merged
 }
 
+// checked returns a test, and keeps the error that came with it.
+func (f *filter) checked(sql string, err error) string {
+	if err != nil {
+		f.err = err
+	}
+	return sql
+}
+
 func (f *filter) bind(c *Column, v adapters.Value) string {
 	return f.dialect.Placeholder(f.statement.Bind(c.Encode(v)), c.Type)
 }
@@ -158,7 +168,7 @@ func (f *filter) bindText(text string) string {
 
 func (f *filter) comparison(c *Column, op query.Op, values []adapters.Value) string {
 	if (op == query.OpHasPrefix || op == query.OpContains) && !c.canSpell(values[0].Text()) {
-		return never
+		return Never
 	}
 	switch op {
 	case query.OpEq, query.OpIn:
@@ -176,9 +186,13 @@ func (f *filter) comparison(c *Column, op query.Op, values []adapters.Value) str
 		return sql
 	case query.OpContains:
 		return f.dialect.Position(c.Text, f.bindText(values[0].Text())) + " > 0"
+	case query.OpEqFold:
+		return f.checked(c.Stored.Searcher.EqFold(f.statement, c, values[0].Text()))
+	case query.OpContainsFold:
+		return f.checked(c.Stored.Searcher.ContainsFold(f.statement, c, values[0].Text()))
 	default:
 		f.err = fmt.Errorf("%w: the filter %q", contracts.ErrNotSupported, op)
-		return never
+		return Never
 	}
 }
 
@@ -229,7 +243,7 @@ func (f *filter) among(c *Column, values []adapters.Value) string {
 	case len(values) > 1:
 		parts = append(parts, f.dialect.In(f.statement, c, c.Alias, values))
 	}
-	return balance(parts, " OR ", never)
+	return balance(parts, " OR ", Never)
 }
 
 // prefixEnd returns the least text that sorts after all with the prefix, or "" if there is none.

@@ -3,6 +3,7 @@ package sqltable
 import (
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqlscan"
 )
 
 // Dialect writes the SQL of one database that does not depend on a stored table's
@@ -28,6 +29,10 @@ type Syntax interface {
 	Placeholder(number int, sqlType string) string
 	// ArgumentType returns the type of an integer, text or bytes argument that belongs to no column.
 	ArgumentType(kind adapters.Kind) string
+	// Lexer returns the rules by which an application's SQL is read.
+	Lexer() *sqlscan.Syntax
+	// BindUntyped binds an argument of an application's SQL, and returns a placeholder whose type is left to the database.
+	BindUntyped(s *sqlconn.Statement, v adapters.Value) string
 
 	// In returns the test that one side of a column is among two or more values, which it binds to s.
 	// It must take a list of any length.
@@ -37,6 +42,15 @@ type Syntax interface {
 	// NullsLowest returns what follows a term of ORDER BY to make NULL sort below
 	// every value: a clause with a leading space, or nothing.
 	NullsLowest(descending bool) string
+}
+
+// Searcher writes the tests that look into the values of one stored column, and binds their arguments to s.
+// Each test is true or false for a row whose value is not NULL, and needs no parentheses around it.
+// Where a test cannot agree with [adapters.Condition.Match], the error is ErrNotSupported.
+type Searcher interface {
+	// EqFold and ContainsFold are given their text in lower case.
+	EqFold(s *sqlconn.Statement, column *Column, lower string) (string, error)
+	ContainsFold(s *sqlconn.Statement, column *Column, lower string) (string, error)
 }
 
 // Definer writes DDL, from the standard parts that a [Definition] gives.

@@ -122,7 +122,8 @@ type StoredColumn struct {
 	// Required means that an insert must give it a value.
 	Required bool
 	// Adapt returns the way to keep a field in this column, if there is one.
-	Adapt func(field adapters.Column) (Codec, bool)
+	Adapt    func(field adapters.Column) (Codec, bool)
+	Searcher Searcher
 	// Remedy, if not empty, is the advice for a field that Adapt refuses, in place of the statement of a [Retyper].
 	Remedy string
 	Keys   KeySource

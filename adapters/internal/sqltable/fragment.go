@@ -1,0 +1,34 @@
+package sqltable
+
+import (
+	"fmt"
+
+	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/contracts"
+)
+
+// BindFragment binds a fragment's arguments to s, and returns its SQL in parentheses.
+func BindFragment(d Syntax, s *sqlconn.Statement, fragment *adapters.Fragment) (string, error) {
+	sql, err := d.Lexer().BindExpression(fragment.SQL, fragment.Args, func(arg any) (string, error) {
+		switch v, single := arg.(adapters.Value); {
+		case !single:
+			return "", fmt.Errorf("%w: the SQL %.80q has a slice that is not the whole list after \"in\"; pass an array as a driver.Valuer",
+				contracts.ErrInvalid, fragment.SQL)
+		case len(s.Args) == maxArguments:
+			return "", fmt.Errorf("%w: the SQL %.80q takes the filter past %d arguments", contracts.ErrInvalid, fragment.SQL, maxArguments)
+		default:
+			return d.BindUntyped(s, v), nil
+		}
+	})
+	return "(" + sql + ")", err
+}
+
+// fragment returns an application's own test, or its complement, which holds where that is NULL.
+func (f *filter) fragment(fragment *adapters.Fragment, negated bool) string {
+	sql := f.checked(BindFragment(f.dialect, f.statement, fragment))
+	if negated {
+		return "CASE WHEN " + sql + " THEN 1 ELSE 0 END = 0"
+	}
+	return sql
+}
