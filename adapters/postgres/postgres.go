@@ -31,7 +31,7 @@ func open(ctx context.Context, url string) (adapters.Adapter, error) {
 	servers := newCluster(config)
 	servers.hideOptions = passwordOption.MatchString(url)
 	db := pgsession.Database(pool, servers.connect)
-	db.Cleanup = servers.close
+	db.Cleanup, db.Join = servers.close, join
 	return sqlstore.Open(ctx, db)
 }
 
@@ -45,5 +45,7 @@ func open(ctx context.Context, url string) (adapters.Adapter, error) {
 // Every call runs in a transaction and unprepared, which costs round trips
 // that a store opened by URL saves.
 func FromDB(db *sql.DB) adapters.Adapter {
-	return sqlstore.New(pgsession.Database(sqlconn.PoolOptions{}, (&borrower{db: db}).connect))
+	database := pgsession.Database(sqlconn.PoolOptions{}, (&borrower{db: db}).connect)
+	database.Join = join
+	return sqlstore.New(database)
 }

@@ -4,6 +4,7 @@ package sqlite
 
 import (
 	"context"
+	"database/sql"
 	"fmt"
 
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
@@ -14,6 +15,9 @@ func checkDriver() error {
 	return fmt.Errorf("%w: SQLite needs cgo; build with CGO_ENABLED=1 and a C compiler, or use json:// or postgres://",
 		contracts.ErrNotSupported)
 }
+
+// join is never called, since no store opens.
+func join(*sql.Tx) (sqlconn.JoinedDriver, sqlconn.Dialect) { return nil, nil }
 
 func (*file) connect(context.Context, pageCache) (sqlconn.Driver, sqlconn.Dialect, error) {
 	return nil, nil, checkDriver()

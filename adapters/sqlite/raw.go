@@ -72,8 +72,9 @@ func needsWrapping(req *sqllend.Request) bool {
 }
 
 // enforceReadOnly makes a read-only transaction refuse writes. SQLite has no such transaction of its own.
+// An application's counts as read-only only if its connection refuses them already.
 func (s rawSession) enforceReadOnly(req *sqllend.Request) error {
-	if !s.conn.ReadOnly() || req.Is(sqllend.Select) {
+	if !s.conn.ReadOnly() || s.conn.Joined() || req.Is(sqllend.Select) {
 		return nil
 	}
 	s.conn.Retire()

@@ -58,6 +58,7 @@ func (f *file) database() sqlstore.Database {
 		Writers: sqlconn.NewPool(sqlconn.PoolOptions{Open: f.opener(), Size: 1, IsLock: true}),
 		Probe:   f.probe,
 		Lend:    newRawSession,
+		Join:    join,
 		Cleanup: f.cleanUp,
 	}
 }

@@ -13,6 +13,11 @@ import (
 
 // Prepare implements [adapters.Adapter]. It takes no lock unless it has something to change.
 func (s *Store) Prepare(ctx context.Context, req adapters.PrepareRequest) error {
+	return s.prepare(ctx, req, s.call, s.catalogue.epoch.Load())
+}
+
+// prepare does its work through run, and keeps the table's description as of an epoch of the catalogue.
+func (s *Store) prepare(ctx context.Context, req adapters.PrepareRequest, run func(context.Context, needs, func(*sqlconn.Conn) error) error, epoch int64) error {
 	if err := sqltable.CheckName(s.db.Dialect, req.Schema.Collection); err != nil {
 		return err
 	}
@@ -25,12 +30,12 @@ func (s *Store) Prepare(ctx context.Context, req adapters.PrepareRequest) error 
 		}
 		return refuseDuplicateKeys(c, table)
 	}
-	call, epoch := sqlconn.Call{LockTimeout: req.LockTimeout}, s.catalogue.epoch.Load()
-	if err := s.call(ctx, needs{Call: call, atomic: true}, look); err != nil {
+	call := sqlconn.Call{LockTimeout: req.LockTimeout}
+	if err := run(ctx, needs{Call: call, atomic: true}, look); err != nil {
 		return err
 	}
 	if differences.Mend(req.Mode) != nil {
-		err := s.call(ctx, needs{Call: call, writes: true, atomic: s.db.Dialect.Traits().TransactionalDDL}, func(c *sqlconn.Conn) error {
+		err := run(ctx, needs{Call: call, writes: true, atomic: s.db.Dialect.Traits().TransactionalDDL}, func(c *sqlconn.Conn) error {
 			change := func() error { return mend(c, req.Mode, &differences, look) }
 			if locker, ok := s.db.Dialect.(SchemaLocker); ok {
 				return locker.WithSchemaLock(c, req.Schema.Collection, change)

@@ -2,6 +2,7 @@ package sqlstore
 
 import (
 	"context"
+	"database/sql"
 	"errors"
 	"time"
 
@@ -21,6 +22,8 @@ type Database struct {
 	Probe func(c *sqlconn.Conn) (capabilities.Report, error)
 	// Lend returns the dialect's side of a connection that is lent to an application's own SQL.
 	Lend func(*sqlconn.Conn) sqllend.Session
+	// Join returns the way to work in an application's transaction. It does no I/O.
+	Join func(*sql.Tx) (sqlconn.JoinedDriver, sqlconn.Dialect)
 	// EndSessionSQL, if not nil, is given a lost connection. It returns a statement by which another
 	// connection ends that session and no other, if it is idle in a transaction, or "" if there is none.
 	EndSessionSQL func(*sqlconn.Conn) string

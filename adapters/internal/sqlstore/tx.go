@@ -35,10 +35,15 @@ func (s *Store) Begin(ctx context.Context, req adapters.BeginRequest) (adapters.
 	if err != nil {
 		return nil, err
 	}
+	return s.newTx(c, req.LockTimeout), nil
+}
+
+// newTx takes over a connection whose transaction is open.
+func (s *Store) newTx(c *sqlconn.Conn, lockTimeout time.Duration) *tx {
 	return &tx{
-		store: s, lease: sqllend.Lease{Conn: c, NewSession: s.db.Lend, TriggerAdded: s.triggerAdded}, lockTimeout: req.LockTimeout,
-		tables: txCatalogue{shared: &s.catalogue, readOnly: req.ReadOnly},
-	}, nil
+		store: s, lease: sqllend.Lease{Conn: c, NewSession: s.db.Lend, TriggerAdded: s.triggerAdded}, lockTimeout: lockTimeout,
+		tables: txCatalogue{shared: &s.catalogue, readOnly: c.ReadOnly()},
+	}
 }
 
 // call runs a read or a write, under its own lock timeout.

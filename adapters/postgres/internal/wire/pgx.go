@@ -8,6 +8,8 @@ import (
 	"net"
 	"reflect"
 	"strings"
+
+	"github.com/repokit/repokit/adapters/internal/private"
 )
 
 // pgconn is the part of pgx's PgConn that the adapter uses.
@@ -40,13 +42,13 @@ func ofPGX(conn any) Conn {
 		return nil
 	}
 	// These two have getters, but no interface can name those without importing the types that they return.
-	high := privateAny(conn, "conn")
-	low, ok := privateAny(high, "pgConn").(pgconn)
-	onNotice := privateValue(privateAny(low, "config"), "OnNotice")
+	high := private.Any(conn, "conn")
+	low, ok := private.Any(high, "pgConn").(pgconn)
+	onNotice := private.Value(private.Any(low, "config"), "OnNotice")
 	if !ok || onNotice.Kind() != reflect.Func || onNotice.Type().NumIn() != 2 || onNotice.Type().NumOut() != 0 {
 		return nil
 	}
-	return pgxConn{low, onNotice, privateAny(high, "config")}
+	return pgxConn{low, onNotice, private.Any(high, "config")}
 }
 
 func (c pgxConn) Socket() net.Conn { return c.conn.Conn() }
@@ -70,14 +72,14 @@ func (c pgxConn) UseUnnamedStatements() (restore func()) {
 	if !mode.CanInt() || mode.Int() != modeCacheStatement { // the only mode that names statements
 		return func() {}
 	}
-	if capacity := private[int](c.config, "DescriptionCacheCapacity"); capacity != nil && *capacity == 0 {
+	if capacity := private.Field[int](c.config, "DescriptionCacheCapacity"); capacity != nil && *capacity == 0 {
 		return setMode(mode, modeDescribeExec)
 	}
 	return setMode(mode, modeCacheDescribe)
 }
 
 // mode returns the connection's QueryExecMode, or the zero Value for pgx 4, which has none.
-func (c pgxConn) mode() reflect.Value { return privateValue(c.config, "DefaultQueryExecMode") }
+func (c pgxConn) mode() reflect.Value { return private.Value(c.config, "DefaultQueryExecMode") }
 
 func setMode(mode reflect.Value, to int64) (restore func()) {
 	if !mode.CanInt() {

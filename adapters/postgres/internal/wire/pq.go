@@ -6,6 +6,8 @@ import (
 	"net"
 
 	"github.com/lib/pq"
+
+	"github.com/repokit/repokit/adapters/internal/private"
 )
 
 // pqConn is a connection of lib/pq, which exports none of these. The pointers lead into it.
@@ -26,9 +28,9 @@ func ofPQ(conn any) Conn {
 		return nil
 	}
 	c := &pqConn{
-		net: private[net.Conn](conn, "c"), reader: private[*bufio.Reader](conn, "buf"),
-		dialer: private[pq.Dialer](conn, "dialer"), config: private[pq.Config](conn, "cfg"),
-		id: private[int](conn, "pid"), secret: private[[]byte](conn, "secretKey"),
+		net: private.Field[net.Conn](conn, "c"), reader: private.Field[*bufio.Reader](conn, "buf"),
+		dialer: private.Field[pq.Dialer](conn, "dialer"), config: private.Field[pq.Config](conn, "cfg"),
+		id: private.Field[int](conn, "pid"), secret: private.Field[[]byte](conn, "secretKey"),
 	}
 	c.conn, _ = conn.(driver.Conn)
 	if c.conn == nil || c.net == nil || c.reader == nil || c.dialer == nil || c.config == nil || c.id == nil || c.secret == nil {

@@ -13,6 +13,8 @@ import (
 	"time"
 
 	"github.com/lib/pq"
+
+	"github.com/repokit/repokit/adapters/internal/private"
 )
 
 // The codes that take the place of a protocol version in a connection's first message.
@@ -67,7 +69,7 @@ func (c *pqConn) encrypt(conn net.Conn) (net.Conn, error) {
 	if !ok {
 		return conn, nil
 	}
-	config := private[*tls.Config](model, "config")
+	config := private.Field[*tls.Config](model, "config")
 	if config == nil {
 		return nil, errors.New("the connection's TLS settings are not known")
 	}

@@ -19,6 +19,7 @@ import (
 
 	"github.com/repokit/repokit/adapters/internal/pgdialect"
 	"github.com/repokit/repokit/adapters/internal/pgsession"
+	"github.com/repokit/repokit/adapters/internal/private"
 )
 
 // Conn is a connection of lib/pq or of pgx.
@@ -35,19 +36,15 @@ type Conn interface {
 	RefusedArguments(err error) bool
 }
 
-// maxWrappers is how many layers, such as tracers, may lie around a driver's connection.
-const maxWrappers = 6
-
 // Of returns the connection that a driver.Conn is or wraps, or nil if its driver is neither lib/pq nor pgx.
 func Of(conn any) Conn {
-	for range maxWrappers {
+	for conn := range private.Layers(conn) {
 		if c := ofPQ(conn); c != nil {
 			return c
 		}
 		if c := ofPGX(conn); c != nil {
 			return c
 		}
-		conn = wrappedConn(conn)
 	}
 	return nil
 }

@@ -1,0 +1,108 @@
+// Package private reads the unexported fields of database/sql and its drivers, where they offer
+// no other way. A field is found by both name and type, so memory is never misread: if
+// a release changes one, the caller gets nothing, and must do without.
+package private
+
+import (
+	"database/sql"
+	"database/sql/driver"
+	"iter"
+	"reflect"
+	"sync"
+	"sync/atomic"
+	"unsafe"
+)
+
+// Field returns the address of a field in the struct that owner points to, or nil if no field has that name and type.
+func Field[T any](owner any, name string) *T {
+	field := Value(owner, name)
+	if !field.IsValid() {
+		return nil
+	}
+	address, _ := field.Addr().Interface().(*T)
+	return address
+}
+
+// Value is [Field] for a field whose type cannot be named. A missing field is the zero Value.
+func Value(owner any, name string) reflect.Value {
+	v := reflect.Indirect(reflect.ValueOf(owner))
+	if v.Kind() != reflect.Struct || !v.CanAddr() {
+		return reflect.Value{}
+	}
+	if v = v.FieldByName(name); !v.IsValid() {
+		return v
+	}
+	return exported(v)
+}
+
+// Any returns what a field holds, or nil if it is missing.
+func Any(owner any, name string) any {
+	if field := Value(owner, name); field.IsValid() {
+		return field.Interface()
+	}
+	return nil
+}
+
+// WithConn calls use with the driver's connection of a transaction, while database/sql
+// neither uses it nor gives it away. It does nothing if the transaction has ended.
+func WithConn(tx *sql.Tx, use func(conn any)) {
+	ending, done := Field[sync.RWMutex](tx, "closemu"), Field[atomic.Bool](tx, "done")
+	if ending == nil || done == nil {
+		return
+	}
+	ending.RLock()
+	defer ending.RUnlock()
+	if done.Load() {
+		return
+	}
+	pooled := Any(tx, "dc")
+	if inUse := Field[sync.Mutex](pooled, "Mutex"); inUse != nil {
+		inUse.Lock()
+		defer inUse.Unlock()
+		use(Any(pooled, "ci"))
+	}
+}
+
+// IsBlank reports whether a transaction was not begun by database/sql, which would panic on it.
+func IsBlank(tx *sql.Tx) bool {
+	db := Field[*sql.DB](tx, "db")
+	return db != nil && *db == nil
+}
+
+// maxLayers is how many wrappers, such as tracers, may lie around a driver's connection.
+const maxLayers = 6
+
+// Layers yields a connection, and then each that it wraps.
+func Layers(conn any) iter.Seq[any] {
+	return func(yield func(any) bool) {
+		for i, layer := 0, conn; i < maxLayers && layer != nil && yield(layer); i++ {
+			layer = wrappedConn(layer)
+		}
+	}
+}
+
+// wrappedConn returns the first connection among the fields of a wrapper, or nil. Wrappers agree on no method for that.
+func wrappedConn(wrapper any) any {
+	v := reflect.Indirect(reflect.ValueOf(wrapper))
+	if v.Kind() != reflect.Struct {
+		return nil
+	}
+	if !v.CanAddr() {
+		copied := reflect.New(v.Type()).Elem()
+		copied.Set(v)
+		v = copied
+	}
+	for i := range v.NumField() {
+		if field := v.Field(i); field.Kind() == reflect.Interface || field.Kind() == reflect.Pointer {
+			if conn, ok := exported(field).Interface().(driver.Conn); ok {
+				return conn
+			}
+		}
+	}
+	return nil
+}
+
+// exported returns a field that can be read and set, whatever its name.
+func exported(field reflect.Value) reflect.Value {
+	return reflect.NewAt(field.Type(), unsafe.Pointer(field.UnsafeAddr())).Elem()
+}
