@@ -99,7 +99,7 @@ var topics = []struct {
 	{"operators", operatorRules},
 	{"values", valueRules},
 	{"decimals", decimalRules},
-	{"queries", slices.Concat(filterRules, orderRules, whereRules)},
+	{"queries", slices.Concat(filterRules, orderRules, offsetRules, sumRules, whereRules)},
 	{"schema", schemaRules},
 	{"sql", rawSQLRules},
 	{"adapter", adapterRules},

@@ -60,6 +60,7 @@ var readsOfA = steps{
 	"Find":    finds(room(1)),
 	"Stream":  readsOf(query.All())["Stream"],
 	"Count":   counts(room(1)),
+	"Sum":     readsOf(room(1))["Sum"],
 }
 
 // paying makes the party's transactions payment flows that read the bookings, and write elsewhere.

@@ -5,6 +5,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/repokit/repokit"
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/query"
 	"github.com/repokit/repokit/strategy"
@@ -161,6 +162,9 @@ func readsOf(where query.Filter) steps {
 	return steps{
 		"Find":  finds(where),
 		"Count": counts(where),
+		"Sum": func(ctx context.Context, d desk) error {
+			return errorOf(repokit.Sum[int](ctx, d.Repository, "night", where))
+		},
 		"Page": func(ctx context.Context, d desk) error {
 			return errorOf(d.Page(ctx, query.Query{Where: where, OrderBy: []query.Order{query.Desc("night")}, Limit: 2}))
 		},

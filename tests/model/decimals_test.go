@@ -57,11 +57,13 @@ func decimalsIn(text bool) func(*testing.T) {
 				c := &catalogue{subject: s, rows: map[int]productRow{}}
 				c.fill(t, other)
 				for range oneOf(t, "steps", 1, 4, 8, 8) {
-					switch oneOf(t, "step", "read", "read", "read", "count", "write", "write", "delete where", "mutate where") {
+					switch oneOf(t, "step", "read", "read", "read", "count", "sum", "write", "write", "delete where", "mutate where") {
 					case "read":
 						c.read(t)
 					case "count":
 						c.count(t)
+					case "sum":
+						c.sum(t)
 					case "write":
 						c.write(t)
 					case "delete where":

@@ -22,7 +22,7 @@ func TestRandomQueriesGiveTheAnswersOfTheModel(t *testing.T) {
 			d.add(t, 15)
 			subject.reopen(t)
 			t.Repeat(map[string]func(*rapid.T){
-				"find": d.find, "page": d.page, "stream": d.stream, "count": d.count,
+				"find": d.find, "page": d.page, "stream": d.stream, "count": d.count, "sum": d.sum, "first": d.first,
 				"mutate where": d.mutateWhere, "delete where": d.deleteWhere,
 			})
 			d.compare(t)
@@ -92,7 +92,8 @@ func (d *dataset) drawQuery(t *rapid.T) (query.Query, []sample) {
 		}
 		return 0
 	})
-	return q, answer
+	q.Offset = oneOf(t, "offset", 0, 0, 0, 1, 2, 7)
+	return q, answer[min(q.Offset, len(answer)):]
 }
 
 func (d *dataset) drawLimitedQuery(t *rapid.T) (query.Query, []sample) {
@@ -109,6 +110,17 @@ func (d *dataset) find(t *rapid.T) {
 	found, err := d.subject.Find(d.subject.owner.Context(), q)
 	require.NoError(t, err)
 	same(t, want, found)
+}
+
+func (d *dataset) first(t *rapid.T) {
+	q, want := d.drawLimitedQuery(t)
+	found, err := d.subject.First(d.subject.owner.Context(), q)
+	if len(want) == 0 {
+		require.ErrorIs(t, err, contracts.ErrNotFound)
+		return
+	}
+	require.NoError(t, err)
+	same(t, want[:1], []*sample{found})
 }
 
 func (d *dataset) stream(t *rapid.T) {
