@@ -92,6 +92,8 @@ type PrepareRequest struct {
 	Schema      *Schema
 	Mode        SchemaMode
 	LockTimeout time.Duration
+	// Learn, if not nil, may be called before Prepare returns nil. Without that, the zero Storage applies.
+	Learn func(Storage)
 }
 
 // GetRequest asks for records by key.

@@ -105,8 +105,6 @@ func TestAValueThatDoesNotFitIsRefusedByFieldAndColumn(t *testing.T) {
 		"Ratio": func(p *product) { p.Ratio = math.Pi },
 		"State": func(p *product) { p.State = "gone" },
 		"Doc":   func(p *product) { p.Doc = json.RawMessage("{") },
-		"Born":  func(p *product) { p.Born = p.Born.Add(time.Second) },
-		"Seen":  func(p *product) { p.Seen = p.Seen.Add(time.Microsecond) },
 	} {
 		bad := newProduct()
 		spoil(bad)

@@ -76,9 +76,9 @@ func TestATimeIsWrittenInItsColumnsSpelling(t *testing.T) {
 		found, err := events.Find(t.Context(), query.Query{Where: query.Eq("at", midnight)})
 		require.NoError(t, err)
 		assert.Equal(t, []*event{{2, midnight}}, found)
-		if c.tooFine > 0 {
-			assert.ErrorIs(t, events.Add(t.Context(), &event{3, midnight.Add(c.tooFine)}), contracts.ErrInvalid, c.declared)
-		}
+		cut := &event{3, midnight.Add(c.tooFine)}
+		require.NoError(t, events.Add(t.Context(), cut))
+		assert.Equal(t, midnight, cut.At, c.declared)
 	}
 }
 

@@ -25,6 +25,7 @@ type Collection struct {
 	// CheckFragment is the registry's.
 	CheckFragment func(*adapters.Fragment) error
 
+	storage   atomic.Pointer[adapters.Storage]
 	spellings *spellings
 	invalid   *weakref.Set // the registry's
 }

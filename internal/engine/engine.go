@@ -117,7 +117,7 @@ func (e *Engine) Repository(
 		mode = adapters.SchemaVerify
 	}
 	err = e.Preparing(ctx, func(preparer txn.Preparer, session adapters.Session) error {
-		if err := preparer.Prepare(ctx, adapters.PrepareRequest{Schema: c.Schema, Mode: mode, LockTimeout: timeout}); err != nil {
+		if err := preparer.Prepare(ctx, adapters.PrepareRequest{Schema: c.Schema, Mode: mode, LockTimeout: timeout, Learn: c.Learn}); err != nil {
 			return err
 		}
 		all := adapters.QueryRequest{Schema: c.Schema, Where: adapters.Condition{Op: query.OpAll}, LockTimeout: timeout}

@@ -24,12 +24,16 @@ type codec struct {
 	// address means a netip.Addr or, with prefix, a netip.Prefix.
 	address, prefix bool
 	// list is the slice or array type whose JSON is stored, if any.
-	list reflect.Type
-	// encode's error is a phrase that follows the field's name, such as "is NaN".
-	encode func(place reflect.Value) (adapters.Value, error)
+	list   reflect.Type
+	encode encoder
+	// grained is nil unless the type holds times or durations. It returns an encode that fits them to a column.
+	grained func(grain) encoder
 	// decode fills a zero place. It is called through set.
 	decode func(v adapters.Value, place reflect.Value) error
 }
+
+// encoder returns the value in a place. Its error is a phrase that follows the field's name, such as "is NaN".
+type encoder = func(place reflect.Value) (adapters.Value, error)
 
 // set decodes a value, if it is of the codec's kind or a NULL that the type can hold.
 func (c *codec) set(v adapters.Value, place reflect.Value) error {
@@ -128,16 +132,21 @@ func optionalCodec(t, elem reflect.Type, get func(reflect.Value) (reflect.Value,
 	}
 	c := inner
 	c.nullable = true
-	c.encode = func(place reflect.Value) (adapters.Value, error) {
-		element, present := get(place)
-		if !present {
-			return adapters.Value{}, nil
+	optional := func(encode encoder) encoder {
+		return func(place reflect.Value) (adapters.Value, error) {
+			element, present := get(place)
+			if !present {
+				return adapters.Value{}, nil
+			}
+			v, err := encode(element)
+			if err == nil && (v.IsNull() || v == jsonNull) {
+				err = fmt.Errorf("is set to a %v that is NULL, and would be read back as unset", elem)
+			}
+			return v, err
 		}
-		v, err := inner.encode(element)
-		if err == nil && (v.IsNull() || v == jsonNull) {
-			err = fmt.Errorf("is set to a %v that is NULL, and would be read back as unset", elem)
-		}
-		return v, err
+	}
+	if c.encode = optional(inner.encode); inner.grained != nil {
+		c.grained = func(g grain) encoder { return optional(inner.grained(g)) }
 	}
 	c.decode = func(v adapters.Value, place reflect.Value) error {
 		if v.IsNull() {

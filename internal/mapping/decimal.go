@@ -121,10 +121,13 @@ func (f *field) decimalOperand(given reflect.Value) (adapters.Value, error) {
 }
 
 // Respelled returns a copy of the mapping that encodes the decimals of some
-// columns, in entities and in keys, as spell gives them.
+// columns, in entities and in keys, as spell gives them. The copy has steps of its own.
 func (m *Mapping) Respelled(columns []int, spell func(column int, text string) (string, error)) *Mapping {
 	respelled := *m
 	respelled.fields = slices.Clone(m.fields)
+	for i := range respelled.fields {
+		respelled.fields[i].giveGrain()
+	}
 	for _, column := range columns {
 		own := m.fields[column].codec
 		respelled.fields[column].encode = func(place reflect.Value) (adapters.Value, error) {

@@ -43,6 +43,10 @@ func (l list) split(whole adapters.Value) ([]adapters.Value, error) {
 	if err := decodeJSON(whole, place); err != nil {
 		return nil, err
 	}
+	return l.values(place)
+}
+
+func (l list) values(place reflect.Value) ([]adapters.Value, error) {
 	values := make([]adapters.Value, place.Len())
 	for i := range values {
 		v, err := l.element.encode(place.Index(i))

@@ -19,6 +19,9 @@ type field struct {
 	typ          reflect.Type
 	path         []int // from the entity, through embedded structs
 	tags         tags
+	grain        grain
+	// asKey converts the field's part of the key type. It is nil if that has the field's own type.
+	asKey *codec
 }
 
 // read returns the field's value in an entity.

@@ -39,7 +39,7 @@ func (m *Mapping) inFieldOrder() []int {
 
 func (m *Mapping) addIndex(column int, tag indexTag) error {
 	f := &m.fields[column]
-	if f.kind == adapters.KindJSON {
+	if f.kind == adapters.KindJSON && !f.address {
 		return fmt.Errorf("is stored as JSON (%v), which cannot be indexed", f.typ)
 	}
 	if tag.name == "" {

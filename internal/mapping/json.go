@@ -34,7 +34,7 @@ func jsonCodec(t reflect.Type) (codec, error) {
 	c := codec{kind: adapters.KindJSON, nullable: nullable, encode: encode, decode: decodeJSON}
 	c.address, c.prefix = t == addrType || t == prefixType, t == prefixType
 	if t.Kind() == reflect.Slice || t.Kind() == reflect.Array {
-		c.list = t
+		c.list, c.grained = t, listEncoder(t, encode)
 	}
 	return c, nil
 }

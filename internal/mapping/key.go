@@ -27,7 +27,7 @@ func (m *Mapping) compileKey() error {
 			continue
 		}
 		if !f.fitsKey() {
-			return fmt.Errorf("field %s cannot be a key: it is %v, not a string, an integer, a UUID or a time", f.name, f.typ)
+			return fmt.Errorf("field %s cannot be a key: it is %v, not a string, bytes, an integer, a UUID, a time or an address", f.name, f.typ)
 		}
 		if slices.ContainsFunc(key, func(other field) bool { return other.name == f.name }) {
 			return fmt.Errorf(`field %s is in two embedded structs; tag only one of them repo:"key"`, f.name)
@@ -42,28 +42,59 @@ func (m *Mapping) compileKey() error {
 	case len(key) > 1:
 		m.manualKey = true
 		return m.compileKeyParts()
-	case key[0].kind == adapters.KindTime:
-		return fmt.Errorf("field %s cannot be a key by itself: a time can only be one of several key fields", key[0].name)
-	case m.key != key[0].typ:
-		return fmt.Errorf("the key type is %v, but key field %s is %v", m.key, key[0].name, key[0].typ)
+	case !m.fields[0].takeKeyType(m.key):
+		return fmt.Errorf("the key type is %v, but key field %s is %v; use %v", m.key, key[0].name, key[0].typ, key[0].keyType())
 	}
-	m.manualKey = !m.holdsGeneratedKey()
+	m.manualKey = !slices.Contains(generatedKinds, key[0].kind) || !m.holdsGeneratedKey()
 	return nil
 }
 
+// generatedKinds are those of the keys that can be generated.
+var generatedKinds = []adapters.Kind{adapters.KindInt, adapters.KindText, adapters.KindUUID}
+
 func (f *field) fitsKey() bool {
-	kinds := []adapters.Kind{adapters.KindInt, adapters.KindText, adapters.KindUUID, adapters.KindTime}
-	return slices.Contains(kinds, f.kind) && f.typ.Comparable() && f.typ.Kind() != reflect.Pointer && !isNullStruct(f.typ)
+	fits := slices.Contains(generatedKinds, f.kind) || f.kind == adapters.KindTime || f.kind == adapters.KindBytes || f.address
+	return fits && f.keyType().Comparable() && f.typ.Kind() != reflect.Pointer && !isNullStruct(f.typ)
+}
+
+// keyType returns the usual type of the field in a key. Slices cannot be compared, so a string stands for one of bytes.
+func (f *field) keyType() reflect.Type {
+	if f.typ.Kind() == reflect.Slice && f.kind == adapters.KindBytes && !f.ip && !hasMethods(f.typ, valuerType) {
+		return reflect.TypeFor[string]()
+	}
+	return f.typ
+}
+
+// takeKeyType reports whether a type can stand for the field in a key. For a slice of bytes it is a string or an array of bytes.
+func (f *field) takeKeyType(t reflect.Type) bool {
+	switch {
+	case f.keyType() == f.typ:
+		return t == f.typ
+	case t.Kind() == reflect.String:
+		encode := func(place reflect.Value) (adapters.Value, error) { return adapters.Bytes([]byte(place.String())), nil }
+		f.asKey = &codec{kind: f.kind, encode: encode, decode: decodeText}
+	case t.Kind() == reflect.Array && t.Elem() == f.typ.Elem():
+		f.asKey = &codec{kind: f.kind, encode: encodeByteArray, decode: decodeByteArray}
+	}
+	return f.asKey != nil
+}
+
+func (f *field) keyCodec() *codec {
+	if f.asKey != nil {
+		return f.asKey
+	}
+	return &f.codec
 }
 
 func (m *Mapping) compileKeyParts() error {
-	for _, f := range m.fields[:m.keyColumns] {
+	for i := range m.keyColumns {
+		f := &m.fields[i]
 		var part reflect.StructField
 		if m.key.Kind() == reflect.Struct {
 			part, _ = m.key.FieldByName(f.name)
 		}
-		if len(part.Index) != 1 || part.Type != f.typ {
-			return fmt.Errorf("the key has several fields, so the key type %v must be a struct with field %s %v", m.key, f.name, f.typ)
+		if len(part.Index) != 1 || !f.takeKeyType(part.Type) {
+			return fmt.Errorf("the key has several fields, so the key type %v must be a struct with field %s %v", m.key, f.name, f.keyType())
 		}
 		m.keyParts = append(m.keyParts, part.Index[0])
 	}
@@ -108,7 +139,7 @@ func (m *Mapping) EncodeKey(key any, into adapters.Key) (err error) {
 	}
 	whole := reflect.ValueOf(key)
 	for i := range m.keyColumns {
-		if into[i], err = m.fields[i].encode(m.keyPart(whole, i)); err != nil {
+		if into[i], err = m.fields[i].keyCodec().encode(m.keyPart(whole, i)); err != nil {
 			return m.fields[i].invalid(err)
 		}
 	}
@@ -122,7 +153,7 @@ func (m *Mapping) DecodeKey(key adapters.Key) any {
 	}
 	whole := reflect.New(m.key).Elem()
 	for i, v := range key {
-		if m.fields[i].set(v, m.keyPart(whole, i)) != nil {
+		if m.fields[i].keyCodec().set(v, m.keyPart(whole, i)) != nil {
 			return nil
 		}
 	}

@@ -6,7 +6,6 @@ import (
 	"reflect"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/google/uuid"
 	"github.com/stretchr/testify/assert"
@@ -86,7 +85,7 @@ func TestKeyTypesMustMatch(t *testing.T) {
 	for want, err := range map[string]error{
 		"key type is int, but key field ID is int64": refusal[keyed[int64], int](),
 		"key type is string, but":                    refusal[keyed[Status], string](),
-		"cannot be a key by itself":                  refusal[keyed[time.Time], time.Time](),
+		"ID is []uint8; use string":                  refusal[keyed[[]byte], int](),
 		"cannot be a key: it is float64":             refusal[keyed[float64], float64](),
 		"cannot be a key: it is *string":             refusal[keyed[*string], *string](),
 		"cannot be a key: it is sql.NullString":      refusal[keyed[sql.NullString], sql.NullString](),

@@ -7,6 +7,7 @@ import (
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/internal/address"
 )
 
 // Operand converts a filter's value to its column's kind. It takes the field's
@@ -53,14 +54,14 @@ func (f *field) operand(given reflect.Value) (adapters.Value, error) {
 	if !given.IsValid() {
 		return adapters.Value{}, nil
 	}
-	if given.Type() == f.typ {
+	if given.Type() == f.typ && f.grained == nil {
 		return f.encode(given)
 	}
 	c, err := codecFor(given.Type())
 	if err != nil {
 		return adapters.Value{}, f.wrongOperand()
 	}
-	v, err := c.encode(given)
+	v, err := f.operandEncoder(&c)(given)
 	switch {
 	case err != nil || v.IsNull():
 		return v, err
@@ -68,7 +69,9 @@ func (f *field) operand(given reflect.Value) (adapters.Value, error) {
 		return f.floatOperand(v)
 	case f.kind == adapters.KindUUID && v.Kind() == adapters.KindText:
 		return uuidValue(v.Text())
-	case f.kind != v.Kind():
+	case f.address && (c.address && c.prefix == f.prefix || v.Kind() == adapters.KindText):
+		return f.addressOperand(v)
+	case f.kind != v.Kind(), f.address:
 		return v, f.wrongOperand()
 	}
 	return v, nil
@@ -76,6 +79,18 @@ func (f *field) operand(given reflect.Value) (adapters.Value, error) {
 
 func (f *field) wrongOperand() error {
 	return fmt.Errorf("has the wrong type: field %s is %v, stored as %v", f.name, f.typ, f.kind)
+}
+
+// addressOperand takes the text of an address or a prefix for that value.
+func (f *field) addressOperand(v adapters.Value) (adapters.Value, error) {
+	if v.Kind() == adapters.KindText {
+		v = adapters.JSON(address.Quote(v.Text()))
+	}
+	place := reflect.New(f.typ).Elem()
+	if err := f.set(v, place); err != nil {
+		return v, fmt.Errorf("is no %v: %w", pointee(f.typ), err)
+	}
+	return f.encode(place)
 }
 
 // floatOperand rounds a number as its field would, so that Eq(0.1) finds a float32 of 0.1.

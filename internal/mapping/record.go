@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
+	"time"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/contracts"
@@ -33,6 +34,27 @@ func (m *Mapping) Encode(entity any, into adapters.Record) error {
 		into[i] = v
 	}
 	return m.checkKey(adapters.Key(into[:m.keyColumns]))
+}
+
+// SetSteps makes a copy from [Mapping.Respelled] cut times and durations, in entities and
+// in keys, to the steps of an [adapters.Storage]. It is the one change that a mapping takes.
+func (m *Mapping) SetSteps(steps []time.Duration) {
+	for i, step := range steps {
+		if g := m.fields[i].grain; g.step != nil {
+			g.step.Store(int64(step))
+		}
+	}
+}
+
+// Settle gives an entity the times and durations of its own record, which have been cut to their columns.
+func (m *Mapping) Settle(entity any, record adapters.Record) (revisions []Revision) {
+	root := reflect.ValueOf(entity).Elem()
+	for i := range m.fields {
+		if f := &m.fields[i]; f.grain.size() != 0 && !f.tags.token && !record[i].IsNull() {
+			revisions = f.revise(revisions, root, adapters.Value{}, record[i])
+		}
+	}
+	return revisions
 }
 
 // Decode fills a zero entity, which then shares no mutable memory with

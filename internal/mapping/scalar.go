@@ -36,7 +36,11 @@ func scalarCodec(t reflect.Type) (codec, bool) {
 	case reflect.Bool:
 		return codec{kind: adapters.KindBool, encode: encodeBool, decode: decodeBool}, true
 	case reflect.Int, reflect.Int8, reflect.Int16, reflect.Int32, reflect.Int64:
-		return codec{kind: adapters.KindInt, max: math.MaxInt64 >> (64 - t.Bits()), duration: t == durationType, encode: encodeInt, decode: decodeInt}, true
+		c := codec{kind: adapters.KindInt, max: math.MaxInt64 >> (64 - t.Bits()), encode: encodeInt, decode: decodeInt}
+		if c.duration = t == durationType; c.duration {
+			c.grained = durationEncoder
+		}
+		return c, true
 	case reflect.Uint, reflect.Uint8, reflect.Uint16, reflect.Uint32, reflect.Uint64:
 		return codec{kind: adapters.KindInt, max: math.MaxInt64 >> max(63-t.Bits(), 0), encode: encodeUint, decode: decodeUint}, true
 	case reflect.Float32, reflect.Float64:
@@ -52,7 +56,7 @@ func scalarCodec(t reflect.Type) (codec, bool) {
 		}
 		return codec{kind: adapters.KindBytes, encode: encodeByteArray, decode: decodeByteArray}, t.Elem() == uuidType.Elem()
 	default:
-		return codec{kind: adapters.KindTime, encode: encodeTime, decode: decodeTime}, isTime(t)
+		return codec{kind: adapters.KindTime, encode: timeEncoder(grain{}), grained: timeEncoder, decode: decodeTime}, isTime(t)
 	}
 }
 
@@ -215,8 +219,6 @@ func timeIn(place reflect.Value) *time.Time {
 	t, _ := reflect.TypeAssert[*time.Time](pointer.Convert(timePointer))
 	return t
 }
-
-func encodeTime(place reflect.Value) (adapters.Value, error) { return timeValue(*timeIn(place)) }
 
 func timeValue(t time.Time) (adapters.Value, error) {
 	const first, last = -62135596800, 253402300799 // the Unix seconds of the years 1 to 9999

@@ -24,6 +24,7 @@ type valuer struct {
 	asBytes, proven bool
 	// scansNull means that Scan takes nil, and zeroIsNull that the zero value gives it.
 	scansNull, zeroIsNull bool
+	grain                 grain
 }
 
 func valuerCodec(t reflect.Type) (codec, error) {
@@ -45,6 +46,9 @@ func valuerCodec(t reflect.Type) (codec, error) {
 	if c.decimal = v.isDecimal(t); c.decimal {
 		c.decode = v.decodeDecimal
 	}
+	if v.kind == adapters.KindTime {
+		c.grained = v.grained
+	}
 	if v.kind == adapters.KindInt {
 		c.max = math.MaxInt64
 		if plain, ok := scalarCodec(t); ok && plain.kind == v.kind {
@@ -54,10 +58,18 @@ func valuerCodec(t reflect.Type) (codec, error) {
 	return c, nil
 }
 
+func (c valuer) grained(g grain) encoder {
+	c.grain = g
+	return c.encode
+}
+
 func (c valuer) encode(place reflect.Value) (adapters.Value, error) {
 	raw, err := callValue(place)
 	if err != nil {
 		return adapters.Value{}, fmt.Errorf("failed in Value: %w", err)
+	}
+	if t, ok := raw.(time.Time); ok && c.grain.size() != 0 {
+		raw = c.grain.time(t)
 	}
 	v, err := driverValue(raw)
 	switch {

@@ -63,6 +63,9 @@ func (s *save) enqueue(batches batches) error {
 		if b.Writer.path != s.path {
 			return errs.Invalidf("the batch of %s belongs to another store", b.Writer.collection.Name())
 		}
+		if err := b.Writer.collection.Writable(); err != nil {
+			return errs.Word(s.Op, b.Writer.collection.Name(), nil, err)
+		}
 	}
 	n := batches.length()
 	if n > maxOperations {

@@ -125,6 +125,9 @@ func (t *task) advanceToken(op *adapters.Op, old adapters.Value) {
 func (t *task) writeBack(op *adapters.Op) {
 	c := t.collection
 	t.state = stored
+	if op.Action != adapters.Delete && c.Storage().Steps != nil {
+		t.revisions = append(t.revisions, c.Mapping.Settle(t.Entity, op.Record)...)
+	}
 	switch {
 	case op.Result != nil:
 		c.Mapping.SetToken(t.Entity, c.Token(op.Result))

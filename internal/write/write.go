@@ -15,6 +15,7 @@
 package write
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/repokit/repokit/contracts"
@@ -61,6 +62,9 @@ type Item struct {
 func (w *Writer) Write(ctx context.Context, item Item, opts contracts.BatchOptions) (any, error) {
 	s := w.path.newSave(ctx, string(item.Op), w.collection.Name(), opts)
 	defer s.recycle()
+	if err := w.collection.Writable(); err != nil {
+		return nil, s.Finish(ctx, s.Word(nil, err))
+	}
 	s.single = true
 	s.makeRoom(1)
 	t := s.tasks.add(w.collection, item)
@@ -88,6 +92,7 @@ func (w *Writer) saveWhere(
 	s := w.path.newSave(ctx, op, w.collection.Name(), opts)
 	defer s.recycle()
 	condition, err := filter.ForWrite(w.collection, f)
+	err = cmp.Or(w.collection.Writable(), err)
 	if err == nil && item.Op == contracts.OpMutate && item.Change == nil {
 		err = errNilChange
 	}

@@ -175,7 +175,7 @@ func (s slice) parse(stored driver.Value) (adapters.Value, error) {
 	values := make([]adapters.Value, len(elements))
 	for i, element := range elements {
 		if values[i], err = s.parseElement(element); err != nil {
-			return adapters.Value{}, fmt.Errorf("element %d: %w", i, err)
+			return adapters.Value{}, fmt.Errorf("element %d is %.60q", i, element.String)
 		}
 	}
 	for level := len(lengths) - 1; level > 0; level-- {

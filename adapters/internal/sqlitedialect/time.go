@@ -48,7 +48,7 @@ func (c *column) timeCodec(codec sqltable.Codec) (sqltable.Codec, bool) {
 	}
 	spelling, ok := c.timeSpelling()
 	if c.misspelt = !ok; spelling != (timeSpelling{}) {
-		codec.Fit = c.fitTime(spelling)
+		codec.Step, codec.Fit = c.timeStep(spelling), c.fitTime(spelling)
 		codec.Store = func(v adapters.Value) driver.Value { return spelling.spell(v.Time()) }
 	}
 	codec.Sort.Expr = timeFunction + "(" + c.ref + ")"

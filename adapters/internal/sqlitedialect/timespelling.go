@@ -126,16 +126,22 @@ func (s timeSpelling) spell(t time.Time) driver.Value {
 	return t.In(time.FixedZone("", s.offset)).Format(layout) + s.suffix
 }
 
-// fitTime returns the test that a time reads back from a column as it is written.
-func (c *column) fitTime(s timeSpelling) func(adapters.Value) error {
-	unit := max(s.unit, time.Microsecond)
+// timeStep returns the finest difference between two times in the column, or zero if it keeps microseconds.
+func (c *column) timeStep(s timeSpelling) time.Duration {
 	switch {
 	case s.julian:
-		unit = time.Millisecond
+		return time.Millisecond
 	case s.layout == time.DateOnly && c.declared == "DATE":
-		unit = 24 * time.Hour
+		return sqltable.Day
+	case s.unit > time.Microsecond:
+		return s.unit
 	}
-	whole := sqltable.FitTime(unit)
+	return 0
+}
+
+// fitTime returns the test that a time reads back from a column as it is written.
+func (c *column) fitTime(s timeSpelling) func(adapters.Value) error {
+	whole := sqltable.FitTime(max(c.timeStep(s), time.Microsecond))
 	return func(v adapters.Value) error {
 		if err := whole(v); err != nil {
 			return err

@@ -50,6 +50,9 @@ func (s *Store) prepare(ctx context.Context, req adapters.PrepareRequest, run fu
 		return differences.Err()
 	}
 	s.catalogue.keep(table, epoch)
+	if req.Learn != nil {
+		req.Learn(sqltable.Storage(table))
+	}
 	return nil
 }
 

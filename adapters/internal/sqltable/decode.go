@@ -54,13 +54,16 @@ func (c *Column) Decode(stored driver.Value) (adapters.Value, error) {
 			form = "the blob "
 		}
 	}
-	return v, fmt.Errorf("%w: column %q holds %s%.60q, which does not fit field %s (%s): %w",
+	if c.Parse != nil && !errors.Is(err, errMisspelt) {
+		err = fmt.Errorf("cannot hold: %w", err)
+	}
+	return v, fmt.Errorf("%w: column %q holds %s%.60q, which field %s (%s) %w",
 		contracts.ErrSchema, c.Stored.Name, form, fmt.Sprint(stored), c.Field.Field, c.Field.Kind, err)
 }
 
 var (
-	errInexact  = errors.New("the field cannot hold it exactly")
-	errMisspelt = errors.New("the field spells it another way, so no filter or key would find it")
+	errInexact  = errors.New("cannot hold exactly")
+	errMisspelt = errors.New("spells another way, so no filter or key would find it")
 )
 
 // Value is Decode with an error that gives only the reason.

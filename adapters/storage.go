@@ -1,0 +1,16 @@
+package adapters
+
+import "time"
+
+// Storage is what an adapter has found out about a collection, beyond that it fits a schema.
+// The zero value suits a store that keeps every value as it is given.
+type Storage struct {
+	// Steps is nil, or has for each column the finest difference between two of its times or
+	// durations: 24 hours for a date. It is zero for a column that keeps all of a [Value].
+	// The engine cuts what it writes to the step.
+	Steps []time.Duration
+	// View means that the collection can only be read.
+	View bool
+	// RepeatsKeys means that nothing keeps two records from having one key. It needs View or Schema.ReadOnly.
+	RepeatsKeys bool
+}
