@@ -22,7 +22,7 @@ func comparesNumbers(schema *adapters.Schema, column int, op query.Op) bool {
 
 // decimalsIn returns the columns that a condition compares as numbers.
 func decimalsIn(c adapters.Condition) (columns []int) {
-	if c.Decimal {
+	if c.Decimal && c.Op != query.OpHas {
 		return []int{c.Column}
 	}
 	for _, operand := range c.Conditions {

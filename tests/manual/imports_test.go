@@ -15,16 +15,16 @@ func TestImportsPointOneWay(t *testing.T) {
 	const (
 		base   = `strategy|query|contracts|capabilities|adapters`
 		public = base + `|\.`
-		leaves = base + `|internal/(snakecase|decimal|plaintext|weakref)`
+		leaves = base + `|internal/(snakecase|address|decimal|plaintext|weakref)`
 	)
 	engine := func(packages string) string { return leaves + `|internal/(errs|` + packages + `)` }
 	sql := func(packages string) string { return leaves + `|adapters/internal/(` + packages + `)` }
 	// The first pattern that matches a package says what it may import from this module.
 	layers := [][2]string{
-		{`strategy|query|internal/(snakecase|decimal|plaintext|weakref)|adapters/internal/pgtext`, ``},
+		{`strategy|query|internal/(snakecase|address|decimal|plaintext|weakref)|adapters/internal/pgtext`, ``},
 		{`contracts`, `strategy|query`},
 		{`capabilities`, `contracts`},
-		{`adapters`, base + `|internal/decimal`},
+		{`adapters`, base + `|internal/(address|decimal)|adapters/internal/pgtext`},
 		{`adapters/json(/.*)?`, base + `|adapters/(json/)?internal/.*|internal/decimal`},
 		{`adapters/internal/sqltest`, public + `|adapters/internal/.*`}, // only tests import it
 		{`adapters/internal/(sqlconn|sqlscan|ownership|fileurl)`, base},

@@ -33,6 +33,7 @@ SELECT json_build_object(
 	'collation', CASE WHEN co.collprovider = 'c' THEN co.collcollate::text WHEN co.collprovider = 'd' THEN (
 		SELECT datcollate::text FROM pg_database d
 		WHERE datname = current_database() AND coalesce(to_jsonb(d) ->> 'datlocprovider', 'c') = 'c') END,
+	'collate', ` + collateSQL + `,
 	'sequence', ` + sequenceSQL + `)::text
 FROM pg_attribute a LEFT JOIN pg_collation co ON co.oid = a.attcollation
 WHERE a.attrelid = $1::int8::oid AND a.attnum > 0 AND NOT a.attisdropped
@@ -47,6 +48,9 @@ type columnRow struct {
 	Required, DomainRequired, Generated, Always, Identity, Exact bool
 	Types                                                        []typeRow
 	Sequence                                                     *Sequence
+	Collate                                                      *string
+
+	lowering *pgcolumn.Lowering
 }
 
 type typeRow struct {
@@ -78,5 +82,6 @@ func (found columnRow) stored(t *sqltable.Stored, encoding pgcolumn.Encoding) sq
 	return sqltable.StoredColumn{
 		Name: found.Name, Type: found.Declared, NotNull: found.Required, Computed: found.Generated || found.Always, Adapt: c.Codec, Remedy: c.Remedy(),
 		Required: (found.Required || found.DomainRequired) && found.Default == "" && !found.Generated && !found.Identity,
+		Searcher: pgcolumn.Searcher{Column: c, Lowering: found.lowering},
 	}
 }

@@ -63,6 +63,9 @@ func Describe(c *sqlconn.Conn, namespace, name string, newSequence func(Sequence
 		return nil, features, err
 	}
 	encoding, err := named.resolve(c)
+	if err == nil {
+		err = readLowerings(c, columns, encoding)
+	}
 	if err != nil {
 		return nil, features, err
 	}

@@ -95,7 +95,7 @@ func (c Searcher) formsUnder(l *Lowering, lower string) func(small rune) []rune 
 
 // byLowerIndex returns AND and a rough test that an index on lower(column) serves, or nothing.
 func (c Searcher) byLowerIndex(s *sqlconn.Statement, lower string) string {
-	if c.Lowering == nil {
+	if c.Lowering == nil || !c.isText() {
 		return ""
 	}
 	indexed, forms := "lower("+c.Ref+"::text)", c.formsUnder(c.Lowering, lower)
@@ -137,9 +137,7 @@ func (c Searcher) byCitextIndex(s *sqlconn.Statement, lower string) string {
 	return " AND " + c.Ref + equals + "ANY((SELECT " + bindTexts(s, variants) + "::" + c.QuotedType + "[])::" + c.QuotedType + "[])"
 }
 
-var elementEscaper = strings.NewReplacer(`\`, `\\`, `"`, `\"`)
-
 func bindTexts(s *sqlconn.Statement, texts []string) string {
-	literal := sqltable.List(len(texts), ",", func(i int) string { return `"` + elementEscaper.Replace(texts[i]) + `"` })
+	literal := sqltable.List(len(texts), ",", func(i int) string { return string(pgtext.AppendElement(nil, texts[i])) })
 	return pgtext.Parameter(s.Bind("{"+literal+"}"), "text[]")
 }

@@ -51,6 +51,7 @@ type Searcher interface {
 	// EqFold and ContainsFold are given their text in lower case.
 	EqFold(s *sqlconn.Statement, column *Column, lower string) (string, error)
 	ContainsFold(s *sqlconn.Statement, column *Column, lower string) (string, error)
+	Has(s *sqlconn.Statement, column *Column, test *adapters.Condition) (string, error)
 }
 
 // Definer writes DDL, from the standard parts that a [Definition] gives.
