@@ -4,23 +4,17 @@ import (
 	"context"
 	"fmt"
 	"maps"
-	"regexp"
 	"slices"
 	"strings"
 	"sync"
 
+	"github.com/repokit/repokit/adapters/internal/connstring"
 	"github.com/repokit/repokit/contracts"
 )
 
 var (
 	registryMu sync.RWMutex
 	registry   = map[string]func(context.Context, string) (Adapter, error){}
-
-	// Only what matches is ever repeated in an error: the rest may hold a password.
-	schemePattern = regexp.MustCompile(`^([A-Za-z][A-Za-z0-9+.-]{0,31})://`)
-
-	// bundled maps the schemes of this module's adapters to their packages.
-	bundled = map[string]string{"json": "json", "sqlite": "sqlite", "postgres": "postgres", "postgresql": "postgres"}
 )
 
 // Register makes open the way to open URLs of a scheme. Call it from an init
@@ -38,25 +32,36 @@ func Register(scheme string, open func(ctx context.Context, url string) (Adapter
 	registry[scheme] = open
 }
 
-// Open opens the adapter that is registered for the URL's scheme.
+// Open opens the adapter that is registered for the URL's scheme. If there is none, this module's
+// adapters also take the strings of other tools, such as "host=… dbname=…" and file:app.db.
 func Open(ctx context.Context, url string) (Adapter, error) {
-	match := schemePattern.FindStringSubmatch(url)
-	if match == nil {
-		return nil, fmt.Errorf("%w: the URL has no scheme, as in sqlite://app.db (%s)", contracts.ErrInvalid, registered())
-	}
-	scheme := strings.ToLower(match[1])
+	scheme, rest, isURL := connstring.CutScheme(url)
+	bundled := connstring.Adapter(url)
 	registryMu.RLock()
-	open := registry[scheme]
+	open, openBundled := registry[scheme], registry[connstring.AllForms(bundled)]
 	registryMu.RUnlock()
-	if open != nil {
-		return open(ctx, scheme+url[len(scheme):])
+	switch {
+	case open != nil && isURL:
+		return open(ctx, scheme+"://"+rest)
+	case open != nil && (scheme != bundled || openBundled == nil): // the scheme is another adapter's, which expects a URL
+		return nil, fmt.Errorf("%w: the scheme %s needs two slashes after its colon", contracts.ErrInvalid, scheme)
+	case openBundled != nil:
+		return openBundled(ctx, url)
 	}
+	// Only a scheme is ever repeated, and only where it cannot be a user's name or password.
 	const root = "github.com/repokit/repokit/adapters/"
+	problem := fmt.Sprintf("unknown URL scheme %q", scheme)
 	advice := "import its adapter's package; json, sqlite and postgres are under " + root
-	if name, ok := bundled[scheme]; ok {
-		advice = fmt.Sprintf("add import _ %q", root+name)
+	switch {
+	case bundled == "" && !isURL:
+		return nil, fmt.Errorf("%w: the URL has no scheme, as in sqlite://app.db (%s)", contracts.ErrInvalid, registered())
+	case scheme == "":
+		problem = "no adapter takes name=value pairs"
 	}
-	return nil, fmt.Errorf("%w: unknown URL scheme %q (%s); %s", contracts.ErrInvalid, scheme, registered(), advice)
+	if bundled != "" {
+		advice = fmt.Sprintf("add import _ %q", root+bundled)
+	}
+	return nil, fmt.Errorf("%w: %s (%s); %s", contracts.ErrInvalid, problem, registered(), advice)
 }
 
 func registered() string {
@@ -65,5 +70,6 @@ func registered() string {
 	if len(registry) == 0 {
 		return "no adapter is registered"
 	}
-	return "registered: " + strings.Join(slices.Sorted(maps.Keys(registry)), ", ")
+	schemes := slices.DeleteFunc(slices.Sorted(maps.Keys(registry)), func(name string) bool { return !connstring.IsScheme(name) })
+	return "registered: " + strings.Join(schemes, ", ")
 }

@@ -39,3 +39,15 @@ func TestABadURLIsNeverRepeated(t *testing.T) {
 		assert.NotContains(t, err.Error(), "hunter2")
 	}
 }
+
+func TestEachFormGetsTheAdviceToImportItsAdapter(t *testing.T) {
+	for url, adapter := range map[string]string{
+		"host=a password=hunter2": "postgres", " dbname = a": "postgres", "postgresql+psycopg_async://ann:hunter2@a": "postgres",
+		"sqlite:a.db": "sqlite", "SQLite3://a.db": "sqlite", "file:a.db?_auth_pass=hunter2": "sqlite", "sqlite+aiosqlite:///a.db": "sqlite",
+	} {
+		_, err := adapters.Open(t.Context(), url)
+		require.ErrorIs(t, err, contracts.ErrInvalid)
+		assert.ErrorContains(t, err, `add import _ "github.com/repokit/repokit/adapters/`+adapter+`"`, url)
+		assert.NotContains(t, err.Error(), "hunter2")
+	}
+}

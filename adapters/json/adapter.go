@@ -11,6 +11,7 @@
 package json
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -21,7 +22,7 @@ import (
 	"sync"
 
 	"github.com/repokit/repokit/adapters"
-	"github.com/repokit/repokit/adapters/internal/fileurl"
+	"github.com/repokit/repokit/adapters/internal/connstring"
 	"github.com/repokit/repokit/adapters/json/internal/journal"
 	"github.com/repokit/repokit/adapters/json/internal/record"
 	"github.com/repokit/repokit/capabilities"
@@ -73,15 +74,24 @@ type view struct {
 }
 
 func parseURL(url string) (settings, error) {
-	parsed, err := fileurl.Parse(url, "full", "off")
+	_, rest, _ := connstring.CutScheme(url)
+	path, options, err := connstring.File(rest)
 	if err != nil {
 		return settings{}, err
 	}
-	dir, err := filepath.Abs(parsed.Path) // the program may change its directory later
+	mode := "full"
+	unknown, err := connstring.Table{connstring.For("sync", connstring.OneOf(&mode, "full off"))}.Apply(options)
+	if len(unknown) > 0 {
+		err = unknown[0].Unknown("json takes only sync")
+	}
+	if err := cmp.Or(err, connstring.CheckPath(path)); err != nil {
+		return settings{}, err
+	}
+	dir, err := filepath.Abs(path) // the program may change its directory later
 	if err != nil {
 		return settings{}, unavailable(err)
 	}
-	return settings{dir: dir, durable: parsed.Sync != "off", disk: osDisk{}, maxSize: maxFileSize, foldSize: minFoldSize}, nil
+	return settings{dir: dir, durable: mode != "off", disk: osDisk{}, maxSize: maxFileSize, foldSize: minFoldSize}, nil
 }
 
 func open(ctx context.Context, s settings) (adapters.Adapter, error) {

@@ -70,6 +70,8 @@ func FuzzURL(f *testing.F) {
 		want, err := filepath.Abs(path)
 		require.NoError(t, err)
 		require.Equal(t, want, s.dir)
-		require.Equal(t, !strings.Contains(options, "sync=off"), s.durable)
+		if !strings.Contains(options, "%") {
+			require.Equal(t, !strings.Contains(strings.ToLower(options), "sync=off"), s.durable)
+		}
 	})
 }

@@ -18,9 +18,9 @@ import (
 // eachDriver runs a test on the adapter's own connections, and on those of an application's pool of lib/pq and of pgx.
 func eachDriver(t *testing.T, test func(t *testing.T, pool *sqlconn.Pool, isPQ bool)) {
 	t.Run("url", func(t *testing.T) {
-		config, opts, err := parseURL(storetest.Postgres(t))
+		servers, err := newCluster(storetest.Postgres(t))
 		require.NoError(t, err)
-		pool := pgsession.Database(opts, newCluster(config).connect).Writers
+		pool := servers.database().Writers
 		defer pool.Close()
 		test(t, pool, true)
 	})

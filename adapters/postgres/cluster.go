@@ -13,7 +13,10 @@ import (
 
 	"github.com/repokit/repokit/adapters/internal/pgdialect"
 	"github.com/repokit/repokit/adapters/internal/pgsession"
+	"github.com/repokit/repokit/adapters/internal/pgurl"
+	"github.com/repokit/repokit/adapters/internal/sqlstore"
 	"github.com/repokit/repokit/adapters/postgres/internal/wire"
+	"github.com/repokit/repokit/contracts"
 )
 
 const (
@@ -41,6 +44,9 @@ func isKind(r pgsession.Rank, kind pq.TargetSessionAttrs) bool {
 // host is one of the servers that a URL names.
 type host struct {
 	pq.Config
+	release func() // frees what the configuration holds
+	// refusesDirect means that it is a pooler that has refused one of [pgurl.Settings.Direct].
+	refusesDirect atomic.Bool
 	// standbyAt is when it last said that it is a standby.
 	standbyAt atomic.Pointer[time.Time]
 }
@@ -56,16 +62,12 @@ func (h *host) recentlyStandby() bool {
 //   - It is used only while its host is the one last chosen, unless the URL asks to spread the load.
 //   - Where the cluster does the choosing, it is used on a standby only until a primary has been seen.
 type cluster struct {
-	hosts []*host
+	settings *pgurl.Settings
+	hosts    []*host
 	// wanted is the kind of server that the URL asks for, if any.
 	wanted pq.TargetSessionAttrs
 	// chooses means that the URL names several hosts, and does not say which kind it wants.
 	chooses bool
-	// spreads means that the URL asks for a random host for each connection.
-	spreads bool
-	// hideOptions means that the password is among the URL's options. If it lacks an
-	// escape, another option's name may be a piece of it, so no error repeats a name.
-	hideOptions bool
 
 	// first is the host to try first, so that a dead one costs its timeout once.
 	first atomic.Int64
@@ -80,26 +82,33 @@ type cluster struct {
 	stop     context.CancelFunc
 }
 
-func newCluster(config pq.Config) *cluster {
-	others, wanted := config.Multi, config.TargetSessionAttrs
-	config.Multi, config.TargetSessionAttrs = nil, ""
+func newCluster(text string) (*cluster, error) {
+	settings, config, err := parse(text)
+	if err != nil {
+		return nil, err
+	}
 	c := &cluster{
-		hosts:   []*host{{Config: config}},
-		wanted:  wanted,
-		chooses: len(others) > 0 && wanted == "",
-		spreads: config.LoadBalanceHosts == pq.LoadBalanceHostsRandom,
+		settings: settings,
+		wanted:   pq.TargetSessionAttrs(settings.Target),
+		chooses:  len(settings.Hosts) > 1 && settings.Target == "",
 	}
-	for _, other := range others {
-		config.Host, config.Hostaddr, config.Port = other.Host, other.Hostaddr, other.Port
-		c.hosts = append(c.hosts, &host{Config: config})
-	}
-	for _, h := range c.hosts {
-		if wire.OnUnixSocket(h.Config) {
-			h.SSLMode = pq.SSLModeDisable
-		}
+	for _, address := range settings.Hosts {
+		h := new(host)
+		h.Config, h.release = configureHost(config, settings, address)
+		c.hosts = append(c.hosts, h)
 	}
 	c.closed, c.stop = context.WithCancel(context.Background())
-	return c
+	return c, nil
+}
+
+// database returns the cluster as the shared store sees it.
+func (c *cluster) database() sqlstore.Database {
+	db := pgsession.Database(c.settings.Pool, func(ctx context.Context) (*pgsession.Session, error) {
+		s, err := c.connect(ctx)
+		return s, c.settings.Secrets.Hide(err)
+	})
+	db.Cleanup, db.Join = c.close, join
+	return db
 }
 
 func (c *cluster) close() error {
@@ -107,6 +116,9 @@ func (c *cluster) close() error {
 	c.stop()
 	c.mu.Unlock()
 	c.searches.Wait()
+	for _, h := range c.hosts {
+		h.release()
+	}
 	return nil
 }
 
@@ -124,7 +136,7 @@ func (c *cluster) connect(ctx context.Context) (s *pgsession.Session, err error)
 // best connects to the first host of a kind or, if the cluster chooses, to the one of the highest rank.
 func (c *cluster) best(ctx context.Context, kind pq.TargetSessionAttrs) (*pgsession.Session, error) {
 	first := int(c.first.Load())
-	if c.spreads {
+	if c.settings.RandomHosts {
 		first = rand.N(len(c.hosts))
 	}
 	var best *pgsession.Session
@@ -135,7 +147,7 @@ func (c *cluster) best(ctx context.Context, kind pq.TargetSessionAttrs) (*pgsess
 		s, err := c.connectTo(ctx, c.hosts[at], kind)
 		if err != nil {
 			c.first.CompareAndSwap(int64(at), int64((at+1)%len(c.hosts)))
-			if refusal := c.refusedOption(err); refusal != nil && best == nil {
+			if refusal := refusedOption(err); refusal != nil && best == nil {
 				return nil, refusal
 			}
 			failures = append(failures, fmt.Errorf("connect to %s:%d: %w", c.hosts[at].Host, c.hosts[at].Port, err))
@@ -160,26 +172,31 @@ func (c *cluster) best(ctx context.Context, kind pq.TargetSessionAttrs) (*pgsess
 }
 
 // refusedOption returns ErrInvalid if the server would not connect because of a setting in the URL.
-func (c *cluster) refusedOption(err error) error {
+func refusedOption(err error) error {
+	if errors.Is(err, contracts.ErrInvalid) {
+		return err
+	}
 	cause, ok := errors.AsType[*pq.Error](err)
 	if !ok {
 		return nil
 	}
 	e, _ := wire.ServerError(cause)
-	refusal := pgdialect.RefusedSetting(e, cause)
-	if refusal != nil && c.hideOptions {
-		return badURL("has an option that the server refuses")
-	}
-	return refusal
+	return pgdialect.RefusedSetting(e, cause)
 }
 
 // connectTo opens a session, unless the host is not to be used.
 func (c *cluster) connectTo(ctx context.Context, h *host, kind pq.TargetSessionAttrs) (*pgsession.Session, error) {
-	opts := pgsession.Options{Placement: hostPlacement{c, h}, Connect: func(ctx context.Context) (pgsession.Link, error) {
-		return dial(ctx, h.Config, func(*dialedConn) error { return nil })
-	}}
+	opts := pgsession.Options{
+		Placement: hostPlacement{c, h}, Pooled: c.settings.Pooled, PingTimeout: c.settings.PingTimeout,
+		Connect: func(ctx context.Context) (pgsession.Link, error) {
+			return c.dial(ctx, h, func(*dialedConn) error { return nil })
+		},
+	}
 	var s *pgsession.Session
-	_, err := dial(ctx, h.Config, func(conn *dialedConn) error {
+	_, err := c.dial(ctx, h, func(conn *dialedConn) error {
+		if err := c.checkSchema(ctx, conn); err != nil {
+			return err
+		}
 		s = pgsession.New(conn, opts)
 		if conn.wire != nil {
 			conn.wire.Attach(s.Notice)
@@ -217,7 +234,7 @@ func (p hostPlacement) Superseded(r pgsession.Rank) bool {
 	if awaitsPrimary && !c.sawPrimary.Load() {
 		<-c.searchPrimary().Done()
 	}
-	return awaitsPrimary && c.sawPrimary.Load() || !c.spreads && c.chosen.Load() != p.host
+	return awaitsPrimary && c.sawPrimary.Load() || !c.settings.RandomHosts && c.chosen.Load() != p.host
 }
 
 // searchPrimary tries the hosts that may be the primary, unless that is under way. The search goes

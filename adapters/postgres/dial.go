@@ -10,6 +10,7 @@ import (
 
 	"github.com/lib/pq"
 
+	"github.com/repokit/repokit/adapters/internal/pgurl"
 	"github.com/repokit/repokit/adapters/internal/sqldriver"
 )
 
@@ -20,6 +21,7 @@ const trustedIdle = 10 * time.Second
 // to keep hold of the socket: closing that is the only way to end a call to a server that does not answer.
 type dialedConn struct {
 	driverConn
+	settings *pgurl.Settings
 
 	mu          sync.Mutex
 	socket      net.Conn
@@ -29,14 +31,14 @@ type dialedConn struct {
 }
 
 // dial connects and runs setUp, both within the connect timeout.
-func dial(ctx context.Context, host pq.Config, setUp func(*dialedConn) error) (*dialedConn, error) {
+func dial(ctx context.Context, host pq.Config, settings *pgurl.Settings, setUp func(*dialedConn) error) (*dialedConn, error) {
 	ctx, cancel := context.WithTimeout(ctx, host.ConnectTimeout)
 	defer cancel()
 	connector, err := pq.NewConnectorConfig(host)
 	if err != nil {
 		return nil, err
 	}
-	c := &dialedConn{}
+	c := &dialedConn{settings: settings}
 	connector.Dialer(c)
 	stop := context.AfterFunc(ctx, c.Sever)
 	conn, err := connector.Connect(ctx)
@@ -44,6 +46,7 @@ func dial(ctx context.Context, host pq.Config, setUp func(*dialedConn) error) (*
 		c.driverConn, err = newDriverConn(conn, sqldriver.JoinOneQuery)
 	}
 	if err == nil {
+		c.runner.Capacity = settings.Statements
 		err = setUp(c)
 	}
 	if !stop() || err != nil {
@@ -66,7 +69,7 @@ func (c *dialedConn) DialContext(ctx context.Context, network, address string) (
 		address = c.socket.RemoteAddr().String() // the name may stand for other servers too
 	}
 	c.mu.Unlock()
-	conn, err := new(net.Dialer).DialContext(ctx, network, address)
+	conn, err := c.settings.Dial(ctx, network, address)
 	if err != nil {
 		return nil, err
 	}
@@ -82,7 +85,7 @@ func (c *dialedConn) DialContext(ctx context.Context, network, address string) (
 		_ = c.socket.Close() // an attempt with another sslmode
 	}
 	c.socket = conn
-	return conn, nil
+	return c.settings.Limit(conn), nil
 }
 
 // Dial and DialTimeout complete pq.Dialer; the driver prefers DialContext.

@@ -21,9 +21,9 @@ func TestThePoolsLimitsHaveTheNamesAndDefaultsOfPgxpool(t *testing.T) {
 		"pool_max_conn_lifetime=1h30m&pool_max_conn_idle_time=90s": {90 * time.Minute, 90 * time.Second},
 		"pool_max_conn_lifetime=0&pool_max_conn_idle_time=0":       {},
 	} {
-		config, pool, err := parseURL("postgres://h/db?" + options)
+		s, config, err := parse("postgres://h/db?" + options)
 		require.NoError(t, err)
-		assert.Equal(t, want, [2]time.Duration{pool.MaxLifetime, pool.MaxIdleTime})
+		assert.Equal(t, want, [2]time.Duration{s.Pool.MaxLifetime, s.Pool.MaxIdleTime})
 		assert.Empty(t, config.Runtime, "the server must not get them")
 	}
 }
@@ -31,7 +31,7 @@ func TestThePoolsLimitsHaveTheNamesAndDefaultsOfPgxpool(t *testing.T) {
 func TestABadLimitIsRefusedByName(t *testing.T) {
 	for _, name := range []string{"pool_max_conn_lifetime", "pool_max_conn_idle_time"} {
 		for _, value := range []string{"hunter2", "-5s", "300", "9999999999h"} {
-			_, _, err := parseURL("postgres://h/db?" + name + "=" + value)
+			_, _, err := parse("postgres://h/db?" + name + "=" + value)
 			require.ErrorIs(t, err, contracts.ErrInvalid)
 			assert.ErrorContains(t, err, name)
 			assert.NotContains(t, err.Error(), value)

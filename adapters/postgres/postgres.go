@@ -3,9 +3,9 @@
 //
 //	import _ "github.com/repokit/repokit/adapters/postgres"
 //
-// A URL takes lib/pq's options, server settings such as search_path, and
-// pool_max_conns, pool_max_conn_lifetime and pool_max_conn_idle_time. It may
-// name several hosts, or a pooler such as PgBouncer.
+// It also takes postgresql+driver:// and libpq's "host=… dbname=…". The options are
+// those of libpq, pgxpool and Prisma, and server settings such as search_path.
+// A string may name several hosts, or a pooler such as PgBouncer.
 package postgres
 
 import (
@@ -13,6 +13,7 @@ import (
 	"database/sql"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/connstring"
 	"github.com/repokit/repokit/adapters/internal/pgsession"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqlstore"
@@ -21,18 +22,15 @@ import (
 func init() {
 	adapters.Register("postgres", open)
 	adapters.Register("postgresql", open)
+	adapters.Register(connstring.AllForms(connstring.Postgres), open)
 }
 
 func open(ctx context.Context, url string) (adapters.Adapter, error) {
-	config, pool, err := parseURL(url)
+	servers, err := newCluster(url)
 	if err != nil {
 		return nil, err
 	}
-	servers := newCluster(config)
-	servers.hideOptions = passwordOption.MatchString(url)
-	db := pgsession.Database(pool, servers.connect)
-	db.Cleanup, db.Join = servers.close, join
-	return sqlstore.Open(ctx, db)
+	return sqlstore.Open(ctx, servers.database())
 }
 
 // FromDB returns an adapter over an application's own pool, to pass to

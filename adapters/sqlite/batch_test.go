@@ -5,13 +5,12 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/repokit/repokit/adapters/internal/fileurl"
 	"github.com/repokit/repokit/adapters/internal/sqlstore"
 	"github.com/repokit/repokit/adapters/internal/sqltest"
 )
 
 func TestABatchStopsAtTheStepThatFails(t *testing.T) {
-	f, err := locate(fileurl.URL{Path: ":memory:"})
+	f, err := locate(settings{inMemory: true, readers: maxReaders})
 	require.NoError(t, err)
 	db := f.database()
 	defer func() { require.NoError(t, sqlstore.New(db).Close()) }()

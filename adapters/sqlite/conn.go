@@ -40,6 +40,7 @@ func (f *file) connect(ctx context.Context, cache pageCache) (sqlconn.Driver, sq
 		return nil, nil, unavailable(err)
 	}
 	c := &conn{inode: n, cache: cache}
+	c.Capacity = f.statements
 	for start := time.Now(); ; time.Sleep(time.Millisecond) {
 		if err = c.open(f); err == nil {
 			return c, connDialect{c.driver}, nil
@@ -57,10 +58,19 @@ func (c *conn) open(f *file) (err error) {
 		if c.reader != nil {
 			c.Conn = readerDriver{opened, c.reader}
 		}
+		for _, pragma := range f.connPragmas {
+			if _, err := opened.Exec(pragma, nil); err != nil {
+				return err
+			}
+		}
 		return sqlitedialect.RegisterFunctions(opened.RegisterFunc)
 	}}
 	if !f.readOnly {
-		_, err = opener.Open(f.dsn(readWrite, c.cache.kiB))
+		m := readWrite
+		if f.queryOnly {
+			m = readOnly
+		}
+		_, err = opener.Open(f.dsn(m, c.cache.kiB))
 		f.shareLog()
 		return err
 	}

@@ -9,7 +9,6 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/repokit/repokit/adapters/internal/fileurl"
 	"github.com/repokit/repokit/adapters/internal/ownership"
 	"github.com/repokit/repokit/contracts"
 )
@@ -19,23 +18,22 @@ const logSuffix, indexSuffix = "-wal", "-shm"
 
 // file is a database on disk.
 type file struct {
-	path, sync string
-	// temporary is the directory that stands in for :memory:, which would give
-	// each connection a database of its own.
-	temporary string
-	readOnly  bool // as found at the start
+	settings
+	memory   *memory // nil unless the file stands in for a database in memory
+	readOnly bool    // it may not be written, as found at the start
 }
 
-// locate finds a URL's file, and creates it if it is missing.
-func locate(u fileurl.URL) (f *file, err error) {
-	f = &file{path: u.Path, sync: u.Sync}
-	if u.Path == ":memory:" {
-		if f.temporary, err = os.MkdirTemp("", "repokit-"); err != nil {
+// locate finds a URL's file, and creates it if it is missing and the URL allows that.
+func locate(s settings) (f *file, err error) {
+	f = &file{settings: s}
+	if s.inMemory {
+		if f.memory, err = useMemory(s.path, s.shared); err != nil {
 			return nil, unavailable(err)
 		}
-		f.path, f.sync = filepath.Join(f.temporary, "memory.db"), "off"
+		f.path, f.sync = filepath.Join(f.memory.dir, "memory.db"), "off"
 	}
-	if f.path, err = filepath.Abs(f.path); err == nil {
+	mayCreate := s.inMemory || !s.mustExist && !s.queryOnly && !s.immutable
+	if f.path, err = filepath.Abs(f.path); err == nil && mayCreate {
 		err = create(f.path)
 	}
 	if err == nil {
@@ -45,9 +43,9 @@ func locate(u fileurl.URL) (f *file, err error) {
 		return nil, errors.Join(unavailable(err), f.cleanUp())
 	}
 	if info, err := os.Stat(f.path); err == nil && info.IsDir() {
-		return nil, fmt.Errorf("%w: %s is a directory; name a database file", contracts.ErrInvalid, u.Path)
+		return nil, fmt.Errorf("%w: %s is a directory; name a database file", contracts.ErrInvalid, s.path)
 	}
-	f.readOnly = !f.writable()
+	f.readOnly = s.immutable || !f.permitted()
 	return f, nil
 }
 
@@ -77,10 +75,12 @@ func create(path string) error {
 // shareLog opens the log to the group that shares the file.
 func (f *file) shareLog() { ownership.JoinGroup(f.path, f.path+logSuffix, f.path+indexSuffix) }
 
-// writable goes by the file's mode too, which holds for the superuser as well.
-func (f *file) writable() bool {
+func (f *file) writable() bool { return !f.readOnly && !f.queryOnly && f.permitted() }
+
+// permitted goes by the file's mode too, which holds for the superuser as well.
+func (f *file) permitted() bool {
 	info, err := os.Stat(f.path)
-	return !f.readOnly && err == nil && info.Mode().Perm()&0o222 != 0 && mayWrite(f.path) && mayWrite(filepath.Dir(f.path))
+	return err == nil && info.Mode().Perm()&0o222 != 0 && mayWrite(f.path) && mayWrite(filepath.Dir(f.path))
 }
 
 // dsn turns the driver's busy wait off, because a context cannot interrupt it,
@@ -88,12 +88,15 @@ func (f *file) writable() bool {
 func (f *file) dsn(m mode, cacheKiB int) string {
 	path := "/" + strings.TrimPrefix(filepath.ToSlash(f.path), "/")
 	options := fmt.Sprintf("%s&_busy_timeout=0&_mutex=no&_cache_size=-%d&_foreign_keys=1&_synchronous=%s", m, cacheKiB, f.sync)
+	if f.zone != "" {
+		options += "&_loc=" + url.QueryEscape(f.zone)
+	}
 	return "file://" + (&url.URL{Path: path}).EscapedPath() + "?" + options
 }
 
 func (f *file) cleanUp() error {
-	if f.temporary == "" {
+	if f.memory == nil {
 		return nil
 	}
-	return os.RemoveAll(f.temporary)
+	return f.memory.release()
 }

@@ -74,7 +74,7 @@ func TestWhatIsNoDatabaseIsRefusedAndLeftAlone(t *testing.T) {
 	require.NoError(t, err)
 	assert.Equal(t, content, string(after))
 
-	for _, url := range []string{"sqlite://" + t.TempDir(), "sqlite://", storetest.SQLite(t) + "?cache=shared"} {
+	for _, url := range []string{"sqlite://" + t.TempDir(), "sqlite://", storetest.SQLite(t) + "?colour=red"} {
 		_, err = repokit.Open(t.Context(), url)
 		assert.ErrorIs(t, err, contracts.ErrInvalid, url)
 	}

@@ -8,7 +8,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/repokit/repokit/adapters"
-	"github.com/repokit/repokit/adapters/internal/fileurl"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqlstore"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
@@ -16,7 +15,7 @@ import (
 )
 
 func TestQueriesSeekInIndexes(t *testing.T) {
-	f, err := locate(fileurl.URL{Path: ":memory:"})
+	f, err := locate(settings{inMemory: true, readers: maxReaders})
 	require.NoError(t, err)
 	sqltest.Plans(t, f.database(), "EXPLAIN QUERY PLAN", func(t *testing.T, plan string) {
 		assert.Contains(t, plan, "SEARCH t USING")
@@ -25,7 +24,7 @@ func TestQueriesSeekInIndexes(t *testing.T) {
 }
 
 func TestADecimalLateInAKeyOfTextIsSoughtInTheKeysIndex(t *testing.T) {
-	f, err := locate(fileurl.URL{Path: ":memory:"})
+	f, err := locate(settings{inMemory: true, readers: maxReaders})
 	require.NoError(t, err)
 	db := f.database()
 	t.Cleanup(func() { require.NoError(t, sqlstore.New(db).Close()) })

@@ -3,7 +3,8 @@
 //
 //	import _ "github.com/repokit/repokit/adapters/sqlite"
 //
-// It needs cgo. The one URL option is sync: full (the default), normal or off.
+// It needs cgo. Its own URL option is sync: full (the default), normal or off. It also takes
+// sqlite3://, sqlite: and file:, with the options of go-sqlite3 and of modernc's driver.
 package sqlite
 
 import (
@@ -14,7 +15,7 @@ import (
 	"time"
 
 	"github.com/repokit/repokit/adapters"
-	"github.com/repokit/repokit/adapters/internal/fileurl"
+	"github.com/repokit/repokit/adapters/internal/connstring"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqlitedialect"
 	"github.com/repokit/repokit/adapters/internal/sqlstore"
@@ -27,23 +28,31 @@ const (
 	setUpTimeout = 10 * time.Second
 )
 
-func init() { adapters.Register("sqlite", open) }
+func init() {
+	adapters.Register("sqlite", open)
+	adapters.Register(connstring.AllForms(connstring.SQLite), open)
+}
 
 func open(ctx context.Context, url string) (adapters.Adapter, error) {
-	parsed, err := fileurl.Parse(url, "full", "normal", "off")
+	s, err := parseURL(url)
 	if err != nil {
 		return nil, err
 	}
+	adapter, err := s.open(ctx)
+	return adapter, s.secrets.Hide(err)
+}
+
+func (s settings) open(ctx context.Context) (adapters.Adapter, error) {
 	if err := checkDriver(); err != nil {
 		return nil, err
 	}
-	f, err := locate(parsed)
+	f, err := locate(s)
 	if err != nil {
 		return nil, err
 	}
 	db := f.database()
 	if err := f.setUp(ctx, db.Readers); err != nil {
-		return nil, errors.Join(fmt.Errorf("%s: %w", parsed.Path, err), sqlstore.New(db).Close())
+		return nil, errors.Join(fmt.Errorf("%s: %w", s.path, err), sqlstore.New(db).Close())
 	}
 	return sqlstore.Open(ctx, db)
 }
@@ -53,13 +62,15 @@ func open(ctx context.Context, url string) (adapters.Adapter, error) {
 func (f *file) database() sqlstore.Database {
 	return sqlstore.Database{
 		Dialect: sqlitedialect.Dialect{},
-		Readers: sqlconn.NewPool(sqlconn.PoolOptions{Open: f.opener(), Size: maxReaders}),
+		Readers: sqlconn.NewPool(sqlconn.PoolOptions{Open: f.opener(), Size: f.readers}),
 		// With one writer, writers queue here in order, and not by chance at the file's lock.
 		Writers: sqlconn.NewPool(sqlconn.PoolOptions{Open: f.opener(), Size: 1, IsLock: true}),
 		Probe:   f.probe,
 		Lend:    newRawSession,
 		Join:    join,
 		Cleanup: f.cleanUp,
+
+		LockTimeout: f.lockTimeout,
 	}
 }
 
@@ -70,8 +81,10 @@ func (f *file) setUp(ctx context.Context, pool *sqlconn.Pool) error {
 		if err := c.Run("SELECT COUNT(*) FROM sqlite_master"); err != nil || !f.writable() {
 			return err
 		}
-		if err := c.Run("PRAGMA journal_mode = WAL"); err != nil {
-			return err
+		for _, pragma := range append(f.filePragmas, "PRAGMA journal_mode = WAL") {
+			if err := c.Run(pragma); err != nil {
+				return err
+			}
 		}
 		defer f.shareLog()
 		return c.Run("SELECT COUNT(*) FROM sqlite_master") // opens the log, which then stays
@@ -86,7 +99,7 @@ func (f *file) probe(c *sqlconn.Conn) (capabilities.Report, error) {
 	report := capabilities.Report{Adapter: "sqlite", Locking: capabilities.DatabaseLocking, ReadOnly: !f.writable()}
 	const sql = "SELECT sqlite_version(), synchronous >= 2, (SELECT COUNT(*) FROM sqlite_master) FROM pragma_synchronous"
 	err := c.Query(c.Statement(sql), func(row []driver.Value) error {
-		report.Version, report.Durable = sqlconn.Text(row[0]), sqlconn.Bool(row[1]) && f.temporary == ""
+		report.Version, report.Durable = sqlconn.Text(row[0]), sqlconn.Bool(row[1]) && f.memory == nil
 		return nil
 	})
 	return report, err

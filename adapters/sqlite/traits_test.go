@@ -7,7 +7,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/repokit/repokit"
-	"github.com/repokit/repokit/adapters/internal/fileurl"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqlstore"
 	"github.com/repokit/repokit/adapters/internal/sqltest"
@@ -33,7 +32,7 @@ func (d *ddlDialect) WithSchemaLock(c *sqlconn.Conn, _ string, change func() err
 
 func TestATableIsCreatedInATransactionOnlyWhereDDLCanBeRolledBack(t *testing.T) {
 	for _, transactional := range []bool{false, true} {
-		f, err := locate(fileurl.URL{Path: ":memory:"})
+		f, err := locate(settings{inMemory: true, readers: maxReaders})
 		require.NoError(t, err)
 		db := f.database()
 		dialect := &ddlDialect{Dialect: db.Dialect, transactional: transactional}

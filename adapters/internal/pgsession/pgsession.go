@@ -75,4 +75,8 @@ type Options struct {
 	Connect func(context.Context) (Link, error)
 	// Borrowed means that the connection belongs to an application's pool.
 	Borrowed bool
+	// Pooled means that a pooler is in the way, whether or not it shows.
+	Pooled bool
+	// PingTimeout is how long a doubted connection has to answer. Zero leaves that to the call's context.
+	PingTimeout time.Duration
 }

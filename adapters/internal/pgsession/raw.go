@@ -23,7 +23,7 @@ func (s *Session) pooling() pglend.Pooling {
 	switch wire, id := s.link.Wire(), s.processID.Load(); {
 	case wire == nil || id == 0:
 		return pglend.MaybePooled
-	case wire.ProcessID() == id:
+	case wire.ProcessID() == id && !s.Pooled:
 		return pglend.NotPooled
 	}
 	return pglend.Pooled

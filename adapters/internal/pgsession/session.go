@@ -52,7 +52,7 @@ func New(link Link, opts Options) *Session {
 func (s *Session) readIdentity(row []driver.Value) bool {
 	s.processID.Store(sqlconn.Int(row[0]))
 	wire := s.link.Wire()
-	s.pooled = wire == nil || wire.ProcessID() != s.processID.Load() // a pooler makes up the ID that it announces
+	s.pooled = s.Pooled || wire == nil || wire.ProcessID() != s.processID.Load() // a pooler makes up the ID that it announces
 	switch {
 	case sqlconn.Bool(row[1]):
 		s.rank = Standby
@@ -98,10 +98,13 @@ func (s *Session) Stateless() bool { return s.dialect.Identify != nil }
 
 // Ping also learns where a stateless session is, while its work can still start over on another.
 func (s *Session) Ping(c *sqlconn.Conn, idle time.Duration) error {
-	switch {
-	case !s.link.MayBeDead(idle):
+	if !s.link.MayBeDead(idle) {
 		return nil
-	case c.InTransaction() || !s.Stateless():
+	}
+	if s.PingTimeout > 0 {
+		defer time.AfterFunc(s.PingTimeout, s.Sever).Stop()
+	}
+	if c.InTransaction() || !s.Stateless() {
 		return c.Run("SELECT 1")
 	}
 	_, err := c.Batch(s.identify)

@@ -94,7 +94,7 @@ func (t *table) readFollowers() error {
 	const sql = `SELECT f.on_delete NOT IN ('NO ACTION', 'RESTRICT'), f.on_update NOT IN ('NO ACTION', 'RESTRICT'),
 			EXISTS (SELECT 1 FROM sqlite_master WHERE type = 'trigger'), ` + referredColumn + `
 		FROM sqlite_master AS m, pragma_foreign_key_list(m.name) AS f
-		WHERE m.type = 'table' AND m.sql LIKE '%REFERENCES%' AND f."table" = ?1 COLLATE NOCASE`
+		WHERE m.type = 'table' AND instr(upper(m.sql), 'REFERENCES') AND f."table" = ?1 COLLATE NOCASE`
 	return t.query(sql, func(row []driver.Value) {
 		onDelete, onUpdate, triggers := sqlconn.Bool(row[0]), sqlconn.Bool(row[1]), sqlconn.Bool(row[2])
 		t.Cascades.Delete = t.Cascades.Delete || onDelete

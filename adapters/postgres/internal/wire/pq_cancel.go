@@ -54,7 +54,7 @@ func (c *pqConn) dial(ctx context.Context) (net.Conn, error) {
 		host = c.config.Hostaddr.String()
 	}
 	network, address := "tcp", net.JoinHostPort(host, port)
-	if OnUnixSocket(*c.config) {
+	if onUnixSocket(*c.config) {
 		network, address = "unix", filepath.Join(host, ".s.PGSQL."+port)
 	}
 	if dialer, ok := (*c.dialer).(pq.DialerContext); ok {
@@ -90,7 +90,7 @@ func firstMessage(code uint32, body []byte) []byte {
 	return append(binary.BigEndian.AppendUint32(message, code), body...)
 }
 
-// OnUnixSocket reports whether lib/pq reaches a host through a Unix socket.
-func OnUnixSocket(host pq.Config) bool {
+// onUnixSocket reports whether lib/pq reaches a host through a Unix socket.
+func onUnixSocket(host pq.Config) bool {
 	return !host.Hostaddr.IsValid() && (filepath.IsAbs(host.Host) || strings.HasPrefix(host.Host, "@"))
 }
