@@ -53,6 +53,9 @@ func (c *call) page(ctx context.Context, q query.Query, next func() any) (query.
 	if err != nil {
 		return "", err
 	}
+	if q.Limit > 0 && c.collection.Storage().RepeatsKeys {
+		return c.pageWithTies(ctx, req, next)
+	}
 	// One record more tells whether a page follows. In a transaction that would
 	// lock a row that is not returned, so a second query looks for it.
 	inTransaction := txn.Of(ctx, c.Backend) != nil

@@ -109,6 +109,9 @@ func (c *lookup) Read(ctx context.Context, _ *collection.Collection, req adapter
 		if !asked {
 			return nil // the database matched a key that is not the same, byte for byte
 		}
+		if c.found[at] != nil && c.collection.Storage().RepeatsKeys {
+			return c.Word(c.collection.Mapping.DecodeKey(c.keys[at]), errRepeatedKey)
+		}
 		c.found[at] = c.collection.Mapping.New()
 		return c.decode(record, c.found[at])
 	}

@@ -167,7 +167,7 @@ func (t *table) lockLatest(shape checkedShape) string {
 	from := "SELECT " + version + " FROM " + t.Quoted + " AS l WHERE "
 	sameKey := sqltable.List(t.Schema.KeyColumns, " AND ", func(i int) string { return "l." + t.Columns[i].Quoted + " = t." + t.Columns[i].Quoted })
 	byKey := from + sameKey
-	if t.Inherited { // the row that was seen, if a child table repeats its key
+	if t.Inherited || sqltable.RepeatsKeys(t.Table) { // the row that was seen, if another has its key
 		byKey += " ORDER BY " + version + " <> " + seenVersion + " LIMIT 1"
 	}
 	if !t.HasCTID {

@@ -12,7 +12,7 @@ import (
 // refuseDuplicateKeys fails if two rows have one decimal key, since a write to either would change both.
 func refuseDuplicateKeys(c *sqlconn.Conn, t *sqltable.Table) error {
 	sql := sqltable.DuplicateKeys(t)
-	if sql == "" {
+	if sql == "" || sqltable.RepeatsKeys(t) {
 		return nil
 	}
 	return c.Query(sqlconn.Statement{SQL: sql, Once: true, Long: true}, func(row []driver.Value) error {

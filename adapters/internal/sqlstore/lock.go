@@ -2,10 +2,12 @@ package sqlstore
 
 import (
 	"database/sql/driver"
+	"fmt"
 	"slices"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
+	"github.com/repokit/repokit/contracts"
 )
 
 // maxLockRuns bounds the statements that it takes to lock keys of different intents.
@@ -108,6 +110,8 @@ func (r *reader) lockMatches(locker RowLocker, req *adapters.QueryRequest) error
 	opts := LockOptions{Lock: lockFor(locker, req.Intent, req.Share), Timeout: req.LockTimeout, MayReplay: req.MayReplay}
 	switch {
 	case opts.Lock != sqltable.NoLock:
+	case req.SkipLocked && r.table.View:
+		return fmt.Errorf("%w: SkipLocked on a view, whose rows are not locked", contracts.ErrNotSupported)
 	case req.SkipLocked:
 		opts.Lock = sqltable.FullLock // SkipLocked is useless without a lock, so let the database refuse it
 	default:

@@ -58,11 +58,12 @@ func Compare(d Dialect, schema *adapters.Schema, stored *Stored) (*Table, Differ
 	}
 	t := fitter{newTable(d, schema, stored)}
 	differences := t.matchColumns()
-	differences = append(differences, t.matchIndexes()...)
+	if !readOnly(t.Table) {
+		differences = append(differences, t.matchIndexes()...)
+	}
 	if stored.View {
 		for i, d := range differences {
 			differences[i] = unmendable("%s, and %q is a view or a foreign table", d.Problem, stored.Name)
-			differences[i].Harmless = d.Harmless
 		}
 	}
 	if slices.ContainsFunc(differences, func(d Difference) bool { return !d.Harmless }) {
@@ -123,7 +124,7 @@ func (t fitter) wrongType(c *Column) Difference {
 func (t fitter) matchIndexes() (differences Differences) {
 	key := t.KeyIndex()
 	if !t.hasKeyIndex() && !slices.ContainsFunc(t.Keys(), func(c Column) bool { return c.Stored == nil }) {
-		differences = append(differences, t.missingIndex(key, "the key ("+t.names(key.Columns)+") has no primary key or unique index of its own"))
+		differences = append(differences, t.missingIndex(key, "the key ("+t.names(key.Columns)+") has no primary key or unique index of its own, which only ReadOnly does without"))
 	}
 	for _, index := range t.Schema.Indexes {
 		if t.hasIndex(index) {

@@ -1,6 +1,7 @@
 package sqltable
 
 import (
+	"slices"
 	"time"
 
 	"github.com/repokit/repokit/adapters"
@@ -8,7 +9,7 @@ import (
 
 // Storage returns what the engine has to know of a table.
 func Storage(t *Table) adapters.Storage {
-	var found adapters.Storage
+	found := adapters.Storage{View: t.View, RepeatsKeys: RepeatsKeys(t)}
 	for i := range t.Columns {
 		if step := t.Columns[i].Step; step != 0 {
 			if found.Steps == nil {
@@ -18,4 +19,11 @@ func Storage(t *Table) adapters.Storage {
 		}
 	}
 	return found
+}
+
+func readOnly(t *Table) bool { return t.View || t.Schema.ReadOnly }
+
+// RepeatsKeys reports whether a table that is only read may have rows with one key, or with NULL in it.
+func RepeatsKeys(t *Table) bool {
+	return readOnly(t) && (!fitter{t}.hasKeyIndex() || slices.ContainsFunc(t.Keys(), func(c Column) bool { return !c.Stored.NotNull }))
 }

@@ -19,7 +19,7 @@ type Stored struct {
 	ForeignKeys []ForeignKey
 	// PartitionedBy holds the columns that every unique index must include.
 	PartitionedBy []string
-	// View means that no column or index can be added.
+	// View means a view, a materialized view or a foreign table, which is only read.
 	View bool
 
 	Effects
