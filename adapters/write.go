@@ -83,6 +83,7 @@ type Op struct {
 	// Err is set by the adapter if the operation failed: to ErrNotFound,
 	// ErrConflict, ErrDuplicate (also for a unique index), ErrConstraint, or
 	// ErrInvalid for a value that does not fit its column. It may wrap them.
+	// To name what was broken, see [Schema.Duplicate] and [contracts.ConstraintError].
 	Err error
 	// Actual is set by the adapter, with ErrConflict, to the stored token.
 	Actual Value
@@ -121,7 +122,7 @@ func (op *Op) Check(stored Record) bool {
 	}
 	switch {
 	case op.Action == Insert:
-		op.Err = contracts.ErrDuplicate
+		op.Err = op.Schema.takenKey()
 	case op.IfAbsent, !op.Expect.IsNull() && op.Expect != actual:
 		op.Err, op.Actual = contracts.ErrConflict, actual
 	case op.Action == Upsert && (actual.Kind() == KindInt || actual.Kind() == KindTime):

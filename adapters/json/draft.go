@@ -82,7 +82,7 @@ func (d *draft) store(old *row, object *record.Object, values adapters.Record) (
 		return t.placed(old, err)
 	}
 	text := string(d.text)
-	if err := t.checkFree(old, text); err != nil {
+	if err := t.checkFree(object.Schema, old, text); err != nil {
 		return err
 	}
 	if growth := t.sizeOf(text) - t.sizeOf(old.text); growth > 0 && t.size+growth > d.collection.maxSize {

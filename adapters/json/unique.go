@@ -1,6 +1,7 @@
 package json
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -84,15 +85,26 @@ func (t *table) newUnique(columns journal.Index) uniqueIndex {
 }
 
 // checkFree returns ErrDuplicate if a record would take another's unique value.
-func (t *table) checkFree(old *row, text string) error {
+func (t *table) checkFree(schema *adapters.Schema, old *row, text string) error {
 	for i := range t.uniques {
 		u := &t.uniques[i]
 		value := u.valueOf(text)
 		if other, taken := u.otherHolder(holder{value, old.key}); taken && value != u.valueOf(old.text) {
-			return fmt.Errorf("%w: key %s has the same %s", contracts.ErrDuplicate, showKey(other), u.names())
+			return fmt.Errorf("%w by key %s", u.duplicate(schema), showKey(other))
 		}
 	}
 	return nil
+}
+
+// duplicate returns the index's error. The journal keeps no name for it, so one that only another struct declares is named after its columns.
+func (u *uniqueIndex) duplicate(schema *adapters.Schema) *contracts.DuplicateError {
+	var columns []string
+	for _, column := range u.columns {
+		columns = append(columns, column.Name)
+	}
+	duplicate := schema.Duplicate(columns...)
+	duplicate.Index = cmp.Or(duplicate.Index, strings.Join(columns, "_"))
+	return duplicate
 }
 
 // checkUniques reports two stored records that share a unique value.

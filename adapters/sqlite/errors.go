@@ -10,6 +10,7 @@ import (
 	"github.com/mattn/go-sqlite3"
 
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqlitedialect"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 	"github.com/repokit/repokit/contracts"
 )
@@ -39,9 +40,11 @@ func classify(err error) sqlconn.Fault {
 	case sqlite3.ErrConstraint:
 		switch e.ExtendedCode {
 		case sqlite3.ErrConstraintPrimaryKey, sqlite3.ErrConstraintUnique, sqlite3.ErrConstraintRowID:
-			return sqlconn.Fault{Kind: contracts.ErrDuplicate}
+			return sqlconn.Fault{Kind: contracts.ErrDuplicate, Violation: sqlitedialect.Violation(e.Error())}
+		case sqlite3.ErrConstraintTrigger:
+			return sqlconn.Fault{Kind: contracts.ErrConstraint, Violation: sqlitedialect.Raised(e.Error())}
 		}
-		return sqlconn.Fault{Kind: contracts.ErrConstraint}
+		return sqlconn.Fault{Kind: contracts.ErrConstraint, Violation: sqlitedialect.Violation(e.Error())}
 	case sqlite3.ErrMismatch, sqlite3.ErrTooBig:
 		return sqlconn.Fault{Kind: contracts.ErrConstraint}
 	case sqlite3.ErrCorrupt, sqlite3.ErrNotADB:

@@ -4,6 +4,7 @@
 package errs
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"reflect"
@@ -31,6 +32,29 @@ func Word(op, collection string, key any, err error) error {
 }
 
 func (e *wordedError) Unwrap() error { return e.err }
+
+// As completes the typed errors of a refused write, for an adapter that leaves out the collection or gives only the bare kind.
+func (e *wordedError) As(target any) bool {
+	switch target := target.(type) {
+	case **contracts.DuplicateError:
+		return complete(e, contracts.ErrDuplicate, target, func(typed *contracts.DuplicateError) *string { return &typed.Collection })
+	case **contracts.ConstraintError:
+		return complete(e, contracts.ErrConstraint, target, func(typed *contracts.ConstraintError) *string { return &typed.Collection })
+	}
+	return false
+}
+
+func complete[T any](e *wordedError, kind error, target **T, collection func(*T) *string) bool {
+	if !errors.Is(e.err, kind) {
+		return false
+	}
+	var typed T
+	if errors.As(e.err, any(target)) {
+		typed = **target // a copy, since others may be reading the error
+	}
+	*collection(&typed), *target = cmp.Or(*collection(&typed), e.collection), &typed
+	return true
+}
 
 func (e *wordedError) Error() string {
 	subject := e.op

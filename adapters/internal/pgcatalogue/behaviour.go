@@ -15,7 +15,7 @@ const behaviourSQL = `
 WITH RECURSIVE family(oid) AS (
 	SELECT $1::int8::oid UNION SELECT inhrelid FROM pg_inherits JOIN family ON inhparent = family.oid
 ), triggers AS (
-	SELECT tgtype, provolatile FROM pg_trigger JOIN family ON tgrelid = family.oid JOIN pg_proc p ON p.oid = tgfoid
+	SELECT tgname, tgtype, proname, provolatile FROM pg_trigger JOIN family ON tgrelid = family.oid JOIN pg_proc p ON p.oid = tgfoid
 	WHERE NOT tgisinternal AND tgenabled <> 'D'
 ), indexes AS (
 	SELECT * FROM pg_index JOIN family ON indrelid = family.oid
@@ -25,6 +25,8 @@ WITH RECURSIVE family(oid) AS (
 SELECT json_build_object(
 	'before', (SELECT bit_or(tgtype) FROM triggers WHERE tgtype & 3 = 3),
 	'writing', (SELECT bit_or(tgtype) FROM triggers WHERE provolatile = 'v'),
+	'triggers', (SELECT json_agg(json_build_object('name', tgname, 'events', tgtype, 'function', quote_ident(proname)) ORDER BY tgname)
+		FROM (SELECT DISTINCT * FROM triggers) AS once),
 	'rules', EXISTS (SELECT FROM pg_rewrite WHERE ev_class = c.oid AND ev_type <> '1'),
 	'deferrable', EXISTS (SELECT FROM indexes WHERE NOT indimmediate),
 	'exclusion', EXISTS (SELECT FROM indexes WHERE indisexclusion),
@@ -70,6 +72,10 @@ type behaviour struct {
 		Namespace, Table string
 		Columns          []sqltable.Reference
 	}
+	Triggers []struct {
+		Name, Function string
+		Events         triggerEvents
+	}
 }
 
 // readBehaviour finds out what a table does besides holding rows, and what the role may do with it.
@@ -89,6 +95,9 @@ func readBehaviour(c *sqlconn.Conn, t *sqltable.Stored) (features Features, enco
 		t.Role, t.Unlockable, t.Unreadable, t.RowSecurity = b.Role, !b.MayLock, b.Unreadable, b.RowSecurity
 		features = Features{HasRules: b.Rules, Inherited: b.Inherited, Referenced: b.Referenced, HasCTID: b.MayReadAll && !b.View}
 		encoding = b.Encoding
+		for _, trigger := range b.Triggers {
+			t.Triggers = append(t.Triggers, sqltable.Trigger{Name: trigger.Name, On: trigger.Events.actions(), Traces: []string{trigger.Function + "()"}})
+		}
 		for _, key := range b.ForeignKeys {
 			t.ForeignKeys = append(t.ForeignKeys, sqltable.ForeignKey{Table: pgtext.Qualify(key.Namespace, key.Table), Columns: key.Columns})
 		}

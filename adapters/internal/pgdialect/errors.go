@@ -10,11 +10,12 @@ import (
 	"github.com/repokit/repokit/contracts"
 )
 
+const uniqueViolation = "23505"
+
 var (
-	lost       = sqlconn.Fault{Kind: contracts.ErrUnavailable, Cause: sqlconn.Disconnected}
-	changed    = sqlconn.Fault{Kind: sqlconn.ErrChanged}
-	invalid    = sqlconn.Fault{Kind: contracts.ErrInvalid}
-	constraint = sqlconn.Fault{Kind: contracts.ErrConstraint}
+	lost    = sqlconn.Fault{Kind: contracts.ErrUnavailable, Cause: sqlconn.Disconnected}
+	changed = sqlconn.Fault{Kind: sqlconn.ErrChanged}
+	invalid = sqlconn.Fault{Kind: contracts.ErrInvalid}
 )
 
 // serverFaults are about the state of the server or of the transaction, and mean the same
@@ -50,7 +51,7 @@ var statementFaults = map[string]sqlconn.Fault{
 	"42P01": changed,                          // no such table
 	"42P02": invalid,                          // a parameter without an argument
 	"42P10": changed,                          // no unique index for ON CONFLICT
-	"54000": constraint,                       // but this one is about a row: too large for an index
+	"54000": {Kind: contracts.ErrConstraint},  // but this one is about a row: too large for an index
 
 	// The server's other classes of this sort have no kind.
 	"03": {}, "0A": {}, "0B": {}, "0F": {}, "0L": {}, "0P": {}, "0Z": {}, "10": {}, "24": {}, "25": {}, "26": {}, "28": {}, "2B": {},
@@ -66,6 +67,10 @@ type ServerError struct {
 	// Routine is the function in the server's source that raised the error. It is never translated.
 	Routine string
 	Message string
+	// Schema, Table, Column and Constraint name what a refused row has broken, as far as the server tells.
+	Schema, Table, Column, Constraint string
+	// Detail may show the row's values, and Where the functions that were running. Both are translated.
+	Detail, Where string
 }
 
 // Classify treats an error as a constraint violation unless it is known to
@@ -89,10 +94,10 @@ func Classify(e ServerError) sqlconn.Fault {
 		return statementFault
 	case state == "22P02" && strings.Contains(e.Message, sqltable.NoDecimal):
 		return sqlconn.Fault{Kind: contracts.ErrSchema}
-	case state == "23505":
-		return sqlconn.Fault{Kind: contracts.ErrDuplicate}
+	case state == uniqueViolation:
+		return sqlconn.Fault{Kind: contracts.ErrDuplicate, Violation: e.violation()}
 	}
-	return constraint
+	return sqlconn.Fault{Kind: contracts.ErrConstraint, Violation: e.violation()}
 }
 
 func lookUp(table map[string]sqlconn.Fault, state string) (fault sqlconn.Fault, ok bool) {

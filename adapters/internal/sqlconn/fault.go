@@ -14,6 +14,8 @@ type Fault struct {
 	// Kind is the error of package contracts to report, if there is one.
 	Kind  error
 	Cause Cause
+	// Violation may be set with ErrDuplicate and ErrConstraint.
+	Violation *Violation
 }
 
 // Cause is why a statement has failed, as far as its connection has to act on that.
@@ -36,8 +38,11 @@ const (
 
 // Wrap classifies err as the fault's kind.
 func (f Fault) Wrap(err error) error {
-	if f.Kind == nil {
+	switch {
+	case f.Kind == nil:
 		return err
+	case f.Violation != nil:
+		return &ViolationError{*f.Violation, f.Kind, err}
 	}
 	return fmt.Errorf("%w: %w", f.Kind, err)
 }

@@ -4,8 +4,34 @@ import (
 	"regexp"
 	"strings"
 
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
+
+// Violation reads the message of a constraint's error, such as "UNIQUE constraint failed: seat.row, seat.number".
+func Violation(message string) *sqlconn.Violation {
+	v := &sqlconn.Violation{}
+	kind, subject, _ := strings.Cut(message, " constraint failed: ")
+	if kind == "UNIQUE" {
+		v.Mark = subject
+	}
+	switch index, isIndex := strings.CutPrefix(v.Mark, "index '"); {
+	case isIndex: // one that has an expression
+		v.Constraint = strings.ReplaceAll(strings.TrimSuffix(index, "'"), "''", "'")
+	case kind == "CHECK":
+		v.Constraint = subject
+	case kind == "UNIQUE", kind == "NOT NULL":
+		for column := range strings.SplitSeq(subject, ", ") {
+			if dot := strings.LastIndexByte(column, '.'); dot >= 0 {
+				v.Table, v.Columns = column[:dot], append(v.Columns, column[dot+1:])
+			}
+		}
+	}
+	return v
+}
+
+// Raised reads the message of a trigger's RAISE.
+func Raised(message string) *sqlconn.Violation { return &sqlconn.Violation{Trace: quoteText(message)} }
 
 // raises matches a RAISE up to the end of its message.
 var raises = regexp.MustCompile(`(?i)\bRAISE\s*\(\s*\w+\s*,\s*(?:('(?:[^']|'')*')|"([^"]*)")`)

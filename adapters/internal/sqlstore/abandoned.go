@@ -23,10 +23,10 @@ func (e *abandonedError) EndAbandoned(ctx context.Context) error {
 	return e.store.call(ctx, needs{writes: true}, func(c *sqlconn.Conn) error { return c.Run(e.end) })
 }
 
-// commitFailed adds to a commit's error the way to end its transaction from another connection, if there is need and a way.
+// commitFailed adds to a commit's error the constraint that it has broken, or the way to end its transaction from another connection, if there is need and a way.
 func (s *Store) commitFailed(c *sqlconn.Conn, err error) error {
 	if s.db.EndSessionSQL == nil || !errors.Is(err, sqlconn.ErrLost) {
-		return err
+		return s.catalogue.blameCommit(err)
 	}
 	if end := s.db.EndSessionSQL(c); end != "" {
 		return &abandonedError{err, s, end}

@@ -20,13 +20,14 @@ type executor struct {
 	table *sqltable.Table
 	// standalone means that the request is not part of a transaction of the engine's.
 	standalone bool
-	inline     bool // see tx.InsertInline
-	failed     bool // some operation has failed
+	inline     bool            // see tx.InsertInline
+	failed     bool            // some operation has failed
+	described  *sqltable.Table // see latest
 }
 
 func (e *executor) stopped() bool { return e.failed && e.req.StopAtFailure }
 
-func (e *executor) fail(op *adapters.Op, err error) { op.Err, e.failed = err, true }
+func (e *executor) fail(op *adapters.Op, err error) { op.Err, e.failed = e.blame(op, err), true }
 
 func (e *executor) conflict(op *adapters.Op, actual adapters.Value) {
 	op.Actual = actual

@@ -10,10 +10,7 @@ import (
 	"github.com/repokit/repokit/contracts"
 )
 
-var (
-	errSwallowed = fmt.Errorf("%w: a trigger, rule or policy of the table kept the row from being written", contracts.ErrConstraint)
-	errTaken     = fmt.Errorf("%w: the key or a unique value is taken", contracts.ErrDuplicate)
-)
+var errSwallowed = fmt.Errorf("%w: a trigger, rule or policy of the table kept the row from being written", contracts.ErrConstraint)
 
 func keysOf(ops []*adapters.Op) []adapters.Key {
 	keys := make([]adapters.Key, len(ops))
@@ -102,21 +99,24 @@ func (e *executor) explainInserts(f sqltable.Form, missed []*adapters.Op) (err e
 			return err
 		}
 	}
+	var skipped []*adapters.Op
 	for _, op := range missed {
 		switch token, stored := tokens.of(op); {
 		case stored && op.IfAbsent:
 			e.conflict(op, token)
 		case op.GenerateKey && (stored && f.Skip == sqltable.SkipDuplicate || f.Skip == sqltable.SkipTakenKey):
 			// The generated key was taken. The operation has no outcome yet, and gets another key.
-		case f.Skip == sqltable.SkipDuplicate, t.LooseKey() && (op.IfAbsent || f.Action == adapters.Upsert):
-			e.fail(op, errTaken)
+		case f.Skip == sqltable.SkipDuplicate:
+			skipped = append(skipped, op)
+		case t.LooseKey() && (op.IfAbsent || f.Action == adapters.Upsert):
+			e.fail(op, t.DuplicateKey())
 		case op.IfAbsent && !t.Intercepts.Insert: // the row in its way was deleted after the statement
 			e.conflict(op, adapters.Value{})
 		default:
 			e.fail(op, errSwallowed)
 		}
 	}
-	return nil
+	return e.blameSkipped(f, skipped)
 }
 
 // explainChanges deals with updates and deletes. If a missed row is stored all the same, a trigger or a policy has

@@ -182,7 +182,7 @@ func (s *Store) Write(ctx context.Context, req adapters.WriteRequest) error {
 	for i := range req.Ops {
 		req.Ops[i].Stored = false
 	}
-	return err
+	return s.catalogue.blameCommit(err)
 }
 
 // Cascades implements [adapters.Cascader], by the catalogue as it was last read.

@@ -89,7 +89,8 @@ func (t *Table) Fit(op *adapters.Op) error {
 		case v.IsNull():
 			// A trigger may fill it in; if not, the database refuses it.
 			if c.Stored.NotNull && t.Intercepts == (Actions{}) {
-				return fmt.Errorf("%w: field %s is NULL, but column %q is NOT NULL", contracts.ErrConstraint, c.Field.Field, c.Stored.Name)
+				return fmt.Errorf("%w: field %s is NULL, but its column is NOT NULL",
+					&contracts.ConstraintError{Collection: t.Schema.Collection, Constraint: c.Field.Name}, c.Field.Field)
 			}
 		case c.Fit != nil:
 			if err := c.Fit(v); err != nil {

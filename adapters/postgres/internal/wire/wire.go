@@ -63,10 +63,19 @@ func ServerError(err error) (pgdialect.ServerError, bool) {
 		Severity: cmp.Or(textField(e, "SeverityUnlocalized"), textField(e, "Severity")),
 		Routine:  textField(e, "Routine"),
 		Message:  cmp.Or(textField(e, "Message"), e.Error()),
+		Detail:   textField(e, "Detail"),
+		Where:    textField(e, "Where"),
+
+		Schema: nameField(e, "Schema"), Table: nameField(e, "Table"), Column: nameField(e, "Column"), Constraint: nameField(e, "Constraint"),
 	}, true
 }
 
-// textField returns an exported string of an error or a notice, or "". Both drivers give these the same names.
+// nameField returns the name of an object in an error. lib/pq calls its field Table, say, and pgx TableName.
+func nameField(e error, object string) string {
+	return cmp.Or(textField(e, object), textField(e, object+"Name"))
+}
+
+// textField returns an exported string of an error or a notice, or "".
 func textField(owner any, name string) string {
 	if v := reflect.Indirect(reflect.ValueOf(owner)); v.Kind() == reflect.Struct {
 		if field := v.FieldByName(name); field.Kind() == reflect.String {
