@@ -97,6 +97,13 @@ func ReadOnly() RepositoryOption {
 	return RepositoryOption{func(c *repositoryConfig) { c.options.ReadOnly = true }}
 }
 
+// WithNativeComparison makes filters and orderings compare as the table's columns do: by their collation, a citext in any
+// case, an enum in the order of its labels, and with NULL where the database sorts it. The table's ordinary indexes then serve
+// them, but answers may differ between databases. Keys given to Get and to writes are still exact. On JSON it changes nothing.
+func WithNativeComparison() RepositoryOption {
+	return RepositoryOption{func(c *repositoryConfig) { c.options.NativeComparison = true }}
+}
+
 // SchemaMode says how far a collection may be changed to fit a struct. No mode drops or retypes anything.
 type SchemaMode = adapters.SchemaMode
 

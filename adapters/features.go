@@ -26,4 +26,6 @@ const (
 	QueryHas
 	// QuerySQL means that conditions may have OpSQL, if the adapter also reports RawSQL.
 	QuerySQL
+	// QueryNative means that Query and Count honour [Schema.NativeComparison].
+	QueryNative
 )

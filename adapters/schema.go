@@ -16,6 +16,10 @@ type Schema struct {
 	// ReadOnly means that nothing is written through this schema, so its key needs no
 	// unique index. It has no Indexes, and is prepared with SchemaVerify.
 	ReadOnly bool
+	// NativeComparison means that conditions and orderings compare as the stored columns do, in place of [Value.Compare]
+	// and ==, and put NULL where those do. No two records may tie even so. Keys are still found and locked exactly, and two
+	// [Name] values that their column takes for equal are one lock. It is false unless the adapter offers [QueryNative].
+	NativeComparison bool
 }
 
 // Key returns the part of a record that is its key.

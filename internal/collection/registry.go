@@ -25,10 +25,11 @@ type Registry struct {
 
 // Options are the choices of one repository that change what its reads and writes do.
 type Options struct {
-	ReadOnly bool
+	ReadOnly, NativeComparison bool
 }
 
 func (o Options) apply(schema *adapters.Schema) {
+	schema.NativeComparison = o.NativeComparison
 	if o.ReadOnly {
 		schema.ReadOnly, schema.Indexes = true, nil
 	}

@@ -101,6 +101,12 @@ func (e *Engine) Repository(
 	if err := b.Admit(ctx); err != nil {
 		return nil, err
 	}
+	if options.NativeComparison {
+		var err error
+		if options.NativeComparison, err = filter.ComparesNatively(b.Adapter); err != nil {
+			return nil, err
+		}
+	}
 	c, err := e.Planner.Collections.Bind(m, name, options)
 	if err != nil {
 		return nil, err

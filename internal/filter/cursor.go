@@ -41,7 +41,7 @@ func decodeCursor(schema *adapters.Schema, ordering []adapters.Order, cursor que
 		return nil, errDamagedCursor
 	}
 	if binary.BigEndian.Uint32(data[1:]) != orderingSum(schema, ordering) {
-		return nil, errs.Invalidf("the cursor in After is from another collection or ordering")
+		return nil, errs.Invalidf("the cursor in After is from another collection or ordering, or from a repository that compares otherwise")
 	}
 	place, err := adapters.DecodeValues(nil, data[cursorHeader:end])
 	if err != nil || len(place) != len(ordering) {
@@ -62,6 +62,9 @@ func orderingSum(schema *adapters.Schema, ordering []adapters.Order) uint32 {
 	text := []byte(schema.Collection)
 	for _, order := range ordering {
 		text = fmt.Appendf(text, "\x00%s\x00%t", schema.Columns[order.Column].Name, order.Descending)
+	}
+	if schema.NativeComparison {
+		text = append(text, "\x00native"...)
 	}
 	return crc32.ChecksumIEEE(text)
 }

@@ -123,11 +123,11 @@ func TestAFilterTellsWhichKeysItAsksFor(t *testing.T) {
 	}
 }
 
-func TestUpToKeepsTheKeysThatAreNotPastAPlace(t *testing.T) {
+func TestNotPastKeepsTheKeysThatAreNotPastAPlace(t *testing.T) {
 	c, place := seats(t), ints(2, 2)
 	for _, descending := range []bool{false, true} {
 		ordering := []adapters.Order{{Column: 0, Descending: descending}, {Column: 1, Descending: descending}}
-		bound := filter.UpTo(adapters.Condition{Op: query.OpAll}, c.Schema, ordering, place)
+		bound := filter.NotPast(ordering, place)
 		for n := range int64(25) {
 			record := ints(n/5, n%5)
 			assert.Equal(t, !filter.IsPast(c.Schema, ordering, record, place), bound.Match(record), "%v", record)

@@ -117,11 +117,14 @@ func merge(a, b adapters.Key) (key adapters.Key, agree bool) {
 	return key, true
 }
 
-// AndKey narrows a condition to the record with a key.
-func AndKey(where adapters.Condition, key adapters.Key) adapters.Condition {
-	all := []adapters.Condition{where}
+// HasKey returns the condition that a record has a key.
+func HasKey(key adapters.Key) adapters.Condition {
+	all := make([]adapters.Condition, len(key))
 	for column, v := range key {
-		all = append(all, adapters.Condition{Op: query.OpEq, Column: column, Values: []adapters.Value{v}})
+		all[column] = adapters.Condition{Op: query.OpEq, Column: column, Values: []adapters.Value{v}}
+	}
+	if len(all) == 1 {
+		return all[0]
 	}
 	return adapters.Condition{Op: query.OpAnd, Conditions: all}
 }

@@ -42,21 +42,22 @@ func MaySortAsNumber(v adapters.Value) bool {
 	return (v.Kind() == adapters.KindText || v.Kind() == adapters.KindBytes) && decimal.Valid(v.Text())
 }
 
-// UpTo narrows a condition to the records whose keys are not past a place in key order.
-func UpTo(where adapters.Condition, schema *adapters.Schema, ordering []adapters.Order, place []adapters.Value) adapters.Condition {
-	before, notPast := query.OpLt, query.OpLe
-	if ordering[0].Descending {
-		before, notPast = query.OpGt, query.OpGe
+// NotPast returns the condition that a record is not past a place, in an ordering whose columns are never NULL.
+func NotPast(ordering []adapters.Order, place []adapters.Value) (bound adapters.Condition) {
+	for i, order := range slices.Backward(ordering) {
+		before := adapters.Condition{Op: query.OpLt, Column: order.Column, Values: place[i : i+1]}
+		notPast := adapters.Condition{Op: query.OpLe, Column: order.Column, Values: place[i : i+1]}
+		if order.Descending {
+			before.Op, notPast.Op = query.OpGt, query.OpGe
+		}
+		if i == len(ordering)-1 {
+			bound = notPast
+			continue
+		}
+		rest := adapters.Condition{Op: query.OpOr, Conditions: []adapters.Condition{before, bound}}
+		bound = adapters.Condition{Op: query.OpAnd, Conditions: []adapters.Condition{notPast, rest}}
 	}
-	test := func(op query.Op, column int) adapters.Condition {
-		return adapters.Condition{Op: op, Column: column, Values: place[column : column+1]}
-	}
-	bound := test(notPast, schema.KeyColumns-1)
-	for column := schema.KeyColumns - 2; column >= 0; column-- {
-		rest := adapters.Condition{Op: query.OpOr, Conditions: []adapters.Condition{test(before, column), bound}}
-		bound = adapters.Condition{Op: query.OpAnd, Conditions: []adapters.Condition{test(notPast, column), rest}}
-	}
-	return adapters.Condition{Op: query.OpAnd, Conditions: []adapters.Condition{where, bound}}
+	return bound
 }
 
 func compareRecords(schema *adapters.Schema, ordering []adapters.Order, a, b adapters.Record) int {

@@ -12,7 +12,7 @@ import (
 // the whole key ends there. ok is false if there may be more than limit of them.
 // EqFold is an equality with its text in lower case, so all spellings ask one question.
 func Questions(schema *adapters.Schema, where *adapters.Condition, limit int) (questions []adapters.Key, ok bool) {
-	ways, ok := equalities(where, len(schema.Columns), limit)
+	ways, ok := equalities(schema, where, limit)
 	for _, way := range ways {
 		if key := way[:schema.KeyColumns]; IsWholeKey(schema, key) {
 			way = key
@@ -22,7 +22,8 @@ func Questions(schema *adapters.Schema, where *adapters.Condition, limit int) (q
 	return questions, ok
 }
 
-func equalities(c *adapters.Condition, width, limit int) (ways []adapters.Key, ok bool) {
+func equalities(schema *adapters.Schema, c *adapters.Condition, limit int) (ways []adapters.Key, ok bool) {
+	width := len(schema.Columns)
 	if c.Op == query.OpEq || c.Op == query.OpIn || c.Op == query.OpEqFold {
 		if len(c.Values) > limit {
 			return nil, false
@@ -38,9 +39,9 @@ func equalities(c *adapters.Condition, width, limit int) (ways []adapters.Key, o
 		ways = []adapters.Key{make(adapters.Key, width)}
 	}
 	for i := 0; i < len(c.Conditions) && c.Op != query.OpNot; i++ {
-		operand, ok := equalities(&c.Conditions[i], width, limit)
+		operand, ok := equalities(schema, &c.Conditions[i], limit)
 		if c.Op == query.OpAnd {
-			ways, operand = nil, allMerged(ways, operand)
+			ways, operand = nil, allMerged(schema, ways, operand)
 		}
 		for _, way := range operand {
 			if ways = appendNew(ways, way); len(ways) > limit {
@@ -54,12 +55,15 @@ func equalities(c *adapters.Condition, width, limit int) (ways []adapters.Key, o
 	return ways, true
 }
 
-func allMerged(these, those []adapters.Key) (ways []adapters.Key) {
+func allMerged(schema *adapters.Schema, these, those []adapters.Key) (ways []adapters.Key) {
 	for _, a := range these {
 		for _, b := range those {
 			way, agree := merge(a, b)
 			if !agree { // an Eq and an EqFold can both hold, though their texts differ in case
 				way, agree = merge(allLowered(a), allLowered(b))
+			}
+			if !agree && schema.NativeComparison { // only the adapter can tell whether the values differ
+				way, agree = a, true
 			}
 			if agree {
 				ways = append(ways, way)

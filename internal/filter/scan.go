@@ -47,6 +47,9 @@ func (s scanner) matches(ctx context.Context, req adapters.QueryRequest, yield a
 	if HasSQL(req.Where) {
 		return errNoFragments
 	}
+	if req.Schema.NativeComparison {
+		return errNoNative
+	}
 	filtered, sorted := decimalsIn(req.Where), decimalsAmong(req.Schema, req.OrderBy)
 	return InStoredOrder(ctx, s.session, req, func(record adapters.Record) error {
 		if err := checkDecimals(req.Schema, filtered, record); err != nil {

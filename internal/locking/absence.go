@@ -48,9 +48,13 @@ type keyRange struct {
 	writes      int              // the number of writes in the undo log at the time of the read
 }
 
+func (r *keyRange) isOf(c *collection.Collection, key adapters.Key) bool {
+	return r.schema.Collection == c.Name() && r.schema.KeyColumns == len(key)
+}
+
 func (r *keyRange) holds(c *collection.Collection, key adapters.Key) bool {
 	record := adapters.Record(key)
-	return r.schema.Collection == c.Name() && r.schema.KeyColumns == len(key) && r.where.Match(record) && !r.mayMisjudge(key) &&
+	return r.isOf(c, key) && !r.isNative() && r.where.Match(record) && !r.mayMisjudge(key) &&
 		(r.after == nil || filter.IsPast(r.schema, r.ordering, record, r.after)) &&
 		(r.last == nil || !filter.IsPast(r.schema, r.ordering, record, r.last))
 }

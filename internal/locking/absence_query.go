@@ -106,19 +106,19 @@ func (a *Absence) addNamed(
 	if unsure == nil {
 		return nil
 	}
-	present, hasSQL := map[keyHash]bool{}, filter.HasSQL(req.Where)
+	present, opaque := map[keyHash]bool{}, filter.HasSQL(req.Where) || c.Schema.NativeComparison
 	err := session.Get(ctx, adapters.GetRequest{
 		Schema: c.Schema, Keys: InOrder(slices.Clone(unsure)), LockTimeout: req.LockTimeout,
 		Yield: func(record adapters.Record) error {
 			// A row that matches now was added after the query, which saw its key absent.
-			present[hashOf(c, c.Schema.Key(record))] = !missed || hasSQL || !req.Where.Match(record)
+			present[hashOf(c, c.Schema.Key(record))] = !missed || opaque || !req.Where.Match(record)
 			return nil
 		},
 	})
 	if errors.Is(err, contracts.ErrSchema) {
 		return nil // the query did not ask for that row
 	}
-	if err == nil && missed && len(present) > 0 && hasSQL { // only the database can tell which match now
+	if err == nil && missed && len(present) > 0 && opaque { // only the database can tell which match now
 		err = filter.InStoredOrder(ctx, session, adapters.QueryRequest{Schema: c.Schema, Where: req.Where, LockTimeout: req.LockTimeout},
 			func(record adapters.Record) error {
 				delete(present, hashOf(c, c.Schema.Key(record)))

@@ -6,6 +6,7 @@ import (
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/internal/collection"
 	"github.com/repokit/repokit/internal/filter"
+	"github.com/repokit/repokit/query"
 )
 
 // Reading describes a locking read of one collection.
@@ -25,20 +26,52 @@ func (p *Policy) Ask(ctx context.Context, s Session, r Reading, where *adapters.
 	if r.Continued || !s.Held().LocksNames {
 		return nil
 	}
-	schema := r.Collection.Schema
-	questions, complete := filter.Questions(schema, where, maxNames)
+	questions, complete := filter.Questions(r.Collection.Schema, where, maxNames)
 	if _, err := p.ask(ctx, s, r, questions, complete); err != nil {
 		return err
 	}
-	if !r.Payment || !filter.Tests(where, func(column int) bool { return column >= schema.KeyColumns }) {
+	return p.lockKeys(ctx, s, r.Collection, r.namedKeys(where), r.Share)
+}
+
+// namedKeys returns, in lock order, the keys whose rows a payment locks whether they match or not.
+// A row that the filter names and does not match, such as an account that is not frozen, must stay so.
+func (r Reading) namedKeys(where *adapters.Condition) (keys []adapters.Key) {
+	schema := r.Collection.Schema
+	if !r.Payment || r.Continued || !filter.Tests(where, func(column int) bool { return column >= schema.KeyColumns }) {
 		return nil
 	}
-	// A row that the filter names and does not match, such as an account that is not frozen, must stay so.
-	var keys []adapters.Key
 	for _, named := range filter.KeysAskedFor(schema, where).Named {
 		keys = append(keys, named.Key)
 	}
-	return p.lockKeys(ctx, s, r.Collection, InOrder(keys), r.Share)
+	return InOrder(keys)
+}
+
+// lockNativelyNamed runs a query that locks the rows of namedKeys under native comparison, where a filter may spell a key otherwise than its row.
+func (r Reading) lockNativelyNamed(h *Held, req adapters.QueryRequest, run func(adapters.QueryRequest) error) error {
+	if !filter.HasNativeKey(req.Schema) {
+		return nil
+	}
+	named := adapters.Condition{Op: query.OpOr}
+	for _, key := range r.namedKeys(&req.Where) {
+		named.Conditions = append(named.Conditions, filter.HasKey(key))
+	}
+	if named.Conditions == nil {
+		return nil
+	}
+	return run(adapters.QueryRequest{
+		Schema: req.Schema, Where: named, OrderBy: filter.WithKeyOrder(req.Schema, nil), Lock: true, Share: req.Share, LockTimeout: req.LockTimeout,
+		Yield: r.holding(h, yieldsNothing),
+	})
+}
+
+// holding returns a Yield that first notes that the transaction has locked the record's row.
+func (r Reading) holding(h *Held, yield adapters.Yield) adapters.Yield {
+	c, share := r.Collection, r.Share
+	return func(record adapters.Record) error {
+		h.ask(c, c.Schema.Key(record), share)
+		h.hold(c, c.Schema.Key(record))
+		return yield(record)
+	}
 }
 
 // ask locks questions as [filter.Questions] gives them, and reports whether it took any lock.

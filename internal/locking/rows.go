@@ -68,12 +68,8 @@ func (p *Policy) Query(ctx context.Context, s Session, r Reading, req adapters.Q
 	if err := p.prelockRows(ctx, s); err != nil {
 		return err
 	}
-	h, c, yield := s.Held(), r.Collection, req.Yield
-	req.Share, req.Yield = h.shares(c, r.Share), func(record adapters.Record) error {
-		h.ask(c, c.Schema.Key(record), r.Share)
-		h.hold(c, c.Schema.Key(record))
-		return yield(record)
-	}
+	h, c := s.Held(), r.Collection
+	req.Share, req.Yield = h.shares(c, r.Share), r.holding(h, req.Yield)
 	if req.SkipLocked {
 		if !slices.Contains(h.claimed, c) {
 			h.claimed = append(h.claimed, c)
@@ -85,6 +81,9 @@ func (p *Policy) Query(ctx context.Context, s Session, r Reading, req adapters.Q
 			return err
 		}
 		req.MayReplay, req.LockTimeout = mayReplay, p.Limit()
+		if err := r.lockNativelyNamed(h, req, run); err != nil {
+			return err
+		}
 		return run(req)
 	})
 }

@@ -90,8 +90,9 @@ func (c *call) streamPages(ctx context.Context, req adapters.QueryRequest, recor
 			if end, err = c.peek(ctx, filter.Backwards(req)); err != nil {
 				return err
 			}
-			if checksEnd = !slices.ContainsFunc(end, filter.MaySortAsNumber); !checksEnd {
-				req.Where = filter.UpTo(req.Where, req.Schema, req.OrderBy, end)
+			if checksEnd = end == nil || !filter.HasNativeKey(req.Schema) && !slices.ContainsFunc(end, filter.MaySortAsNumber); !checksEnd {
+				bound := filter.NotPast(req.OrderBy[:req.Schema.KeyColumns], end)
+				req.Where = adapters.Condition{Op: query.OpAnd, Conditions: []adapters.Condition{req.Where, bound}}
 			}
 		}
 		seen := 0

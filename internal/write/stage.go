@@ -79,6 +79,11 @@ func (p *pass) stage(ctx context.Context, t *task) (err error) {
 			return err
 		}
 	}
+	if t.Op == contracts.OpUpsert && p.Backend.HasRowLocks() {
+		if err := p.scope.Absence().Settle(ctx, c, w.key, (*matcher)(&p.Call)); err != nil {
+			return err
+		}
+	}
 	switch t.Op {
 	case contracts.OpMutate:
 		return p.stageMutate(ctx, t, r)

@@ -61,14 +61,21 @@ func (w *where) stillMatches(ctx context.Context, call *backend.Call, t *task, r
 		kind := schema.Columns[column].Kind
 		return kind == adapters.KindText || kind == adapters.KindBytes
 	}
-	if _, native := call.Backend.Adapter.(adapters.Querier); !native || !filter.Tests(&w.condition, isText) {
+	if _, queries := call.Backend.Adapter.(adapters.Querier); !schema.NativeComparison && (!queries || !filter.Tests(&w.condition, isText)) {
 		return w.condition.Match(r.record), nil
 	}
-	req := adapters.QueryRequest{Schema: schema, Where: filter.AndKey(w.condition, r.Key), LockTimeout: call.Locks.Timeout}
-	count := 0
-	err := call.Use(ctx, backend.Read, func(session adapters.Session) (err error) {
-		count, err = filter.Querier(session).Count(ctx, req)
+	return (*matcher)(call).Matches(ctx, schema, w.condition, r.Key)
+}
+
+// matcher asks the adapter about single records, in a call's transaction.
+type matcher backend.Call
+
+// Matches implements [locking.Matcher].
+func (m *matcher) Matches(ctx context.Context, schema *adapters.Schema, where adapters.Condition, key adapters.Key) (matches bool, err error) {
+	req := adapters.QueryRequest{Schema: schema, Where: where, LockTimeout: m.Locks.Timeout}
+	err = (*backend.Call)(m).Use(ctx, backend.Read, func(session adapters.Session) (err error) {
+		matches, err = filter.Matches(ctx, session, req, key)
 		return err
 	})
-	return count > 0, err
+	return matches, err
 }

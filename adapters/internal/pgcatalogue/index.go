@@ -12,6 +12,7 @@ import (
 
 // indexesSQL lists a table's indexes in the order in which a write checks them. It gives
 // expressions as the server's parse trees, because turning them into SQL would lock the table.
+// A term's options are 1 for DESC NULLS LAST, and 2 for ASC NULLS FIRST.
 const indexesSQL = `
 WITH RECURSIVE family(root, oid) AS (
 	SELECT indexrelid, indexrelid FROM pg_index WHERE indrelid = $1::int8::oid
@@ -22,10 +23,10 @@ SELECT json_build_object('id', indexrelid::int8, 'name', c.relname, 'unique', in
 	'names', (SELECT json_object_agg(attnum, attname) FROM pg_attribute
 		WHERE attrelid = indrelid AND attnum > 0 AND (indexprs IS NOT NULL OR indpred IS NOT NULL)),
 	'terms', (
-		SELECT json_agg(json_build_object('column', attname, 'collation', (
+		SELECT json_agg(json_build_object('column', attname, 'nullsLowest', options IN (1, 2), 'collation', (
 			SELECT format('%I.%I', nspname, collname) FROM pg_collation co JOIN pg_namespace n ON n.oid = collnamespace
 			WHERE co.oid = collated AND co.oid IS DISTINCT FROM attcollation)) ORDER BY place)
-		FROM unnest(indkey::int2[], indcollation::oid[]) WITH ORDINALITY AS k(number, collated, place)
+		FROM unnest(indkey::int2[], indcollation::oid[], indoption::int2[]) WITH ORDINALITY AS k(number, collated, options, place)
 			LEFT JOIN pg_attribute ON attrelid = indrelid AND attnum = number
 		WHERE place <= indnkeyatts),
 	'family', (SELECT json_agg(json_build_array(nspname, member.relname))

@@ -6,7 +6,7 @@
 //   - A value that the server would round or cut is refused before it is sent. Where only
 //     the server can tell, as with the text of a tsvector or of money, the row is read back.
 //   - The server compares and sorts the column as Go does the field, whatever the
-//     column's collation and the database's encoding are.
+//     column's collation and the database's encoding are. Only its Native codec does not.
 package pgcolumn
 
 import (
@@ -52,6 +52,14 @@ func Encode(v adapters.Value) driver.Value {
 
 // Codec returns the way to keep a field in the column, if there is one.
 func (c *Column) Codec(field adapters.Column) (sqltable.Codec, bool) {
+	codec, fits := c.fieldCodec(field)
+	if fits {
+		codec.Sum, codec.Native = c.sum(field, &codec), c.native(field, codec)
+	}
+	return codec, fits
+}
+
+func (c *Column) fieldCodec(field adapters.Column) (sqltable.Codec, bool) {
 	switch {
 	case field.Decimal:
 		return c.decimalCodec(field)

@@ -98,7 +98,7 @@ func (Dialect) In(s *sqlconn.Statement, column *sqltable.Column, side sqltable.S
 		// As a subquery the list is converted once, and not for each row.
 		list = "(SELECT " + list + "::" + side.Cast + "[])::" + side.Cast + "[]"
 	}
-	return side.Expr + " = ANY(" + list + ")"
+	return side.Expr + side.Operator(" = ") + "ANY(" + list + ")"
 }
 
 // Inline implements [sqlstore.Inliner], for arguments that are all text and need no escaping.

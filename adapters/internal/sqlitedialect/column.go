@@ -73,6 +73,14 @@ var (
 )
 
 func (c *column) adapt(field adapters.Column) (sqltable.Codec, bool) {
+	codec, fits := c.fieldCodec(field)
+	if fits {
+		codec.Sum, codec.Native = c.sum(field), c.native(field, codec)
+	}
+	return codec, fits
+}
+
+func (c *column) fieldCodec(field adapters.Column) (sqltable.Codec, bool) {
 	codec := sqltable.Plain(c.ref, "", encode)
 	codec.Read = "+" + c.ref // an expression has no declared type, by which the driver would convert it
 	codec.Single, codec.Forms = field.Float32, storageClasses{}

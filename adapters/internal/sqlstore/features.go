@@ -6,7 +6,7 @@ import (
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
 
-const queryFeatures = adapters.QueryOffset | adapters.QuerySum | adapters.QueryFold | adapters.QueryHas | adapters.QuerySQL
+const queryFeatures = adapters.QueryOffset | adapters.QuerySum | adapters.QueryFold | adapters.QueryHas | adapters.QuerySQL | adapters.QueryNative
 
 var _, _ adapters.ExtendedQuerier = (*Store)(nil), (*tx)(nil)
 

@@ -2,9 +2,11 @@ package sqlstore
 
 import (
 	"cmp"
+	"database/sql/driver"
 	"hash/fnv"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
@@ -41,12 +43,51 @@ func (t *tx) lockNames(c *sqlconn.Conn, req *adapters.GetRequest) (err error) {
 	for i, name := range req.Names {
 		locks[i] = NameLock{nameID(table, name), name.Shared}
 	}
+	if req.Schema.NativeComparison {
+		hashed, err := hashedNames(c, table, req.Names)
+		if err != nil {
+			return err
+		}
+		for _, name := range hashed {
+			locks = append(locks, NameLock{nameID(table, name), name.Shared})
+		}
+	}
 	slices.SortFunc(locks, func(a, b NameLock) int { return cmp.Compare(a.ID, b.ID) })
 	if req.Wait == adapters.WaitBeforeSnapshot {
 		t.early = append(t.early, locks...)
 		locks = t.early
 	}
 	return locker.LockNames(c, locks, req.Wait)
+}
+
+// hashedNames returns a second name for each that has a value which the table takes for equal to others, as "ann" to "ANN".
+// In it, the database's hash stands for each such value. The first name still meets those of schemas that compare exactly.
+func hashedNames(c *sqlconn.Conn, t *sqltable.Table, names []adapters.Name) (hashed []adapters.Name, err error) {
+	var hashes []string
+	var places []*adapters.Value
+	statement := c.Statement("")
+	for _, name := range names {
+		before := len(places)
+		name.Values = slices.Clone(name.Values)
+		for i, column := range name.Columns {
+			if hash := sqltable.HashOf(&statement, t, column, name.Values[i]); hash != "" {
+				hashes, places = append(hashes, hash), append(places, &name.Values[i])
+			}
+		}
+		if len(places) > before {
+			hashed = append(hashed, name)
+		}
+	}
+	if hashed == nil {
+		return nil, nil
+	}
+	statement.SQL = "SELECT " + strings.Join(hashes, ", ")
+	return hashed, c.Query(statement, func(row []driver.Value) error {
+		for i, place := range places {
+			*place = adapters.Int(sqlconn.Int(row[i]))
+		}
+		return nil
+	})
 }
 
 // nameID goes by what the database calls the table and its columns, so that all the types which map it agree. The table may be nil.

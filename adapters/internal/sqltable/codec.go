@@ -41,6 +41,17 @@ type Codec struct {
 	// Narrow, if not nil, is for a Sort that no index serves. It returns a rough test that
 	// an index does serve, and that holds at least for all rows from v upwards, or downwards.
 	Narrow func(s *sqlconn.Statement, v adapters.Value, up bool) string
+	// Sum is zero unless the database can add up the column exactly.
+	Sum Sum
+
+	// Native, if not nil, takes this codec's place in filters and orderings under [adapters.Schema.NativeComparison].
+	// Its Equal and Sort are the column's own, which its ordinary indexes serve.
+	Native *Codec
+	// Hash is for a Native codec that takes different values for equal, on a database that locks questions.
+	// It returns an integer expression that is the same for all such operands. table is quoted.
+	Hash func(table, operand string) string
+	// Approximate is for a Native codec whose argument may differ from the stored value that it was read from. It serves only orderings.
+	Approximate bool
 
 	// Encode makes an argument of a value that is not NULL. Store, if not nil,
 	// does so in its place for a value that is written.
@@ -86,6 +97,8 @@ type Side struct {
 	Via func(operand string) string
 	// Cast is set if Via only casts to this type, so that a dialect can cast a whole list at once.
 	Cast string
+	// Spell, if not nil, returns what to write for an operator such as " = ".
+	Spell func(operator string) string
 	// Indexed, if not nil, returns a test of equality with one operand that an index can serve.
 	Indexed func(operand string) string
 	// Behind, if not nil, is Indexed for a column that comes after others in its index. others is the test of those columns.
@@ -104,7 +117,15 @@ func (s Side) equals(argument string) string {
 	if s.Indexed != nil {
 		return s.Indexed(argument)
 	}
-	return s.Expr + " = " + s.Operand(argument)
+	return s.Expr + s.Operator(" = ") + s.Operand(argument)
+}
+
+// Operator returns an operator, which is given with its spaces, as it is written after the side.
+func (s Side) Operator(operator string) string {
+	if s.Spell != nil {
+		return s.Spell(operator)
+	}
+	return operator
 }
 
 // equality is the test that some sides of a column equal an operand.

@@ -203,11 +203,11 @@ func (f *filter) ordered(c *Column, op query.Op, v adapters.Value) string {
 		return f.orderedInCharset(c, operators[op], v.Text())
 	case c.comparable(v):
 	case c.Wide.Expr != "":
-		return c.Wide.Expr + operators[op] + c.Wide.Operand(f.bindText(v.Text()))
+		return c.Wide.Expr + c.Wide.Operator(operators[op]) + c.Wide.Operand(f.bindText(v.Text()))
 	default:
 		return c.Text + operators[op] + f.bindText(v.Text())
 	}
-	sql := c.Sort.Expr + operators[op] + c.Sort.Operand(f.bind(c, v))
+	sql := c.Sort.Expr + c.Sort.Operator(operators[op]) + c.Sort.Operand(f.bind(c, v))
 	if c.Narrow == nil {
 		return sql
 	}

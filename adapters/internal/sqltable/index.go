@@ -31,6 +31,8 @@ type Term struct {
 	// Collation, if not empty, is the quoted name of the collation by which the term is compared.
 	// It may be empty if that is the column's own.
 	Collation string
+	// NullsLowest means that the index has NULL below every value, though the database by itself sorts it above.
+	NullsLowest bool
 	// Reads holds all the columns that the term depends on.
 	Reads []string
 }

@@ -24,7 +24,7 @@ func SelfReferences(t *Table) (keys []ForeignKey) {
 
 // References makes s read, for each matching row that refers to another by a self-reference, the keys of both.
 func References(s *sqlconn.Statement, t *Table, reference ForeignKey, where *adapters.Condition) error {
-	f, quote, width, n := filter{Table: t, statement: s}, t.dialect.Quote, t.Schema.KeyColumns, len(reference.Columns)
+	f, quote, width, n := t.newFilter(s), t.dialect.Quote, t.Schema.KeyColumns, len(reference.Columns)
 	alias := func(i int) string { return quote("repokit " + strconv.Itoa(i)) }
 	parents := "SELECT " + List(width, ", ", func(i int) string { return t.Columns[i].Read + " AS " + alias(i) }) + ", " +
 		List(n, ", ", func(i int) string { return "t." + quote(reference.Columns[i].To) + " AS " + alias(width+i) }) + " FROM " + t.Quoted + " AS t"
