@@ -86,6 +86,7 @@ var topics = []struct {
 	{"mutate", mutateRules},
 	{"keys", keyRules},
 	{"unique", uniqueRules},
+	{"upsert by", upsertByRules},
 	{"batches", batchRules},
 	{"atomic", atomicRules},
 	{"locks", slices.Concat(lockRules, rowLockRules, absenceRules)},
