@@ -30,7 +30,9 @@ func (p *pass) sendRun(ctx context.Context, req adapters.WriteRequest) error {
 		order[i] = i
 	}
 	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(w.ops[a].Action, w.ops[b].Action) })
-	req.Ops, req.StopAtFailure = make([]adapters.Op, len(order)), false // a lost race must leave the transaction usable
+	// An insert that loses a race must leave the transaction usable.
+	req.StopAtFailure = req.StopAtFailure && len(w.ops) == 1 && w.ops[0].Action != adapters.Insert
+	req.Ops = make([]adapters.Op, len(order))
 	for i, at := range order {
 		req.Ops[i] = w.ops[at]
 	}
@@ -42,9 +44,10 @@ func (p *pass) sendRun(ctx context.Context, req adapters.WriteRequest) error {
 		return err
 	}
 	lost, err := p.lostRaces(ctx)
-	kept := 0
+	// The task that has lost may yet be the first of an atomic batch to fail, so later failures wait for it.
+	kept, waits := 0, false
 	for i, t := range w.tasks {
-		if !lost[t] {
+		if waits = waits || lost[t] && p.plan.Atomic; !lost[t] && (!waits || w.ops[i].Err == nil) {
 			w.ops[kept], w.tasks[kept] = w.ops[i], t
 			kept++
 			continue
@@ -53,7 +56,10 @@ func (p *pass) sendRun(ctx context.Context, req adapters.WriteRequest) error {
 		t.reset(false)
 		p.tasks.next = min(p.tasks.next, t.index)
 	}
-	w.ops, w.tasks = w.ops[:kept], w.tasks[:kept]
+	if w.ops, w.tasks = w.ops[:kept], w.tasks[:kept]; waits && p.halted {
+		p.tasks.touched[len(p.tasks.touched)-1].reset(false)
+		p.halted = false
+	}
 	return err
 }
 
@@ -83,7 +89,7 @@ func (p *pass) lostRaces(ctx context.Context) (lost map[*task]bool, err error) {
 		switch held := p.Held(); {
 		case holders[i] != nil:
 			lost[t] = true
-		case !t.collidesInOwnIndex(failures[i]):
+		case p.Backend.HasLocks() && !p.Backend.HasRowLocks(), !t.collidesInOwnIndex(failures[i]): // nobody else writes, or no matter
 		case held != nil && held.Isolation > sql.LevelReadCommitted:
 			return nil, errUnseenHolder
 		default:
