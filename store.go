@@ -128,7 +128,7 @@ func AfterCommit(ctx context.Context, fn func()) {
 // any statement may write: nil means stored, ErrOutcomeUnknown that it may be, and
 // any other error that it is not. Session state ends with fn, or with its transaction.
 func (s *Store) SQL(ctx context.Context, fn func(contracts.DBTX) error) error {
-	return s.engine.SQL(ctx, fn)
+	return s.engine.SQL(ctx, "sql", fn)
 }
 
 // Close rolls back open transactions and frees the backend. From then on, calls

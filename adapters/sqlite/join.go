@@ -3,7 +3,6 @@
 package sqlite
 
 import (
-	"context"
 	"database/sql"
 	"database/sql/driver"
 	"errors"
@@ -129,7 +128,11 @@ func (j *joined) AfterFailure() (status sqlconn.TxStatus) {
 	if j.withDriver(func(conn *sqlite3.SQLiteConn) { status = connDialect{conn}.AfterFailure() }) {
 		return status
 	}
-	if _, err := j.tx.ExecContext(context.Background(), "BEGIN; ROLLBACK"); err != nil {
+	var truth any // an integer on SQLite. Another database's transaction must not be sent what follows.
+	if j.tx.QueryRow("SELECT 1 = 1").Scan(&truth) != nil || truth != int64(1) {
+		return sqlconn.TxOpen
+	}
+	if _, err := j.tx.Exec("BEGIN DEFERRED; ROLLBACK"); err != nil {
 		return sqlconn.TxOpen
 	}
 	return sqlconn.TxNone

@@ -45,26 +45,35 @@ func fragment(c *collection.Collection, f query.Filter) (adapters.Condition, err
 	if sql == "" {
 		return adapters.Condition{}, errs.Invalidf("a query.SQL filter has no SQL")
 	}
-	fragment := &adapters.Fragment{SQL: sql}
-	for i, given := range f.Values[1:] {
-		arg, err := argument(c, given)
-		if err != nil {
-			return adapters.Condition{}, errs.Invalidf("argument %d of the SQL %.80q %v", i+1, sql, err)
-		}
-		fragment.Args = append(fragment.Args, arg)
+	fragment, err := NewFragment(sql, f.Values[1:], c.Mapping.Argument)
+	if err != nil {
+		return adapters.Condition{}, err
 	}
 	return adapters.Condition{Op: query.OpSQL, Fragment: fragment}, c.CheckFragment(fragment)
 }
 
+// NewFragment returns an application's SQL with its arguments, each of which convert has made a value.
+func NewFragment(sql string, args []any, convert func(any) (adapters.Value, error)) (*adapters.Fragment, error) {
+	fragment := &adapters.Fragment{SQL: sql}
+	for i, given := range args {
+		arg, err := argument(given, convert)
+		if err != nil {
+			return nil, errs.Invalidf("argument %d of the SQL %.80q %v", i+1, sql, err)
+		}
+		fragment.Args = append(fragment.Args, arg)
+	}
+	return fragment, nil
+}
+
 // argument converts an argument of a fragment to a value, or to a list of them.
-func argument(c *collection.Collection, given any) (_ any, err error) {
+func argument(given any, convert func(any) (adapters.Value, error)) (_ any, err error) {
 	list, isList := spread(given)
 	if !isList {
-		return c.Mapping.Argument(given)
+		return convert(given)
 	}
 	values := make([]adapters.Value, len(list))
 	for i := 0; i < len(list) && err == nil; i++ {
-		values[i], err = c.Mapping.Argument(list[i])
+		values[i], err = convert(list[i])
 	}
 	return values, err
 }

@@ -94,7 +94,8 @@ type member struct {
 
 func (m member) stored() bool { return m.IsExported() && !m.tags.skip }
 
-func (m *Mapping) compileFields() error {
+// compileFields gives each field the codec that codecOf has for its type.
+func (m *Mapping) compileFields(codecOf func(reflect.Type) (codec, error)) error {
 	members, err := flatten(member{}, []reflect.Type{m.entity})
 	if err != nil {
 		return err
@@ -102,7 +103,7 @@ func (m *Mapping) compileFields() error {
 	for _, mem := range members {
 		hidden, err := isShadowed(mem, members)
 		if err == nil && !hidden && mem.stored() {
-			err = m.addField(mem)
+			err = m.addField(mem, codecOf)
 		}
 		if err != nil {
 			return fmt.Errorf("field %s %w", mem.Name, err)
@@ -175,7 +176,7 @@ func isShadowed(m member, all []member) (bool, error) {
 	return false, nil
 }
 
-func (m *Mapping) addField(mem member) (err error) {
+func (m *Mapping) addField(mem member, codecOf func(reflect.Type) (codec, error)) (err error) {
 	if mem.sealed != nil {
 		return fmt.Errorf("is in an embedded %v, which is unexported and cannot be allocated; embed it by value", mem.sealed)
 	}
@@ -191,7 +192,7 @@ func (m *Mapping) addField(mem member) (err error) {
 			return fmt.Errorf("has the same column as field %s, %q", other.name, other.column)
 		}
 	}
-	if f.codec, err = codecFor(f.typ); err != nil {
+	if f.codec, err = codecOf(f.typ); err != nil {
 		return fmt.Errorf("cannot be stored: %w", err)
 	}
 	m.fields = append(m.fields, f)

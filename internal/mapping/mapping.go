@@ -58,7 +58,8 @@ func (m *Mapping) compile() error {
 	if m.entity == nil || m.key == nil || m.entity.Kind() != reflect.Struct {
 		return fmt.Errorf("the entity type must be a struct, not %v", m.entity)
 	}
-	steps := []func() error{m.compileFields, m.compileKey, m.compileToken, m.compilePayment, m.compileIndexes, m.compileName}
+	fields := func() error { return m.compileFields(codecFor) }
+	steps := []func() error{fields, m.compileKey, m.compileToken, m.compilePayment, m.compileIndexes, m.compileName}
 	for _, step := range steps {
 		if err := step(); err != nil {
 			return err

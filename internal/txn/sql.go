@@ -12,8 +12,9 @@ import (
 )
 
 // SQL lends fn the transaction's connection, or a pooled one. An error from fn is returned as it is.
-func (r Runner) SQL(ctx context.Context, fn func(contracts.DBTX) error) error {
-	c := r.Backend.NewCall("sql", "")
+// op names the call, to the observer and in other errors.
+func (r Runner) SQL(ctx context.Context, op string, fn func(contracts.DBTX) error) error {
+	c := r.Backend.NewCall(op, "")
 	c.Attempts = 1
 	var fnErr error
 	err := lendSQL(ctx, &c, fn, &fnErr)

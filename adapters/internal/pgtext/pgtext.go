@@ -91,6 +91,31 @@ func ParseArray(text string) (elements []sql.NullString, ok bool) {
 	}
 }
 
+// InnerArrays divides the literal of an array of several dimensions by the first. It returns nil for any other text.
+func InnerArrays(text string) (inner []string) {
+	if !strings.HasPrefix(text, "{{") {
+		return nil
+	}
+	depth, start, quoted := 0, 0, false
+	for i := 1; i < len(text)-1; i++ {
+		switch c := text[i]; {
+		case c == '\\':
+			i++
+		case c == '"':
+			quoted = !quoted
+		case c == '{' && !quoted:
+			if depth++; depth == 1 {
+				start = i
+			}
+		case c == '}' && !quoted:
+			if depth--; depth == 0 {
+				inner = append(inner, text[start:i+1])
+			}
+		}
+	}
+	return inner
+}
+
 // cutElement reads the array element that a text starts with.
 func cutElement(text string) (element sql.NullString, rest string, ok bool) {
 	if !strings.HasPrefix(text, `"`) {

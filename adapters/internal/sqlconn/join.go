@@ -35,6 +35,9 @@ type joined struct{ restore []Step }
 // Join sets a savepoint in an application's transaction, and returns a connection that belongs
 // to no other pool, with the kind of the transaction. After a nil error the caller must release it.
 func Join(ctx context.Context, call Call, d JoinedDriver, dialect Dialect) (_ *Conn, kind adapters.BeginRequest, err error) {
+	if dialect.AfterFailure() == TxNone { // a savepoint would begin another, and its release commit that
+		return nil, kind, fmt.Errorf("%w: the database has rolled the transaction back", contracts.ErrInvalid)
+	}
 	c := newConn(NewPool(PoolOptions{}), d, dialect)
 	c.holder = ctx
 	if err := c.doDetached(JoinTimeout, func(c *Conn) error { return c.Run(joinSavepoint) }); err != nil {

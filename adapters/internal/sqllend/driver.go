@@ -108,6 +108,17 @@ func (s driverStmt) ExecContext(ctx context.Context, args []driver.NamedValue) (
 	return result, err
 }
 
+// typeDeclarer is a cursor that converts values by the declared types of their columns, and makes the zero
+// time of a text that it cannot read. DeclTypes returns the very list that it goes by.
+type typeDeclarer interface{ DeclTypes() []string }
+
+type asStoredKey struct{}
+
+// AsStored returns the context for a query, which is not prepared, whose values the driver is to leave as they are stored.
+func AsStored(ctx context.Context) context.Context {
+	return context.WithValue(ctx, asStoredKey{}, true)
+}
+
 func (s driverStmt) QueryContext(ctx context.Context, args []driver.NamedValue) (driver.Rows, error) {
 	s.lease.mu.Lock()
 	defer s.lease.mu.Unlock()
@@ -124,6 +135,9 @@ func (s driverStmt) QueryContext(ctx context.Context, args []driver.NamedValue) 
 	})
 	if err != nil {
 		return nil, err
+	}
+	if converting, ok := source.Driver.(typeDeclarer); ok && ctx.Value(asStoredKey{}) != nil {
+		clear(converting.DeclTypes())
 	}
 	result := newRows(e, source)
 	if opts.oneRow {

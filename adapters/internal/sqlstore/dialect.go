@@ -22,6 +22,9 @@ type Dialect interface {
 	// Describe reads a table from the catalogue into a new value, or returns nil if the table is
 	// missing. It must not wait for a lock on the table: the caller may hold one on another connection.
 	Describe(c *sqlconn.Conn, collection string) (*sqltable.Stored, error)
+	// ReadResult is [sqltable.ReadResult], with the forms of values that only this database
+	// has. typeName is what the driver calls the type of the value's column.
+	ReadResult(field *adapters.Column, typeName string, stored driver.Value) (adapters.Value, error)
 }
 
 // Traits are the ways in which databases differ that decide what a [Store] does.

@@ -10,18 +10,29 @@ import (
 
 // BindFragment binds a fragment's arguments to s, and returns its SQL in parentheses.
 func BindFragment(d Syntax, s *sqlconn.Statement, fragment *adapters.Fragment) (string, error) {
-	sql, err := d.Lexer().BindExpression(fragment.SQL, fragment.Args, func(arg any) (string, error) {
+	sql, err := d.Lexer().BindExpression(fragment.SQL, fragment.Args, binder(d, s, fragment))
+	return "(" + sql + ")", err
+}
+
+// BindStatement returns a fragment that is a whole statement, with its arguments bound.
+func BindStatement(d Syntax, fragment *adapters.Fragment) (s sqlconn.Statement, err error) {
+	sql, err := d.Lexer().BindStatement(fragment.SQL, fragment.Args, binder(d, &s, fragment))
+	s.SQL = sql
+	return s, err
+}
+
+func binder(d Syntax, s *sqlconn.Statement, fragment *adapters.Fragment) func(arg any) (string, error) {
+	return func(arg any) (string, error) {
 		switch v, single := arg.(adapters.Value); {
 		case !single:
 			return "", fmt.Errorf("%w: the SQL %.80q has a slice that is not the whole list after \"in\"; pass an array as a driver.Valuer",
 				contracts.ErrInvalid, fragment.SQL)
 		case len(s.Args) == maxArguments:
-			return "", fmt.Errorf("%w: the SQL %.80q takes the filter past %d arguments", contracts.ErrInvalid, fragment.SQL, maxArguments)
+			return "", fmt.Errorf("%w: the SQL %.80q takes its statement past %d arguments", contracts.ErrInvalid, fragment.SQL, maxArguments)
 		default:
 			return d.BindUntyped(s, v), nil
 		}
-	})
-	return "(" + sql + ")", err
+	}
 }
 
 // fragment returns an application's own test, or its complement, which holds where that is NULL.

@@ -1,0 +1,145 @@
+package sharing
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"strings"
+	"testing"
+	"time"
+
+	_ "github.com/jackc/pgx/v5/stdlib"
+	"github.com/stretchr/testify/require"
+
+	"github.com/repokit/repokit"
+	_ "github.com/repokit/repokit/adapters/json"
+	"github.com/repokit/repokit/adapters/postgres"
+	_ "github.com/repokit/repokit/adapters/sqlite"
+	"github.com/repokit/repokit/internal/storetest"
+	"github.com/repokit/repokit/query"
+)
+
+type Item struct {
+	ID      int64
+	Name    string `repo:"unique"`
+	Due     time.Time
+	Version int64 `concurrency:"token"`
+}
+
+var errBusiness = errors.New("the order is refused")
+
+// app is an application with a store and a pool of one connection. On PostgreSQL, the store has one connection too, or shares the pool's.
+type app struct {
+	*testing.T
+	store    *repokit.Store
+	items    *repokit.Repository[Item, int64]
+	db       *sql.DB
+	other    *sql.DB // another process's pool
+	postgres bool
+}
+
+type setup struct {
+	driver string
+	fromDB bool
+}
+
+func (s setup) open(t *testing.T) app {
+	a := app{T: t, postgres: s.driver != "sqlite3"}
+	var url, source string
+	if a.postgres {
+		source = storetest.Postgres(t)
+		url = source + "&pool_max_conns=1"
+	} else {
+		url = storetest.SQLite(t)
+		source, url = strings.TrimPrefix(url, "sqlite://"), url+"?sync=off"
+	}
+	a.db, a.other = openPool(t, s.driver, source), openPool(t, s.driver, source)
+	a.db.SetMaxOpenConns(1)
+	var err error
+	if receipts := repokit.WithReceipts(repokit.SchemaCreate); s.fromDB {
+		a.store, err = repokit.New(t.Context(), postgres.FromDB(a.db), receipts)
+	} else {
+		a.store, err = repokit.Open(t.Context(), url, receipts)
+	}
+	require.NoError(t, err)
+	t.Cleanup(func() { require.NoError(t, a.store.Close()) })
+	a.items, err = repokit.For[Item, int64](t.Context(), a.store)
+	require.NoError(t, err)
+	a.exec(a.db, "CREATE TABLE job (id integer PRIMARY KEY)")
+	return a
+}
+
+func openPool(t *testing.T, driver, source string) *sql.DB {
+	db, err := sql.Open(driver, source)
+	require.NoError(t, err)
+	t.Cleanup(func() { require.NoError(t, db.Close()) })
+	return db
+}
+
+func onSQLite(t *testing.T, test func(app)) {
+	t.Run("sqlite", func(t *testing.T) { test(setup{driver: "sqlite3"}.open(t)) })
+}
+
+func onPostgres(t *testing.T, test func(app)) {
+	for name, s := range map[string]setup{"by URL": {"pgx", false}, "on lib-pq": {"postgres", true}, "on pgx": {"pgx", true}} {
+		t.Run(name, func(t *testing.T) { test(s.open(t)) })
+	}
+}
+
+func onBoth(t *testing.T, test func(app)) {
+	onSQLite(t, test)
+	onPostgres(t, test)
+}
+
+type runner interface {
+	Exec(query string, args ...any) (sql.Result, error)
+	QueryRow(query string, args ...any) *sql.Row
+}
+
+func (a app) exec(db runner, statement string, args ...any) {
+	a.Helper()
+	_, err := db.Exec(statement, args...)
+	require.NoError(a, err)
+}
+
+func (a app) text(db runner, statement string) (value string) {
+	a.Helper()
+	require.NoError(a, db.QueryRow(statement).Scan(&value))
+	return value
+}
+
+func (a app) begin(db *sql.DB, opts sql.TxOptions) *sql.Tx {
+	a.Helper()
+	tx, err := db.BeginTx(context.WithoutCancel(a.Context()), &opts)
+	require.NoError(a, err)
+	a.Cleanup(func() { _ = tx.Rollback() }) // unless it has ended
+	return tx
+}
+
+func (a app) add(name string) func(context.Context) error {
+	return func(ctx context.Context) error { return a.items.Add(ctx, &Item{Name: name}) }
+}
+
+// requireStored checks the names of the committed items, and the number of jobs.
+func (a app) requireStored(jobs string, names ...string) {
+	a.Helper()
+	items, err := a.items.Find(a.Context(), query.Query{})
+	require.NoError(a, err)
+	var found []string
+	for _, item := range items {
+		found = append(found, item.Name)
+	}
+	require.ElementsMatch(a, names, found)
+	require.Equal(a, jobs, a.text(a.other, "SELECT count(*) FROM job"))
+}
+
+// awaitWaiter returns once some session waits for a lock that the transaction holds.
+func (a app) awaitWaiter(holder *sql.Tx) {
+	a.Helper()
+	const waiters = "SELECT count(*) FROM pg_locks WHERE NOT granted AND pg_backend_pid() = ANY(pg_blocking_pids(pid))"
+	for deadline := time.Now().Add(20 * time.Second); a.text(holder, waiters) == "0"; time.Sleep(2 * time.Millisecond) {
+		require.True(a, time.Now().Before(deadline), "nobody waits")
+	}
+}
+
+func nothing(context.Context) error { return nil }
