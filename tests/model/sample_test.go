@@ -70,6 +70,7 @@ func withExtremes[V any](anything *rapid.Generator[V], chosen ...V) *rapid.Gener
 var (
 	texts = rapid.OneOf(
 		rapid.StringOfN(rapid.RuneFrom([]rune("aAb%_\\'\" é,{*?[")), 0, 3, -1),
+		rapid.StringOfN(rapid.RuneFrom([]rune("iIİıkK\u212aσςΣÉ")), 1, 2, -1),
 		rapid.SampledFrom([]string{"", "NULL", "null", "007", "1e3", "2024-01-02", "e\u0301", "\uffff", "😀", "\U0010ffff", "'); DROP TABLE subject; --"}),
 		rapid.Map(rapid.StringN(0, 8, -1), func(s string) string { return strings.ReplaceAll(s, "\x00", "0") }))
 	integers = withExtremes(rapid.Int64(), 0, -1, 1<<53, 1<<53+1, math.MinInt64, math.MaxInt64)

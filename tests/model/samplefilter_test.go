@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 	"time"
+	"unicode"
 
 	"pgregory.net/rapid"
 
@@ -13,7 +14,7 @@ import (
 
 // drawSampleTest draws a filter on one column, which often hits the stored values.
 func drawSampleTest(t *rapid.T, stored []sample) filter[sample] {
-	form := rapid.SampledFrom([]string{"comparison", "in", "text", "null"}).Draw(t, "test")
+	form := rapid.SampledFrom([]string{"comparison", "in", "text", "null", "fold", "has"}).Draw(t, "test")
 	c := rapid.Permutation(columns).Draw(t, "columns")[0] // unlike SampledFrom, this favours none
 	operand := drawOperand(t, c, stored)
 	isNull := func(s *sample) bool { return content(c.get(s)) == nil }
@@ -24,6 +25,10 @@ func drawSampleTest(t *rapid.T, stored []sample) filter[sample] {
 		return drawIn(t, c, stored)
 	case form == "text":
 		return drawTextMatch(t, stored)
+	case form == "fold":
+		return drawFold(t, stored)
+	case form == "has":
+		return drawHas(t, stored)
 	case operand == nil:
 		return filter[sample]{query.Eq(c.name, nil), isNull}
 	}
@@ -69,13 +74,18 @@ func drawIn(t *rapid.T, c column, stored []sample) filter[sample] {
 	return in
 }
 
-func drawTextMatch(t *rapid.T, stored []sample) filter[sample] {
+// drawText draws a text column, and the letters of a stored or a new content of it.
+func drawText(t *rapid.T, stored []sample) (c column, runes []rune) {
 	name := rapid.SampledFrom([]string{"text", "maybe_text", "id", "named", "null_text"}).Draw(t, "column")
-	c := columns[slices.IndexFunc(columns, func(c column) bool { return c.name == name })]
-	var runes []rune
+	c = columns[slices.IndexFunc(columns, func(c column) bool { return c.name == name })]
 	if operand := drawOperand(t, c, stored); operand != nil {
 		runes = []rune(reflect.ValueOf(operand).String())
 	}
+	return c, runes
+}
+
+func drawTextMatch(t *rapid.T, stored []sample) filter[sample] {
+	c, runes := drawText(t, stored)
 	runes = runes[:len(runes)-rapid.IntRange(0, len(runes)).Draw(t, "cut from the end")]
 	build, test := query.HasPrefix, strings.HasPrefix
 	if rapid.Bool().Draw(t, "contains") {
@@ -83,5 +93,32 @@ func drawTextMatch(t *rapid.T, stored []sample) filter[sample] {
 		runes = runes[rapid.IntRange(0, len(runes)).Draw(t, "cut from the start"):]
 	}
 	text := string(runes)
-	return filter[sample]{build(name, text), onContent(c, func(v any) bool { return test(reflect.ValueOf(v).String(), text) })}
+	return filter[sample]{build(c.name, text), onContent(c, func(v any) bool { return test(reflect.ValueOf(v).String(), text) })}
+}
+
+func drawFold(t *rapid.T, stored []sample) filter[sample] {
+	c, runes := drawText(t, stored)
+	for i := range runes {
+		for range rapid.IntRange(0, 2).Draw(t, "changes of case") {
+			runes[i] = unicode.SimpleFold(runes[i])
+		}
+	}
+	build, test := query.EqFold, func(a, b string) bool { return a == b }
+	if rapid.Bool().Draw(t, "contains") {
+		build, test = query.ContainsFold, strings.Contains
+		runes = runes[rapid.IntRange(0, len(runes)).Draw(t, "cut from the start"):]
+	}
+	text := string(runes)
+	return filter[sample]{build(c.name, text), onContent(c, func(v any) bool {
+		return test(strings.ToLower(reflect.ValueOf(v).String()), strings.ToLower(text))
+	})}
+}
+
+func drawHas(t *rapid.T, stored []sample) filter[sample] {
+	tags := []string{texts.Draw(t, "tag")}
+	for _, s := range stored {
+		tags = append(tags, s.Tags...)
+	}
+	tag := oneOf(t, "element", tags...)
+	return filter[sample]{query.Has("tags", tag), func(s *sample) bool { return slices.Contains(s.Tags, tag) }}
 }

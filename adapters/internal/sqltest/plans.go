@@ -57,28 +57,32 @@ func Plans(t *testing.T, db sqlstore.Database, explain string, check func(t *tes
 	require.NoError(t, store.Write(ctx, adapters.WriteRequest{Ops: ops}))
 
 	for name, req := range indexedQueries() {
-		t.Run(name, func(t *testing.T) {
-			var plan strings.Builder
-			c, err := db.Writers.Acquire(ctx, sqlconn.Call{}, func(c *sqlconn.Conn) error {
-				require.NoError(t, c.Run("ANALYZE task"))
-				stored, err := db.Dialect.Describe(c, tasks.Collection)
-				require.NoError(t, err)
-				table, differences := sqltable.Compare(db.Dialect, tasks, stored)
-				require.Empty(t, differences)
-				req.Schema = tasks
-				statement := c.Statement("")
-				require.NoError(t, table.Query(&statement, &req))
-				statement.SQL = explain + " " + statement.SQL
-				return c.Query(statement, func(row []driver.Value) error {
-					plan.WriteString(sqlconn.Text(row[len(row)-1]) + "\n")
-					return nil
-				})
-			})
-			require.NoError(t, err)
-			c.Release()
-			check(t, plan.String())
-		})
+		req.Schema = tasks
+		t.Run(name, func(t *testing.T) { check(t, Explain(t, db, explain, req)) })
 	}
+}
+
+// Explain returns the database's plan for a request, after fresh statistics. explain is what turns a query into its plan.
+func Explain(t *testing.T, db sqlstore.Database, explain string, req adapters.QueryRequest) string {
+	t.Helper()
+	var plan strings.Builder
+	c, err := db.Writers.Acquire(t.Context(), sqlconn.Call{}, func(c *sqlconn.Conn) error {
+		require.NoError(t, c.Run("ANALYZE "+req.Schema.Collection))
+		stored, err := db.Dialect.Describe(c, req.Schema.Collection)
+		require.NoError(t, err)
+		table, differences := sqltable.Compare(db.Dialect, req.Schema, stored)
+		require.Empty(t, differences)
+		statement := c.Statement("")
+		require.NoError(t, table.Query(&statement, &req))
+		statement.SQL = explain + " " + statement.SQL
+		return c.Query(statement, func(row []driver.Value) error {
+			plan.WriteString(sqlconn.Text(row[len(row)-1]) + "\n")
+			return nil
+		})
+	})
+	require.NoError(t, err)
+	c.Release()
+	return plan.String()
 }
 
 func indexedQueries() map[string]adapters.QueryRequest {
