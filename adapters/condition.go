@@ -18,7 +18,8 @@ type Condition struct {
 	Column int
 	// Values have the column's kind, and none is NULL. OpIn has at least one,
 	// distinct and in order; OpIsNull has none; other comparisons have one.
-	// That of OpEqFold and OpContainsFold is in lower case.
+	// That of OpEqFold and OpContainsFold is in lower case. OpHas has two: the element, in a kind of its own, and
+	// the list of only that element as the field spells it. That is a JSON array, or text in braces like lib/pq's arrays.
 	Values []Value
 	// Conditions are the operands of OpAnd and OpOr (any number) and of OpNot (one).
 	Conditions []Condition
@@ -62,6 +63,8 @@ func (c *Condition) hasOperand(result bool, record Record) bool {
 func (c *Condition) compare(v Value) bool {
 	operand := c.Values[0]
 	switch {
+	case c.Op == query.OpHas:
+		return c.has(v.Text())
 	case c.Decimal && c.Op == query.OpIn:
 		v.text = decimal.Canonical(v.text)
 	case c.Decimal && !decimal.Valid(v.text):

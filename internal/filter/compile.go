@@ -60,7 +60,7 @@ func (fc *compiler) compile(f query.Filter, depth int) (adapters.Condition, erro
 	case query.OpAnd, query.OpOr, query.OpNot:
 		return fc.combine(f, depth)
 	case query.OpEq, query.OpLt, query.OpLe, query.OpGt, query.OpGe, query.OpIn, query.OpIsNull,
-		query.OpHasPrefix, query.OpContains, query.OpEqFold, query.OpContainsFold:
+		query.OpHasPrefix, query.OpContains, query.OpEqFold, query.OpContainsFold, query.OpHas:
 		return comparison(fc.collection, f)
 	case query.OpSQL:
 		return fragment(fc.collection, f)
@@ -107,12 +107,14 @@ func comparison(c *collection.Collection, f query.Filter) (adapters.Condition, e
 	switch kind := c.Schema.Columns[column].Kind; {
 	case f.Op == query.OpIsNull:
 		return isNull, nil
-	case kind == adapters.KindJSON:
-		return adapters.Condition{}, errs.Invalidf("column %s holds JSON, which only IsNull can test", f.Column)
-	case kind != adapters.KindText && matchesText(f.Op):
-		return adapters.Condition{}, errs.Invalidf("column %s holds %v, not text to match", f.Column, kind)
 	case f.Op != query.OpIn && len(f.Values) != 1:
 		return adapters.Condition{}, errs.Invalidf("a filter on column %s has %d values", f.Column, len(f.Values))
+	case f.Op == query.OpHas:
+		return c.Mapping.Has(column, f.Values[0])
+	case kind == adapters.KindJSON:
+		return adapters.Condition{}, errs.Invalidf("column %s holds JSON, which only IsNull and Has can test", f.Column)
+	case kind != adapters.KindText && matchesText(f.Op):
+		return adapters.Condition{}, errs.Invalidf("column %s holds %v, not text to match", f.Column, kind)
 	}
 
 	values, err := operands(c, column, f)

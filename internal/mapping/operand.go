@@ -18,6 +18,13 @@ func (m *Mapping) Operand(column int, value any) (adapters.Value, error) {
 	return v, f.badOperand(value, err)
 }
 
+// Has returns the condition that a slice field holds a value, which is converted to an element as by Operand.
+func (m *Mapping) Has(column int, value any) (adapters.Condition, error) {
+	condition, err := m.fields[column].has(value)
+	condition.Column = column
+	return condition, err
+}
+
 // Argument converts a value that belongs to no column, as a field of its type would store it.
 // The error is a phrase that follows the value's name.
 func (*Mapping) Argument(value any) (adapters.Value, error) {

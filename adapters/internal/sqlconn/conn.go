@@ -41,8 +41,9 @@ type Conn struct {
 	sessionLimit time.Duration // the lock timeout that the session was given
 	waited       time.Duration // how much of the lock timeout this call has used
 
-	health  health
-	reading bool // rows are open
+	health       health
+	reading      bool // rows are open
+	runsFragment bool // see [Statement.Fragment]
 	// unverified means that the connection has been idle, and that since then nothing has been
 	// answered and no commit sent. If it turns out to be dead, its work can start over on another.
 	unverified bool

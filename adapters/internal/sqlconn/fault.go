@@ -100,6 +100,9 @@ func (c *Conn) fail(err error, commitSent bool) error {
 	case errors.Is(fault.Kind, ErrChanged): // a cached statement may fail for good
 		c.Retire()
 	}
+	if c.runsFragment && fault.Cause == Refused {
+		fault.Kind = blameFragment(fault.Kind)
+	}
 	if interruption != nil {
 		c.unverified = false // the work must not start over
 	}
@@ -121,6 +124,18 @@ func (c *Conn) fail(err error, commitSent bool) error {
 		}
 	}
 	return err
+}
+
+// blameFragment returns the kind of a refusal whose likely cause is an application's SQL. An unknown
+// name may also mean that the table has changed, so that refusal stays [ErrChanged] too.
+func blameFragment(kind error) error {
+	switch {
+	case kind == nil, errors.Is(kind, contracts.ErrConstraint):
+		return contracts.ErrInvalid
+	case errors.Is(kind, ErrChanged):
+		return fmt.Errorf("%w: %w", contracts.ErrInvalid, kind)
+	}
+	return kind
 }
 
 // committed returns the outcome of a statement that the database says it has committed.

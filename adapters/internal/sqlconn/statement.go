@@ -24,6 +24,8 @@ type Statement struct {
 	// Script means that the text holds several statements of an application's. It is
 	// neither cached nor tried again, since the first may be done when a later one fails.
 	Script bool
+	// Fragment means that a query holds a piece of an application's SQL, which is blamed if the database refuses it.
+	Fragment bool
 }
 
 // Bind appends an argument, and returns its number.
@@ -162,6 +164,10 @@ func (c *Conn) Open(s Statement) (Rows, error) {
 
 // Query calls each for every row, which it may not keep, until it returns an error.
 func (c *Conn) Query(s Statement, each func(row []driver.Value) error) error {
+	if s.Fragment {
+		c.runsFragment = true
+		defer func() { c.runsFragment = false }()
+	}
 	a, err := c.send(&s, query)
 	if err != nil {
 		return err

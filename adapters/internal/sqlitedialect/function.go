@@ -16,6 +16,7 @@ func RegisterFunctions(register func(name string, function any, pure bool) error
 		register(utf8Function, utf8Bytes, true),
 		register(eqFoldFunction, eqFold, true),
 		register(containsFoldFunction, containsFold, true),
+		register(hasFunction, has, true),
 	)
 }
 
