@@ -50,7 +50,7 @@ func New(ctx context.Context, adapter adapters.Adapter, config backend.Config) (
 	_, comparesDecimals := adapter.(adapters.DecimalComparer)
 	planner := &plan.Planner{
 		Report: b.Report, Attempts: config.Attempts, AttemptsSet: config.AttemptsSet, LockTimeout: config.LockTimeout,
-		Collections: &collection.Registry{ComparesDecimals: comparesDecimals},
+		Collections: &collection.Registry{ComparesDecimals: comparesDecimals, CheckFragment: filter.FragmentCheck(adapter, b.Report)},
 	}
 	var receipts *receipt.Book
 	if config.Receipts != nil {

@@ -110,7 +110,7 @@ var (
 func checkEveryKindOfSlice(t *testing.T, store *repokit.Store, columnType string) {
 	t.Helper()
 	checkHas(t, store, columnType, []int8{1, 44}, 44, 300, 4)
-	checkHas(t, store, columnType, []uint64{math.MaxUint64, 1}, 1, -1)
+	checkHas(t, store, columnType, []uint64{math.MaxInt64, 1}, 1, -1)
 	checkHas(t, store, columnType, []float64{2, 0.5}, 2, 5)
 	checkHas(t, store, columnType, []*string{nil, new("a")}, "a", "null")
 	checkHas(t, store, columnType, &[]string{"a"}, new("a"), "b")

@@ -148,7 +148,9 @@ func TestTheFiltersWorkForARoleThatMayDeleteButNotLock(t *testing.T) {
 	storetest.Exec(t, url, fmt.Sprintf(`CREATE ROLE %[1]s; CREATE SCHEMA %[1]s; CREATE COLLATION %[1]s.own FROM "C.utf8";
 		CREATE TABLE node (id int PRIMARY KEY, v text COLLATE %[1]s.own); INSERT INTO node VALUES (1, 'É'), (2, 'é'), (3, 'b'), (4, 'b');
 		GRANT SELECT, DELETE ON node TO %[1]s; DO $$BEGIN EXECUTE format('GRANT USAGE ON SCHEMA %%I TO %[1]s', current_schema); END$$`, role))
-	t.Cleanup(func() { storetest.Exec(t, url, fmt.Sprintf("DROP SCHEMA %[1]s CASCADE; DROP OWNED BY %[1]s; DROP ROLE %[1]s", role)) })
+	t.Cleanup(func() {
+		storetest.Exec(t, url, fmt.Sprintf("DROP SCHEMA %[1]s CASCADE; DROP OWNED BY %[1]s; DROP ROLE %[1]s", role))
+	})
 	nodes := cellsOf[string](t, open(t, url+"&role="+role), "node")
 	for _, where := range []query.Filter{query.EqFold("v", "é"), query.SQL("t.v = ? OR t.id < 0 -- any", "b")} {
 		result, err := nodes.DeleteWhere(t.Context(), where, atomically)

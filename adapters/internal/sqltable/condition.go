@@ -47,6 +47,7 @@ func (f *filter) condition(c *adapters.Condition, negated bool) string {
 	case query.OpNot:
 		return f.condition(&c.Conditions[0], !negated)
 	case query.OpSQL:
+		f.statement.Fragment = true
 		return f.fragment(c.Fragment, negated)
 	}
 	column := &f.Columns[c.Column]
@@ -72,13 +73,13 @@ func (f *filter) assertions(ordering []adapters.Order) (sql string) {
 // test returns a comparison or its complement, which holds for NULL.
 func (f *filter) test(column *Column, c *adapters.Condition, negated bool) string {
 	if !negated {
-		return f.comparison(column, c.Op, c.Values)
+		return f.holds(column, c)
 	}
 	var sql string
 	if complement, ok := complements[c.Op]; ok {
 		sql = f.comparison(column, complement, c.Values)
 	} else {
-		sql = "NOT (" + f.comparison(column, c.Op, c.Values) + ")"
+		sql = "NOT (" + f.holds(column, c) + ")"
 		if c.Decimal && column.AssertUnequal != "" {
 			sql = "(" + sql + " AND " + column.AssertUnequal + ")"
 		}
@@ -147,6 +148,20 @@ func mergeEqualities(operands []adapters.Condition, all bool) []adapters.Conditi
 	return merged
 }
 
+// holds returns the test of a condition on one column.
+func (f *filter) holds(column *Column, c *adapters.Condition) string {
+	switch searcher := column.Stored.Searcher; c.Op {
+	case query.OpEqFold:
+		return f.checked(searcher.EqFold(f.statement, column, c.Values[0].Text()))
+	case query.OpContainsFold:
+		return f.checked(searcher.ContainsFold(f.statement, column, c.Values[0].Text()))
+	case query.OpHas:
+		return f.checked(searcher.Has(f.statement, column, c))
+	default:
+		return f.comparison(column, c.Op, c.Values)
+	}
+}
+
 // checked returns a test, and keeps the error that came with it.
 func (f *filter) checked(sql string, err error) string {
 	if err != nil {
@@ -186,10 +201,6 @@ func (f *filter) comparison(c *Column, op query.Op, values []adapters.Value) str
 		return sql
 	case query.OpContains:
 		return f.dialect.Position(c.Text, f.bindText(values[0].Text())) + " > 0"
-	case query.OpEqFold:
-		return f.checked(c.Stored.Searcher.EqFold(f.statement, c, values[0].Text()))
-	case query.OpContainsFold:
-		return f.checked(c.Stored.Searcher.ContainsFold(f.statement, c, values[0].Text()))
 	default:
 		f.err = fmt.Errorf("%w: the filter %q", contracts.ErrNotSupported, op)
 		return Never
