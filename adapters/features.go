@@ -28,4 +28,6 @@ const (
 	QuerySQL
 	// QueryNative means that Query and Count honour [Schema.NativeComparison].
 	QueryNative
+	// QueryAddress means that Query and Count compare and sort an Address column as package netip does.
+	QueryAddress
 )

@@ -6,6 +6,7 @@ import (
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/internal/address"
 	"github.com/repokit/repokit/internal/decimal"
 	"github.com/repokit/repokit/query"
 )
@@ -73,8 +74,12 @@ func compareBy(schema *adapters.Schema, order adapters.Order, a, b adapters.Valu
 	if order.Descending {
 		a, b = b, a
 	}
-	if schema.Columns[order.Column].Decimal && !a.IsNull() && !b.IsNull() {
+	switch column := &schema.Columns[order.Column]; {
+	case a.IsNull() || b.IsNull():
+	case column.Decimal:
 		return decimal.Compare(a.Text(), b.Text())
+	case column.Address:
+		return address.Compare(a.Text(), b.Text())
 	}
 	return a.Compare(b)
 }
@@ -82,7 +87,7 @@ func compareBy(schema *adapters.Schema, order adapters.Order, a, b adapters.Valu
 // IsKeyOrder reports whether an ordering is that in which keys are stored, in the given direction.
 func IsKeyOrder(schema *adapters.Schema, ordering []adapters.Order, descending bool) bool {
 	for column, order := range ordering[:schema.KeyColumns] {
-		if order != (adapters.Order{Column: column, Descending: descending}) || schema.Columns[column].Decimal {
+		if order != (adapters.Order{Column: column, Descending: descending}) || schema.Columns[column].Decimal || schema.Columns[column].Address {
 			return false
 		}
 	}

@@ -20,8 +20,19 @@ func knows(session adapters.Session, test adapters.Condition) bool {
 	case query.OpSQL:
 		return Offers(session, adapters.QuerySQL)
 	default:
+		if len(test.Values) > 0 && test.Values[0].Kind() == adapters.KindJSON {
+			return Offers(session, adapters.QueryAddress)
+		}
 		return !test.Decimal || comparesDecimals(session)
 	}
+}
+
+// canSort reports whether a session sorts by a request's columns as the engine does.
+func canSort(session adapters.Session, req adapters.QueryRequest) bool {
+	return !slices.ContainsFunc(req.OrderBy, func(order adapters.Order) bool {
+		column := &req.Schema.Columns[order.Column]
+		return column.Decimal && !comparesDecimals(session) || column.Address && !Offers(session, adapters.QueryAddress)
+	})
 }
 
 func knowsAll(session adapters.Session, c adapters.Condition) bool {
@@ -43,7 +54,7 @@ func widen(session adapters.Session, c adapters.Condition) adapters.Condition {
 	return wider
 }
 
-// partialQuerier wraps a querier that does not know every test, or may sort decimals as text. It answers such queries in memory.
+// partialQuerier wraps a querier that does not know every test, or may sort decimals or addresses as text. It answers such queries in memory.
 type partialQuerier struct {
 	own     adapters.Querier
 	scanner scanner
@@ -58,7 +69,7 @@ func (q partialQuerier) Count(ctx context.Context, req adapters.QueryRequest) (i
 
 func (q partialQuerier) Query(ctx context.Context, req adapters.QueryRequest) error {
 	switch session := q.scanner.session; {
-	case knowsAll(session, req.Where) && (comparesDecimals(session) || decimalsAmong(req.Schema, req.OrderBy) == nil):
+	case knowsAll(session, req.Where) && canSort(session, req):
 		return q.own.Query(ctx, req)
 	case req.SkipLocked: // the scanner would claim every row that it looks at
 		return fmt.Errorf("%w: SkipLocked with a filter or an order that the adapter leaves to repokit, such as EqFold, Has or a decimal",

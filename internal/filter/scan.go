@@ -17,7 +17,7 @@ func Querier(session adapters.Session) adapters.Querier {
 	switch {
 	case !ok:
 		return scanner{session}
-	case !Offers(session, adapters.QueryFold|adapters.QueryHas):
+	case !Offers(session, adapters.QueryFold|adapters.QueryHas|adapters.QueryAddress):
 		return partialQuerier{querier, scanner{session}}
 	}
 	return querier

@@ -9,11 +9,11 @@ import (
 )
 
 // MayTie reports whether an adapter may give two records one place in an ordering.
-func MayTie(ordering []adapters.Order, a, b adapters.Record) bool {
+func MayTie(schema *adapters.Schema, ordering []adapters.Order, a, b adapters.Record) bool {
 	return !slices.ContainsFunc(ordering, func(order adapters.Order) bool {
 		x, y := a[order.Column], b[order.Column]
 		sameNumber := MaySortAsNumber(x) && MaySortAsNumber(y) && decimal.Compare(x.Text(), y.Text()) == 0
-		sameLetters := x.Kind() == adapters.KindText && strings.EqualFold(x.Text(), y.Text())
+		sameLetters := schema.NativeComparison && x.Kind() == adapters.KindText && strings.EqualFold(x.Text(), y.Text())
 		return x != y && !sameNumber && !sameLetters
 	})
 }

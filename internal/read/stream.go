@@ -3,9 +3,11 @@ package read
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/filter"
 	"github.com/repokit/repokit/internal/txn"
 	"github.com/repokit/repokit/query"
@@ -14,13 +16,17 @@ import (
 // streamPage is the number of records that a stream in key order reads at a time.
 const streamPage = 2000
 
-var errStreamEnds = errors.New("the stream ends here")
+var (
+	errStreamEnds = errors.New("the stream ends here")
+	errNullKey    = fmt.Errorf("%w: a row has NULL in its key", contracts.ErrSchema)
+)
 
 // Stream yields the entities that the query selects, until yield returns false.
 //
 // No read is open while yield runs, so that it may use the store. In key order
 // the stream reads page by page. In any other, each page might cost a whole
 // sort, and an entity that yield moves might come twice, so it reads once into a spool.
+// It does the same where keys may repeat, since a page could end between two such rows.
 func (r *Reader) Stream(ctx context.Context, q query.Query, yield func(any) bool) error {
 	c := r.newCall("stream")
 	req, err := filter.Compile(r.collection, &r.backend.Report, q)
@@ -62,7 +68,8 @@ func (c *call) stream(ctx context.Context, req adapters.QueryRequest, yield adap
 	defer records.reset()
 	req.Yield = records.add
 	_, native := c.Backend.Adapter.(adapters.Querier)
-	if filter.IsKeyOrder(req.Schema, req.OrderBy, false) || native && filter.IsKeyOrder(req.Schema, req.OrderBy, true) {
+	inKeyOrder := filter.IsKeyOrder(req.Schema, req.OrderBy, false) || native && filter.IsKeyOrder(req.Schema, req.OrderBy, true)
+	if inKeyOrder && !c.collection.Storage().RepeatsKeys {
 		return c.streamPages(ctx, req, &records, yield)
 	}
 	if err := c.query(ctx, returning, req); err != nil {
@@ -89,6 +96,9 @@ func (c *call) streamPages(ctx context.Context, req adapters.QueryRequest, recor
 			var err error
 			if end, err = c.peek(ctx, filter.Backwards(req)); err != nil {
 				return err
+			}
+			if slices.ContainsFunc(end, adapters.Value.IsNull) {
+				return errNullKey
 			}
 			if checksEnd = end == nil || !filter.HasNativeKey(req.Schema) && !slices.ContainsFunc(end, filter.MaySortAsNumber); !checksEnd {
 				bound := filter.NotPast(req.OrderBy[:req.Schema.KeyColumns], end)

@@ -29,7 +29,9 @@ func (c *call) pageWithTies(ctx context.Context, req adapters.QueryRequest, next
 	}
 	end := len(records)
 	if end > limit {
-		end = slices.IndexFunc(records, func(record adapters.Record) bool { return filter.MayTie(req.OrderBy, record, records[limit]) })
+		end = slices.IndexFunc(records, func(record adapters.Record) bool {
+			return filter.MayTie(req.Schema, req.OrderBy, record, records[limit])
+		})
 	}
 	for _, record := range records[:min(max(end, 1), len(records))] { // the first one's key may be NULL, which says more
 		if err := c.decodeLater(ctx, record, next()); err != nil {

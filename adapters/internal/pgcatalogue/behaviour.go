@@ -6,8 +6,8 @@ import (
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
 
-// mayLockSQL tells whether the role can lock rows of the relation c.
-const mayLockSQL = `c.relkind <> 'm' AND has_any_column_privilege(c.oid, 'UPDATE')`
+// mayLockSQL tells whether the role can lock rows of the relation c. Many views refuse any lock, so none is tried.
+const mayLockSQL = `c.relkind IN ('r', 'p') AND has_any_column_privilege(c.oid, 'UPDATE')`
 
 // behaviourSQL reads the triggers, rules, constraints and privileges of a table, with its partitions and children.
 // In tgtype, 1 is FOR EACH ROW and 2 is BEFORE; triggerEvents has the other bits. Only a volatile function can write.
@@ -30,7 +30,7 @@ SELECT json_build_object(
 	'rules', EXISTS (SELECT FROM pg_rewrite WHERE ev_class = c.oid AND ev_type <> '1'),
 	'deferrable', EXISTS (SELECT FROM indexes WHERE NOT indimmediate),
 	'exclusion', EXISTS (SELECT FROM indexes WHERE indisexclusion),
-	'rowSecurity', relrowsecurity, 'view', relkind IN ('v', 'f'),
+	'rowSecurity', relrowsecurity, 'view', relkind IN ('v', 'm', 'f'),
 	'inherited', relkind = 'r' AND EXISTS (SELECT FROM family WHERE oid <> c.oid),
 	'partitionedBy', (SELECT json_agg(DISTINCT coalesce(attname::text, ''))
 		FROM pg_partitioned_table JOIN family ON partrelid = family.oid CROSS JOIN unnest(partattrs::int2[]) AS number

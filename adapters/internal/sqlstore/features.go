@@ -6,7 +6,8 @@ import (
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
 
-const queryFeatures = adapters.QueryOffset | adapters.QuerySum | adapters.QueryFold | adapters.QueryHas | adapters.QuerySQL | adapters.QueryNative
+const queryFeatures = adapters.QueryOffset | adapters.QuerySum | adapters.QueryFold | adapters.QueryHas | adapters.QuerySQL |
+	adapters.QueryNative | adapters.QueryAddress
 
 var _, _ adapters.ExtendedQuerier = (*Store)(nil), (*tx)(nil)
 

@@ -72,6 +72,8 @@ type Codec struct {
 	Step time.Duration
 	// Respelled means that the database may keep a value in a spelling of its own, so a written row is read back.
 	Respelled bool
+	// ConvertKey, if not nil, is Convert for a key. It fails the statement if the database would respell the value.
+	ConvertKey func(operand string) string
 	// Same, if not nil, tests whether the stored value reads as a converted operand does. An
 	// update then leaves the stored one, because it says more than the field can.
 	Same func(operand string) string

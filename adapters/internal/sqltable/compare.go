@@ -88,6 +88,9 @@ func (t fitter) matchColumns() (differences Differences) {
 		} else if c.Stored.Computed && t.Schema.Token != nil && t.Schema.Token.Column == i {
 			differences = append(differences, unmendable("column %q is computed, so it cannot be the token", c.Stored.Name))
 		}
+		if i < t.Schema.KeyColumns && c.ConvertKey != nil {
+			c.Convert = c.ConvertKey
+		}
 	}
 	return differences
 }

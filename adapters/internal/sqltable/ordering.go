@@ -34,6 +34,12 @@ func (o *ordering) nullable(i int) bool {
 	return column >= schema.KeyColumns && column < len(schema.Columns) && !o.column(i).Stored.NotNull
 }
 
+// keyMayBeNull reports whether the i-th column is part of a key that nothing keeps from being NULL. Reading
+// such a row is an error, so its place in the order does not matter, but the pages must not pass over it.
+func (o *ordering) keyMayBeNull(i int) bool {
+	return readOnly(o.table) && o.by[i].Column < o.table.Schema.KeyColumns && !o.column(i).Stored.NotNull
+}
+
 func (o *ordering) nullsFirst(i int) bool { return o.by[i].Descending == o.nullsHigh }
 
 // keysetRange is a run of rows that follow a place in an order, and that an index
@@ -62,7 +68,7 @@ func (o *ordering) ranges(limited bool) []keysetRange {
 		case null && o.nullsFirst(i):
 			ranges = append(ranges, keysetRange{i, query.OpNot})
 		case null:
-		case o.nullable(i) && !o.nullsFirst(i):
+		case o.nullable(i) && !o.nullsFirst(i), o.keyMayBeNull(i):
 			ranges = append(ranges, past, keysetRange{i, query.OpIsNull})
 		default:
 			ranges = append(ranges, past)
