@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/repokit/repokit/internal/address"
 	"github.com/repokit/repokit/internal/decimal"
 	"github.com/repokit/repokit/query"
 )
@@ -71,6 +72,10 @@ func (c *Condition) compare(v Value) bool {
 		return false
 	case c.Decimal:
 		v, operand = Int(int64(decimal.Compare(v.text, operand.text))), Int(0)
+	case v.kind == KindJSON && c.Op == query.OpIn:
+		v.text = address.Quote(address.Canonical(address.Unquote(v.text)))
+	case v.kind == KindJSON: // an address, since no other JSON is compared
+		v, operand = Int(int64(address.Compare(v.text, operand.text))), Int(0)
 	}
 	switch c.Op {
 	case query.OpEq:

@@ -30,7 +30,7 @@ func Compile(c *collection.Collection, report *capabilities.Report, q query.Quer
 		if err != nil {
 			return req, err
 		}
-		if c.Schema.Columns[column].Kind == adapters.KindJSON {
+		if field := &c.Schema.Columns[column]; field.Kind == adapters.KindJSON && !field.Address {
 			return req, errs.Invalidf("column %s holds JSON, which has no order", order.Column)
 		}
 		req.OrderBy = thenBy(req.OrderBy, adapters.Order{Column: column, Descending: order.Descending})

@@ -19,6 +19,8 @@ func columnType(field adapters.Column) string {
 	switch {
 	case field.Decimal:
 		return "numeric"
+	case field.Address: // an inet has no room for a zone, or for the zero value
+		return columnTypes[adapters.KindText]
 	case field.Kind == adapters.KindFloat && field.Float32:
 		return "real"
 	}

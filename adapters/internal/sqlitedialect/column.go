@@ -87,7 +87,9 @@ func (c *column) fieldCodec(field adapters.Column) (sqltable.Codec, bool) {
 	switch {
 	case field.Decimal:
 		return c.decimalCodec(codec), true
-	case field.IP && c.spellsAddresses():
+	case field.IP && c.spellsIP():
+		return c.ipCodec(codec), true
+	case field.Address:
 		return c.addressCodec(codec), true
 	}
 	switch field.Kind {
