@@ -39,6 +39,8 @@ type Column struct {
 	// Zero is the value of a field that was never set, which is NULL if it is
 	// nullable. A store without columns yields it for a record that lacks this one.
 	Zero Value
+	// Blank, unless it is NULL, is what a nullable field that was never set is written as.
+	Blank Value
 	// Max is the largest number that an integer field can hold.
 	Max int64
 	// Float32 means that a floating-point field has single precision.
@@ -57,7 +59,7 @@ type Column struct {
 
 	// At most one of the following is set, by the field's tag.
 
-	// Default means that an insert of Zero takes the column's default, if it has one.
+	// Default means that an insert of a value that IsZero takes the column's default, if it has one.
 	Default bool
 	// ReadOnly means that the column is never written.
 	ReadOnly bool
@@ -73,6 +75,9 @@ type Elements struct {
 	Split func(Value) ([]Value, error)
 	Join  func([]Value) (Value, error)
 }
+
+// IsZero reports whether a value is that of a field that was never set.
+func (c *Column) IsZero(v Value) bool { return v == c.Zero || v == c.Blank }
 
 // Index is an index over columns. In a unique one, records with a NULL in any
 // of them never collide. Every adapter enforces uniqueness, also for

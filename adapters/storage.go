@@ -9,6 +9,13 @@ type Storage struct {
 	// durations: 24 hours for a date. It is zero for a column that keeps all of a [Value].
 	// The engine cuts what it writes to the step.
 	Steps []time.Duration
+	// KeepsColumns means that Write honours [Op.Keeps] and Op.Unchanged, and advances a time token by its step.
+	// Otherwise the engine reads a record before a write that has to keep some of it.
+	KeepsColumns bool
+	// Defaults holds the columns that an Insert which is not Verbatim fills in, if their values are zero.
+	Defaults ColumnSet
+	// Unreadable means that Get fails, because the caller may not read every column.
+	Unreadable bool
 	// View means that the collection can only be read.
 	View bool
 	// RepeatsKeys means that nothing keeps two records from having one key. It needs View or Schema.ReadOnly.

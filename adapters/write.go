@@ -55,7 +55,7 @@ type Op struct {
 	Schema *Schema
 	Action Action
 	// Record is what to store, with its new token. For Delete it may end after the key.
-	// The adapter changes only a key that it generates and a token that Upsert advances.
+	// The adapter changes only a key that it generates or takes from a default, and a token that Upsert advances.
 	Record Record
 	// Expect, unless it is NULL, is the token that Update and Delete must find,
 	// as Token.Read gives it. Any other is ErrConflict.
@@ -96,11 +96,11 @@ type Op struct {
 func (op *Op) Key() Key { return op.Schema.Key(op.Record) }
 
 // Keeps reports whether the tag of a column outside the key makes the operation leave
-// it as it is in a stored record. The engine sees to that, unless the adapter has offered to.
+// it as it is in a stored record. The engine sees to that, unless the adapter offers [Storage.KeepsColumns].
 func (op *Op) Keeps(column int) bool {
 	c := &op.Schema.Columns[column]
 	return !op.Verbatim && column >= op.Schema.KeyColumns &&
-		(c.ReadOnly || c.Created || c.Default && op.Action == Upsert && op.Record[column] == c.Zero)
+		(c.ReadOnly || c.Created || c.Default && op.Action == Upsert && c.IsZero(op.Record[column]))
 }
 
 // Check does the comparing of a compare-and-swap. Given the record that is

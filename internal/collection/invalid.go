@@ -1,6 +1,10 @@
 package collection
 
-import "github.com/repokit/repokit/adapters"
+import (
+	"time"
+
+	"github.com/repokit/repokit/adapters"
+)
 
 // A struct that holds rolled-back changes must not be written over a stored entity, so it
 // gets a token that matches nothing. Its old token would match now, its new token would
@@ -9,6 +13,13 @@ import "github.com/repokit/repokit/adapters"
 // InvalidToken fits every type of integer token, and is as unlikely to match as a token that has wrapped around.
 const InvalidToken = 2_121_212_121
 
+var invalidTime = adapters.Time(time.UnixMicro(InvalidToken))
+
+// IsInvalidToken reports whether a token is the integer or the time that Invalidate gives.
+func IsInvalidToken(token adapters.Value) bool {
+	return token == adapters.Int(InvalidToken) || token == invalidTime
+}
+
 // Invalidate makes every write of a struct fail, but for Add. A struct without a token is remembered by its address.
 func (c *Collection) Invalidate(entity any) {
 	switch token := c.Schema.Token; {
@@ -16,6 +27,8 @@ func (c *Collection) Invalidate(entity any) {
 		c.invalid.Add(entity)
 	case token.Unset.Kind() == adapters.KindInt:
 		c.Mapping.SetToken(entity, adapters.Int(InvalidToken))
+	case token.Unset.Kind() == adapters.KindTime:
+		c.Mapping.SetToken(entity, invalidTime)
 	default:
 		c.Mapping.SetToken(entity, token.Next(adapters.Value{}))
 	}

@@ -32,7 +32,7 @@ func (m *Mapping) compileKey() error {
 		if slices.ContainsFunc(key, func(other field) bool { return other.name == f.name }) {
 			return fmt.Errorf(`field %s is in two embedded structs; tag only one of them repo:"key"`, f.name)
 		}
-		f.nullable = false
+		f.nullable, f.tags.key = false, true
 		key = append(key, f)
 	}
 	m.fields, m.keyColumns = slices.Concat(key, rest), len(key)

@@ -150,7 +150,7 @@ func TestAnUnsetTokenReadsAsAllBitsSetAndCanBeWrittenBack(t *testing.T) {
 }
 
 func TestBadTokensAreRefused(t *testing.T) {
-	for _, value := range []any{int16(0), uint8(0), 1.5, new(int64), sampleTime, someUUID, sql.NullInt64{}} {
+	for _, value := range []any{int16(0), uint8(0), 1.5, new(int64), someUUID, sql.NullInt64{}} {
 		_, err := Compile(entityWith(reflect.TypeOf(value), tokenTag), stringType)
 		requireFault(t, err, contracts.ErrInvalid, "field V cannot be the token")
 	}

@@ -26,6 +26,8 @@ type Mapping struct {
 	Collection string
 	// Payment means that a field is tagged concurrency:"payment".
 	Payment bool
+	// Owned means that a field is tagged default, readonly, created or updated, or that the token is a time.
+	Owned bool
 
 	entity, key reflect.Type
 	fields      []field // one for each column, those of the key first
@@ -66,9 +68,11 @@ func (m *Mapping) compile() error {
 		}
 	}
 	for i := range m.fields {
-		if err := m.fields[i].checkOwner(i < m.keyColumns); err != nil {
+		f := &m.fields[i]
+		if err := f.checkOwner(); err != nil {
 			return err
 		}
+		m.Owned = m.Owned || f.tags.owner != "" || f.tags.token && f.kind == adapters.KindTime
 	}
 	return nil
 }
@@ -111,7 +115,7 @@ func (m *Mapping) Schema(collection string) (*adapters.Schema, error) {
 	schema := &adapters.Schema{Collection: collection, KeyColumns: m.keyColumns}
 	for _, f := range m.fields {
 		column := f.describe(0)
-		column.Name, column.Field, column.Zero = f.column, f.name, f.zero()
+		column.Name, column.Field, column.Zero, column.Blank = f.column, f.name, f.zero(), f.blank()
 		column.Default, column.ReadOnly = f.tags.owner == byDefault, f.tags.owner == readOnly
 		column.Created, column.Updated = f.tags.owner == created, f.tags.owner == updated
 		schema.Columns = append(schema.Columns, column)

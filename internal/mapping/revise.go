@@ -56,6 +56,35 @@ func (f *field) revise(revisions []Revision, root reflect.Value, from, to adapte
 	return append(revisions, Revision{f, before, after})
 }
 
+// Unchanged returns the columns outside the key in which an entity's record is still as the stored one that it was
+// decoded from. Where the field has only spelled the value in its own way, the record gets the stored spelling back.
+func (m *Mapping) Unchanged(stored, record adapters.Record) (set adapters.ColumnSet) {
+	for i := m.keyColumns; i < len(m.fields); i++ {
+		if record[i] == stored[i] || m.fields[i].respells(stored[i], record[i]) {
+			record[i], set = stored[i], set.With(i)
+		}
+	}
+	return set
+}
+
+// respells reports whether the field, once it has read one value, writes the other.
+func (f *field) respells(stored, written adapters.Value) bool {
+	t := pointee(f.typ)
+	basic := t.PkgPath() == "" && (t.Kind() <= reflect.Float64 || t.Kind() == reflect.String)
+	if basic || t == timeType || f.tags.token {
+		return false
+	}
+	place := reflect.New(f.typ).Elem()
+	if f.set(stored, place) != nil {
+		return false
+	}
+	v, err := f.encode(place)
+	return err == nil && (v == written || v == jsonNull && written.IsNull())
+}
+
+// OfKey reports whether the field is part of the key.
+func (r Revision) OfKey() bool { return r.field.tags.key }
+
 // Undo takes the revision back, unless the field has been changed since.
 func (r Revision) Undo(entity any) {
 	root := reflect.ValueOf(entity).Elem()

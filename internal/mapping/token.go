@@ -1,9 +1,11 @@
 package mapping
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"reflect"
+	"time"
 
 	"github.com/repokit/repokit/adapters"
 )
@@ -19,6 +21,10 @@ func (m *Mapping) compileToken() error {
 		case i < m.keyColumns:
 			return fmt.Errorf("field %s cannot be both a key and the token", f.name)
 		}
+		if f.kind == adapters.KindTime {
+			f.codec, m.token = timeTokenCodec(f.codec), &adapters.Token{Column: i, Unset: adapters.Time(time.Unix(0, 0))}
+			continue
+		}
 		// The library owns a token's values, so a Valuer has no say in them.
 		f.codec, _ = scalarCodec(f.typ)
 		m.token = &adapters.Token{Column: i, Unset: adapters.Int(-1), Max: f.max}
@@ -27,7 +33,7 @@ func (m *Mapping) compileToken() error {
 			m.token.Unset = adapters.Text("0")
 		case kind == reflect.Int32, kind == reflect.Int64, kind == reflect.Int:
 		case kind != reflect.Uint32 && kind != reflect.Uint64 && kind != reflect.Uint:
-			return fmt.Errorf("field %s cannot be the token: it is %v, not a string or a 32- or 64-bit integer", f.name, f.typ)
+			return fmt.Errorf("field %s cannot be the token: it is %v, not a string, a time or a 32- or 64-bit integer", f.name, f.typ)
 		case f.typ.Bits() == 32:
 			m.token.Unset = adapters.Int(math.MaxUint32)
 		default:
@@ -38,6 +44,25 @@ func (m *Mapping) compileToken() error {
 		return nil
 	}
 	return m.refuseBuried("token", func(t tags) bool { return t.token })
+}
+
+// timeTokenCodec never cuts a token, which has to match the stored one exactly. It
+// gives NULL as the zero time, because a write that expects NULL is not checked at all.
+func timeTokenCodec(plain codec) codec {
+	zero := adapters.Time(time.Time{})
+	return codec{
+		kind: adapters.KindTime,
+		encode: func(place reflect.Value) (adapters.Value, error) {
+			v, err := plain.encode(place)
+			return cmp.Or(v, zero), err
+		},
+		decode: func(v adapters.Value, place reflect.Value) error {
+			if v == zero {
+				return nil
+			}
+			return plain.decode(v, place)
+		},
+	}
 }
 
 // allBitsAsMinusOne lets a uint64 hold the unset token, which no column could hold as 2^64-1.

@@ -33,7 +33,7 @@ type event struct {
 	entity     any
 	contents   adapters.Record
 	keyless    bool           // its key was yet to be generated
-	key        adapters.Value // the first column of the inserted record
+	key        adapters.Value // see generatedPart
 }
 
 // Begin starts an attempt, whose log is l. The log must be empty.
@@ -88,14 +88,26 @@ func (l *Log) WroteBack(c *collection.Collection, op *adapters.Op, entity any) {
 		return
 	}
 	if op.Action == adapters.Insert {
-		a.log(event{collection: c, entity: entity, key: op.Record[0]})
+		a.log(event{collection: c, entity: entity, key: generatedPart(c, op.Key())})
 	}
 	if op.Result != nil {
 		if a.results == nil {
 			a.results = map[any]adapters.Record{}
 		}
-		a.results[entity] = slices.Clone(op.Result)
+		result := slices.Clone(op.Result)
+		_ = c.Mapping.Encode(entity, result) // in the fields' own spelling, as far as they can be encoded
+		a.results[entity] = result
 	}
+}
+
+// generatedPart returns the column of an inserted key that other entities would refer to, if it was generated.
+func generatedPart(c *collection.Collection, key adapters.Key) adapters.Value {
+	for i := len(key) - 1; i > 0; i-- {
+		if c.Storage().Defaults.Has(i) && key[i].Kind() != adapters.KindTime {
+			return key[i]
+		}
+	}
+	return key[0]
 }
 
 func (a *Attempts) log(e event) {
@@ -120,9 +132,14 @@ func (a *Attempts) add(c *collection.Collection, entity any) bool {
 	if c.Mapping.Encode(entity, contents) != nil {
 		return true // the write itself will say what is wrong
 	}
-	keyless := c.Mapping.IsZeroKey(c.Schema.Key(contents))
+	keyless := c.LacksKey(c.Schema.Key(contents))
 	if token := c.Schema.Token; token != nil {
 		contents[token.Column] = adapters.Value{}
+	}
+	for i := 0; c.Mapping.Owned && i < len(contents); i++ {
+		if column := &c.Schema.Columns[i]; column.Created || column.Updated || column.ReadOnly {
+			contents[i] = adapters.Value{}
+		}
 	}
 	for i, v := range a.results[entity] {
 		if contents[i] == v { // a trigger may set another value each time

@@ -73,7 +73,7 @@ func (p *pass) lockSet() (set locking.Set) {
 			continue
 		}
 		key, err := p.tasks.keyOf(t)
-		if err != nil || t.mayInsert() && t.collection.Mapping.IsZeroKey(key) {
+		if err != nil || t.mayInsert() && t.collection.LacksKey(key) {
 			continue // it will fail when it is staged, or has no key yet
 		}
 		g, r := set.Group(t.collection), p.rows.get(t.collection, key)

@@ -24,6 +24,7 @@ type pass struct {
 	receipt *receipt.Receipt // only in a transaction of its own
 
 	sent        bool // it has written
+	cascaded    bool // one of its waves may have changed rows that it did not name
 	halted      bool // an item of an atomic batch has failed
 	lostAttempt int  // the highest attempt that one of its Mutates has lost, or zero
 }
@@ -63,6 +64,9 @@ func (p *pass) run(ctx context.Context) (err error) {
 	if p.halted {
 		return nil
 	}
+	if err := p.refresh(ctx); err != nil {
+		return err
+	}
 	err = p.commit(ctx)
 	committed = err == nil
 	return err
@@ -82,7 +86,8 @@ func (p *pass) begin(ctx context.Context) (err error) {
 	case p.hasSavepoint():
 		p.savepoint = p.scope.Tx.Savepoint()
 	case p.scope != nil:
-	case p.Backend.Report.AtomicBatch && (p.several() || p.keyed() || p.tasks.finds || p.pessimistic() && p.tasks.mutates):
+	case p.Backend.Report.AtomicBatch && (p.several() || p.keyed() || p.tasks.finds || p.pessimistic() && p.tasks.mutates),
+		p.tasks.merges && p.Backend.HasLocks():
 		p.Tx, err = p.Backend.NewTx(ctx, false, sql.LevelReadCommitted)
 	}
 	return err

@@ -181,6 +181,7 @@ func (s *save) needsRows() bool {
 	return s.Backend.HasRowLocks() || s.tasks.any(func(t *task) bool {
 		asked := t.collection == last
 		last = t.collection
-		return t.Op == contracts.OpUpsert || !asked && s.Backend.Cascades(last.Schema, adapters.Upsert)
+		return t.Op == contracts.OpUpsert ||
+			!asked && (last.Mapping.Owned || !last.Storage().Defaults.IsEmpty() || s.Backend.Cascades(last.Schema, adapters.Upsert))
 	})
 }

@@ -30,7 +30,7 @@ func (p *pass) sendWave(ctx context.Context) error {
 		Selected:      p.where.selection(p.Backend),
 		LockTimeout:   p.Locks.Limit(),
 	}
-	p.sent = true
+	p.sent, p.cascaded = true, p.cascaded || p.wave.cascades
 	if p.wave.cascades {
 		defer p.rows.outdate() // last, to outdate the rows of generated keys too
 	}
@@ -45,6 +45,8 @@ func (p *pass) sendWave(ctx context.Context) error {
 		op := &p.wave.ops[i]
 		if op.GenerateKey && !op.Record[0].IsZero() {
 			t.setKey(op.Record[0])
+		} else if t.defaultKey {
+			t.adopt(op.Record, func(column int) bool { return column < op.Schema.KeyColumns })
 		}
 		switch {
 		case err != nil && p.Tx != nil: // the pass is lost as a whole
@@ -79,7 +81,7 @@ func (p *pass) announceWrites(ctx context.Context) (err error) {
 // and DeleteWhere that is no failure, so the remaining operations are sent again.
 func (p *pass) send(ctx context.Context, session adapters.Session, req adapters.WriteRequest) error {
 	for {
-		if err := session.Write(ctx, req); err != nil || p.where == nil || slices.ContainsFunc(req.Ops, p.fails) {
+		if err := p.write(ctx, session, req); err != nil || p.where == nil || slices.ContainsFunc(req.Ops, p.fails) {
 			return err
 		}
 		reached := len(req.Ops)
@@ -101,7 +103,7 @@ func (p *pass) fails(op adapters.Op) bool {
 // accept takes note of an operation that the adapter has stored.
 func (p *pass) accept(t *task, op *adapters.Op) {
 	t.writeBack(op)
-	if op.GenerateKey && p.keepsRows {
+	if (op.GenerateKey || t.defaultKey) && p.keepsRows {
 		t.row = p.rows.get(t.collection, op.Key())
 		t.row.expect(t.collection, op)
 	}
@@ -162,7 +164,7 @@ func (p *pass) conflict(ctx context.Context, t *task, op *adapters.Op) error {
 		t.countedAt = int32(conflict.Attempts)
 		p.Backend.CountConflict(ctx, conflict.Collection, conflict.Key, conflict.Attempts)
 	}
-	if op.Expect == adapters.Int(collection.InvalidToken) {
+	if collection.IsInvalidToken(op.Expect) {
 		return fmt.Errorf("%w (that token marks a copy from work that was rolled back)", conflict)
 	}
 	return conflict

@@ -148,11 +148,12 @@ func (p *pass) stageEntity(ctx context.Context, t *task, r *row, needsKey bool) 
 		op.Action, r = adapters.Insert, p.generateKey(t, &op)
 	case t.Op == contracts.OpAdd:
 		op.Action = adapters.Insert
-	case t.Op == contracts.OpUpsert && token.IsZero():
+	case t.Op == contracts.OpUpsert && c.Schema.Token.IsZero(token):
 		op.Action, op.IfAbsent = adapters.Upsert, p.scope != nil && !r.written && p.scope.Absence().Has(c, r.Key)
 	default:
 		op.Action, op.Expect = adapters.Update, token // no stored token is zero, so an Update with a zero token conflicts
 	}
+	t.stamp(&op, nil)
 	t.advanceToken(&op, token)
 	p.push(ctx, t, r, &op)
 }
@@ -160,9 +161,12 @@ func (p *pass) stageEntity(ctx context.Context, t *task, r *row, needsKey bool) 
 // generateKey gives the entity a key and returns its row, if it has one, or leaves the key to the adapter.
 func (p *pass) generateKey(t *task, op *adapters.Op) *row {
 	p.wave.generatesKeys = true
-	key, ok := t.collection.Mapping.NewKey()
-	if !ok {
-		if op.GenerateKey = true; p.several() {
+	c := t.collection
+	given := c.Schema.Key(op.Record)
+	t.defaultKey = !c.Mapping.IsZeroKey(given) || c.DefaultsKey(given)
+	key, ok := c.Mapping.NewKey()
+	if !ok || t.defaultKey {
+		if op.GenerateKey = !t.defaultKey; p.several() {
 			p.wave.awaitKey(t.Entity)
 		}
 		return nil
@@ -213,7 +217,7 @@ func (p *pass) change(ctx context.Context, t *task, r *row) error {
 		}
 		return nil
 	}
-	op := adapters.Op{Action: adapters.Update, Record: p.memory.values.take(len(r.record)), Expect: c.Token(r.record)}
+	op := adapters.Op{Action: adapters.Update, Record: p.memory.values.take(len(r.record)), Expect: c.Token(r.record), Verbatim: true}
 	c.Mapping.SetToken(t.Entity, op.Expect) // whatever the function did to it
 	if err := c.Mapping.Encode(t.Entity, op.Record); err != nil {
 		return err
@@ -221,7 +225,9 @@ func (p *pass) change(ctx context.Context, t *task, r *row) error {
 	if c.Schema.Key(op.Record).Compare(r.Key) != 0 {
 		return errs.Invalidf("change may not alter the key")
 	}
+	t.stamp(&op, r.record)
 	t.advanceToken(&op, op.Expect)
+	op.Unchanged = c.Mapping.Unchanged(r.record, op.Record)
 	p.push(ctx, t, r, &op)
 	return nil
 }

@@ -19,13 +19,16 @@ type task struct {
 	row          *row  // once staged, unless the adapter is to generate the key
 	err          error // with the state failed
 	state        taskState
-	conflicts    int32 // races that a Mutate has lost
-	countedAt    int32 // the last attempt whose conflict has been counted
-	changeFailed bool  // err is from the change function
+	action       adapters.Action // what it was staged as
+	wave         int32           // in which it was staged
+	conflicts    int32           // races that a Mutate has lost
+	countedAt    int32           // the last attempt whose conflict has been counted
+	changeFailed bool            // err is from the change function
 
 	// Staging gives the struct its new token and key at once, so that later
 	// operations on the same pointer see them. These take that back.
 	generatedKey bool
+	defaultKey   bool           // the key is known only once the adapter has stored it
 	oldToken     adapters.Value // NULL while the token is untouched
 	// revisions are the fields that got what the database made of them.
 	revisions []mapping.Revision
@@ -58,7 +61,7 @@ func (t *task) asked() contracts.Op {
 // needsKey reports whether the task, whose key is given, inserts an entity whose key is to be generated.
 func (t *task) needsKey(key adapters.Key) bool {
 	holderFound := t.By != nil && t.Op == contracts.OpUpsert
-	return t.mayInsert() && t.collection.Mapping.IsZeroKey(key) && t.intent() == adapters.Insert && !holderFound
+	return t.mayInsert() && t.collection.LacksKey(key) && t.intent() == adapters.Insert && !holderFound
 }
 
 // isInvalid reports whether the task would write a copy without a token that holds undone work.
@@ -74,7 +77,7 @@ func (t *task) intent() adapters.Action {
 	case contracts.OpAdd:
 		return adapters.Insert
 	case contracts.OpUpsert:
-		if token, err := t.collection.Mapping.Token(t.Entity); err == nil && token.IsZero() {
+		if token, err := t.collection.Mapping.Token(t.Entity); err == nil && t.collection.Schema.Token.IsZero(token) {
 			return adapters.Insert
 		}
 	default:
@@ -116,7 +119,7 @@ func (t *task) setKey(key adapters.Value) {
 // advanceToken puts the token that follows op.Expect into the record and the struct, which held old.
 func (t *task) advanceToken(op *adapters.Op, old adapters.Value) {
 	if token := t.collection.Schema.Token; token != nil {
-		op.Record[token.Column], t.oldToken = token.Next(op.Expect), old
+		op.Record[token.Column], t.oldToken = t.collection.NextToken(op.Expect), old
 		t.collection.Mapping.SetToken(t.Entity, op.Record[token.Column])
 	}
 }
@@ -142,7 +145,9 @@ func (t *task) writeBack(op *adapters.Op) {
 // A Mutate's struct is invalidated instead, since it holds a change that is not stored.
 func (t *task) restore(outcomeUnknown bool) {
 	for _, revision := range slices.Backward(t.revisions) {
-		revision.Undo(t.Entity)
+		if !outcomeUnknown || !t.defaultKey || !revision.OfKey() {
+			revision.Undo(t.Entity)
+		}
 	}
 	switch {
 	case t.Op == contracts.OpMutate && t.Entity != nil && !t.changeFailed:
@@ -153,7 +158,7 @@ func (t *task) restore(outcomeUnknown bool) {
 	if t.generatedKey && !outcomeUnknown {
 		t.collection.Mapping.SetKey(t.Entity, adapters.Value{})
 	}
-	t.oldToken, t.generatedKey, t.revisions = adapters.Value{}, false, nil
+	t.oldToken, t.generatedKey, t.defaultKey, t.revisions = adapters.Value{}, false, false, nil
 }
 
 // forgetRow follows an operation that has failed.
@@ -186,5 +191,5 @@ func (t *task) shownKey() any {
 
 func (t *task) hasZeroKey() bool {
 	key, err := t.readKey(nil)
-	return err == nil && t.collection.Mapping.IsZeroKey(key)
+	return err == nil && t.collection.LacksKey(key)
 }

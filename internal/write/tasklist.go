@@ -14,6 +14,7 @@ type taskList struct {
 	touched []*task // those that have left pending, in order, for undoing
 	mutates bool    // some task is a Mutate
 	finds   bool    // some task is an UpsertBy
+	merges  bool    // some task may have to be merged with its stored record
 	key     adapters.Key
 }
 
@@ -29,6 +30,8 @@ func (l *taskList) add(c *collection.Collection, item Item) *task {
 	t := &l.all[len(l.all)-1]
 	t.Item, t.collection, t.index = item, c, len(l.all)-1
 	l.mutates, l.finds = l.mutates || item.Op == contracts.OpMutate, l.finds || item.By != nil
+	l.merges = l.merges || c.Mapping.Owned && !c.Storage().KeepsColumns && item.Op != contracts.OpAdd &&
+		item.Op != contracts.OpDelete && item.Op != contracts.OpDeleteByKey
 	return t
 }
 
@@ -77,7 +80,7 @@ func (l *taskList) identify(t *task) identity {
 	switch key, err := l.keyOf(t); {
 	case err != nil:
 		return identity{pointer: t}
-	case t.Entity != nil && t.collection.Mapping.IsZeroKey(key):
+	case t.Entity != nil && t.collection.LacksKey(key):
 		return identity{pointer: t.Entity}
 	default:
 		return identity{id: t.collection.ID(key)}

@@ -156,7 +156,7 @@ func (p *pass) stageRun(ctx context.Context) error {
 		if !used.claim(t, r.records[i]) || holders[i] != nil && !used.claim(t, holders[i]) {
 			break
 		}
-		if err := p.stageUpsertBy(ctx, t, holders[i]); errors.Is(err, errNextWave) {
+		if err := p.stageUpsertBy(ctx, t, r.records[i], holders[i]); errors.Is(err, errNextWave) {
 			t.restore(false)
 			break
 		} else if err != nil {
@@ -170,19 +170,24 @@ func (p *pass) stageRun(ctx context.Context) error {
 	return nil
 }
 
-func (p *pass) stageUpsertBy(ctx context.Context, t *task, holder adapters.Record) error {
+func (p *pass) stageUpsertBy(ctx context.Context, t *task, record, holder adapters.Record) error {
 	c, m := t.collection, t.collection.Mapping
 	token, _ := m.Token(t.Entity) // the struct has been encoded, so its token and its key are valid
 	key, _ := p.tasks.keyOf(t)
 	// A token belongs to the entity that was loaded, and says nothing of another.
-	if !token.IsZero() && (holder == nil || !m.IsZeroKey(key) && key.Compare(c.Schema.Key(holder)) != 0) {
+	if !c.Schema.Token.IsZero(token) && (holder == nil || !c.LacksKey(key) && key.Compare(c.Schema.Key(holder)) != 0) {
 		t.fail(p.conflict(ctx, t, &adapters.Op{Expect: token}))
 		return nil
 	}
 	if t.Op = contracts.OpAdd; holder == nil {
 		return p.stage(ctx, t)
 	}
-	t.Op, t.revisions = contracts.OpUpsert, m.Adopt(t.Entity, holder, func(i int) bool { return i < c.Schema.KeyColumns || c.Schema.Columns[i].Created })
+	t.Op = contracts.OpUpsert
+	overwrite := adapters.Op{Schema: c.Schema, Action: adapters.Upsert, Record: record}
+	if !c.Schema.Token.IsZero(token) {
+		overwrite.Action = adapters.Update
+	}
+	t.adopt(holder, func(i int) bool { return i < c.Schema.KeyColumns || overwrite.Keeps(i) })
 	if err := p.stage(ctx, t); err != nil || t.state != staged || p.Backend.HasLocks() {
 		return err
 	}

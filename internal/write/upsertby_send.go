@@ -36,7 +36,7 @@ func (p *pass) sendRun(ctx context.Context, req adapters.WriteRequest) error {
 	for i, at := range order {
 		req.Ops[i] = w.ops[at]
 	}
-	err := p.Use(ctx, backend.Write, func(session adapters.Session) error { return session.Write(ctx, req) })
+	err := p.Use(ctx, backend.Write, func(session adapters.Session) error { return p.write(ctx, session, req) })
 	for i, at := range order {
 		w.ops[at] = req.Ops[i]
 	}
@@ -70,7 +70,7 @@ func (p *pass) lostRaces(ctx context.Context) (lost map[*task]bool, err error) {
 	var failures []error
 	for i, t := range p.wave.tasks {
 		switch op := &p.wave.ops[i]; {
-		case op.Where != nil && t.oldToken.IsZero() && errs.IsAny(op.Err, contracts.ErrConflict, contracts.ErrNotFound):
+		case op.Where != nil && op.Schema.Token.IsZero(t.oldToken) && errs.IsAny(op.Err, contracts.ErrConflict, contracts.ErrNotFound):
 			p.racingSince = cmp.Or(p.racingSince, time.Now())
 			lost[t] = time.Since(p.racingSince) < p.Locks.Timeout
 		case op.Action == adapters.Insert && errors.Is(op.Err, contracts.ErrDuplicate):

@@ -30,7 +30,7 @@ func (w *wave) add(t *task, r *row, op *adapters.Op) {
 		r.wave, r.written = w.number, true
 		r.expect(t.collection, op)
 	}
-	t.state = staged
+	t.state, t.action, t.wave = staged, op.Action, w.number
 	w.ops, w.tasks = append(w.ops, *op), append(w.tasks, t)
 }
 

@@ -1,6 +1,7 @@
 package pgcatalogue
 
 import (
+	"regexp"
 	"slices"
 
 	"github.com/repokit/repokit/adapters/internal/pgcolumn"
@@ -81,7 +82,27 @@ func (found columnRow) stored(t *sqltable.Stored, encoding pgcolumn.Encoding) sq
 	}
 	return sqltable.StoredColumn{
 		Name: found.Name, Type: found.Declared, NotNull: found.Required, Computed: found.Generated || found.Always, Adapt: c.Codec, Remedy: c.Remedy(),
+		DomainNotNull: found.DomainRequired, Default: found.defaultSort(),
 		Required: (found.Required || found.DomainRequired) && found.Default == "" && !found.Generated && !found.Identity,
 		Searcher: pgcolumn.Searcher{Column: c, Lowering: found.lowering},
 	}
+}
+
+// The server prints a default in these forms.
+var (
+	nullDefault    = regexp.MustCompile(`^(\(*NULL\b.*)?$`)
+	literalDefault = regexp.MustCompile(`^('([^']|'')*'|[\d.]+|true|false)(::[\w ."]+(\([\d,]+\))?[\w \[\]]*)?$`)
+	serialDefault  = regexp.MustCompile(`^\(*nextval\(`)
+)
+
+func (found columnRow) defaultSort() sqltable.Default {
+	switch {
+	case found.Identity, serialDefault.MatchString(found.Default):
+		return sqltable.SerialDefault
+	case nullDefault.MatchString(found.Default):
+		return sqltable.NoDefault
+	case literalDefault.MatchString(found.Default):
+		return sqltable.ConstantDefault
+	}
+	return sqltable.ComputedDefault
 }

@@ -1,6 +1,7 @@
 package pgdialect
 
 import (
+	"fmt"
 	"strings"
 
 	"github.com/repokit/repokit/adapters"
@@ -21,7 +22,12 @@ const (
 	twoRows
 	// arrays has an array for each argument.
 	arrays
+	// mixedRows is a VALUES list in which each new row can ask for its own columns' defaults.
+	mixedRows
 )
+
+// maxParameters bounds the text of a statement of mixedRows. The protocol allows 65,535.
+const maxParameters = 30000
 
 type writeShape struct {
 	sqltable.Form
@@ -33,12 +39,17 @@ type write struct {
 	*sqltable.Write
 	source source
 	sql    string
-	reply  sqltable.Reply
+	// head is, for mixedRows, what comes before the rows, and sql is then what follows them.
+	head  string
+	reply sqltable.Reply
 }
 
-func (t *table) BatchSize(_ sqltable.Form, n int, _ bool) int {
+func (t *table) BatchSize(f sqltable.Form, n int, _ bool) int {
 	if t.HasRules {
 		return 1
+	}
+	if f.Action == adapters.Insert && !f.Mixed.IsEmpty() {
+		return min(n, maxParameters/len(t.Columns))
 	}
 	return n
 }
@@ -48,17 +59,21 @@ func (t *table) Write(s sqlconn.Statement, f sqltable.Form, ops []*adapters.Op, 
 	switch {
 	case len(ops) == 1:
 		shape.source = oneRow
-	case len(ops) == 2 && f.Action == adapters.Update:
+	case f.Inserts() && !f.Mixed.IsEmpty():
+		shape.source = mixedRows
+	case len(ops) == 2 && f.Action == adapters.Update && f.Mixed.IsEmpty():
 		shape.source = twoRows
 	}
 	w := t.writes.Get(shape, func() *write { return t.newWrite(shape) })
 	s.SQL = w.sql
-	if shape.source == arrays {
+	switch shape.source {
+	case arrays:
 		s.Once = len(ops) > sqltable.MaxPlannedRows && !f.Inserts()
-		for i := range w.Arguments() {
-			s.Bind(array(w.Column(i), len(ops), func(row int) adapters.Value { return w.Argument(ops[row], i) }))
-		}
-	} else {
+		w.bindArrays(&s, ops)
+	case mixedRows:
+		rows := w.BindRows(&s, ops)
+		s.SQL, s.Once = w.head+rows+w.sql, true
+	case oneRow, twoRows:
 		w.Bind(&s, ops)
 	}
 	if f.Reserve {
@@ -75,23 +90,33 @@ func (t *table) Write(s sqlconn.Statement, f sqltable.Form, ops []*adapters.Op, 
 	return s, w.reply, err
 }
 
+func (w *write) bindArrays(s *sqlconn.Statement, ops []*adapters.Op) {
+	for i := range w.Arguments() {
+		s.Bind(array(w.Column(i), len(ops), func(row int) adapters.Value { return w.Argument(ops[row], i) }))
+	}
+	for _, column := range w.Optional {
+		s.Bind(array(&flagColumn, len(ops), func(row int) adapters.Value { return adapters.Bool(w.Kept(ops[row]).Has(column)) }))
+	}
+}
+
+// flagColumn stands for the arguments of [sqltable.Write.Optional].
+var flagColumn = sqltable.Column{Codec: sqltable.Plain("", "bool", sqltable.Encode)}
+
 func (t *table) DeleteWhere(test string) string {
 	return "DELETE FROM " + t.Quoted + " AS t WHERE " + test
 }
 
 func (t *table) newWrite(shape writeShape) *write {
-	var kept []int
-	if shape.OmitEscalating {
-		kept = t.referable
-	}
-	w := &write{Write: sqltable.NewWrite(t.Table, shape.Form, kept), source: shape.source, reply: t.reply(shape)}
+	w := &write{Write: sqltable.NewWrite(t.Table, shape.Form), source: shape.source, reply: t.reply(shape)}
 	if w.source != oneRow {
 		w.Operand, w.Many = element, true
 	}
-	switch w.Action {
-	case adapters.Update:
+	switch {
+	case w.source == mixedRows:
+		w.head, w.sql = w.into(t.AlwaysIdentity)+" VALUES ", w.onConflict()
+	case w.Action == adapters.Update:
 		w.sql = "UPDATE " + t.Quoted + " AS t SET " + w.Assignments() + w.from(" FROM ") + " WHERE " + w.Match()
-	case adapters.Delete:
+	case w.Action == adapters.Delete:
 		w.sql = "DELETE FROM " + t.Quoted + " AS t" + w.from(" USING ") + " WHERE " + w.Match()
 	default:
 		w.sql = w.insert(t.AlwaysIdentity) + w.onConflict()
@@ -100,7 +125,7 @@ func (t *table) newWrite(shape writeShape) *write {
 	case sqltable.ByPosition:
 		w.sql += returningPositions
 	case sqltable.ByKey:
-		w.sql += " RETURNING " + t.SelectList(sqltable.KeysAndTokens)
+		w.sql += " RETURNING " + t.SelectList(w.Projection())
 	case sqltable.ByCount:
 	}
 	return w
@@ -109,6 +134,8 @@ func (t *table) newWrite(shape writeShape) *write {
 // reply returns the cheapest reply that tells all that the store needs.
 func (t *table) reply(shape writeShape) sqltable.Reply {
 	switch many := shape.source != oneRow; {
+	case shape.Returning:
+		return sqltable.ByKey
 	case !shape.Inserts():
 		if many && (!shape.CountSuffices || t.Inherited) { // a repeated key would be counted twice
 			return sqltable.ByPosition
@@ -121,8 +148,13 @@ func (t *table) reply(shape writeShape) sqltable.Reply {
 
 // from returns a keyword and then several operations as the table v, or nothing for one operation.
 func (w *write) from(keyword string) string {
-	n := w.Arguments()
-	types := func(i int) string { return w.Column(i).Type }
+	n := w.Arguments() + len(w.Optional)
+	types := func(i int) string {
+		if i >= w.Arguments() {
+			return flagColumn.Type
+		}
+		return w.Column(i).Type
+	}
 	switch {
 	case w.source == oneRow:
 		return ""
@@ -134,21 +166,26 @@ func (w *write) from(keyword string) string {
 	return keyword + unnest(n, types)
 }
 
-func (w *write) insert(overriding bool) string {
-	head := "INSERT INTO " + w.Quoted + " AS t "
-	if w.Arguments() == 0 {
-		return head + "DEFAULT VALUES"
-	}
-	if head += "(" + w.Names() + ")"; overriding {
+// into returns the start of an insert, up to its rows.
+func (w *write) into(overriding bool) string {
+	head := "INSERT INTO " + w.Quoted + " AS t (" + w.Names() + ")"
+	if overriding {
 		head += " OVERRIDING SYSTEM VALUE"
 	}
-	switch {
+	return head
+}
+
+func (w *write) insert(overriding bool) string {
+	switch head := w.into(overriding); {
+	case w.Arguments() == 0:
+		return "INSERT INTO " + w.Quoted + " AS t DEFAULT VALUES"
 	case w.Reserve:
 		return head + " SELECT " + w.Values() + " WHERE pg_advisory_xact_lock(" + pgtext.Parameter(w.Arguments()+1, "bigint") + ") IS NOT NULL"
 	case w.source == oneRow:
 		return head + " VALUES (" + w.Values() + ")"
+	default:
+		return head + " SELECT " + w.Values() + w.from(" FROM ")
 	}
-	return head + " SELECT " + w.Values() + w.from(" FROM ")
 }
 
 func (w *write) onConflict() string {
@@ -162,7 +199,11 @@ func (w *write) onConflict() string {
 		return ""
 	}
 	excluded := func(i int) string { return "excluded." + w.Column(i).Quoted }
-	sql := onKey + " DO UPDATE SET " + w.UpsertAssignments(excluded)
+	var nextTime string
+	if w.HasTimeToken() {
+		nextTime = fmt.Sprintf("%s + interval '%d microseconds'", w.Token().Sort.Expr, w.TokenStep().Microseconds())
+	}
+	sql := onKey + " DO UPDATE SET " + w.UpsertAssignments(excluded, nextTime)
 	if w.LooseKey() { // "ANN" must not replace "ann"
 		sql += " WHERE " + w.KeyMatch(excluded)
 	}

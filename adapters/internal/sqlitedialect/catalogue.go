@@ -17,6 +17,7 @@ import (
 var (
 	collates      = regexp.MustCompile(`(?i)\bCOLLATE\b`)
 	resolves      = regexp.MustCompile(`(?i)\bON\s+CONFLICT\b`)
+	withoutRowID  = regexp.MustCompile(`(?i)\bWITHOUT\s+ROWID\b`)
 	autoincrement = regexp.MustCompile(`(?i)\bAUTOINCREMENT\b`)
 )
 
@@ -121,9 +122,23 @@ func (t *table) readForeignKeys() error {
 	})
 }
 
+var literal = regexp.MustCompile(`(?i)^('([^']|'')*'|"[^"]*"|[-+\d.]+|true|false)$`)
+
+// defaultSort classifies the text of a column's default.
+func defaultSort(text string) sqltable.Default {
+	switch {
+	case strings.EqualFold(text, "NULL"):
+		return sqltable.NoDefault
+	case literal.MatchString(text):
+		return sqltable.ConstantDefault
+	}
+	return sqltable.ComputedDefault
+}
+
 func (t *table) readColumns() error {
 	var columns []*column
-	err := t.query(`SELECT name, type, "notnull", pk, hidden, "notnull" AND dflt_value IS NULL AND NOT hidden AND NOT pk FROM pragma_table_xinfo(?1)`, func(row []driver.Value) {
+	err := t.query(`SELECT name, type, "notnull", pk, hidden, "notnull" AND dflt_value IS NULL AND NOT hidden AND NOT pk,
+		coalesce(dflt_value, 'NULL') FROM pragma_table_xinfo(?1)`, func(row []driver.Value) {
 		name, declared := sqlconn.Text(row[0]), sqlconn.Text(row[1])
 		c := &column{ref: quote(name), declared: strings.ToUpper(declared), collated: collates.MatchString(t.definition)}
 		c.affinity = affinityOf(c.declared)
@@ -134,13 +149,16 @@ func (t *table) readColumns() error {
 		columns = append(columns, c)
 		t.Columns = append(t.Columns, sqltable.StoredColumn{
 			Name: name, Type: declared, NotNull: sqlconn.Bool(row[2]), Computed: sqlconn.Bool(row[4]),
-			Required: sqlconn.Bool(row[5]),
+			Required: sqlconn.Bool(row[5]), Default: defaultSort(sqlconn.Text(row[6])),
 		})
 	})
 	if err != nil {
 		return err
 	}
 	for i, c := range columns {
+		if c.key && len(t.key) == 1 && c.declared == "INTEGER" && !withoutRowID.MatchString(t.definition) {
+			t.Columns[i].Default = sqltable.SerialDefault
+		}
 		if err := t.inspect(c, &t.Columns[i]); err != nil {
 			return err
 		}

@@ -42,12 +42,13 @@ type write struct {
 func newStatements(t *sqltable.Table, hasTriggers, hasConflictRule bool) *statements {
 	st := &statements{table: t, insertRows: 1}
 	if !hasTriggers && !t.RespellsUnique() {
-		width := sqltable.NewWrite(t, sqltable.Form{Action: adapters.Insert}, nil).Arguments()
+		width := sqltable.NewWrite(t, sqltable.Form{Action: adapters.Insert}).Arguments()
 		st.insertRows = max(1, min(maxInsertRows, maxInsertArguments/width))
 	}
 	if hasConflictRule { // which might replace another row, or ignore the write
 		st.override = " OR ABORT"
 	}
+	t.NoUpsert = t.NoUpsert || t.HasTimeToken() // SQL cannot advance a time in each of its spellings
 	return st
 }
 
@@ -84,7 +85,7 @@ func (st *statements) DeleteWhere(test string) string {
 
 func (st *statements) newWrite(shape writeShape) *write {
 	t := st.table
-	w := &write{Write: sqltable.NewWrite(t, shape.Form, nil)}
+	w := &write{Write: sqltable.NewWrite(t, shape.Form)}
 	switch {
 	case w.Action == adapters.Update:
 		w.sql = "UPDATE" + st.override + " " + t.Quoted + " AS t SET " + w.Assignments() + " WHERE " + w.Match()
@@ -94,11 +95,13 @@ func (st *statements) newWrite(shape writeShape) *write {
 		// The store rolls back a failed statement of several rows, so OR FAIL spares SQLite a journal for them.
 		w.sql = "INSERT OR FAIL INTO " + t.Quoted + " AS t (" + w.Names() + ") VALUES " +
 			sqltable.List(st.insertRows, ", ", func(row int) string { return "(" + w.Placeholders(row) + ")" })
+	case w.Arguments() == 0:
+		w.sql = "INSERT" + st.override + " INTO " + t.Quoted + " AS t DEFAULT VALUES"
 	default:
 		w.sql = "INSERT" + st.override + " INTO " + t.Quoted + " AS t (" + w.Names() + ") VALUES (" + w.Values() + ")" + w.onConflict()
-		if w.Action == adapters.Upsert && t.AdvancesToken() {
-			w.sql, w.reply = w.sql+" RETURNING "+t.SelectList(sqltable.KeysAndTokens), sqltable.ByKey
-		}
+	}
+	if w.Returning || w.DefaultKey || w.Action == adapters.Upsert && t.AdvancesToken() {
+		w.sql, w.reply = w.sql+" RETURNING "+t.SelectList(w.Projection()), sqltable.ByKey
 	}
 	return w
 }
@@ -113,7 +116,7 @@ func (w *write) onConflict() string {
 		return ""
 	}
 	excluded := func(i int) string { return "excluded." + w.Column(i).Quoted }
-	sql := onKey + " DO UPDATE SET " + w.UpsertAssignments(excluded)
+	sql := onKey + " DO UPDATE SET " + w.UpsertAssignments(excluded, "")
 	if w.LooseKey() { // "ANN" must not replace "ann"
 		sql += " WHERE " + w.KeyMatch(excluded)
 	}

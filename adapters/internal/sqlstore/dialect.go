@@ -75,7 +75,7 @@ type RowLocker interface {
 	// LockFor returns the lock that an action will need on a row, or NoLock if the table is Unlockable.
 	LockFor(intent adapters.Action) sqltable.Lock
 	// EscalatingColumns returns the columns, if any, that make an action take a stronger lock than
-	// LockFor even if it sets them to what they are. See [sqltable.Form.OmitEscalating].
+	// LockFor even if it sets them to what they are.
 	EscalatingColumns(action adapters.Action) []int
 
 	// InKeyOrder returns what ends a query to lock the rows that it reads from the table t, in key order.

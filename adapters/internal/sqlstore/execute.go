@@ -48,7 +48,11 @@ func (e *executor) executeWithoutEscalation(f sqltable.Form, ops []*adapters.Op)
 		return e.execute(f, ops)
 	}
 	escalating := locker.EscalatingColumns(f.Action)
-	if len(escalating) == 0 {
+	setsEscalating := func(op *adapters.Op) bool {
+		kept := t.Kept(op)
+		return slices.ContainsFunc(escalating, func(i int) bool { return !kept.Has(i) })
+	}
+	if len(escalating) == 0 || !slices.ContainsFunc(ops, setsEscalating) {
 		return e.execute(f, ops)
 	}
 	stored := make(map[string]adapters.Record, len(ops))
@@ -58,26 +62,30 @@ func (e *executor) executeWithoutEscalation(f sqltable.Form, ops []*adapters.Op)
 		}
 		return nil
 	})
-	unchanged := func(op *adapters.Op) bool {
+	if err != nil {
+		return err
+	}
+	for _, op := range ops {
 		record := stored[keyText(op.Key())]
-		return record != nil && !slices.ContainsFunc(escalating, func(i int) bool { return record[i] != op.Record[i] })
-	}
-	for err == nil && len(ops) > 0 {
-		n := 1
-		for f.OmitEscalating = unchanged(ops[0]); n < len(ops) && unchanged(ops[n]) == f.OmitEscalating; {
-			n++
+		for _, i := range escalating {
+			if record != nil && record[i] == op.Record[i] {
+				op.Unchanged = op.Unchanged.With(i)
+			}
 		}
-		err, ops = e.execute(f, ops[:n]), ops[n:]
 	}
-	return err
+	return e.execute(f, ops)
 }
 
 // execute applies operations in as few statements as the table allows.
 func (e *executor) execute(f sqltable.Form, ops []*adapters.Op) error {
+	shaped := f
+	if len(ops) > 1 {
+		shaped = e.table.Shape(f, ops)
+	}
 	for len(ops) > 0 && !e.stopped() {
 		n := 1
-		if len(ops) > 1 && !f.DefaultKey {
-			n = e.table.Statements.BatchSize(f, len(ops), e.req.StopAtFailure)
+		if len(ops) > 1 && (!shaped.DefaultKey || f.Skip == sqltable.SkipNone) {
+			n = e.table.Statements.BatchSize(shaped, len(ops), e.req.StopAtFailure)
 		}
 		if err := e.attempt(f, ops[:n]); err != nil {
 			return err
@@ -192,8 +200,10 @@ func (e *executor) upsertInSteps(ops []*adapters.Op) error {
 				e.conflict(op, token)
 				continue
 			}
-			if e.table.AdvancesToken() {
-				op.Record[op.Schema.Token.Column] = op.Schema.Token.Next(token)
+			if t, rules := e.table, op.Schema.Token; t.HasTimeToken() {
+				op.Record[rules.Column] = rules.NextTime(token, op.Record[rules.Column].Time(), t.TokenStep())
+			} else if t.AdvancesToken() {
+				op.Record[rules.Column] = rules.Next(token)
 			}
 		}
 		if err := e.execute(f, ops[i:i+1]); err != nil {

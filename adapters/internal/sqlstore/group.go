@@ -5,6 +5,7 @@ import (
 	"hash/maphash"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/sqltable"
 	"github.com/repokit/repokit/contracts"
 )
 
@@ -53,6 +54,10 @@ func (w *writer) nextGroup(group []*adapters.Op, rest []adapters.Op) ([]*adapter
 			w.fail(op, refusal)
 			continue
 		}
+		if w.table.ChangesNothing(op) { // so there is no token, and the engine has locked the row
+			op.Stored = true
+			continue
+		}
 		if len(group) > 0 && w.db.Dialect.Traits().SetBased && w.collides(&seen, group, op) {
 			break
 		}
@@ -88,27 +93,29 @@ func (w *writer) collides(seen *groupHashes, group []*adapters.Op, op *adapters.
 		}
 		*seen = make(groupHashes, len(group))
 		for _, earlier := range group {
-			seen.add(earlier, unique)
+			seen.add(w.table, earlier, unique)
 		}
 	}
-	return seen.add(op, unique)
+	return seen.add(w.table, op, unique)
 }
 
 // add reports whether any of an operation's hashes was there already.
-func (r groupHashes) add(op *adapters.Op, unique [][]int) (repeated bool) {
+func (r groupHashes) add(t *sqltable.Table, op *adapters.Op, unique [][]int) (repeated bool) {
 	mix := func(hash uint64, v adapters.Value) uint64 { return hash*31 + maphash.Comparable(seed, v) }
 	note := func(hash uint64) {
 		before := len(r)
 		r[hash] = struct{}{}
 		repeated = repeated || len(r) == before
 	}
-	if !op.GenerateKey {
+	if !op.GenerateKey && !t.DefaultsKey(op) {
 		note(hashOf(op.Key()))
 	}
+	defaulted := t.Defaulted(op)
 	for number, columns := range unique {
 		hash, null := uint64(number)+1, false
 		for _, i := range columns {
-			hash, null = mix(hash, op.Record[i]), null || op.Record[i].IsNull() || i == 0 && op.GenerateKey
+			fresh := i == 0 && op.GenerateKey || defaulted.Has(i) && t.Columns[i].Stored.Default != sqltable.ConstantDefault
+			hash, null = mix(hash, op.Record[i]), null || fresh || op.Record[i].IsNull() && !defaulted.Has(i)
 		}
 		if !null {
 			note(hash)

@@ -10,22 +10,41 @@ import (
 	"github.com/repokit/repokit/contracts"
 )
 
-// readBack gives the stored operations of a group their results, if the database may have changed their rows.
-// It takes a query of its own, because a write's own reply does not show what an AFTER trigger does.
-func (e *executor) readBack(group []*adapters.Op) error {
-	t := e.table
-	if !t.ReadsBack(group[0].Action) {
-		return nil
-	}
-	var stored []*adapters.Op
+// unread is the stored operations of one table whose statements could not tell what their rows hold.
+type unread struct {
+	table *sqltable.Table
+	ops   []*adapters.Op
+}
+
+func (w *writer) noteUnread(group []*adapters.Op) {
+	at := slices.IndexFunc(w.unread, func(u unread) bool { return u.table == w.table })
 	for _, op := range group {
-		if op.Stored {
-			op.Result = op.Record // if a policy hides the row, or a trigger has removed it
-			stored = append(stored, op)
-		} else if e.req.StopAtFailure && op.Err != nil && !errors.Is(op.Err, contracts.ErrNotFound) {
-			return nil // the transaction is to be rolled back, and may take nothing else
+		if !op.Stored || !w.table.ReadsBack(op) {
+			continue
+		}
+		if at < 0 {
+			at, w.unread = len(w.unread), append(w.unread, unread{table: w.table})
+		}
+		op.Result = op.Record // if a policy hides the row, or a trigger has removed it
+		w.unread[at].ops = append(w.unread[at].ops, op)
+	}
+}
+
+// readBack gives the unread operations their results. It comes last, since the triggers of one operation may change the row of an earlier one.
+func (w *writer) readBack() error {
+	fatal := func(op adapters.Op) bool { return op.Err != nil && !errors.Is(op.Err, contracts.ErrNotFound) }
+	if w.stopped() && slices.ContainsFunc(w.req.Ops, fatal) {
+		return nil // the transaction is to be rolled back, and may take nothing else
+	}
+	for _, u := range w.unread {
+		if err := w.readRows(u.table, u.ops); err != nil {
+			return err
 		}
 	}
+	return nil
+}
+
+func (e *executor) readRows(t *sqltable.Table, stored []*adapters.Op) error {
 	finder := opFinder{ops: stored}
 	return readKeys(e.conn, t, keysOf(stored), sqltable.WholeRows, sqltable.NoLock, func(row []driver.Value) error {
 		key := e.conn.Record(t.Schema.KeyColumns)

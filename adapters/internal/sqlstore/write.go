@@ -2,6 +2,7 @@ package sqlstore
 
 import (
 	"errors"
+	"slices"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
@@ -16,6 +17,7 @@ type writer struct {
 	executor
 	// refreshed means that the catalogue was read again, after a value did not fit.
 	refreshed bool
+	unread    []unread
 }
 
 // writeStandalone applies a request outside any transaction. One operation is one
@@ -46,7 +48,9 @@ func (s session) writeStandalone(req *adapters.WriteRequest) error {
 // canAutocommit reports whether an operation takes one statement, which leaves nothing behind unless it succeeds.
 func canAutocommit(t *sqltable.Table, op *adapters.Op) bool {
 	switch {
-	case t.FailsPartway, t.Intercepts.On(op.Action), t.ReadsBack(op.Action):
+	case t.FailsPartway, t.Intercepts.On(op.Action), t.ReadsBack(op):
+		return false
+	case t.DefaultsKey(op): // a key that its field cannot hold has to be taken back
 		return false
 	case op.GenerateKey:
 		return t.Columns[0].Stored.Keys.Sequence != nil
@@ -73,14 +77,12 @@ func (w *writer) write() error {
 		if err := w.apply(group); err != nil {
 			return err
 		}
-		if err := w.readBack(group); err != nil {
-			return err
-		}
+		w.noteUnread(group)
 		if len(group) > largeGroup {
 			w.conn.RestartLockClock()
 		}
 	}
-	return nil
+	return w.readBack()
 }
 
 // apply gives each operation of a group its outcome.
@@ -93,7 +95,11 @@ func (w *writer) apply(group []*adapters.Op) error {
 			return err
 		}
 	}
-	return w.executeWithoutEscalation(w.form(group[0], len(group)), group)
+	f := w.form(group[0], len(group))
+	if slices.ContainsFunc(group, w.table.DefaultsKey) {
+		f.Skip = sqltable.SkipNone // only their order tells whose the returned keys are
+	}
+	return w.executeWithoutEscalation(f, group)
 }
 
 // form chooses the statement for n operations like op.

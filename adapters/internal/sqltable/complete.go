@@ -15,6 +15,7 @@ func (t fitter) complete() {
 	}
 	t.findUnique()
 	t.findRewrites()
+	t.findOwnership()
 	// An upsert reads the key, and checks the row to insert before it looks for a stored one.
 	t.NoUpsert = t.NoUpsert || slices.ContainsFunc(t.Keys(), t.unreadable) || t.omitsRequired()
 	t.Statements = t.NewStatements(t.Table)
@@ -22,18 +23,12 @@ func (t fitter) complete() {
 
 func (t fitter) unreadable(c Column) bool { return slices.Contains(t.Unreadable, c.Stored.Name) }
 
-// findRewrites adds what the mapped columns mean for the effects of a write, and for what it can learn of them.
+// findRewrites adds what the mapped columns mean for the effects of a write.
 func (t fitter) findRewrites() {
 	for _, c := range t.Columns[t.Schema.KeyColumns:] {
-		if c.Stored.Computed || c.Respelled {
-			t.Rewrites.Insert, t.Rewrites.Update = true, true
-		}
 		if slices.Contains(t.CascadingColumns, c.Stored.Name) {
 			t.Cascades.Update, t.Rewrites.Update = true, true
 		}
-	}
-	if slices.ContainsFunc(t.Columns, t.unreadable) {
-		t.Rewrites = Actions{} // the role cannot find out, nor read what it might overwrite
 	}
 }
 

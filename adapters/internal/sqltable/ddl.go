@@ -53,7 +53,7 @@ func (t Definition) CreateTableSQL(define func(i int) string) string {
 }
 
 // ColumnConstraints returns the NOT NULL and DEFAULT that follow the type of the i-th column.
-// A column that is added to a table has a default, for the rows that are there.
+// A column that is added to a table has a default, for the rows that are there, and so has one that is never written.
 func (t Definition) ColumnConstraints(i int, added bool) (sql string) {
 	field := t.Columns[i].Field
 	if t.Schema.Token != nil && t.Schema.Token.Column == i {
@@ -65,7 +65,7 @@ func (t Definition) ColumnConstraints(i int, added bool) (sql string) {
 	if !field.Nullable {
 		sql = " NOT NULL"
 	}
-	if zero := field.Zero; added && !zero.IsNull() {
+	if zero := field.Zero; (added || field.ReadOnly) && !zero.IsNull() {
 		if field.Decimal {
 			zero = adapters.Text(zero.Text()) // also if the field gives it as bytes
 		}

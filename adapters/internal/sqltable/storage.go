@@ -10,6 +10,10 @@ import (
 // Storage returns what the engine has to know of a table.
 func Storage(t *Table) adapters.Storage {
 	found := adapters.Storage{View: t.View, RepeatsKeys: RepeatsKeys(t)}
+	found.KeepsColumns, found.Unreadable = true, t.owned.unreadable
+	for _, i := range t.owned.defaultable {
+		found.Defaults = found.Defaults.With(i)
+	}
 	for i := range t.Columns {
 		if step := t.Columns[i].Step; step != 0 {
 			if found.Steps == nil {

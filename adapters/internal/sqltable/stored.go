@@ -54,6 +54,8 @@ type Effects struct {
 	CascadingColumns []string
 	// MayRekey means that a new row may be stored under another key than it was given.
 	MayRekey bool
+	// WatchesColumns means that a trigger fires only if an update names certain columns.
+	WatchesColumns bool
 	// FailsPartway means that a statement that fails may leave changes behind.
 	FailsPartway bool
 }
@@ -117,6 +119,9 @@ func (a Actions) On(action adapters.Action) bool {
 type StoredColumn struct {
 	Name, Type string
 	NotNull    bool
+	// DomainNotNull means that the column's type refuses NULL.
+	DomainNotNull bool
+	Default       Default
 	// Computed means that the database fills the column in, and refuses a value for it.
 	Computed bool
 	// Required means that an insert must give it a value.

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/contracts"
@@ -22,6 +23,7 @@ type Table struct {
 
 	dialect Dialect
 	written []int // the columns that an insert sets, starting with the key
+	owned   ownership
 }
 
 // Column is a field, the column that keeps it, and the way between them.
@@ -60,17 +62,20 @@ func (t *Table) Token() *Column { return &t.Columns[t.Schema.Token.Column] }
 
 // AdvancesToken reports whether an upsert computes the new token from the stored one.
 func (t *Table) AdvancesToken() bool {
-	return t.Schema.Token != nil && t.Schema.Token.Unset.Kind() == adapters.KindInt
+	return t.Schema.Token != nil && t.Schema.Token.Unset.Kind() != adapters.KindText
 }
 
-// ReadsBack reports whether a row has to be read after an action, to know what it holds.
-func (t *Table) ReadsBack(action adapters.Action) bool {
-	return action != adapters.Delete && t.Rewrites.On(action)
+// HasTimeToken reports whether there is a token, and it is a time.
+func (t *Table) HasTimeToken() bool {
+	return t.Schema.Token != nil && t.Schema.Token.Unset.Kind() == adapters.KindTime
 }
+
+// TokenStep returns the least by which a time token rises.
+func (t *Table) TokenStep() time.Duration { return max(t.Token().Step, time.Microsecond) }
 
 // Fit returns why an operation's record cannot be stored exactly, if it cannot.
 func (t *Table) Fit(op *adapters.Op) error {
-	columns := t.written
+	columns, left := t.written, t.Defaulted(op)
 	switch op.Action {
 	case adapters.Delete, adapters.Update:
 		if !t.Holds(op.Key()) {
@@ -79,6 +84,7 @@ func (t *Table) Fit(op *adapters.Op) error {
 		if columns = columns[t.Schema.KeyColumns:]; op.Action == adapters.Delete {
 			return nil
 		}
+		left = t.Kept(op)
 	case adapters.Insert, adapters.Upsert:
 		if op.GenerateKey {
 			columns = columns[1:]
@@ -86,6 +92,7 @@ func (t *Table) Fit(op *adapters.Op) error {
 	}
 	for _, i := range columns {
 		switch c, v := &t.Columns[i], op.Record[i]; {
+		case left.Has(i):
 		case v.IsNull():
 			// A trigger may fill it in; if not, the database refuses it.
 			if c.Stored.NotNull && t.Intercepts == (Actions{}) {

@@ -25,21 +25,36 @@ type Form struct {
 	Action adapters.Action
 	// Checked makes an update or a delete compare the token.
 	Checked bool
-	// DefaultKey leaves the key of one inserted row to the database. The reply must be ByKey.
-	DefaultKey bool
-	Skip       Skip
+	Skip    Skip
 	// CountSuffices permits an update or a delete of many rows to reply ByCount, if that is cheaper.
 	CountSuffices bool
 	// Reserve makes an insert or an upsert of one row reserve its key first.
 	// It is set only if the table has offered that, as a sqlstore.KeyReserver.
 	Reserve bool
-	// OmitEscalating makes an update or an upsert leave alone the columns that
-	// the table has named as escalating, as a sqlstore.RowLocker.
-	OmitEscalating bool
+
+	// The rest is set by [Table.Shape].
+
+	// DefaultKey leaves some inserted row's key, or a part of it, to the database. The reply must
+	// be ByKey, in the order of the operations. Only a statement of one row has a Skip too.
+	DefaultKey bool
+	// Returning asks for the reply ByKey, with whole rows.
+	Returning bool
+	// Omit holds the columns that every new row leaves to the database, and Keep those that stay as they are in every stored row.
+	Omit, Keep adapters.ColumnSet
+	// Mixed holds the columns that only some of the operations set. See [Table.Mixes].
+	Mixed adapters.ColumnSet
 }
 
 // Inserts reports whether the statement may add rows. If not, it updates or deletes stored ones.
 func (f Form) Inserts() bool { return f.Action == adapters.Insert || f.Action == adapters.Upsert }
+
+// Projection returns what a reply ByKey has of each row.
+func (f Form) Projection() Projection {
+	if f.Returning {
+		return WholeRows
+	}
+	return KeysAndTokens
+}
 
 // Reply is how a write statement tells which rows it has written.
 type Reply uint8
@@ -50,7 +65,7 @@ const (
 	ByCount Reply = iota
 	// ByPosition returns a row for each, with its place among the operations, from 1.
 	ByPosition
-	// ByKey returns a row of [KeysAndTokens] for each. An upsert on a table that AdvancesToken needs it.
+	// ByKey returns a row of [Form.Projection] for each. An upsert on a table that AdvancesToken needs it.
 	ByKey
 )
 
@@ -58,6 +73,7 @@ const (
 //
 // Each operation has one argument for each column that the statement finds rows by or sets,
 // starting with the key, and then one for the expected token if the form is Checked.
+// A Mixed update then has a boolean for each of Optional, which says that the operation keeps that column.
 type Write struct {
 	*Table
 	Form
@@ -67,26 +83,29 @@ type Write struct {
 	// Many means that the operands range over several operations.
 	Many bool
 
+	// Optional holds the Mixed columns of an update.
+	Optional []int
+
 	columns []int // those that have arguments
-	kept    []int // those that stay as they are in a stored row
 }
 
-// NewWrite begins a statement. It will leave the columns in kept as they are in a stored row.
-func NewWrite(t *Table, f Form, kept []int) *Write {
-	w := &Write{Table: t, Form: f, columns: t.written, kept: kept}
+// NewWrite begins a statement.
+func NewWrite(t *Table, f Form) *Write {
+	w := &Write{Table: t, Form: f}
 	w.Operand = func(i int) string { return t.dialect.Placeholder(i+1, w.Column(i).Type) }
-	switch {
-	case f.Action == adapters.Delete:
+	switch f.Action {
+	case adapters.Delete:
 		w.columns = t.written[:t.Schema.KeyColumns]
-	case f.DefaultKey:
-		w.columns = t.written[1:]
-	case f.Action == adapters.Update:
-		w.columns = slices.DeleteFunc(slices.Clone(t.written), func(i int) bool { return slices.Contains(kept, i) })
+	case adapters.Update:
+		w.columns = slices.DeleteFunc(slices.Clone(t.written), f.Keep.Has)
+		w.Optional = slices.DeleteFunc(slices.Clone(w.columns), func(i int) bool { return !f.Mixed.Has(i) })
+	default:
+		w.columns = slices.DeleteFunc(slices.Clone(t.written), f.Omit.Has)
 	}
 	return w
 }
 
-// Arguments returns the number of arguments of one operation.
+// Arguments returns the number of arguments of one operation, without those for Optional.
 func (w *Write) Arguments() int {
 	if w.Checked {
 		return len(w.columns) + 1
@@ -106,6 +125,9 @@ func (w *Write) Column(i int) *Column {
 func (w *Write) Argument(op *adapters.Op, i int) adapters.Value {
 	if i == len(w.columns) {
 		return op.Expect
+	}
+	if w.Optional != nil && w.Mixed.Has(w.columns[i]) && w.Kept(op).Has(w.columns[i]) {
+		return adapters.Value{} // nothing has checked that the column can take the value
 	}
 	return op.Record[w.columns[i]]
 }
@@ -137,6 +159,21 @@ func (w *Write) Names() string {
 // Values lists the values that an insert stores.
 func (w *Write) Values() string { return List(len(w.columns), ", ", w.value) }
 
+// BindRows binds the operations of a Mixed insert, and returns their rows for VALUES.
+func (w *Write) BindRows(s *sqlconn.Statement, ops []*adapters.Op) string {
+	return List(len(ops), ", ", func(n int) string {
+		row, bound := NewWrite(w.Table, w.Shape(Form{Action: adapters.Insert}, ops[n:n+1])), len(s.Args)
+		row.Operand = func(i int) string { return w.dialect.Placeholder(bound+i+1, row.Column(i).Type) }
+		row.Bind(s, ops[n:n+1])
+		return "(" + List(len(w.columns), ", ", func(i int) string {
+			if at, set := slices.BinarySearch(row.columns, w.columns[i]); set {
+				return row.value(at)
+			}
+			return "DEFAULT"
+		}) + ")"
+	})
+}
+
 func (w *Write) value(i int) string {
 	if convert := w.Column(i).Convert; convert != nil {
 		return convert(w.spelled(i))
@@ -145,14 +182,38 @@ func (w *Write) value(i int) string {
 }
 
 // Assignments returns the SET list of an update.
-func (w *Write) Assignments() string { return w.assign(w.value) }
+func (w *Write) Assignments() string {
+	return w.assign(func(i int) string {
+		c, value := w.Column(i), w.value(i)
+		if at := slices.Index(w.Optional, w.columns[i]); at >= 0 {
+			return c.unless(w.Operand(w.Arguments()+at), c.unlessSame(value))
+		}
+		return c.unlessSame(value)
+	})
+}
+
+// unless returns the value for an assignment that leaves the column as it is if a test holds.
+func (c *Column) unless(test, value string) string {
+	return "CASE WHEN " + test + " THEN t." + c.Quoted + " ELSE " + value + " END"
+}
+
+func (c *Column) unlessSame(value string) string {
+	if c.Same == nil {
+		return value
+	}
+	return c.unless(c.Same(value), value)
+}
 
 // UpsertAssignments returns the SET list of an upsert that has found a stored row.
 // proposed returns the expression for the i-th value of the row that was to be inserted.
-func (w *Write) UpsertAssignments(proposed func(i int) string) string {
+// nextTime is an expression for one step after the stored token, and is needed only if that is a time.
+func (w *Write) UpsertAssignments(proposed func(i int) string, nextTime string) string {
 	return w.assign(func(i int) string {
-		if !w.AdvancesToken() || w.columns[i] != w.Schema.Token.Column {
-			return proposed(i)
+		switch {
+		case !w.AdvancesToken() || w.columns[i] != w.Schema.Token.Column:
+			return w.Column(i).unlessSame(proposed(i))
+		case w.HasTimeToken():
+			return fmt.Sprintf("CASE WHEN %[1]s >= %[2]s THEN %[3]s ELSE %[2]s END", w.Token().Sort.Expr, proposed(i), nextTime)
 		}
 		return fmt.Sprintf("CASE WHEN %[1]s <> -1 AND %[1]s < %[2]d THEN %[1]s + 1 ELSE 1 END", w.Token().Sort.Expr, w.Schema.Token.Max)
 	})
@@ -163,7 +224,7 @@ func (w *Write) UpsertAssignments(proposed func(i int) string) string {
 func (w *Write) assign(value func(i int) string) string {
 	var set []int
 	for i := w.Schema.KeyColumns; i < len(w.columns); i++ {
-		if !slices.Contains(w.kept, w.columns[i]) {
+		if !w.Keep.Has(w.columns[i]) {
 			set = append(set, i)
 		}
 	}
@@ -182,7 +243,7 @@ func (w *Write) Match() string {
 	}
 	stored, zero, unset := w.Token().Text, "''", w.dialect.Literal(w.Schema.Token.Unset)
 	if w.AdvancesToken() {
-		stored, zero = w.Token().Sort.Expr, "0"
+		stored, zero = w.Token().Sort.Expr, w.dialect.Literal(w.Token().Field.Zero)
 	}
 	return fmt.Sprintf("%s AND COALESCE(NULLIF(%s, %s), %s) = %s", sql, stored, zero, unset, w.Operand(len(w.columns)))
 }
