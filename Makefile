@@ -1,7 +1,7 @@
 # Each target gets what it needs, and removes the servers that it starts.
 
 LINT := $(CURDIR)/scripts/tool github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
-MODULES := . examples/bbolt bench
+MODULES := . examples/bbolt examples/service bench
 FUZZTIME := 10s
 COUNTS := full
 
@@ -18,6 +18,7 @@ demo:
 test:
 	bin=$$(scripts/postgres-bin) && REPOKIT_POSTGRES_BIN=$$bin scripts/with-postgres go test -race -count=1 ./...
 	go -C examples/bbolt test -race -count=1 ./...
+	scripts/with-postgres go -C examples/service test -race -count=1 ./...
 	scripts/with-postgres go -C bench test -count=1 ./...
 	@test -n "$$REPOKIT_CHINOOK" || echo "Chinook was NOT tested: set REPOKIT_CHINOOK to the path of its SQLite file"
 

@@ -100,17 +100,8 @@ func (j *joined) withDriver(use func(*sqlite3.SQLiteConn)) (called bool) {
 	return called
 }
 
-// codedError is the error of another driver, such as modernc.org/sqlite. Code is SQLite's extended result code.
-type codedError interface {
-	error
-	Code() int
-}
-
 func (*joined) Classify(err error) sqlconn.Fault {
-	if other, ok := errors.AsType[codedError](err); ok {
-		err = errors.Join(sqlite3.Error{Code: sqlite3.ErrNo(other.Code() & 0xff), ExtendedCode: sqlite3.ErrNoExtended(other.Code())}, err)
-	}
-	switch e, _ := errors.AsType[sqlite3.Error](err); {
+	switch e, _, _ := databaseError(err); {
 	case errors.Is(err, sql.ErrTxDone), strings.HasPrefix(err.Error(), "sql: "): // database/sql's own refusal
 		return sqlconn.Fault{Kind: contracts.ErrInvalid}
 	case e.ExtendedCode == sqlite3.ErrBusySnapshot: // another writer has committed since the transaction first read

@@ -74,7 +74,7 @@ func TestTheCommittedModuleInstalls(t *testing.T) {
 		versions := filepath.Dir(write(t, o.dir, "proxy/"+module+"/@v/v0.0.2.mod", run(t, clone, nil, "git", "show", "HEAD:go.mod")))
 		write(t, versions, "v0.0.2.info", `{"Version":"v0.0.2"}`)
 		run(t, clone, nil, "git", "archive", "--prefix", module+"@v0.0.2/", "--output", filepath.Join(versions, "v0.0.2.zip"),
-			"HEAD", ".", ":!bench", ":!examples/bbolt")
+			"HEAD", ".", ":!bench", ":!examples/bbolt", ":!examples/service")
 		app := o.app(t, "zip", quickStart)
 		run(t, app, o.env, "go", "mod", "edit", "-require", module+"@v0.0.2")
 		assert.Equal(t, output, run(t, app, o.env, "go", "run", "-mod=mod", "."))

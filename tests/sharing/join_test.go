@@ -2,7 +2,9 @@ package sharing
 
 import (
 	"context"
+	"crypto/rand"
 	"database/sql"
+	"strings"
 	"testing"
 	"time"
 
@@ -315,5 +317,39 @@ func TestClosingTheStoreLeavesAJoinedTransactionUsable(t *testing.T) {
 		require.NoError(a, <-closed)
 		require.Equal(a, "0", a.text(tx, "SELECT count(*) FROM item"))
 		require.NoError(a, tx.Commit())
+	})
+}
+
+func TestJoinWorksBesideTriggersForeignKeysAndANarrowRole(t *testing.T) {
+	type Line struct {
+		ID, ItemID int64
+		Label      string
+	}
+	onPostgres(t, func(a app) {
+		role, schema := "narrow_"+strings.ToLower(rand.Text()), a.text(a.db, "SELECT current_schema()")
+		a.exec(a.db, `CREATE TABLE line (id bigserial PRIMARY KEY, item_id bigint NOT NULL REFERENCES item, label text NOT NULL);
+			CREATE FUNCTION shout() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN new.label = upper(new.label); RETURN new; END';
+			CREATE TRIGGER shout BEFORE INSERT ON line FOR EACH ROW EXECUTE FUNCTION shout()`)
+		require.NoError(a, a.add("a")(a.Context()))
+		lines, err := repokit.For[Line, int64](a.Context(), a.store)
+		require.NoError(a, err)
+
+		tx := a.begin(a.db, sql.TxOptions{}) // its rollback takes the role with it
+		a.exec(tx, strings.NewReplacer("ROLENAME", role, "SCHEMANAME", schema).Replace(`CREATE ROLE ROLENAME; GRANT USAGE ON SCHEMA SCHEMANAME TO ROLENAME;
+			GRANT SELECT ON item TO ROLENAME; GRANT SELECT, INSERT ON line TO ROLENAME; GRANT USAGE ON line_id_seq TO ROLENAME; SET LOCAL ROLE ROLENAME`))
+		require.NoError(a, a.store.Join(a.Context(), tx, func(ctx context.Context) error {
+			_, err := a.items.Get(ctx, 1)
+			require.NoError(a, err)
+			batch := lines.Batch()
+			for i := range 200 {
+				batch.Add(&Line{ItemID: int64(1 + i%2), Label: "x"})
+			}
+			_, err = a.store.Save(ctx, contracts.BatchOptions{}, batch)
+			require.ErrorIs(a, err, contracts.ErrConstraint)
+			const locks = "SELECT count(*) < 10 FROM pg_locks WHERE pid = pg_backend_pid() AND locktype = 'transactionid'"
+			require.Equal(a, "true", a.text(tx, locks), "failures leave no savepoints behind")
+			return nil
+		}))
+		require.Equal(a, "100 "+role, a.text(tx, "SELECT count(*) || ' ' || current_user FROM line WHERE label = 'X'"))
 	})
 }

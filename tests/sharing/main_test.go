@@ -69,7 +69,7 @@ func (s setup) open(t *testing.T) app {
 	return a
 }
 
-func openPool(t *testing.T, driver, source string) *sql.DB {
+func openPool(t testing.TB, driver, source string) *sql.DB {
 	db, err := sql.Open(driver, source)
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, db.Close()) })

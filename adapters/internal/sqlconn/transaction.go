@@ -136,8 +136,8 @@ func (c *Conn) Savepoint() error {
 // ReleaseSavepoint pops the newest savepoint, and keeps the work done since.
 func (c *Conn) ReleaseSavepoint() error {
 	err := c.refusal()
-	if c.Joined() { // a late release could destroy a savepoint that the application has set meanwhile
-		err = c.Run("RELEASE " + savepoint(c.tx.depth))
+	if err == nil && c.Joined() {
+		err = c.releaseNow()
 	}
 	if err == nil {
 		c.tx.depth--
@@ -158,13 +158,27 @@ func (c *Conn) AbandonReleased() { c.tx.held = c.tx.depth }
 
 // RollbackToSavepoint pops the newest savepoint, and undoes the work done since.
 func (c *Conn) RollbackToSavepoint() error {
+	err := c.rewind()
+	if err == nil && c.Joined() {
+		err = c.releaseNow()
+	}
+	c.tx.depth--
+	return err
+}
+
+// releaseNow is for a joined transaction, where a late release could destroy a savepoint that the application has set meanwhile.
+func (c *Conn) releaseNow() error {
+	return c.Run("RELEASE " + savepoint(c.tx.depth))
+}
+
+// rewind undoes the work done since the newest savepoint, which stays.
+func (c *Conn) rewind() error {
 	failure := c.tx.failure
 	if !c.tx.rolledBack {
 		c.tx.failure = nil
 	}
 	err := c.Run("ROLLBACK TO " + savepoint(c.tx.depth))
 	c.tx.held, c.tx.limit = c.tx.depth, 0
-	c.tx.depth--
 	if err != nil {
 		c.tx.failure = cmp.Or(failure, err)
 	}
@@ -174,8 +188,8 @@ func (c *Conn) RollbackToSavepoint() error {
 // RetrySavepoint undoes the work done since the newest savepoint, which stays. That work must not have called LimitLockWait.
 func (c *Conn) RetrySavepoint() error {
 	limit := c.tx.limit
-	err := c.RollbackToSavepoint()
-	c.tx.depth, c.tx.limit = c.tx.depth+1, limit
+	err := c.rewind()
+	c.tx.limit = limit
 	return err
 }
 
