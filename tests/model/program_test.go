@@ -173,6 +173,11 @@ func (p *program[T, K, V]) single(t *rapid.T, ctx context.Context) error {
 
 func (p *program[T, K, V]) matchFailure(t *rapid.T, want failure, err error) {
 	require.ErrorIs(t, err, want.err)
+	if want.holder != 0 {
+		require.Equal(t, []string{"email", "email"}, blamed(err))
+	} else if errors.Is(want.err, contracts.ErrDuplicate) {
+		require.Equal(t, []string{"key", "id"}, blamed(err))
+	}
 	if !errors.Is(want.err, contracts.ErrConflict) {
 		return
 	}
