@@ -13,7 +13,6 @@ import (
 
 	"github.com/repokit/repokit"
 	"github.com/repokit/repokit/adapters"
-	"github.com/repokit/repokit/adapters/internal/pgsession"
 	"github.com/repokit/repokit/adapters/internal/sqlstore"
 	"github.com/repokit/repokit/adapters/internal/sqltest"
 	"github.com/repokit/repokit/internal/storetest"
@@ -54,9 +53,9 @@ func checkFoldOn(t *testing.T, store *repokit.Store, columnTypes ...string) {
 
 func explainOn(t *testing.T, url string) func(*adapters.Schema, adapters.Condition) string {
 	t.Helper()
-	config, pool, err := parseURL(url)
+	servers, err := newCluster(url)
 	require.NoError(t, err)
-	db := pgsession.Database(pool, newCluster(config).connect)
+	db := servers.database()
 	t.Cleanup(func() { require.NoError(t, sqlstore.New(db).Close()) })
 	return func(schema *adapters.Schema, where adapters.Condition) string {
 		req := adapters.QueryRequest{Schema: schema, Where: where, OrderBy: []adapters.Order{{}}}

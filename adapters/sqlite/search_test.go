@@ -12,7 +12,6 @@ import (
 
 	"github.com/repokit/repokit"
 	"github.com/repokit/repokit/adapters"
-	"github.com/repokit/repokit/adapters/internal/fileurl"
 	"github.com/repokit/repokit/adapters/internal/sqlstore"
 	"github.com/repokit/repokit/adapters/internal/sqltest"
 	"github.com/repokit/repokit/internal/storetest"
@@ -39,7 +38,7 @@ func TestEqFoldSeeksInAnIndexOnLowerOrNoCase(t *testing.T) {
 	url := storetest.SQLite(t)
 	sqltest.Exec(t, sqltest.Open(t, url), `CREATE TABLE person (id INTEGER PRIMARY KEY, email TEXT, login TEXT COLLATE NOCASE UNIQUE, name VARCHAR(9));
 		CREATE UNIQUE INDEX by_email ON person (lower(email)); CREATE INDEX by_name ON person (name COLLATE NOCASE)`)
-	f, err := locate(fileurl.URL{Path: strings.TrimPrefix(url, "sqlite://")})
+	f, err := locate(settings{path: strings.TrimPrefix(url, "sqlite://"), readers: maxReaders})
 	require.NoError(t, err)
 	db := f.database()
 	t.Cleanup(func() { require.NoError(t, sqlstore.New(db).Close()) })
