@@ -117,13 +117,17 @@ func TestMutateFiresNoTriggerOnColumnsThatItLeaves(t *testing.T) {
 
 // A trigger that is not volatile writes nothing, so its table's Mutates share a wave.
 func TestMutatesThatShareAWaveFireOnlyTheirOwnTriggers(t *testing.T) {
-	posts := repository[post, string](open(t, storetest.Postgres(t), postgresBlog+`
-		CREATE FUNCTION refuse() RETURNS trigger STABLE LANGUAGE plpgsql AS 'BEGIN RAISE internal_error; END';
-		CREATE TRIGGER watch AFTER UPDATE OF comments ON post FOR EACH ROW WHEN (NEW.id <> 'b') EXECUTE FUNCTION refuse()`), "post")
+	db := open(t, storetest.Postgres(t), postgresBlog+`CREATE SEQUENCE fired;
+		CREATE FUNCTION tick() RETURNS trigger STABLE LANGUAGE plpgsql AS 'BEGIN PERFORM nextval(''fired''); RETURN NULL; END';
+		CREATE TRIGGER watch AFTER UPDATE OF comments ON post FOR EACH ROW EXECUTE FUNCTION tick()`)
+	posts := repository[post, string](db, "post")
 	save(t, posts.Batch().Mutate("a", retitle).Mutate("b", func(p *post) error {
 		p.Comments++
 		return nil
 	}).Mutate("c", retitle), modes["atomic"])
+	fired, err := repokit.Select[int](t.Context(), db.Store, "SELECT last_value FROM fired")
+	require.NoError(t, err)
+	require.Equal(t, []int{1}, fired)
 }
 
 func TestMutateNeedsTheRightToOnlyTheColumnsThatItChanges(t *testing.T) {
@@ -141,7 +145,7 @@ func TestMutateNeedsTheRightToOnlyTheColumnsThatItChanges(t *testing.T) {
 	require.Equal(t, "xxxxx", a.Title)
 }
 
-func TestATableOfManyColumnsTakesAnyChange(t *testing.T) {
+func TestEachRowOfABatchMayChangeOtherColumns(t *testing.T) {
 	type wide struct {
 		ID                              string
 		A, B, C, D, E, F, G, H, Version int64

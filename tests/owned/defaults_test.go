@@ -11,6 +11,7 @@ import (
 	"github.com/google/uuid"
 	"github.com/stretchr/testify/require"
 
+	"github.com/repokit/repokit"
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/storetest"
 )
@@ -135,6 +136,95 @@ func TestAnUpdateStoresAZeroTimeWhereTheDefaultIsConstant(t *testing.T) {
 	})
 }
 
+func TestATimeColumnThatWasAddedWorksLikeOneThatWasCreated(t *testing.T) {
+	type before struct{ ID string }
+	type after struct {
+		ID    string
+		Until time.Time
+	}
+	storetest.Each(t, func(t *testing.T, url string) {
+		db, ctx := open(t, url), t.Context()
+		_, err := repokit.For[before, string](ctx, db.Store, repokit.WithCollection("lockout"))
+		require.NoError(t, err)
+		lockouts, err := repokit.For[after, string](ctx, db.Store, repokit.WithCollection("lockout"), repokit.WithSchema(repokit.SchemaExtend))
+		require.NoError(t, err)
+		require.NoError(t, errors.Join(lockouts.Add(ctx, &after{"a", longAgo}), lockouts.Upsert(ctx, &after{ID: "a"})))
+		requireStored(t, lockouts, &after{ID: "a"})
+	})
+}
+
+func TestGeneratedKeysGoWithDefaults(t *testing.T) {
+	type event struct {
+		ID   int64
+		Name string `repo:"default"`
+		At   time.Time
+	}
+	check := func(t *testing.T, db database) {
+		events, all := repository[event, int64](db, "event"), []*event{{}}
+		require.NoError(t, events.Add(t.Context(), all[0]))
+		for _, mode := range modes {
+			batch := []*event{{}, {Name: "given"}, {At: longAgo}}
+			save(t, events.Batch().Add(batch...), mode)
+			require.Equal(t, []string{"x", "given", "x"}, []string{batch[0].Name, batch[1].Name, batch[2].Name})
+			all = append(all, batch...)
+		}
+		requireStored(t, events, all...)
+	}
+	const columns = `name text DEFAULT 'x', at timestamp DEFAULT CURRENT_TIMESTAMP)`
+	const identity = `CREATE TABLE event (id int8 GENERATED ALWAYS AS IDENTITY PRIMARY KEY, ` + columns
+	each(t, identity, `CREATE TABLE event (id INTEGER PRIMARY KEY, `+columns, check)
+	for name, trigger := range insertTriggers("event") {
+		t.Run("no right to the sequence, "+name, func(t *testing.T) {
+			check(t, open(t, storetest.Postgres(t), identity+";"+trigger).as(`GRANT ALL ON event TO %s`))
+		})
+	}
+}
+
+// insertTriggers returns scripts that give a PostgreSQL table no trigger, and one that changes nothing.
+func insertTriggers(table string) map[string]string {
+	return map[string]string{"plain": "", "with a trigger": `
+		CREATE FUNCTION pass() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN NEW; END';
+		CREATE TRIGGER pass BEFORE INSERT ON ` + table + ` FOR EACH ROW EXECUTE FUNCTION pass()`}
+}
+
+func TestAKeyMayHoldTheTimeOfItsInsert(t *testing.T) {
+	type key struct {
+		Sensor string
+		At     time.Time
+	}
+	type reading struct {
+		Sensor string    `repo:"key"`
+		At     time.Time `repo:"key,created"`
+	}
+	storetest.Each(t, func(t *testing.T, url string) {
+		readings, err := repokit.For[reading, key](t.Context(), open(t, url).Store)
+		require.NoError(t, err)
+		a, b := &reading{Sensor: "a"}, &reading{Sensor: "b"}
+		save(t, readings.Batch().Add(a).Upsert(b).Update(a), modes["best effort"])
+		require.True(t, a.At.After(longAgo) && b.At.After(longAgo))
+		requireStored(t, readings, a, b)
+	})
+}
+
+func TestUpsertByKeepsWhatUpsertKeeps(t *testing.T) {
+	type user struct {
+		ID      int64
+		Email   string    `repo:"unique"`
+		Plan    string    `repo:"default"`
+		Created time.Time `repo:"created"`
+		Changed time.Time `concurrency:"token"`
+	}
+	storetest.Each(t, func(t *testing.T, url string) {
+		users, err := repokit.For[user, int64](t.Context(), open(t, url).Store)
+		require.NoError(t, err)
+		first, second := &user{Email: "a", Plan: "paid"}, &user{Email: "a"}
+		require.NoError(t, errors.Join(users.UpsertBy(t.Context(), []string{"email"}, first), users.UpsertBy(t.Context(), []string{"email"}, second)))
+		require.Equal(t, user{first.ID, "a", "paid", first.Created, second.Changed}, *second)
+		require.True(t, second.Changed.After(first.Changed))
+		requireStored(t, users, second)
+	})
+}
+
 func TestAStructThatIsNotStoredGetsNoDefaults(t *testing.T) {
 	each(t, postgresTickets, sqliteTickets, func(t *testing.T, db database) {
 		tickets, ctx := repository[ticket, string](db, "ticket"), t.Context()
@@ -229,9 +319,7 @@ func TestPartsOfAKeyTakeTheirDefaults(t *testing.T) {
 		ID   int32     `repo:"key"`
 		Line int64
 	}
-	for name, trigger := range map[string]string{"plain": "", "with a trigger": `
-		CREATE FUNCTION pass() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN NEW; END';
-		CREATE TRIGGER pass BEFORE INSERT ON payment FOR EACH ROW EXECUTE FUNCTION pass()`} {
+	for name, trigger := range insertTriggers("payment") {
 		t.Run(name, func(t *testing.T) {
 			payments := repository[payment, key](open(t, storetest.Postgres(t), `
 				CREATE TABLE payment (paid timestamptz DEFAULT now(), id serial, line int8 GENERATED ALWAYS AS IDENTITY, PRIMARY KEY (paid, id)) PARTITION BY RANGE (paid);

@@ -15,7 +15,7 @@ const behaviourSQL = `
 WITH RECURSIVE family(oid) AS (
 	SELECT $1::int8::oid UNION SELECT inhrelid FROM pg_inherits JOIN family ON inhparent = family.oid
 ), triggers AS (
-	SELECT tgname, tgtype, proname, provolatile FROM pg_trigger JOIN family ON tgrelid = family.oid JOIN pg_proc p ON p.oid = tgfoid
+	SELECT tgname, tgtype, tgattr, proname, provolatile FROM pg_trigger JOIN family ON tgrelid = family.oid JOIN pg_proc p ON p.oid = tgfoid
 	WHERE NOT tgisinternal AND tgenabled <> 'D'
 ), indexes AS (
 	SELECT * FROM pg_index JOIN family ON indrelid = family.oid
@@ -27,6 +27,7 @@ SELECT json_build_object(
 	'writing', (SELECT bit_or(tgtype) FROM triggers WHERE provolatile = 'v'),
 	'triggers', (SELECT json_agg(json_build_object('name', tgname, 'events', tgtype, 'function', quote_ident(proname)) ORDER BY tgname)
 		FROM (SELECT DISTINCT * FROM triggers) AS once),
+	'watchesColumns', EXISTS (SELECT FROM triggers WHERE tgattr::text <> ''),
 	'rules', EXISTS (SELECT FROM pg_rewrite WHERE ev_class = c.oid AND ev_type <> '1'),
 	'deferrable', EXISTS (SELECT FROM indexes WHERE NOT indimmediate),
 	'exclusion', EXISTS (SELECT FROM indexes WHERE indisexclusion),
@@ -62,13 +63,13 @@ func (e triggerEvents) actions() sqltable.Actions {
 
 // behaviour is the row of behaviourSQL.
 type behaviour struct {
-	Before, Writing                                            triggerEvents
-	Rules, Deferrable, Exclusion, RowSecurity, View, Inherited bool
-	Referenced, DeleteCascades, MayLock, MayReadAll            bool
-	Role                                                       string
-	PartitionedBy, UpdateCascades, Unreadable                  []string
-	Encoding                                                   serverEncoding
-	ForeignKeys                                                []struct {
+	Before, Writing                                                 triggerEvents
+	Rules, Deferrable, Exclusion, RowSecurity, View, Inherited      bool
+	WatchesColumns, Referenced, DeleteCascades, MayLock, MayReadAll bool
+	Role                                                            string
+	PartitionedBy, UpdateCascades, Unreadable                       []string
+	Encoding                                                        serverEncoding
+	ForeignKeys                                                     []struct {
 		Namespace, Table string
 		Columns          []sqltable.Reference
 	}
@@ -90,6 +91,7 @@ func readBehaviour(c *sqlconn.Conn, t *sqltable.Stored) (features Features, enco
 		t.Rewrites = t.Cascades.With(before)
 		t.Cascades.Delete = t.Cascades.Delete || b.DeleteCascades
 		t.CascadingColumns, t.MayRekey = b.UpdateCascades, before.Insert
+		t.WatchesColumns = b.WatchesColumns
 		t.NoUpsert, t.HiddenUnique = b.Rules || b.Deferrable, b.Exclusion
 		t.View, t.PartitionedBy = b.View, b.PartitionedBy
 		t.Role, t.Unlockable, t.Unreadable, t.RowSecurity = b.Role, !b.MayLock, b.Unreadable, b.RowSecurity

@@ -99,7 +99,7 @@ func (found columnRow) defaultSort() sqltable.Default {
 	switch {
 	case found.Identity, serialDefault.MatchString(found.Default):
 		return sqltable.SerialDefault
-	case nullDefault.MatchString(found.Default):
+	case nullDefault.MatchString(found.Default), sqltable.IsZeroTime(found.Default):
 		return sqltable.NoDefault
 	case literalDefault.MatchString(found.Default):
 		return sqltable.ConstantDefault

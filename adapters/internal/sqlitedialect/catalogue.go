@@ -127,7 +127,7 @@ var literal = regexp.MustCompile(`(?i)^('([^']|'')*'|"[^"]*"|[-+\d.]+|true|false
 // defaultSort classifies the text of a column's default.
 func defaultSort(text string) sqltable.Default {
 	switch {
-	case strings.EqualFold(text, "NULL"):
+	case strings.EqualFold(text, "NULL"), sqltable.IsZeroTime(text):
 		return sqltable.NoDefault
 	case literal.MatchString(text):
 		return sqltable.ConstantDefault
