@@ -19,3 +19,13 @@ func TestQueriesSeekInIndexes(t *testing.T) {
 		assert.NotRegexp(t, `Seq Scan|(rows=|Filter: )\d{4}`, plan, "no step may go through a thousand rows")
 	})
 }
+
+func TestNativePagesUseOrdinaryIndexes(t *testing.T) {
+	servers, err := newCluster(storetest.Postgres(t))
+	require.NoError(t, err)
+	const dueOf = "timestamp 'epoch' + i * interval '1 hour'"
+	sqltest.NativePlans(t, servers.database(), `"en-x-icu"`, dueOf, "EXPLAIN (ANALYZE, COSTS OFF, TIMING OFF)", func(t *testing.T, plan string) {
+		assert.Contains(t, plan, "Index Scan")
+		assert.NotRegexp(t, `Seq Scan|(rows=|Filter: )\d{3}`, plan, "no step may go through a hundred rows")
+	})
+}

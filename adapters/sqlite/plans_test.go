@@ -23,6 +23,15 @@ func TestQueriesSeekInIndexes(t *testing.T) {
 	})
 }
 
+func TestNativePagesUseOrdinaryIndexes(t *testing.T) {
+	f, err := locate(settings{inMemory: true, readers: maxReaders})
+	require.NoError(t, err)
+	sqltest.NativePlans(t, f.database(), "NOCASE", "strftime('%Y-%m-%dT%H:%M:%SZ', i * 3600, 'unixepoch')", "EXPLAIN QUERY PLAN", func(t *testing.T, plan string) {
+		assert.Contains(t, plan, "INDEX by_")
+		assert.NotRegexp(t, `SCAN t\n|B-TREE FOR ORDER BY`, plan)
+	})
+}
+
 func TestADecimalLateInAKeyOfTextIsSoughtInTheKeysIndex(t *testing.T) {
 	f, err := locate(settings{inMemory: true, readers: maxReaders})
 	require.NoError(t, err)

@@ -61,12 +61,7 @@ func (Dialect) BindUntyped(s *sqlconn.Statement, v adapters.Value) string {
 func (Dialect) Position(text, part string) string { return "instr(" + text + ", " + part + ")" }
 
 // NullsLowest implements [sqltable.Syntax].
-func (Dialect) NullsLowest(descending bool) string {
-	if descending {
-		return " NULLS LAST"
-	}
-	return " NULLS FIRST"
-}
+func (Dialect) NullsLowest(bool) string { return "" }
 
 // quote uses backticks, because SQLite reads an unknown name in double quotes as text.
 func quote(name string) string { return "`" + strings.ReplaceAll(name, "`", "``") + "`" }

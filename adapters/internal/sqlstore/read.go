@@ -2,11 +2,14 @@ package sqlstore
 
 import (
 	"database/sql/driver"
+	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
+	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/query"
 )
 
@@ -76,7 +79,16 @@ func readKeys(c *sqlconn.Conn, t *sqltable.Table, keys []adapters.Key, projectio
 	return nil
 }
 
-func (s session) query(req *adapters.QueryRequest) error {
+// blameOperand corrects the kind of a read's error. Under native comparison the database
+// converts operands to their columns' types, and refuses a bad one as it would a bad row.
+func blameOperand(schema *adapters.Schema, err *error) {
+	if schema.NativeComparison && errors.Is(*err, contracts.ErrConstraint) {
+		*err = fmt.Errorf("%w: a column refuses a value of the filter or the cursor (%s)", contracts.ErrInvalid, (*err).Error())
+	}
+}
+
+func (s session) query(req *adapters.QueryRequest) (err error) {
+	defer blameOperand(req.Schema, &err)
 	t, err := s.tables.table(s.conn, req.Schema)
 	if err != nil {
 		return err
@@ -101,6 +113,7 @@ func (r *reader) matches(req *adapters.QueryRequest, each func([]driver.Value) e
 }
 
 func (s session) count(req *adapters.QueryRequest) (n int, err error) {
+	defer blameOperand(req.Schema, &err)
 	t, err := s.tables.table(s.conn, req.Schema)
 	if err != nil {
 		return 0, err

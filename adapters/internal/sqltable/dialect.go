@@ -40,7 +40,7 @@ type Syntax interface {
 	// Position returns an expression for the place of part in text, from 1, or 0 if it is not there.
 	Position(text, part string) string
 	// NullsLowest returns what follows a term of ORDER BY to make NULL sort below
-	// every value: a clause with a leading space, or nothing.
+	// every value: a clause with a leading space, or nothing if, and only if, it does so by itself.
 	NullsLowest(descending bool) string
 }
 

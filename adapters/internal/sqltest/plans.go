@@ -55,9 +55,15 @@ func Plans(t *testing.T, db sqlstore.Database, explain string, check func(t *tes
 		ops[i] = adapters.Op{Schema: tasks, Action: adapters.Insert, Record: task(int64(i))}
 	}
 	require.NoError(t, store.Write(ctx, adapters.WriteRequest{Ops: ops}))
+	checkPlans(t, db, tasks, indexedQueries(), explain, check)
+}
 
-	for name, req := range indexedQueries() {
-		req.Schema = tasks
+func checkPlans(
+	t *testing.T, db sqlstore.Database, schema *adapters.Schema, queries map[string]adapters.QueryRequest, explain string, check func(t *testing.T, plan string),
+) {
+	t.Helper()
+	for name, req := range queries {
+		req.Schema = schema
 		t.Run(name, func(t *testing.T) { check(t, Explain(t, db, explain, req)) })
 	}
 }
