@@ -35,9 +35,6 @@ func HasSQL(c adapters.Condition) bool {
 }
 
 func fragment(c *collection.Collection, f query.Filter) (adapters.Condition, error) {
-	if c.CheckFragment == nil {
-		return adapters.Condition{}, errNoFragments
-	}
 	var sql string
 	if len(f.Values) > 0 {
 		sql, _ = f.Values[0].(string)

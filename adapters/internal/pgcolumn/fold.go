@@ -114,7 +114,7 @@ func (c Searcher) byLowerIndex(s *sqlconn.Statement, lower string) string {
 	case whole:
 		return " AND " + indexed + " = ANY(ARRAY(SELECT " + lowered("e") + " FROM unnest(" + bindTexts(s, variants) + ") AS e))"
 	case ordered:
-		return " AND " + sqltable.AfterPrefixes(indexed, variants, operand)
+		return " AND " + sqltable.AfterPrefixes(variants, func(operator, bound string) string { return indexed + operator + operand(bound) })
 	}
 	return ""
 }

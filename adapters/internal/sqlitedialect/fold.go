@@ -41,9 +41,14 @@ func (c *column) EqFold(s *sqlconn.Statement, column *sqltable.Column, lower str
 	}
 	lowered, noCase := "lower("+c.ref+")", c.ref+" COLLATE NOCASE"
 	bind := func(text string) string { return placeholder(s.Bind(text)) }
-	bindLowered := func(text string) string { return "lower(" + bind(text) + ")" }
 	if !whole {
-		return "(" + exact + " AND " + sqltable.AfterPrefixes(lowered, variants, bindLowered) + " AND " + sqltable.AfterPrefixes(noCase, variants, bind) + ")", nil
+		ranges := func(expr, function string) string {
+			return sqltable.AfterPrefixes(variants, func(operator, bound string) string {
+				// The planner would take so many ranges for most of the table.
+				return "likelihood(" + expr + operator + function + "(" + bind(bound) + "), 0.001)"
+			})
+		}
+		return "(" + exact + " AND " + ranges(lowered, "lower") + " AND " + ranges(noCase, "") + ")", nil
 	}
 	operands := make([]string, len(variants))
 	for i, variant := range variants {

@@ -62,10 +62,10 @@ func OrderedVariants(lower string, forms func(small rune) []rune) (variants []st
 	return Variants(lower, forms, maxPrefixes)
 }
 
-// AfterPrefixes returns the test that an expression starts with one of the beginnings that [OrderedVariants]
-// gives, and goes on with a letter. operand binds a text, and returns it as it is to be compared.
-func AfterPrefixes(expr string, prefixes []string, operand func(text string) string) string {
+// AfterPrefixes returns the test that a text starts with one of the beginnings that [OrderedVariants]
+// gives, and goes on with a letter. compare binds a bound, and returns the text's comparison with it.
+func AfterPrefixes(prefixes []string, compare func(operator, bound string) string) string {
 	return "(" + List(len(prefixes), " OR ", func(i int) string {
-		return expr + " > " + operand(prefixes[i]) + " AND " + expr + " < " + operand(prefixes[i]+string(unicode.MaxRune))
+		return compare(" > ", prefixes[i]) + " AND " + compare(" < ", prefixes[i]+string(unicode.MaxRune))
 	}) + ")"
 }
