@@ -19,6 +19,7 @@ func (t fitter) complete() {
 	// An upsert reads the key, and checks the row to insert before it looks for a stored one.
 	t.NoUpsert = t.NoUpsert || slices.ContainsFunc(t.Keys(), t.unreadable) || t.omitsRequired()
 	t.Statements = t.NewStatements(t.Table)
+	t.views = newViews(t.Table)
 }
 
 func (t fitter) unreadable(c Column) bool { return slices.Contains(t.Unreadable, c.Stored.Name) }

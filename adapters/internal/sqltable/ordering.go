@@ -10,16 +10,16 @@ import (
 
 // ordering is the order of a request's rows, and the place in it after which they start.
 type ordering struct {
-	table, sorted *Table
-	by            []adapters.Order // of the columns in sorted
-	after         []adapters.Value // nil to start with the first row
-	where         *adapters.Condition
+	table *Table
+	by    []adapters.Order // of the columns in table.views.sorted
+	after []adapters.Value // nil to start with the first row
+	where *adapters.Condition
 	// nullsHigh means that NULL sorts above every value, as it does natively in some databases.
 	nullsHigh bool
 }
 
 func newOrdering(t *Table, req *adapters.QueryRequest) ordering {
-	o := ordering{table: t, sorted: newViews(t).sorted, by: req.OrderBy, after: req.After, where: &req.Where}
+	o := ordering{table: t, by: req.OrderBy, after: req.After, where: &req.Where}
 	if t.Schema.NativeComparison {
 		o.nullsHigh = t.dialect.NullsLowest(false) != ""
 		o.breakNativeTies()
@@ -27,7 +27,7 @@ func newOrdering(t *Table, req *adapters.QueryRequest) ordering {
 	return o
 }
 
-func (o *ordering) column(i int) *Column { return &o.sorted.Columns[o.by[i].Column] }
+func (o *ordering) column(i int) *Column { return &o.table.views.sorted.Columns[o.by[i].Column] }
 
 func (o *ordering) nullable(i int) bool {
 	column, schema := o.by[i].Column, o.table.Schema
@@ -93,7 +93,7 @@ func (o *ordering) firstRanges(limited bool) []keysetRange {
 	return []keysetRange{values, nulls}
 }
 
-// isFiltered reports whether the request's filter tests the i-th column.
+// isFiltered reports whether the request's filter may test the i-th column.
 func (o *ordering) isFiltered(i int) bool { return tests(o.where, o.by[i].Column) }
 
 func tests(c *adapters.Condition, column int) bool {
@@ -102,7 +102,7 @@ func tests(c *adapters.Condition, column int) bool {
 			return true
 		}
 	}
-	return c.Column == column && (c.Op == query.OpIsNull || len(c.Values) > 0)
+	return c.Op == query.OpSQL || c.Column == column && (c.Op == query.OpIsNull || len(c.Values) > 0)
 }
 
 // testOn returns what a range asks of the i-th column, or "" if nothing.

@@ -48,7 +48,7 @@ func (t *Table) Select(s *sqlconn.Statement, req *adapters.QueryRequest, selectL
 
 // newFilter returns the filter that binds an application's conditions to s.
 func (t *Table) newFilter(s *sqlconn.Statement) filter {
-	return filter{Table: newViews(t).filtered, statement: s}
+	return filter{Table: t.views.filtered, statement: s}
 }
 
 func (f *filter) bindInt(n int64) string {

@@ -24,6 +24,7 @@ type Table struct {
 	dialect Dialect
 	written []int // the columns that an insert sets, starting with the key
 	owned   ownership
+	views   views
 }
 
 // Column is a field, the column that keeps it, and the way between them.
