@@ -13,16 +13,20 @@ type ordering struct {
 	table *Table
 	by    []adapters.Order // of the columns in table.views.sorted
 	after []adapters.Value // nil to start with the first row
-	where *adapters.Condition
 	// nullsHigh means that NULL sorts above every value, as it does natively in some databases.
 	nullsHigh bool
+	// filtered says for each of by whether the request's filter may test that column. It is nil without native comparison.
+	filtered []bool
 }
 
 func newOrdering(t *Table, req *adapters.QueryRequest) ordering {
-	o := ordering{table: t, by: req.OrderBy, after: req.After, where: &req.Where}
+	o := ordering{table: t, by: req.OrderBy, after: req.After}
 	if t.Schema.NativeComparison {
 		o.nullsHigh = t.dialect.NullsLowest(false) != ""
 		o.breakNativeTies()
+		for _, order := range o.by {
+			o.filtered = append(o.filtered, tests(&req.Where, order.Column))
+		}
 	}
 	return o
 }
@@ -85,16 +89,13 @@ func (o *ordering) firstRanges(limited bool) []keysetRange {
 	}
 	nulls, values := keysetRange{0, query.OpIsNull}, keysetRange{0, query.OpNot}
 	switch indexes := o.indexing(0); {
-	case indexes.ordinary && (!o.nullsFirst(0) || o.isFiltered(0)), !indexes.ordinary && !indexes.lowest:
+	case indexes.ordinary && (!o.nullsFirst(0) || o.filtered[0]), !indexes.ordinary && !indexes.lowest:
 		return []keysetRange{{}}
 	case o.nullsFirst(0):
 		return []keysetRange{nulls, values}
 	}
 	return []keysetRange{values, nulls}
 }
-
-// isFiltered reports whether the request's filter may test the i-th column.
-func (o *ordering) isFiltered(i int) bool { return tests(o.where, o.by[i].Column) }
 
 func tests(c *adapters.Condition, column int) bool {
 	for i := range c.Conditions {
@@ -149,7 +150,7 @@ func (o *ordering) clause(r keysetRange) string {
 		lowest := o.nullable(i)
 		if lowest && o.nullsHigh {
 			indexes, test := o.indexing(i), o.testOn(r, i)
-			if test == query.OpIsNull && !indexes.continues && !o.isFiltered(i) {
+			if test == query.OpIsNull && !indexes.continues && !o.filtered[i] {
 				continue // the planner does not see that it is the same throughout, and would sort all the NULLs
 			}
 			lowest = test != "" && indexes.lowest && !indexes.ordinary // NULLs and values are not mixed here, so the index may choose
