@@ -21,6 +21,7 @@ test:
 	scripts/with-postgres go -C examples/service test -race -count=1 ./...
 	scripts/with-postgres go -C bench test -count=1 ./...
 	@test -n "$$REPOKIT_CHINOOK" || echo "Chinook was NOT tested: set REPOKIT_CHINOOK to the path of its SQLite file"
+	@test -n "$$REPOKIT_PAGILA" || echo "Pagila was NOT tested: set REPOKIT_PAGILA to the path of its PostgreSQL dump"
 
 ## make test-install          build programs against the module from outside the checkout, and on the system's SQLite
 test-install:

@@ -25,7 +25,7 @@ func (f *field) elementField() (element field, slice reflect.Type, err error) {
 	if slice.Kind() != reflect.Slice || slice.Elem().Kind() == reflect.Uint8 {
 		return field{}, nil, fmt.Errorf("%w: Has needs a slice of elements, and column %q is a %v", contracts.ErrInvalid, f.column, f.typ)
 	}
-	element = field{name: f.name + "[i]", column: f.column, typ: slice.Elem()}
+	element = field{name: f.name + "[i]", column: f.column, typ: slice.Elem(), grain: f.grain}
 	if element.codec, err = codecFor(element.typ); err != nil {
 		return field{}, nil, fmt.Errorf("%w: Has cannot test the elements of column %q: %w", contracts.ErrInvalid, f.column, err)
 	}

@@ -46,6 +46,7 @@ func valuerCodec(t reflect.Type) (codec, error) {
 	if c.decimal = v.isDecimal(t); c.decimal {
 		c.decode = v.decodeDecimal
 	}
+	c.float32 = v.kind == adapters.KindFloat && isSingle(t)
 	if v.kind == adapters.KindTime {
 		c.grained = v.grained
 	}
@@ -56,6 +57,17 @@ func valuerCodec(t reflect.Type) (codec, error) {
 		}
 	}
 	return c, nil
+}
+
+// isSingle recognises a Valuer that keeps a float32, such as pgtype.Float4.
+func isSingle(t reflect.Type) bool {
+	const tenth = 0.1
+	place := reflect.New(t).Elem()
+	if callScan(place, tenth) != nil {
+		return false
+	}
+	raw, _ := callValue(place)
+	return raw == float64(float32(tenth))
 }
 
 func (c valuer) grained(g grain) encoder {

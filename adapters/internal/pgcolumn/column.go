@@ -87,6 +87,9 @@ func (c *Column) fieldCodec(field adapters.Column) (sqltable.Codec, bool) {
 		}
 		return c.textCodec(field), c.isText()
 	case adapters.KindJSON:
+		if c.Type == "hstore" {
+			return c.hstoreCodec(), field.Elements == nil
+		}
 		return c.textCodec(field), c.keepsJSON()
 	default:
 		// The bytes of a net.HardwareAddr are not the text of an address.

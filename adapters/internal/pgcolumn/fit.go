@@ -125,18 +125,21 @@ func fitTimeOfDay(step time.Duration) fit {
 
 // fitFloatText accepts a number with no more digits than it takes to tell floats apart.
 func fitFloatText(bits int) fit {
+	mostDigits := 17
+	if bits == 32 {
+		mostDigits = 9
+	}
 	return func(v adapters.Value) error {
 		f, err := strconv.ParseFloat(v.Text(), bits)
 		if err != nil {
 			return errRounded
 		}
-		// The server prints one digit more than Go for some floats.
-		shortest := strconv.FormatFloat(f, 'e', -1, bits)
-		digits, _, _ := strings.Cut(strings.NewReplacer("-", "", ".", "").Replace(shortest), "e")
-		longer := strconv.FormatFloat(f, 'e', len(digits), bits)
-		if !math.IsInf(f, 0) && decimal.Compare(v.Text(), shortest) != 0 && (math.Abs(f) < 1<<24 || decimal.Compare(v.Text(), longer) != 0) {
-			return errRounded
+		// The server prints more digits than Go does for some floats.
+		for precision := -1; precision < mostDigits; precision++ {
+			if math.IsInf(f, 0) || decimal.Compare(v.Text(), strconv.FormatFloat(f, 'e', precision, bits)) == 0 {
+				return nil
+			}
 		}
-		return nil
+		return errRounded
 	}
 }

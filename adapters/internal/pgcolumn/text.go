@@ -3,6 +3,7 @@ package pgcolumn
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
@@ -146,7 +147,8 @@ func (c *Column) equalAsPrinted(codec *sqltable.Codec) {
 	if slices.Contains(indexedTypes, c.Type) {
 		codec.Equal = slices.Insert(codec.Equal, 0, comparedAs(c.Ref, c.QuotedType))
 	}
-	codec.ConvertKey = func(operand string) string { // plain SQL cannot raise an error, so it casts a message to a number
+	codec.Composite = !strings.HasPrefix(c.QuotedType, `"pg_catalog".`) // an application's type may be a row of fields
+	codec.ConvertKey = func(operand string) string {                    // plain SQL cannot raise an error, so it casts a message to a number
 		verdict := fmt.Sprintf("CASE WHEN %[1]s = %[2]s THEN '0' ELSE 'spell the key as the server does: ' || %[1]s END", c.printed(operand), operand)
 		return "CASE WHEN (" + verdict + ")::int = 0 THEN " + operand + "::" + c.QuotedType + " END"
 	}

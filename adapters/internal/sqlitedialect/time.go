@@ -52,7 +52,8 @@ func (c *column) timeCodec(codec sqltable.Codec) (sqltable.Codec, bool) {
 		codec.Store = func(v adapters.Value) driver.Value { return spelling.spell(v.Time()) }
 	}
 	codec.Sort.Expr = timeFunction + "(" + c.ref + ")"
-	codec.Equal = []sqltable.Side{codec.Sort}
+	// A write binds its key in the column's spelling.
+	codec.Equal = []sqltable.Side{{Expr: codec.Sort.Expr, Via: func(operand string) string { return timeFunction + "(" + operand + ")" }}}
 	if c.affinity == numeric || c.affinity == text {
 		codec.Narrow = c.narrowTimes
 	}

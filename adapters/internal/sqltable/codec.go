@@ -72,6 +72,8 @@ type Codec struct {
 	Step time.Duration
 	// Respelled means that the database may keep a value in a spelling of its own, so a written row is read back.
 	Respelled bool
+	// Composite means that the database's IS NULL may test the parts of a value, so it is Text that is tested.
+	Composite bool
 	// ConvertKey, if not nil, is Convert for a key. It fails the statement if the database would respell the value.
 	ConvertKey func(operand string) string
 	// Same, if not nil, tests whether the stored value reads as a converted operand does. An

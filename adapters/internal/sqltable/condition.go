@@ -92,10 +92,14 @@ func (f *filter) test(column *Column, c *adapters.Condition, negated bool) strin
 }
 
 func (c *Column) isNull(null bool) string {
-	if null {
-		return "t." + c.Quoted + " IS NULL"
+	tested := "t." + c.Quoted
+	if c.Composite {
+		tested = c.Text
 	}
-	return "t." + c.Quoted + " IS NOT NULL"
+	if null {
+		return tested + " IS NULL"
+	}
+	return tested + " IS NOT NULL"
 }
 
 func (f *filter) junction(operands []adapters.Condition, all, negated bool) string {
