@@ -51,8 +51,10 @@ func (s *settings) apply(options []cs.Option) error {
 		options[i] = o
 	}
 	unknown, err := s.rules().Apply(options)
-	if err == nil && len(unknown) > 0 {
-		err = unknown[0].Unknown("see docs/sqlite.md for those that SQLite takes")
+	for _, o := range unknown {
+		if !o.IsForMigrations() {
+			return o.Unknown("the manual lists those that SQLite takes")
+		}
 	}
 	return err
 }

@@ -25,18 +25,20 @@ func parseURL(text string) (settings, error) {
 		return settings{}, err
 	}
 	s := settings{path: path, sync: "full", readers: maxReaders}
+	own := scheme == "sqlite" && isURL // the adapter's own form, which takes any path at all
+	if connstring.HoldsPassword(path) || strings.Contains(path, "_auth_pass=") || connstring.HoldsCredentials(rest) {
+		if !own {
+			return s, connstring.Malformed("has a password where the path belongs; SQLite takes none")
+		}
+		s.secrets = connstring.Secrets{path}
+		connstring.Suspect(options)
+	}
 	if err := s.apply(options); err != nil {
 		return s, err
 	}
-	mayHoldPassword := connstring.HoldsPassword(path) || strings.Contains(path, "_auth_pass=") || connstring.HoldsCredentials(path)
-	_, driver, _ := strings.Cut(scheme, "+")
-	switch own := scheme == "sqlite" && isURL; {
+	switch _, driver, _ := strings.Cut(scheme, "+"); {
 	case own && strings.HasPrefix(path, "file:") && slices.ContainsFunc(options, func(o connstring.Option) bool { return o.Name != "sync" }):
 		err = fmt.Errorf("%w: after sqlite://, file: would be a part of the file's name; leave out one of the two", contracts.ErrInvalid)
-	case own && mayHoldPassword: // it takes any path at all
-		s.secrets = connstring.Secrets{path}
-	case mayHoldPassword:
-		err = connstring.Malformed("has a password where the path belongs; SQLite takes none")
 	case scheme == "file":
 		s.path, err = uriPath(path, isURL)
 	case driver != "":

@@ -31,6 +31,16 @@ type Option struct {
 // IsPassword goes by the option's name.
 func (o Option) IsPassword() bool { return passwordName.MatchString(o.Name) }
 
+// IsForMigrations reports that the option is one of golang-migrate's, which say how it runs and mean nothing to a store.
+func (o Option) IsForMigrations() bool { return strings.HasPrefix(o.Name, "x-") }
+
+// Suspect marks all of the options as suspect.
+func Suspect(options []Option) {
+	for i := range options {
+		options[i].Suspect = true
+	}
+}
+
 // HoldsPassword reports whether a text has a password option inside it.
 func HoldsPassword(text string) bool { return strayPassword.MatchString(text) }
 

@@ -6,8 +6,12 @@ import (
 	"strings"
 )
 
-// longestName is the number of bytes to which a server may cut a name before it repeats it.
-const longestName = 63
+const (
+	// longestName is the number of bytes to which a server may cut a name before it repeats it.
+	longestName = 63
+	// shortestPiece is the length from which a word gives a secret away even if it is only a piece of one of its words.
+	shortestPiece = 4
+)
 
 var (
 	word = regexp.MustCompile(`[\pL\pN]+`)
@@ -41,7 +45,7 @@ func (s Secrets) Hide(err error) error {
 		return err
 	}
 	const blank = "…"
-	text, words := err.Error(), map[string]bool{}
+	text, words, all := err.Error(), map[string]bool{}, strings.ToLower(strings.Join(s, " "))
 	for _, whole := range s {
 		for _, secret := range []string{whole, whole[:min(len(whole), longestName)]} {
 			for _, w := range word.FindAllString(secret, -1) {
@@ -53,7 +57,7 @@ func (s Secrets) Hide(err error) error {
 		}
 	}
 	text = word.ReplaceAllStringFunc(text, func(w string) string {
-		if words[strings.ToLower(w)] {
+		if lower := strings.ToLower(w); words[lower] || len(w) >= shortestPiece && strings.Contains(all, lower) {
 			return blank
 		}
 		return w

@@ -57,8 +57,8 @@ type Settings struct {
 var (
 	// aboutSecurity matches the names of the options that ask for security, in all tools' spellings.
 	aboutSecurity = regexp.MustCompile(`^(?i)(x-)?(ssl|tls|gss|require|channel_?binding)[^.]*$`)
-	// forOthers matches the options that only golang-migrate, Supabase's dashboard and JavaScript drivers read.
-	forOthers = regexp.MustCompile(`^(x-.*|supa|workaround|uselibpqcompat)$`)
+	// forOthers matches the options that only Supabase's own tools and JavaScript drivers read.
+	forOthers = regexp.MustCompile(`^(supa|workaround|uselibpqcompat)$`)
 )
 
 // Parse reads a connection string. The driver brings the rules of its own options, and of those that not every
@@ -136,7 +136,7 @@ func (p *parser) passToServer(options []connstring.Option) error {
 			return o.Unknown("ask for TLS with sslmode, sslrootcert, sslcert and sslkey")
 		case o.IsPassword() && !isCustom:
 			return o.Unknown("the password's option is password")
-		case !forOthers.MatchString(o.Name):
+		case !forOthers.MatchString(o.Name) && !o.IsForMigrations():
 			p.Server[o.Name] = o.Value
 		}
 	}

@@ -54,9 +54,7 @@ func splitURL(text string) ([]connstring.Option, error) {
 	}
 	// In user:a?b=c@host, all that precedes the last @ may be the password.
 	if strings.Contains(authority, ":") && strings.Contains(query, "@") {
-		for i := range options {
-			options[i].Suspect = true
-		}
+		connstring.Suspect(options)
 	}
 	return options, nil
 }
