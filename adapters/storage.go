@@ -14,6 +14,10 @@ type Storage struct {
 	KeepsColumns bool
 	// Defaults holds the columns that an Insert which is not Verbatim fills in, if their values are zero.
 	Defaults ColumnSet
+	// Computed holds the columns that the store works out itself, whatever a write gives them.
+	Computed ColumnSet
+	// RefersToItself means that an Insert may be ErrConstraint until another record of the collection is there.
+	RefersToItself bool
 	// Unreadable means that Get fails, because the caller may not read every column.
 	Unreadable bool
 	// View means that the collection can only be read.

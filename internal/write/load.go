@@ -73,7 +73,7 @@ func (p *pass) lockSet() (set locking.Set) {
 			continue
 		}
 		key, err := p.tasks.keyOf(t)
-		if err != nil || t.mayInsert() && t.collection.LacksKey(key) {
+		if err != nil || t.mayInsert() && !p.verbatim && t.collection.LacksKey(key) {
 			continue // it will fail when it is staged, or has no key yet
 		}
 		g, r := set.Group(t.collection), p.rows.get(t.collection, key)
@@ -95,7 +95,7 @@ func (p *pass) lockSet() (set locking.Set) {
 
 // readsFirst reports whether the task needs the stored entity before it can be staged.
 func (p *pass) readsFirst(t *task) bool {
-	return t.Op == contracts.OpMutate || p.where != nil && p.Backend.HasLocks()
+	return t.Op == contracts.OpMutate || p.verbatim || p.where != nil && p.Backend.HasLocks()
 }
 
 // access says whether what the pass reads from a collection must stay as it is.

@@ -26,6 +26,7 @@ type save struct {
 	// What is asked, and how it will run.
 	opts      contracts.BatchOptions
 	single    bool       // a call such as Add, not a batch
+	verbatim  bool       // its Adds are those of a Copy
 	where     *where     // for MutateWhere and DeleteWhere
 	claimed   batches    // for Save
 	scope     *txn.Scope // the application's transaction, or nil
@@ -122,6 +123,7 @@ func (s *save) planAndRun(ctx context.Context) (err error) {
 	if s.where != nil {
 		writes = s.where.describe()
 	}
+	writes.Payment = writes.Payment && !s.verbatim // a copy moves no money, and each entity stands alone
 	if err = s.decide(writes); err != nil {
 		return err
 	}
@@ -170,7 +172,7 @@ func (s *save) canUndo() locking.Undo {
 // if it reads nothing, and no operation waits for another's outcome.
 func (s *save) needsRows() bool {
 	switch {
-	case s.hasChanges() || s.where != nil || s.scope != nil || s.tasks.finds:
+	case s.hasChanges() || s.where != nil || s.scope != nil || s.tasks.finds || s.verbatim:
 		return true
 	case !s.several() || !s.plan.Atomic:
 		return s.several()

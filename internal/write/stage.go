@@ -65,7 +65,7 @@ func (p *pass) stage(ctx context.Context, t *task) (err error) {
 		t.fail(errs.Invalidf("a change function cannot write an entity that its own call or batch is writing"))
 		return nil
 	}
-	if t.needsKey(w.key) {
+	if !p.verbatim && t.needsKey(w.key) {
 		// An earlier operation on the zero key may have the same struct.
 		if r := p.rows.find(c, w.key); r != nil && w.blocks(t, r, p.plan.Atomic) {
 			return errNextWave
@@ -144,6 +144,13 @@ func (p *pass) stageEntity(ctx context.Context, t *task, r *row, needsKey bool) 
 		token = op.Record[c.Schema.Token.Column]
 	}
 	switch {
+	case p.verbatim && !r.absent:
+		t.settleCopy(op.Record, r.record)
+		return
+	case p.verbatim:
+		op.Action, op.Verbatim = adapters.Insert, true
+		p.push(ctx, t, r, &op)
+		return
 	case needsKey:
 		op.Action, r = adapters.Insert, p.generateKey(t, &op)
 	case t.Op == contracts.OpAdd:

@@ -94,7 +94,7 @@ func (e *executor) blameSkipped(f sqltable.Form, skipped []*adapters.Op) error {
 	}
 	t, places := e.table, slices.Repeat([]int{-1}, len(skipped))
 	if finder, ok := t.Statements.(RivalFinder); ok && !t.HiddenUnique {
-		statement, err := finder.FindRivals(e.conn, rivalSearch(t, skipped[0]), skipped)
+		statement, err := finder.FindRivals(e.conn, rivalSearch(t, skipped...), skipped)
 		if err == nil {
 			places, err = e.queryPlaces(statement)
 		}
@@ -115,12 +115,14 @@ func (e *executor) blameSkipped(f sqltable.Form, skipped []*adapters.Op) error {
 	return nil
 }
 
-// rivalSearch returns the search for operations like op.
-func rivalSearch(t *sqltable.Table, op *adapters.Op) sqltable.RivalSearch {
-	return sqltable.RivalSearch{
-		Table: t, Replaces: op.Action != adapters.Insert,
-		Known: func(i int) bool { return i < t.Schema.KeyColumns || !t.Columns[i].Stored.Computed && !op.Keeps(i) },
+// rivalSearch returns the search for some operations of one action.
+func rivalSearch(t *sqltable.Table, ops ...*adapters.Op) sqltable.RivalSearch {
+	replaces := ops[0].Action != adapters.Insert
+	known := func(i int) bool {
+		leftOut := func(op *adapters.Op) bool { return t.Defaulted(op).Has(i) || replaces && op.Keeps(i) }
+		return (i < t.Schema.KeyColumns || !t.Columns[i].Stored.Computed) && !slices.ContainsFunc(ops, leftOut)
 	}
+	return sqltable.RivalSearch{Table: t, Replaces: replaces, Known: known}
 }
 
 func (e *executor) queryPlaces(statement sqlconn.Statement) (places []int, err error) {

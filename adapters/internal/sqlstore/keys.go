@@ -16,19 +16,30 @@ const maxDraws = 10000
 var errNoFreeKey = fmt.Errorf("%w: %d generated keys in a row were taken; move the key's sequence past the table's keys",
 	contracts.ErrConstraint, maxDraws)
 
-// passKeys keeps the table's sequence ahead of keys that are given by hand.
+// passKeys keeps the table's sequence ahead of keys that are given by hand. For
+// rows that are stored verbatim, it does the same with the sequences of other columns.
 func (w *writer) passKeys(ops []*adapters.Op) error {
-	key := &w.table.Columns[0]
-	if key.Stored.Keys.Sequence == nil || key.Field.Kind != adapters.KindInt {
-		return nil
+	columns := w.table.Columns
+	if !ops[0].Verbatim {
+		columns = columns[:1]
 	}
-	return key.Stored.Keys.Sequence.Pass(w.conn, func(yield func(int64) bool) {
-		for _, op := range ops {
-			if !yield(op.Record[0].Int()) {
-				return
-			}
+	for i := range columns {
+		c := &columns[i]
+		if c.Stored.Keys.Sequence == nil || c.Field.Kind != adapters.KindInt {
+			continue
 		}
-	})
+		err := c.Stored.Keys.Sequence.Pass(w.conn, func(yield func(int64) bool) {
+			for _, op := range ops {
+				if !yield(op.Record[i].Int()) {
+					return
+				}
+			}
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // insertGenerated numbers operations and inserts them. Another writer may store

@@ -33,6 +33,8 @@ type ownership struct {
 	defaultable []int
 	// keepable holds those outside the key that a write may leave as they are in a stored row.
 	keepable []int
+	// overridable holds the counters outside the key that refuse a value, except from an insert that insists.
+	overridable []int
 	// together holds the columns of the unique indexes for which a write looks up a spelling, by all their values.
 	together []int
 	// revised means that the database decides the value of some mapped column in every write.
@@ -50,6 +52,11 @@ func (t fitter) findOwnership() {
 		}
 		if i >= t.Schema.KeyColumns && (defaultable || c.Field.Default || c.Field.ReadOnly || c.Field.Created) {
 			t.owned.keepable = append(t.owned.keepable, i)
+		}
+	}
+	for i := t.Schema.KeyColumns; i < len(t.Columns); i++ {
+		if c := &t.Columns[i]; c.Stored.Computed && c.isSerial() {
+			t.owned.overridable = append(t.owned.overridable, i)
 		}
 	}
 	for _, index := range t.Indexes {
@@ -196,6 +203,7 @@ func (t *Table) Shape(f Form, ops []*adapters.Op) Form {
 		}
 	}
 	f.Omit, f.Keep = firstOmitted, firstKept
+	f.Overrides = t.owned.overridable != nil && f.Action == adapters.Insert && ops[0].Verbatim
 	if !f.Mixed.IsEmpty() {
 		f.Omit, f.Keep = t.without(f.Omit, f.Mixed), t.without(f.Keep, f.Mixed)
 	}

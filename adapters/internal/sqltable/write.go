@@ -37,6 +37,8 @@ type Form struct {
 	// DefaultKey leaves some inserted row's key, or a part of it, to the database. The reply must
 	// be ByKey, in the order of the operations. Only a statement of one row has a Skip too.
 	DefaultKey bool
+	// Overrides makes an insert also set the counters that otherwise take no value.
+	Overrides bool
 	// Returning asks for the reply ByKey, with whole rows.
 	Returning bool
 	// Omit holds the columns that every new row leaves to the database, and Keep those that stay as they are in every stored row.
@@ -101,6 +103,9 @@ func NewWrite(t *Table, f Form) *Write {
 		w.Optional = slices.DeleteFunc(slices.Clone(w.columns), func(i int) bool { return !f.Mixed.Has(i) })
 	default:
 		w.columns = slices.DeleteFunc(slices.Clone(t.written), f.Omit.Has)
+	}
+	if f.Overrides {
+		w.columns = append(w.columns, t.owned.overridable...)
 	}
 	return w
 }
