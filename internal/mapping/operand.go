@@ -61,7 +61,7 @@ func (f *field) operand(given reflect.Value) (adapters.Value, error) {
 	if !given.IsValid() {
 		return adapters.Value{}, nil
 	}
-	if given.Type() == f.typ && f.grained == nil {
+	if given.Type() == f.typ && f.grain.size() == 0 {
 		return f.encode(given)
 	}
 	c, err := codecFor(given.Type())

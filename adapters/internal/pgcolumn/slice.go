@@ -216,7 +216,7 @@ func (s slice) parseElement(element sql.NullString) (adapters.Value, error) {
 		if err != nil {
 			return adapters.Value{}, err
 		}
-		return s.element.Value(content)
+		return s.element.Decode(content)
 	}
-	return s.element.Value(element.String)
+	return s.element.Decode(element.String)
 }

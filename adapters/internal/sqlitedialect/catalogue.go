@@ -140,7 +140,7 @@ func (t *table) readColumns() error {
 	err := t.query(`SELECT name, type, "notnull", pk, hidden, "notnull" AND dflt_value IS NULL AND NOT hidden AND NOT pk,
 		coalesce(dflt_value, 'NULL') FROM pragma_table_xinfo(?1)`, func(row []driver.Value) {
 		name, declared := sqlconn.Text(row[0]), sqlconn.Text(row[1])
-		c := &column{ref: quote(name), declared: strings.ToUpper(declared), collated: collates.MatchString(t.definition)}
+		c := &column{ref: quote(name), declared: strings.ToUpper(declared), collated: t.View || collates.MatchString(t.definition)}
 		c.affinity = affinityOf(c.declared)
 		c.canonicalTimes = strings.Contains(t.definition, timeCheck(c.ref))
 		if c.key = sqlconn.Bool(row[3]); c.key {

@@ -55,7 +55,7 @@ func (c *Codec) SpellAddress() {
 	c.Parse = func(stored driver.Value) (adapters.Value, error) {
 		text := address.Unquote(sqlconn.Text(stored))
 		if address.Canonical(text) != text {
-			return adapters.Value{}, errMisspelt
+			return adapters.Value{}, errors.New("package netip spells it another way, so no filter or key would find it")
 		}
 		return adapters.JSON(address.Quote(text)), nil
 	}

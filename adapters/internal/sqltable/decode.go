@@ -2,7 +2,6 @@ package sqltable
 
 import (
 	"database/sql/driver"
-	"errors"
 	"fmt"
 	"math"
 	"strconv"
@@ -44,41 +43,33 @@ func (t *Table) DecodeToken(row []driver.Value) (adapters.Value, error) {
 // Decode converts what the driver has read. It fails if something would be lost,
 // or if the value is in a form that a filter or a key would not find.
 func (c *Column) Decode(stored driver.Value) (adapters.Value, error) {
-	v, err := c.Value(stored)
-	if err == nil {
+	if c.Parse != nil && stored != nil {
+		v, err := c.Parse(stored)
+		if err != nil {
+			err = c.misfit(stored, "cannot hold: "+err.Error())
+		}
+		return v, err
+	}
+	switch v, ok := c.parse(stored); {
+	case !ok:
+		return v, c.misfit(stored, "cannot hold exactly")
+	case c.Forms != nil && !c.Forms.Finds(c, stored, v):
+		return v, c.misfit(stored, "spells another way, so no filter or key would find it")
+	default:
 		return v, nil
 	}
+}
+
+// misfit words the fault of a stored value. The fault is a phrase that follows the field's name.
+func (c *Column) misfit(stored driver.Value, fault string) error {
 	form := ""
 	if b, isBytes := stored.([]byte); isBytes {
 		if stored = string(b); c.Forms != nil {
 			form = "the blob "
 		}
 	}
-	if c.Parse != nil && !errors.Is(err, errMisspelt) {
-		err = fmt.Errorf("cannot hold: %w", err)
-	}
-	return v, fmt.Errorf("%w: column %q holds %s%.60q, which field %s (%s) %w",
-		contracts.ErrSchema, c.Stored.Name, form, fmt.Sprint(stored), c.Field.Field, c.Field.Kind, err)
-}
-
-var (
-	errInexact  = errors.New("cannot hold exactly")
-	errMisspelt = errors.New("spells another way, so no filter or key would find it")
-)
-
-// Value is Decode with an error that gives only the reason.
-func (c *Column) Value(stored driver.Value) (adapters.Value, error) {
-	if c.Parse != nil && stored != nil {
-		return c.Parse(stored)
-	}
-	switch v, ok := c.parse(stored); {
-	case !ok:
-		return v, errInexact
-	case c.Forms != nil && !c.Forms.Finds(c, stored, v):
-		return v, errMisspelt
-	default:
-		return v, nil
-	}
+	return fmt.Errorf("%w: column %q holds %s%.60q, which field %s (%s) %s",
+		contracts.ErrSchema, c.Stored.Name, form, fmt.Sprint(stored), c.Field.Field, c.Field.Kind, fault)
 }
 
 // Misses reports whether a stored value can be read, but equality would not find it. The column must have Forms.

@@ -76,6 +76,9 @@ func (t *Table) TokenStep() time.Duration { return max(t.Token().Step, time.Micr
 
 // Fit returns why an operation's record cannot be stored exactly, if it cannot.
 func (t *Table) Fit(op *adapters.Op) error {
+	if t.View { // the engine knows, unless the view has taken a table's place since
+		return fmt.Errorf("%w: %q is now a view, which can only be read", contracts.ErrNotSupported, t.Name)
+	}
 	columns, left := t.written, t.Defaulted(op)
 	switch op.Action {
 	case adapters.Delete, adapters.Update:
