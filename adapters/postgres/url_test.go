@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -113,8 +114,9 @@ func FuzzAnEscapedPasswordIsReadBackAndNoURLPanics(f *testing.F) {
 
 // The password is a marker with any text around it. What is parsed goes into an error as it might at a server, so nothing is dialled.
 func FuzzNoErrorShowsAPasswordThatLacksItsEscapes(f *testing.F) {
-	for _, before := range []string{"", "a ", "a@", "1/", "1?", "a#", "%", "a://", "a&", "a dbname=", "a&user=", "a' ", "'", "a@b/c?d=", "1?user="} {
-		for _, after := range []string{"", "=1", " b", "/c?d=e", "'"} {
+	quotedByItself := regexp.MustCompile(`(?s)^\s*'.*'\s`) // which is a well-formed string with a shorter password
+	for _, before := range []string{"", "a ", "a@", "1/", "1?", "a#", "%", "a://", "a&", "a dbname=", "a&user=", "a' ", "'", "'a'", "a@b/c?d=", "1?user="} {
+		for _, after := range []string{"", "=1", " b", "/c?d=e", "'", `=\`} {
 			f.Add(before, after)
 		}
 	}
@@ -125,10 +127,13 @@ func FuzzNoErrorShowsAPasswordThatLacksItsEscapes(f *testing.F) {
 			"postgres://ann:%s@h/db", "postgresql+pg8000://ann:%s@h:1/db?sslmode=disable", "postgres://h/db?password=%s",
 			"postgres://h/db?sslpassword=%s&user=ann", "host=h password=%s", "password=%s host=h", "sslpassword=%s host=h",
 		}
-		if strings.Count(password, "'") < 2 && !strings.Contains(password, `\`) { // or else the string may be well formed, with another meaning
+		if strings.Count(password, "'") < 2 { // or else the string may be well formed, with another meaning
 			forms = append(forms, "host=h password='%s' user=ann")
 		}
 		for _, form := range forms {
+			if strings.Contains(form, "=%s") && quotedByItself.MatchString(password) {
+				continue
+			}
 			s, _, err := parse(strings.Replace(form, "%s", password, 1))
 			if err == nil {
 				err = s.Secrets.Hide(fmt.Errorf("%v", []any{s.Hosts, s.User, s.Database, s.Passfile, s.Server, s.Direct, s.TLS}))

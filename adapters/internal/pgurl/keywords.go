@@ -4,14 +4,16 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/repokit/repokit/adapters/internal/connstring"
 )
 
 var (
 	// keyword matches a name, the space after its =, and a value that is quoted or bare.
-	keyword = regexp.MustCompile(`(?s)^\s*([^\s=]+)\s*=(\s*)(?:'((?:[^'\\]|\\.)*)'|((?:[^\s'\\]|\\.)(?:[^\s\\]|\\.)*)|$)`)
-	escape  = regexp.MustCompile(`(?s)\\.`)
+	keyword     = regexp.MustCompile(`(?s)^\s*([^\s=]+)\s*=(\s*)(?:'((?:[^'\\]|\\.)*)'|((?:[^\s'\\]|\\.)(?:[^\s\\]|\\.)*)|$)`)
+	quotedValue = regexp.MustCompile(`(?s)=\s*'(?:[^'\\]|\\.)*'`)
+	escape      = regexp.MustCompile(`(?s)\\.`)
 )
 
 // splitKeywords reads libpq's name=value pairs. It is not left to the drivers, which repeat pieces of the string in their errors.
@@ -30,8 +32,7 @@ func splitKeywords(text string, known func(name string) bool) (options []connstr
 		}
 		o := connstring.Option{Name: name, Suspect: afterPassword}
 		o.Value = escape.ReplaceAllStringFunc(quoted+bare, func(escaped string) string { return escaped[1:] })
-		// A quoted password may have run on only if it has a quote of its own, which leaves one over.
-		afterPassword = afterPassword || o.IsPassword() && (bare != "" || strings.Count(escape.ReplaceAllString(text, ""), "'")%2 == 1)
+		afterPassword = afterPassword || o.IsPassword() && (bare != "" || closedEarly(text))
 		// The last value counts, except that an option about security may not contradict itself.
 		if !aboutSecurity.MatchString(name) {
 			options = slices.DeleteFunc(options, func(earlier connstring.Option) bool { return earlier.Name == name })
@@ -42,4 +43,9 @@ func splitKeywords(text string, known func(name string) bool) (options []connstr
 		return nil, connstring.Malformed("has no scheme, and none of PostgreSQL's keywords such as host and dbname")
 	}
 	return options, nil
+}
+
+// closedEarly reports, by the text after a closing quote, that the quote may have been a part of the value.
+func closedEarly(after string) bool {
+	return after != "" && after == strings.TrimLeftFunc(after, unicode.IsSpace) || strings.Contains(quotedValue.ReplaceAllString(after, ""), "'")
 }
