@@ -46,7 +46,10 @@ func TestEqFoldSeeksInAnIndexOnLowerOrNoCase(t *testing.T) {
 		schema := &adapters.Schema{Collection: "person", KeyColumns: 1, Columns: []adapters.Column{
 			{Name: "id", Kind: adapters.KindInt, Max: math.MaxInt64}, {Name: column, Kind: adapters.KindText},
 		}}
-		for _, text := range []string{"ann@example.com", "kirill.kikin@example.com", "достопримечательность"} {
+		for _, text := range []string{"ann@example.com", "kirill.kikin@example.com", "владимир", "достопримечательность"} {
+			if column != "email" && text == "достопримечательность" {
+				continue // NOCASE keeps two million variants of it apart
+			}
 			where := adapters.Condition{Op: query.OpEqFold, Column: 1, Values: []adapters.Value{adapters.Text(text)}}
 			plan := sqltest.Explain(t, db, "EXPLAIN QUERY PLAN", adapters.QueryRequest{Schema: schema, Where: where, OrderBy: []adapters.Order{{}}})
 			assert.NotContains(t, plan, "SCAN t", "%s: %s", column, text)

@@ -1,6 +1,7 @@
 package sqlitedialect
 
 import (
+	"encoding/json"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -32,30 +33,33 @@ func (*column) ContainsFold(s *sqlconn.Statement, column *sqltable.Column, lower
 	return callFold(containsFoldFunction, s, column, lower), nil
 }
 
-// EqFold implements [sqltable.Searcher]. Its rough tests suit an index on lower(column), and one that is NOCASE.
+// EqFold implements [sqltable.Searcher]. Its rough tests suit an index that is NOCASE, and one on lower(column).
 func (c *column) EqFold(s *sqlconn.Statement, column *sqltable.Column, lower string) (string, error) {
-	exact := callFold(eqFoldFunction, s, column, lower)
-	variants, whole := sqltable.OrderedVariants(lower, formsBeyondASCII)
-	if c.affinity != text || c.utf16 && !whole {
-		return exact, nil
+	sql := callFold(eqFoldFunction, s, column, lower)
+	if c.affinity != text {
+		return sql, nil
 	}
-	lowered, noCase := "lower("+c.ref+")", c.ref+" COLLATE NOCASE"
-	bind := func(text string) string { return placeholder(s.Bind(text)) }
-	if !whole {
-		ranges := func(expr, function string) string {
-			return sqltable.AfterPrefixes(variants, func(operator, bound string) string {
-				// The planner would take so many ranges for most of the table.
-				return "likelihood(" + expr + operator + function + "(" + bind(bound) + "), 0.001)"
-			})
-		}
-		return "(" + exact + " AND " + ranges(lowered, "lower") + " AND " + ranges(noCase, "") + ")", nil
+	lowered := "lower(" + c.ref + ")"
+	switch variants, whole := sqltable.OrderedVariants(lower, formsBeyondASCII); {
+	case whole:
+		sql = lowered + " IN " + bindTexts(s, "lower(value)", variants) + " AND " + sql
+	case !c.utf16:
+		sql += " AND " + sqltable.AfterPrefixes(variants, func(operator, bound string) string {
+			// Without the hint, the planner takes so many ranges for most of the table.
+			return "likelihood(" + lowered + operator + "lower(" + placeholder(s.Bind(bound)) + "), 0.001)"
+		})
 	}
-	operands := make([]string, len(variants))
-	for i, variant := range variants {
-		operands[i] = bind(variant)
+	// SQLite uses no index for an OR that has a COLLATE, so this one cannot go by prefixes.
+	if variants, whole := sqltable.Variants(lower, formsBeyondASCII, sqltable.MaxUnorderedVariants); whole {
+		sql = c.ref + " COLLATE NOCASE IN " + bindTexts(s, "+value", variants) + " AND " + sql
 	}
-	return "(" + noCase + " IN (" + strings.Join(operands, ", ") + ") AND " +
-		lowered + " IN (lower(" + strings.Join(operands, "), lower(") + ")) AND " + exact + ")", nil
+	return "(" + sql + ")", nil
+}
+
+// bindTexts returns a subquery that gives an expression of each text, which it calls value.
+func bindTexts(s *sqlconn.Statement, expr string, texts []string) string {
+	array, _ := json.Marshal(texts) // text always marshals
+	return "(SELECT " + expr + " FROM json_each(" + placeholder(s.Bind(string(array))) + "))"
 }
 
 // formsBeyondASCII returns a small letter, and its capitals that SQLite does not fold.
