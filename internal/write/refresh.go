@@ -43,21 +43,19 @@ func (p *pass) refresh(ctx context.Context) error {
 // outdated returns the stored tasks whose structs may differ from their rows. A struct whose row a later
 // task has written itself is not among them: it is a stale copy, and keeps the token that shows it.
 func (p *pass) outdated() (tasks []*task) {
-	var lastCascade *task
+	var last *task // the last that may have changed other rows
+	inRun := true  // of like operations that ends with last, which the adapter has read back after it
 	rewritten := map[*row]bool{}
 	for _, t := range slices.Backward(p.tasks.touched[p.firstTouched:]) {
+		inRun = inRun && (last == nil || t.collection == last.collection && t.action == last.action && t.wave == last.wave)
 		if t.state != stored || t.row == nil {
 			continue
 		}
-		cascades := p.Backend.Cascades(t.collection.Schema, t.action)
-		switch {
-		case lastCascade == nil, rewritten[t.row], t.byKey(), t.action == adapters.Delete, t.collection.Storage().Unreadable:
-		case cascades && t.wave == lastCascade.wave: // the adapter has read it back at the end of that wave
-		default:
+		if !inRun && !rewritten[t.row] && !t.byKey() && t.action != adapters.Delete && !t.collection.Storage().Unreadable {
 			tasks = append(tasks, t)
 		}
-		if rewritten[t.row] = true; cascades && lastCascade == nil {
-			lastCascade = t
+		if rewritten[t.row] = true; last == nil && p.Backend.Cascades(t.collection.Schema, t.action) {
+			last = t
 		}
 	}
 	return tasks

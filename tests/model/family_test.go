@@ -116,6 +116,7 @@ func (p *familyProgram) save(t *rapid.T, writes []memberWrite) {
 		want, batches = append(want, p.model.apply(w)), append(batches, w.queue(p.tables[w.table].Batch()))
 		t.Logf("%s %d of the %#v: %v", w.op, w.key, w.table, want[i])
 	}
+	p.model.refresh(writes, want)
 	if len(want) == 1 && rapid.Bool().Draw(t, "alone") {
 		require.ErrorIs(t, p.run(m, before, func(ctx context.Context, _ contracts.BatchOptions) error {
 			return errorOf(writes[0].run(ctx, p.tables[writes[0].table]))

@@ -97,6 +97,21 @@ func (f *family) apply(w memberWrite) error {
 	return err
 }
 
+// refresh ends a batch. The struct that last wrote a row gets what later items' triggers have done to it.
+func (f *family) refresh(writes []memberWrite, errs []error) {
+	last := map[memberKey]memberWrite{}
+	for i, err := range errs {
+		if err == nil {
+			last[memberKey{writes[i].table, writes[i].key}] = writes[i]
+		}
+	}
+	for key, w := range last {
+		if row, stored := f.rows[key]; stored && w.entity != nil {
+			f.revisions[w.entity] = row.revision
+		}
+	}
+}
+
 func (f *family) revise(key memberKey, row memberRow) {
 	f.serial++
 	row.revision = f.serial

@@ -10,44 +10,27 @@ import (
 	"github.com/repokit/repokit/contracts"
 )
 
-// unread is the stored operations of one table whose statements could not tell what their rows hold.
-type unread struct {
-	table *sqltable.Table
-	ops   []*adapters.Op
-}
-
+// noteUnread keeps the stored operations of a group whose statements could not tell what their rows hold.
 func (w *writer) noteUnread(group []*adapters.Op) {
-	at := slices.IndexFunc(w.unread, func(u unread) bool { return u.table == w.table })
 	for _, op := range group {
-		if !op.Stored || !w.table.ReadsBack(op) {
-			continue
+		if op.Stored && w.table.ReadsBack(op) {
+			op.Result = op.Record // if a policy hides the row, or a trigger has removed it
+			w.unread = append(w.unread, op)
 		}
-		if at < 0 {
-			at, w.unread = len(w.unread), append(w.unread, unread{table: w.table})
-		}
-		op.Result = op.Record // if a policy hides the row, or a trigger has removed it
-		w.unread[at].ops = append(w.unread[at].ops, op)
 	}
 }
 
-// readBack gives the unread operations their results. It comes last, since the triggers of one operation may change the row of an earlier one.
+// readBack gives the unread operations their results.
 func (w *writer) readBack() error {
+	t, stored := w.table, w.unread
+	w.unread = nil
 	fatal := func(op adapters.Op) bool { return op.Err != nil && !errors.Is(op.Err, contracts.ErrNotFound) }
-	if w.stopped() && slices.ContainsFunc(w.req.Ops, fatal) {
-		return nil // the transaction is to be rolled back, and may take nothing else
+	if stored == nil || w.stopped() && slices.ContainsFunc(w.req.Ops, fatal) {
+		return nil // after such a failure the transaction is to be rolled back, and may take nothing else
 	}
-	for _, u := range w.unread {
-		if err := w.readRows(u.table, u.ops); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (e *executor) readRows(t *sqltable.Table, stored []*adapters.Op) error {
 	finder := opFinder{ops: stored}
-	return readKeys(e.conn, t, keysOf(stored), sqltable.WholeRows, sqltable.NoLock, func(row []driver.Value) error {
-		key := e.conn.Record(t.Schema.KeyColumns)
+	return readKeys(w.conn, t, keysOf(stored), sqltable.WholeRows, sqltable.NoLock, func(row []driver.Value) error {
+		key := w.conn.Record(t.Schema.KeyColumns)
 		if err := t.Decode(row[:len(key)], key); err != nil {
 			return err
 		}

@@ -17,7 +17,8 @@ type writer struct {
 	executor
 	// refreshed means that the catalogue was read again, after a value did not fit.
 	refreshed bool
-	unread    []unread
+	// unread is read back when the run of one action on one table ends, since a trigger may change an earlier row of the run.
+	unread []*adapters.Op
 }
 
 // writeStandalone applies a request outside any transaction. One operation is one
@@ -68,6 +69,11 @@ func (w *writer) write() error {
 	group := few[:0]
 	for rest := w.req.Ops; len(rest) > 0 && !w.stopped(); {
 		var err error
+		if w.unread != nil && (rest[0].Schema != w.unread[0].Schema || rest[0].Action != w.unread[0].Action) {
+			if err := w.readBack(); err != nil {
+				return err
+			}
+		}
 		if group, rest, err = w.nextGroup(group[:0], rest); err != nil {
 			return err
 		}
