@@ -65,7 +65,7 @@ func TestAJoinedReadThatGivesWayKeepsTheApplicationsWork(t *testing.T) {
 	onPostgres(t, func(a app) {
 		a.exec(a.db, "INSERT INTO item (id, name, due, version) VALUES (5, 'e', now(), 1), (6, 'f', now(), 1)")
 		holder, tx := a.begin(a.other, sql.TxOptions{}), a.begin(a.db, sql.TxOptions{})
-		a.exec(holder, "UPDATE item SET id = 1 WHERE id = 6")
+		a.exec(holder, "UPDATE item SET version = 2 WHERE id = 6")
 		require.NoError(a, enqueue(tx))
 		done := make(chan error, 1)
 		go func() {
@@ -78,10 +78,17 @@ func TestAJoinedReadThatGivesWayKeepsTheApplicationsWork(t *testing.T) {
 			})
 		}()
 		a.awaitWaiter(holder)
+		// A row appears before those that the read has locked, and is locked itself.
+		a.exec(a.other, "INSERT INTO item (id, name, due, version) VALUES (1, 'a', now(), 1)")
+		second := a.begin(a.other, sql.TxOptions{})
+		a.exec(second, "UPDATE item SET version = 2 WHERE id = 1")
 		require.NoError(a, holder.Commit())
+		a.awaitWaiter(second)
+		a.exec(second, "SELECT FROM item WHERE id = 5 FOR UPDATE NOWAIT")
+		require.NoError(a, second.Commit())
 		require.NoError(a, <-done)
 		require.NoError(a, tx.Commit())
-		a.requireStored("2", "e", "f")
+		a.requireStored("2", "a", "e", "f")
 	})
 }
 
