@@ -74,7 +74,7 @@ func TestALentTransactionIsDeadOnceItsFunctionHasEnded(t *testing.T) {
 					kept = tx
 					statement, err = tx.Prepare("INSERT INTO job VALUES (7)")
 					require.NoError(a, err)
-					rows, err = tx.Query("SELECT 1 UNION SELECT 2")
+					rows, err = tx.Query("SELECT 1 UNION SELECT 2") //nolint:rowserrcheck // they are checked after the panic
 					require.NoError(a, err)
 					panic("a bug")
 				})

@@ -18,13 +18,13 @@ CREATE TABLE products (
 );
 
 CREATE TABLE orders (
-    id           bigserial PRIMARY KEY,
-    customer_id  bigint NOT NULL REFERENCES customers,
-    product_id   bigint NOT NULL REFERENCES products,
-    quantity     integer NOT NULL CHECK (quantity > 0),
-    total        numeric(20, 2) NOT NULL,
-    status       text NOT NULL DEFAULT 'placed',
-    created_at   timestamptz NOT NULL
+    id          bigserial PRIMARY KEY,
+    customer_id bigint NOT NULL REFERENCES customers,
+    product_id  bigint NOT NULL REFERENCES products,
+    quantity    integer NOT NULL CHECK (quantity > 0),
+    total       numeric(20, 2) NOT NULL,
+    status      text NOT NULL DEFAULT 'placed',
+    created_at  timestamptz NOT NULL
 );
 
 CREATE TABLE vouchers (
