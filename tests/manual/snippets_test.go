@@ -14,7 +14,7 @@ import (
 func TestTheDocsSnippetsRun(t *testing.T) {
 	program := read(t, "tests/manual/testdata/snippets.go.txt")
 	want := ""
-	for _, page := range []string{"defaults", "tokens", "batches", "duplicates", "transactions", "exactly-once", "isolation", "raw-sql", "existing-service", "queries", "adapters"} {
+	for _, page := range []string{"defaults", "types", "tokens", "batches", "duplicates", "transactions", "exactly-once", "isolation", "raw-sql", "existing-service", "queries", "adapters"} {
 		for i, snippet := range blocks(t, "docs/"+page+".md", "go") {
 			name := fmt.Sprintf("%s %d", page, i+1)
 			uses := ""

@@ -34,6 +34,7 @@ func refusesWrites(d db, r *totals) {
 	note(r.Batch().Add(row).Plan(atomically))
 	note(r.Batch().Add(row).Save(ctx, contracts.BatchOptions{}))
 	note(d.store.Save(ctx, contracts.BatchOptions{}, others.Batch().Add(&total{}), r.Batch().Add(row)))
+	note(repokit.Copy(ctx, r, others))
 	for i, err := range failures {
 		assert.ErrorIs(d, err, contracts.ErrNotSupported, i)
 	}

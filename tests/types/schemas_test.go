@@ -86,7 +86,9 @@ func TestARowOfAFrameworksTableIsAddedChangedAndReadBack(t *testing.T) {
 func TestATableThatHasBecomeAViewIsNotWrittenWithoutALock(t *testing.T) {
 	d := open(t, storetest.Postgres(t))
 	r, table := cells[int](d, "int", "1")
-	d.exec("ALTER TABLE " + table + " RENAME TO renamed; CREATE VIEW " + table + " AS SELECT * FROM renamed")
+	d.exec("ALTER TABLE " + table + " RENAME TO renamed; CREATE VIEW " + table + ` AS SELECT id, v AS "V" FROM renamed`)
+	_, err := r.Get(t.Context(), 1) // which meets the change, and reads the catalogue again
+	require.NoError(t, err)
 	assert.ErrorIs(t, d.store.Transact(t.Context(), func(ctx context.Context) error {
 		_, err := r.Mutate(ctx, 1, func(row *cell[int]) error {
 			row.V++
