@@ -103,6 +103,7 @@ var topics = []struct {
 	{"values", valueRules},
 	{"decimals", decimalRules},
 	{"queries", slices.Concat(filterRules, orderRules, offsetRules, sumRules, whereRules)},
+	{"searches", slices.Concat(searchRules, fragmentRules)},
 	{"schema", schemaRules},
 	{"sql", rawSQLRules},
 	{"adapter", adapterRules},
