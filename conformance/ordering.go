@@ -6,6 +6,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/repokit/repokit"
+	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/query"
 )
@@ -44,6 +46,23 @@ var orderRules = []rule{
 		}
 		either := query.Or(query.Eq("stock", 10), query.IsNull("stock"))
 		require.Equal(t, "fhaegi", word(pageThrough(c, query.Query{Where: either, OrderBy: []query.Order{query.Desc("shelf")}, Limit: 2})))
+	}},
+	{text: "with native comparison paging returns each entity once, in the order of Find", check: func(t *trial) {
+		c := products(t)
+		_, queries := t.adapter.(adapters.Querier)
+		if queries && !t.offers(adapters.QueryNative) {
+			require.ErrorIs(t, openError[product, string](t, "product", repokit.WithNativeComparison()), contracts.ErrNotSupported)
+			return
+		}
+		c = c.in(t.store, repokit.WithNativeComparison())
+		for usual, order := range orderings {
+			want := word(c.find(query.Query{OrderBy: order}))
+			require.ElementsMatch(t, []byte(usual), []byte(want), "%v", order)
+			require.True(t, queries || want == usual, "an adapter that is no Querier has no other order: %v", order)
+			for _, size := range []int{1, 4} {
+				require.Equal(t, want, word(pageThrough(c, query.Query{OrderBy: order, Limit: size})), "%v in pages of %d", order, size)
+			}
+		}
 	}},
 	{text: "a cursor outlives its entity and its store", check: func(t *trial) {
 		c := products(t)

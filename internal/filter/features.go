@@ -15,14 +15,12 @@ func Offers(session adapters.Session, feature adapters.QueryFeatures) bool {
 
 // Query runs a request on a session, and does what the session does not offer.
 func Query(ctx context.Context, session adapters.Session, req adapters.QueryRequest) error {
-	switch {
+	switch _, queries := session.(adapters.Querier); {
+	case !queries: // the scanner does it all
 	case req.Offset > 0 && !Offers(session, adapters.QueryOffset):
 		req = withoutOffset(req)
 	case req.Sum != nil && !Offers(session, adapters.QuerySum):
 		req = WithoutSum(req)
-		if _, ok := session.(adapters.Querier); !ok { // to sort would take memory, and a sum needs no order
-			return scanner{session}.matches(ctx, req, req.Yield)
-		}
 	}
 	return Querier(session).Query(ctx, req)
 }

@@ -74,6 +74,13 @@ func (s scanner) Count(ctx context.Context, req adapters.QueryRequest) (count in
 }
 
 func (s scanner) Query(ctx context.Context, req adapters.QueryRequest) error {
+	if req.Sum != nil { // it needs no order, so nothing is held in memory
+		req = WithoutSum(req)
+		return s.matches(ctx, req, req.Yield)
+	}
+	if req.Offset > 0 {
+		req = withoutOffset(req)
+	}
 	if !IsKeyOrder(req.Schema, req.OrderBy, false) {
 		return s.sorted(ctx, req)
 	}

@@ -13,7 +13,8 @@ func MayTie(schema *adapters.Schema, ordering []adapters.Order, a, b adapters.Re
 	return !slices.ContainsFunc(ordering, func(order adapters.Order) bool {
 		x, y := a[order.Column], b[order.Column]
 		sameNumber := MaySortAsNumber(x) && MaySortAsNumber(y) && decimal.Compare(x.Text(), y.Text()) == 0
-		sameLetters := schema.NativeComparison && x.Kind() == adapters.KindText && strings.EqualFold(x.Text(), y.Text())
+		// Even under native comparison, keys that differ do not tie.
+		sameLetters := schema.NativeComparison && order.Column >= schema.KeyColumns && x.Kind() == adapters.KindText && strings.EqualFold(x.Text(), y.Text())
 		return x != y && !sameNumber && !sameLetters
 	})
 }

@@ -171,6 +171,10 @@ func TestKeysThatTheirColumnTakesForEqualComeOnceEach(t *testing.T) {
 		readsAs(t.Context(), t, strings.Fields("A a B b C c"), twins, query.Query{})
 		readsAs(t.Context(), t, strings.Fields("c C b B a A"), twins, query.Query{OrderBy: []query.Order{query.Desc("id")}})
 		readsAs(t.Context(), t, strings.Fields("A a B b"), twins, query.Query{Where: query.Eq("value", 1), OrderBy: []query.Order{query.Desc("value")}})
+
+		exec(t, store, "CREATE VIEW seen AS SELECT * FROM twin")
+		readsAs(t.Context(), t, strings.Fields("A a B b C c"), collection[row[int], string](t, store, "seen", native), query.Query{})
+		readsAs(t.Context(), t, strings.Fields("A B C a b c"), collection[row[int], string](t, store, "seen"), query.Query{})
 	})
 }
 

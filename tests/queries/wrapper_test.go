@@ -66,3 +66,31 @@ func TestAQuerierOfTheFirstReleaseGivesTheSameAnswers(t *testing.T) {
 		require.ErrorIs(t, errorOf(repokit.For[row[int], string](t.Context(), store, repokit.WithCollection("item"), native)), contracts.ErrNotSupported)
 	})
 }
+
+// pager does offsets and sums itself, but leaves EqFold to the engine.
+type pager struct {
+	adapters.Adapter
+	adapters.ExtendedQuerier
+}
+
+func (pager) QueryFeatures() adapters.QueryFeatures { return adapters.QueryOffset | adapters.QuerySum }
+
+func (pager) Probe(context.Context) (capabilities.Report, error) {
+	return capabilities.Report{Adapter: "pager"}, nil
+}
+
+func TestTheEngineSkipsAndAddsWhereItFiltersForAnAdapter(t *testing.T) {
+	inner, err := adapters.Open(t.Context(), storetest.SQLite(t))
+	require.NoError(t, err)
+	store, err := repokit.New(t.Context(), pager{inner, inner.(adapters.ExtendedQuerier)})
+	require.NoError(t, err)
+	defer func() { require.NoError(t, store.Close()) }()
+	rows := collection[row[int], string](t, store, "item")
+	batch := rows.Batch().Add(&row[int]{"ab", new(1)}, &row[int]{"aB", new(2)}, &row[int]{"AB", new(4)}, &row[int]{"c", new(8)})
+	require.NoError(t, errorOf(batch.Save(t.Context(), contracts.BatchOptions{})))
+
+	readsAs(t.Context(), t, []string{"AB", "aB", "ab"}, rows, query.Query{Where: query.EqFold("id", "ab")})
+	total, err := repokit.Sum[int](t.Context(), rows, "value", query.EqFold("id", "ab"))
+	require.NoError(t, err)
+	require.Equal(t, 7, total)
+}

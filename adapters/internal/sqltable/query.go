@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"strconv"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
@@ -25,11 +26,14 @@ func (t *Table) Select(s *sqlconn.Statement, req *adapters.QueryRequest, selectL
 	where, ranges := f.condition(&req.Where, false)+f.assertions(req.OrderBy), o.ranges(req.Limit > 0)
 	limit, offset := min(cmp.Or(int64(req.Limit), math.MaxInt64), math.MaxInt64-int64(req.Offset)), int64(req.Offset)
 	var window string
-	if req.Limit > 0 || offset > 0 || len(ranges) > 1 {
+	switch {
+	case offset > 0:
+		window = " LIMIT " + f.bindInt(limit) + " OFFSET " + f.bindInt(offset)
+	case t.Schema.NativeComparison && limit <= MaxPlannedRows:
+		// A bound limit has the statement planned at each call, which takes longer than to read a page from an index.
+		window = " LIMIT " + strconv.Itoa(req.Limit)
+	case req.Limit > 0 || len(ranges) > 1:
 		window = " LIMIT " + f.bindInt(limit)
-	}
-	if offset > 0 {
-		window += " OFFSET " + f.bindInt(offset)
 	}
 	selectFrom := func(i int, window string) string {
 		return "SELECT " + selectList + " FROM " + t.Quoted + " AS t WHERE " + where + o.within(&f, ranges[i]) + o.clause(ranges[i]) + window + lockClause
