@@ -1,3 +1,7 @@
+//go:build !base
+
+// The tag leaves this study out of the build that make bench-compare takes as its base, which may have no Copy.
+
 package main
 
 import (
@@ -8,12 +12,13 @@ import (
 	"github.com/repokit/repokit"
 )
 
-var copyStudy = study{
-	name:   "copy",
-	title:  "Copying a table to another store",
-	header: []string{"rows", "time", "ratio", "target", "peak heap", "target"},
-	run:    timeCopies,
-	share:  6,
+func init() {
+	studies = append(studies, study{
+		name:   "copy",
+		title:  "Copying a table to another store",
+		header: []string{"rows", "time", "ratio", "target", "peak heap", "target"},
+		run:    timeCopies,
+	})
 }
 
 const maxCopyHeapMB = 100

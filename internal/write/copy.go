@@ -15,8 +15,13 @@ import (
 	"github.com/repokit/repokit/strategy"
 )
 
-// A copy saves its entities in chunks, which end at either of these.
-const maxChunkEntities, maxChunkBytes = 1000, 4 << 20
+// A copy saves its entities in chunks. They grow with what it has added,
+// because each commit rewrites more pages of a larger table's indexes.
+const (
+	minChunkEntities, maxChunkEntities = 1000, 10_000
+	maxChunkBytes                      = 4 << 20
+	valueBytes                         = 32 // what a value takes besides its text
+)
 
 // Stream yields the entities that a query selects, until yield returns false.
 type Stream func(ctx context.Context, q query.Query, yield func(any) bool) error
@@ -76,13 +81,15 @@ type chunk struct {
 	bytes    int
 }
 
-func (k *chunk) full() bool { return len(k.entities) >= maxChunkEntities || k.bytes >= maxChunkBytes }
+func (c *copier) isFull(k *chunk) bool {
+	return len(k.entities) >= min(max(c.added/8, minChunkEntities), maxChunkEntities) || k.bytes >= maxChunkBytes
+}
 
 func (c *copier) put(k *chunk, entity any) {
 	k.entities = append(k.entities, entity)
 	_ = c.collection.Mapping.Encode(entity, c.record) // its save reports a failure
 	for _, v := range c.record {
-		k.bytes += len(v.Text())
+		k.bytes += valueBytes + len(v.Text())
 	}
 }
 
@@ -101,7 +108,7 @@ func (c *copier) addAll(ctx context.Context, stream Stream, backwards bool) (err
 	}
 	var next chunk
 	readErr := stream(ctx, q, func(entity any) bool {
-		if c.put(&next, entity); next.full() {
+		if c.put(&next, entity); c.isFull(&next) {
 			err, next = c.add(ctx, next.entities), chunk{entities: next.entities[:0]}
 		}
 		return err == nil
@@ -127,7 +134,7 @@ func (c *copier) add(ctx context.Context, entities []any) error {
 			case duplicate:
 				c.taken.note(failure.Err)
 			case errors.Is(failure.Err, contracts.ErrConstraint) && c.collection.Storage().RefersToItself:
-				if c.refused.note(failure.Err); !c.held.full() {
+				if c.refused.note(failure.Err); !c.isFull(&c.held) {
 					c.put(&c.held, entities[failure.Index])
 				}
 			default:
