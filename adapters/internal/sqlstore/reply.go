@@ -24,7 +24,10 @@ type repliedRow struct {
 // matchRows runs a statement that replies ByKey. The operations get their keys, tokens and results only if all is well.
 func (e *executor) matchRows(statement sqlconn.Statement, f sqltable.Form, ops []*adapters.Op) error {
 	t := e.table
-	replies := make([]repliedRow, len(ops))
+	replies := make([]repliedRow, 1) // of constant size, so that it stays on the stack
+	if len(ops) > 1 {
+		replies = make([]repliedRow, len(ops))
+	}
 	finder := opFinder{ops: ops}
 	var misread error
 	place := 0
