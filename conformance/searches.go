@@ -121,7 +121,7 @@ var searchRules = []rule{
 		require.Equal(t, 2, times.count(query.Has("value", noon)), "the same instant in another zone")
 		require.Equal(t, 2, times.count(query.Has("value", noon.Add(time.Microsecond))), "a time is cut to microseconds")
 	}},
-	{text: "a search of the wrong column or for the wrong element is ErrInvalid and is named", check: func(t *trial) {
+	{text: "a search of the wrong column or for the wrong element is ErrInvalid and is named", with: features{tokens}, check: func(t *trial) {
 		posts := collectionOf[post, string](t, "post")
 		for _, where := range []query.Filter{
 			query.Has("author", "a"), query.Has("tags", 1), query.Has("tags", nil), query.Has("tags", []string{"go"}), query.Has("colour", "red"),
