@@ -12,11 +12,3 @@ type session struct {
 	// unlocked is nil outside a transaction of the engine's.
 	unlocked *unlockedRows
 }
-
-func (s *Store) session(c *sqlconn.Conn) session {
-	return session{db: &s.db, conn: c, tables: &s.catalogue}
-}
-
-func (t *tx) session(c *sqlconn.Conn) session {
-	return session{db: &t.store.db, conn: c, tables: &t.tables, unlocked: &t.unlocked}
-}

@@ -208,3 +208,7 @@ func (s *Store) Close() error {
 	}
 	return nil
 }
+
+func (s *Store) session(c *sqlconn.Conn) session {
+	return session{db: &s.db, conn: c, tables: &s.catalogue}
+}

@@ -142,3 +142,7 @@ func (t *tx) Commit(ctx context.Context) error {
 }
 
 func (t *tx) Rollback() { t.lease.End() }
+
+func (t *tx) session(c *sqlconn.Conn) session {
+	return session{db: &t.store.db, conn: c, tables: &t.tables, unlocked: &t.unlocked}
+}
