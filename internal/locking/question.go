@@ -48,7 +48,7 @@ func (r Reading) namedKeys(where *adapters.Condition) (keys []adapters.Key) {
 
 // lockNativelyNamed runs a query that locks the rows of namedKeys under native comparison, where a filter may spell a key otherwise than its row.
 func (r Reading) lockNativelyNamed(h *Held, req adapters.QueryRequest, run func(adapters.QueryRequest) error) error {
-	if !filter.HasNativeKey(req.Schema) {
+	if !filter.HasNativeKey(r.Collection.Schema) {
 		return nil
 	}
 	named := adapters.Condition{Op: query.OpOr}

@@ -39,18 +39,17 @@ func (t *tx) lockNames(c *sqlconn.Conn, req *adapters.GetRequest) (err error) {
 			return err
 		}
 	}
-	locks := make([]NameLock, len(req.Names))
-	for i, name := range req.Names {
-		locks[i] = NameLock{nameID(table, name), name.Shared}
-	}
+	names := req.Names
 	if req.Schema.NativeComparison {
-		hashed, err := hashedNames(c, table, req.Names)
+		hashed, err := hashedNames(c, table, names)
 		if err != nil {
 			return err
 		}
-		for _, name := range hashed {
-			locks = append(locks, NameLock{nameID(table, name), name.Shared})
-		}
+		names = slices.Concat(names, hashed)
+	}
+	locks := make([]NameLock, len(names))
+	for i, name := range names {
+		locks[i] = NameLock{nameID(table, name), name.Shared}
 	}
 	slices.SortFunc(locks, func(a, b NameLock) int { return cmp.Compare(a.ID, b.ID) })
 	if req.Wait == adapters.WaitBeforeSnapshot {
