@@ -46,6 +46,9 @@ func (p *pass) write(ctx context.Context, session adapters.Session, req adapters
 	}
 }
 
+// mustExist reports whether an operation that needsMerge may only replace. An Upsert has a Where if an UpsertBy has found its record.
+func mustExist(op *adapters.Op) bool { return op.Action == adapters.Update || op.Where != nil }
+
 func hasOutcome(op *adapters.Op) bool { return op.Stored || op.Err != nil }
 
 // writeMerged tries some of a request's operations once. Those that lose a race are left without an outcome.
@@ -59,7 +62,7 @@ func (p *pass) writeMerged(ctx context.Context, session adapters.Session, req ad
 	generatesKeys := false
 	for _, op := range open {
 		record, merges := stored[op]
-		missing := merges && op.Action == adapters.Update && (record == nil || op.Where != nil && !op.Where.Match(record))
+		missing := merges && (record == nil && mustExist(op) || record != nil && op.Where != nil && !op.Where.Match(record))
 		if missing && generatesKeys {
 			break // its key may be one of those
 		}
@@ -112,7 +115,7 @@ func needsMerge(op *adapters.Op) bool {
 		}
 	}
 	token := op.Schema.Token
-	return op.Action == adapters.Upsert && token != nil && token.Unset.Kind() == adapters.KindTime
+	return op.Action == adapters.Upsert && (op.Where != nil || token != nil && token.Unset.Kind() == adapters.KindTime)
 }
 
 // readToMerge returns the stored record, or nil, of each operation that needsMerge.

@@ -3,7 +3,6 @@ package write
 import (
 	"cmp"
 	"context"
-	"time"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/contracts"
@@ -39,8 +38,7 @@ type save struct {
 	wave        wave
 	care        care
 	mayBeStored bool
-	racingSince time.Time // when an UpsertBy that no lock protects first lost a race
-	refusal     error     // why the key does not let the save run, which leaves a transaction usable
+	refusal     error // why the key does not let the save run, which leaves a transaction usable
 }
 
 func (p *Path) newSave(ctx context.Context, op, collection string, opts contracts.BatchOptions) *save {

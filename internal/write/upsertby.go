@@ -156,7 +156,7 @@ func (p *pass) stageRun(ctx context.Context) error {
 		if !used.claim(t, r.records[i]) || holders[i] != nil && !used.claim(t, holders[i]) {
 			break
 		}
-		if err := p.stageUpsertBy(ctx, t, r.records[i], holders[i]); errors.Is(err, errNextWave) {
+		if err := p.stageUpsertBy(ctx, t, holders[i]); errors.Is(err, errNextWave) {
 			t.restore(false)
 			break
 		} else if err != nil {
@@ -170,9 +170,9 @@ func (p *pass) stageRun(ctx context.Context) error {
 	return nil
 }
 
-func (p *pass) stageUpsertBy(ctx context.Context, t *task, record, holder adapters.Record) error {
-	c, m := t.collection, t.collection.Mapping
-	token, _ := m.Token(t.Entity) // the struct has been encoded, so its token and its key are valid
+func (p *pass) stageUpsertBy(ctx context.Context, t *task, holder adapters.Record) error {
+	c := t.collection
+	token, _ := c.Mapping.Token(t.Entity) // the struct has been encoded, so its token and its key are valid
 	key, _ := p.tasks.keyOf(t)
 	// A token belongs to the entity that was loaded, and says nothing of another.
 	if !c.Schema.Token.IsZero(token) && (holder == nil || !c.LacksKey(key) && key.Compare(c.Schema.Key(holder)) != 0) {
@@ -183,20 +183,13 @@ func (p *pass) stageUpsertBy(ctx context.Context, t *task, record, holder adapte
 		return p.stage(ctx, t)
 	}
 	t.Op = contracts.OpUpsert
-	overwrite := adapters.Op{Schema: c.Schema, Action: adapters.Upsert, Record: record}
-	if !c.Schema.Token.IsZero(token) {
-		overwrite.Action = adapters.Update
-	}
-	t.adopt(holder, func(i int) bool { return i < c.Schema.KeyColumns || overwrite.Keeps(i) })
+	t.adopt(holder, func(column int) bool { return column < c.Schema.KeyColumns })
 	if err := p.stage(ctx, t); err != nil || t.state != staged || p.Backend.HasLocks() {
 		return err
 	}
 	// No lock keeps the holder as it was found, so the write has to check that.
-	op, guard := &p.wave.ops[len(p.wave.ops)-1], filter.SameValues(c.Schema, t.By.columns, holder)
-	if op.Where = filter.Guard(p.Backend.Adapter, &guard, holder); op.Action == adapters.Upsert && !op.IfAbsent {
-		op.Action, op.Expect = adapters.Update, c.Token(holder)
-		t.advanceToken(op, token)
-	}
+	same := filter.SameValues(c.Schema, t.By.columns, holder)
+	p.wave.ops[len(p.wave.ops)-1].Where, p.tasks.merges = filter.Guard(p.Backend.Adapter, &same, holder), true
 	return nil
 }
 

@@ -7,12 +7,10 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/backend"
-	"github.com/repokit/repokit/internal/errs"
 )
 
 // maxFutileLookups is how often an UpsertBy inserts again when the entity in its way is not
@@ -70,9 +68,8 @@ func (p *pass) lostRaces(ctx context.Context) (lost map[*task]bool, err error) {
 	var failures []error
 	for i, t := range p.wave.tasks {
 		switch op := &p.wave.ops[i]; {
-		case op.Where != nil && op.Schema.Token.IsZero(t.oldToken) && errs.IsAny(op.Err, contracts.ErrConflict, contracts.ErrNotFound):
-			p.racingSince = cmp.Or(p.racingSince, time.Now())
-			lost[t] = time.Since(p.racingSince) < p.Locks.Timeout
+		case op.Where != nil && op.Action == adapters.Upsert:
+			lost[t] = errors.Is(op.Err, contracts.ErrNotFound)
 		case op.Action == adapters.Insert && errors.Is(op.Err, contracts.ErrDuplicate):
 			duplicates.put(t, op.Record)
 			failures = append(failures, op.Err)

@@ -68,6 +68,9 @@ func (Dialect) BindUntyped(s *sqlconn.Statement, v adapters.Value) string {
 // Position implements [sqltable.Syntax].
 func (Dialect) Position(text, part string) string { return "strpos(" + text + ", " + part + ")" }
 
+// Rows implements [sqltable.Syntax].
+func (Dialect) Rows(rows []string) string { return "VALUES " + strings.Join(rows, ", ") }
+
 // NullsLowest implements [sqltable.Syntax].
 func (Dialect) NullsLowest(descending bool) string {
 	if descending {

@@ -60,6 +60,9 @@ func (Dialect) BindUntyped(s *sqlconn.Statement, v adapters.Value) string {
 // Position implements [sqltable.Syntax].
 func (Dialect) Position(text, part string) string { return "instr(" + text + ", " + part + ")" }
 
+// Rows implements [sqltable.Syntax].
+func (Dialect) Rows(rows []string) string { return "VALUES " + strings.Join(rows, ", ") }
+
 // NullsLowest implements [sqltable.Syntax].
 func (Dialect) NullsLowest(bool) string { return "" }
 

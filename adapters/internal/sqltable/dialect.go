@@ -39,6 +39,8 @@ type Syntax interface {
 	In(s *sqlconn.Statement, column *Column, side Side, values []adapters.Value) string
 	// Position returns an expression for the place of part in text, from 1, or 0 if it is not there.
 	Position(text, part string) string
+	// Rows returns a query for some rows, each of which is a list of expressions in parentheses.
+	Rows(rows []string) string
 	// NullsLowest returns what follows a term of ORDER BY to make NULL sort below
 	// every value: a clause with a leading space, or nothing if, and only if, it does so by itself.
 	NullsLowest(descending bool) string

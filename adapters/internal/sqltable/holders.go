@@ -45,7 +45,7 @@ func (t *Table) Holders(c *sqlconn.Conn, columns []int, records []adapters.Recor
 		return s, n, nil
 	}
 	s.Once = n > 1
-	s.SQL = "WITH repokit_v (repokit_n, " + List(len(h.sent), ", ", holderName) + ") AS (VALUES " + strings.Join(rows, ", ") + ") SELECT " +
+	s.SQL = "WITH repokit_v (repokit_n, " + List(len(h.sent), ", ", holderName) + ") AS (" + t.dialect.Rows(rows) + ") SELECT " +
 		t.SelectList(WholeRows) + ", repokit_n FROM repokit_v CROSS JOIN " + t.Quoted + " AS t WHERE (" + strings.Join(tests, ") OR (") + ")"
 	return s, n, nil
 }
