@@ -102,7 +102,8 @@ func (c Searcher) byLowerIndex(s *sqlconn.Statement, lower string) string {
 	lowered := func(text string) string { return "lower(" + text + c.Lowering.Collate + ")" }
 	operand := func(text string) string { return lowered(bindText(s, text)) }
 	var variants []string
-	whole, ordered := false, c.Bytewise && !c.Encoding.Converts()
+	var whole bool
+	ordered := c.Bytewise && !c.Encoding.Converts()
 	if ordered {
 		variants, whole = sqltable.OrderedVariants(lower, forms)
 	} else {

@@ -14,7 +14,10 @@ import (
 )
 
 // Always and Never are constant tests. Not every database reserves the words TRUE and FALSE, so they might name columns.
-const Always, Never = "1 = 1", "1 = 0"
+const (
+	Always = "1 = 1"
+	Never  = "1 = 0"
+)
 
 // MaxPlannedRows is the most rows for which a statement's plan is kept. A plan
 // that was made while a table was small can take quadratic time on more.
