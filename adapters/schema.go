@@ -56,6 +56,9 @@ type Column struct {
 	Address, Prefix bool
 	// Elements is set if the field's JSON is that of a slice or an array. An adapter may store it as any other.
 	Elements *Elements
+	// Bounds is like Elements, for the JSON of a pgtype.Range. Its parts are the two brackets as one text, such as "[)", and
+	// then each end, or NULL where it has none. An empty range has only the text "empty", and one that is not valid has no parts.
+	Bounds *Elements
 
 	// At most one of the following is set, by the field's tag.
 

@@ -24,7 +24,9 @@ type codec struct {
 	// address means a netip.Addr or, with prefix, a netip.Prefix.
 	address, prefix bool
 	// list is the slice or array type whose JSON is stored, if any.
-	list   reflect.Type
+	list reflect.Type
+	// span is the pgtype.Range whose JSON is stored, if any.
+	span   reflect.Type
 	encode encoder
 	// grained is nil unless the type holds times or durations. It returns an encode that fits them to a column.
 	grained func(grain) encoder

@@ -14,13 +14,13 @@ const maxDimensions = 6
 func (c *codec) describe(depth int) adapters.Column {
 	return adapters.Column{
 		Kind: c.kind, Nullable: c.nullable, Max: c.max, Float32: c.float32, Decimal: c.decimal, IP: c.ip,
-		Duration: c.duration, Address: c.address, Prefix: c.prefix, Elements: elementsOf(c.list, depth),
+		Duration: c.duration, Address: c.address, Prefix: c.prefix, Elements: elementsOf(c.list, depth), Bounds: boundsOf(c.span),
 	}
 }
 
 // elementsOf returns nil unless the type is a slice or an array whose elements could be fields.
 func elementsOf(t reflect.Type, depth int) *adapters.Elements {
-	if t == nil || depth == maxDimensions {
+	if t == nil || depth >= maxDimensions {
 		return nil
 	}
 	element, err := codecFor(t.Elem())

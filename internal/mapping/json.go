@@ -36,6 +36,9 @@ func jsonCodec(t reflect.Type) (codec, error) {
 	if t.Kind() == reflect.Slice || t.Kind() == reflect.Array {
 		c.list, c.grained = t, listEncoder(t, encode)
 	}
+	if isRange(t) {
+		c.span = t
+	}
 	return c, nil
 }
 

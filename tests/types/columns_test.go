@@ -56,6 +56,7 @@ func TestASliceIsKeptInAnArrayOfAnyType(t *testing.T) {
 		reads(d, "cidr[]", "'{10.0.0.0/8}'", []netip.Prefix{netip.MustParsePrefix("10.0.0.0/8")})
 		reads(d, "jsonb[]", `ARRAY['{"A": 1}']::jsonb[]`, []struct{ A int }{{1}})
 		reads(d, "jsonb[]", `ARRAY['{"a": 1}']::jsonb[]`, []json.RawMessage{[]byte(`{"a":1}`)})
+		keeps[[]string](d, "timestamptz[]", `'{"2024-02-29 00:00Z"}'`)
 		reads(d, "pair[]", `ARRAY[(1, 'a b')::pair]`, []string{`(1,"a b")`})
 		reads(d, "box[]", "'{(1,1),(0,0);(2,2),(0,0)}'", []string{"(1,1),(0,0)", "(2,2),(0,0)"})
 		reads(d, "text[]", "'{a,NULL}'", pgtype.FlatArray[pgtype.Text]{{String: "a", Valid: true}, {}})
@@ -143,6 +144,24 @@ func TestPgtypeValuesAreKeptInTheirColumns(t *testing.T) {
 		finds[pgtype.Point](d, "point", "'(1,2.5)'", "NULL")
 		finds[pgtype.Polygon](d, "polygon", "'((0,0),(1,1),(1,0))'", "NULL")
 		finds[pgtype.Bits](d, "varbit", "'101'", "NULL")
+	})
+}
+
+func TestAPgtypeRangeIsKeptInARange(t *testing.T) {
+	type numbers = pgtype.Range[pgtype.Int4]
+	onPostgres(t, func(d db) {
+		keeps[numbers](d, "int4range", "'[1,5)'", "'(,5)'", "'(,)'", "'empty'", "NULL")
+		keeps[*pgtype.Range[pgtype.Numeric]](d, "numrange", "'(1.5,2]'", "NULL")
+		keeps[pgtype.Range[pgtype.Date]](d, "daterange", "'[2024-02-29,)'")
+		keeps[[]numbers](d, "int4range[]", `'{"[1,5)",empty,NULL}'`)
+		reads(d, "tstzrange", "'(2024-02-29 00:00Z,)'", pgtype.Range[time.Time]{Lower: leapDay, LowerType: pgtype.Exclusive, UpperType: pgtype.Unbounded, Valid: true})
+		unreadable[pgtype.Range[time.Time]](d, "tsrange", "'[2024-02-29,infinity)'")
+		refuses(d, "int4range", numbers{Valid: true})
+
+		r, _ := cells[pgtype.Range[int]](d, "int4range")
+		row := &cell[pgtype.Range[int]]{1, pgtype.Range[int]{Lower: 1, Upper: 2, LowerType: pgtype.Inclusive, UpperType: pgtype.Inclusive, Valid: true}}
+		require.NoError(d, r.Add(d.Context(), row))
+		assert.Equal(d, pgtype.Range[int]{Lower: 1, Upper: 3, LowerType: pgtype.Inclusive, UpperType: pgtype.Exclusive, Valid: true}, row.V)
 	})
 }
 

@@ -71,6 +71,8 @@ func (c *Column) fieldCodec(field adapters.Column) (sqltable.Codec, bool) {
 		return c.intervalCodec()
 	case field.Elements != nil && c.isArray():
 		return c.sliceCodec(field)
+	case field.Bounds != nil && rangeEnds[c.Type] != "":
+		return c.rangeCodec(field)
 	}
 	switch field.Kind {
 	case adapters.KindBool:

@@ -1,9 +1,7 @@
 package pgcolumn
 
 import (
-	"database/sql"
 	"database/sql/driver"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"slices"
@@ -14,7 +12,6 @@ import (
 	"github.com/repokit/repokit/adapters/internal/pgtext"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
-	"github.com/repokit/repokit/internal/decimal"
 )
 
 // ElementRef is the Ref of an array's Element.
@@ -25,31 +22,27 @@ var errNotRectangular = errors.New("the inner slices of an array must have one l
 // slice keeps a slice field in an array column. Each level of a nested slice is a dimension.
 type slice struct {
 	levels []*adapters.Elements
-	// element keeps the innermost elements in the array's element type, which is stored.
-	element *sqltable.Column
-	stored  *Column
+	// element keeps the innermost elements.
+	element item
 }
 
 // sliceCodec takes the array's elements for those of the first level that they can hold.
 func (c *Column) sliceCodec(field adapters.Column) (sqltable.Codec, bool) {
-	s := slice{stored: c.Element}
-	for level := field.Elements; level != nil && s.element == nil; level = level.Elements {
+	s, found := &slice{}, false
+	for level := field.Elements; level != nil && !found; level = level.Elements {
 		s.levels = append(s.levels, level)
-		if isDocument := level.Kind == adapters.KindJSON && !level.Address; !isDocument || c.Element.isJSON() || c.Element.isArray() {
-			s.element = c.elementColumn(level.Column)
+		isDocument := level.Kind == adapters.KindJSON && !level.Address && level.Bounds == nil
+		if !isDocument || c.Element.isJSON() || c.Element.isArray() {
+			s.element, found = newItem(c.Element, level.Column)
 		}
 	}
 	codec := sqltable.Plain(c.Ref, "text", s.encode)
-	if s.element == nil {
+	if !found {
 		return codec, false
 	}
-	read := s.element.Read
-	if c.Element.Type == "timestamptz" { // in some zones the year 1 starts in 1 BC
-		read += " AT TIME ZONE 'UTC'"
-	}
 	// The bounds of each dimension, then the elements in one list: [1:2][1:1]{a,b}
-	codec.Read = fmt.Sprintf("CASE WHEN %[1]s IS NOT NULL THEN coalesce(array_dims(%[1]s), '') || ARRAY(SELECT (%s)::text%s)::text END",
-		c.Ref, read, c.fromElements())
+	codec.Read = fmt.Sprintf("CASE WHEN %[1]s IS NOT NULL THEN coalesce(array_dims(%[1]s), '') || ARRAY(SELECT %s%s)::text END",
+		c.Ref, s.element.readText(), c.fromElements())
 	codec.Parse, codec.Convert = s.parse, castTo(c.QuotedType)
 	codec.Fit = func(v adapters.Value) error {
 		_, err := s.literal(v)
@@ -62,18 +55,9 @@ func (c *Column) sliceCodec(field adapters.Column) (sqltable.Codec, bool) {
 		}
 	}
 	if len(s.levels) == 1 {
-		c.testElements(&codec, *s.element)
+		c.testElements(&codec, s.element.Column)
 	}
 	return codec, true
-}
-
-// elementColumn returns the way to keep a field in each element of an array, or nil if there is none.
-func (c *Column) elementColumn(field adapters.Column) *sqltable.Column {
-	codec, ok := c.Element.Codec(field)
-	if !ok {
-		return nil
-	}
-	return &sqltable.Column{Field: field, Stored: &sqltable.StoredColumn{Type: c.Element.Type}, Codec: codec}
 }
 
 // fromElements returns a FROM clause with a row for each element. As a table function, unnest would take a composite apart.
@@ -103,18 +87,18 @@ func (c *Column) testElements(codec *sqltable.Codec, element sqltable.Column) {
 	}
 }
 
-func (s slice) encode(v adapters.Value) driver.Value {
+func (s *slice) encode(v adapters.Value) driver.Value {
 	literal, _ := s.literal(v) // Fit has seen the error
 	return literal
 }
 
-func (s slice) literal(v adapters.Value) (string, error) {
+func (s *slice) literal(v adapters.Value) (string, error) {
 	text, err := s.appendLevel(nil, v, 0, make([]int, len(s.levels)))
 	return string(text), err
 }
 
 // appendLevel appends a slice in braces. lengths holds the length of each level, once one of its slices has been met.
-func (s slice) appendLevel(text []byte, v adapters.Value, level int, lengths []int) ([]byte, error) {
+func (s *slice) appendLevel(text []byte, v adapters.Value, level int, lengths []int) ([]byte, error) {
 	values, err := s.levels[level].Split(v)
 	if err != nil {
 		return nil, err
@@ -124,7 +108,7 @@ func (s slice) appendLevel(text []byte, v adapters.Value, level int, lengths []i
 	}
 	lengths[level] = len(values)
 	delimiter := byte(',')
-	if s.stored.Type == "box" {
+	if s.element.stored.Type == "box" {
 		delimiter = ';'
 	}
 	text = append(text, '{')
@@ -135,7 +119,7 @@ func (s slice) appendLevel(text []byte, v adapters.Value, level int, lengths []i
 		if level+1 < len(s.levels) {
 			text, err = s.appendLevel(text, v, level+1, lengths)
 		} else {
-			text, err = s.appendElement(text, v)
+			text, err = s.element.append(text, v)
 		}
 		if err != nil {
 			return nil, fmt.Errorf("element %d: %w", i, err)
@@ -144,27 +128,7 @@ func (s slice) appendLevel(text []byte, v adapters.Value, level int, lengths []i
 	return append(text, '}'), nil
 }
 
-func (s slice) appendElement(text []byte, v adapters.Value) ([]byte, error) {
-	if v.IsNull() {
-		return append(text, "NULL"...), nil
-	}
-	if err := all(s.element.Fit)(v); err != nil {
-		return nil, err
-	}
-	var spelled string
-	switch argument := s.element.Encode(v).(type) {
-	case []byte:
-		spelled = `\x` + hex.EncodeToString(argument)
-	default:
-		spelled = fmt.Sprint(argument)
-	}
-	if s.stored.isInteger() {
-		spelled = decimal.Canonical(spelled)
-	}
-	return pgtext.AppendElement(text, spelled), nil
-}
-
-func (s slice) parse(stored driver.Value) (adapters.Value, error) {
+func (s *slice) parse(stored driver.Value) (adapters.Value, error) {
 	text := sqlconn.Text(stored)
 	start := max(strings.IndexByte(text, '{'), 0)
 	elements, _ := pgtext.ParseArray(text[start:])
@@ -174,7 +138,7 @@ func (s slice) parse(stored driver.Value) (adapters.Value, error) {
 	}
 	values := make([]adapters.Value, len(elements))
 	for i, element := range elements {
-		if values[i], err = s.parseElement(element); err != nil {
+		if values[i], err = s.element.parse(element); err != nil {
 			return adapters.Value{}, fmt.Errorf("element %d is %.60q", i, element.String)
 		}
 	}
@@ -193,7 +157,7 @@ func (s slice) parse(stored driver.Value) (adapters.Value, error) {
 }
 
 // lengths reads bounds such as [1:2][1:3]. An empty array has none.
-func (s slice) lengths(bounds string) (lengths []int, err error) {
+func (s *slice) lengths(bounds string) (lengths []int, err error) {
 	for bound := range strings.FieldsFuncSeq(bounds, func(r rune) bool { return r == '[' || r == ']' }) {
 		n, err := strconv.Atoi(strings.TrimPrefix(bound, "1:"))
 		if err != nil {
@@ -205,18 +169,4 @@ func (s slice) lengths(bounds string) (lengths []int, err error) {
 		return nil, fmt.Errorf("it has %d dimensions, and the field has %d", len(lengths), len(s.levels))
 	}
 	return lengths, nil
-}
-
-func (s slice) parseElement(element sql.NullString) (adapters.Value, error) {
-	switch {
-	case !element.Valid:
-		return adapters.Value{}, nil
-	case s.stored.Type == "bytea":
-		content, err := hex.DecodeString(strings.TrimPrefix(element.String, `\x`))
-		if err != nil {
-			return adapters.Value{}, err
-		}
-		return s.element.Decode(content)
-	}
-	return s.element.Decode(element.String)
 }

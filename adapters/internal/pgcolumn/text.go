@@ -170,5 +170,6 @@ func (c *Column) compareArrayAsPrinted(codec *sqltable.Codec) {
 		codec.Equal[0] = sqltable.Side{Expr: c.Ref + "::" + as, Via: castTo(as)}
 	}
 	codec.Comparable, codec.Growing = func(v adapters.Value) bool { return isArrayOf(isElement, v.Text()) }, true
-	c.testElements(codec, *c.elementColumn(adapters.Column{Kind: adapters.KindText}))
+	element, _ := newItem(c.Element, adapters.Column{Kind: adapters.KindText}) // text fits every type
+	c.testElements(codec, element.Column)
 }
