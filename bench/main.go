@@ -55,7 +55,7 @@ type study struct {
 }
 
 var studies = []study{
-	tripsStudy, bestEffortStudy, lockWaitStudy, scalingStudy, streamStudy, nativeStudy,
+	tripsStudy, bestEffortStudy, lockWaitStudy, scalingStudy, streamStudy,
 	sideBySideStudy, questionStudy, lockOrderStudy, manyQuestionsStudy,
 }
 

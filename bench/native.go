@@ -1,3 +1,7 @@
+//go:build !base
+
+// The tag leaves this study out of the build that make bench-compare takes as its base, which may have no WithNativeComparison.
+
 package main
 
 import (
@@ -10,11 +14,13 @@ import (
 	"github.com/repokit/repokit/query"
 )
 
-var nativeStudy = study{
-	name:   "native",
-	title:  "A page of 20 with WithNativeComparison, by an index that does not end with the key",
-	header: []string{"order", "page", "plain SQL", "ratio", "target"},
-	run:    timeNativePages,
+func init() {
+	studies = append(studies, study{
+		name:   "native",
+		title:  "A page of 20 with WithNativeComparison, by an index that does not end with the key",
+		header: []string{"order", "page", "plain SQL", "ratio", "target"},
+		run:    timeNativePages,
+	})
 }
 
 const (
