@@ -90,16 +90,17 @@ func (found columnRow) stored(t *sqltable.Stored, encoding pgcolumn.Encoding) sq
 
 // The server prints a default in these forms.
 var (
-	nullDefault    = regexp.MustCompile(`^(\(*NULL\b.*)?$`)
-	literalDefault = regexp.MustCompile(`^('([^']|'')*'|[\d.]+|true|false)(::[\w ."]+(\([\d,]+\))?[\w \[\]]*)?$`)
-	serialDefault  = regexp.MustCompile(`^\(*nextval\(`)
+	nullDefault     = regexp.MustCompile(`^(\(*NULL\b.*)?$`)
+	literalDefault  = regexp.MustCompile(`^('([^']|'')*'|[\d.]+|true|false)(::[\w ."]+(\([\d,]+\))?[\w \[\]]*)?$`)
+	zeroTimeDefault = regexp.MustCompile(`^'0001-(01-01 |12-31 .* BC')`) // in any zone
+	serialDefault   = regexp.MustCompile(`^\(*nextval\(`)
 )
 
 func (found columnRow) defaultSort() sqltable.Default {
 	switch {
 	case found.Identity, serialDefault.MatchString(found.Default):
 		return sqltable.SerialDefault
-	case nullDefault.MatchString(found.Default), sqltable.IsZeroTime(found.Default):
+	case nullDefault.MatchString(found.Default), zeroTimeDefault.MatchString(found.Default):
 		return sqltable.NoDefault
 	case literalDefault.MatchString(found.Default):
 		return sqltable.ConstantDefault

@@ -127,7 +127,7 @@ var literal = regexp.MustCompile(`(?i)^('([^']|'')*'|"[^"]*"|[-+\d.]+|true|false
 // defaultSort classifies the text of a column's default.
 func defaultSort(text string) sqltable.Default {
 	switch {
-	case strings.EqualFold(text, "NULL"), sqltable.IsZeroTime(text):
+	case strings.EqualFold(text, "NULL"), text == "'0001-01-01 00:00:00'":
 		return sqltable.NoDefault
 	case literal.MatchString(text):
 		return sqltable.ConstantDefault

@@ -2,7 +2,6 @@ package sqltable
 
 import (
 	"slices"
-	"strings"
 
 	"github.com/repokit/repokit/adapters"
 )
@@ -11,7 +10,8 @@ import (
 type Default uint8
 
 const (
-	// NoDefault gives NULL, or the zero time.
+	// NoDefault gives NULL, or the zero time. A time column that repokit has
+	// added to a table has that default, and must work like one that it created.
 	NoDefault Default = iota
 	// ConstantDefault is the same for every row.
 	ConstantDefault
@@ -20,12 +20,6 @@ const (
 	// SerialDefault is the next number of a counter.
 	SerialDefault
 )
-
-// IsZeroTime reports whether the text of a default is the zero time, in any zone. Each time
-// column that repokit has added to a table has that default, and must work like one that it created.
-func IsZeroTime(text string) bool {
-	return strings.HasPrefix(text, "'0001-01-01 ") || strings.HasPrefix(text, "'0001-12-31 ") && strings.Contains(text, " BC'")
-}
 
 // ownership says which of a table's columns a write may leave to the database. Most tables have none.
 type ownership struct {
