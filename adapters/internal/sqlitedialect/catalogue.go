@@ -162,7 +162,7 @@ func (t *table) readColumns() error {
 		if err := t.inspect(c, &t.Columns[i]); err != nil {
 			return err
 		}
-		t.Columns[i].Searcher = c
+		t.Columns[i].Searcher = searcher{c}
 		t.Columns[i].Adapt = func(field adapters.Column) (sqltable.Codec, bool) {
 			codec, fits := c.adapt(field)
 			if c.misspelt {

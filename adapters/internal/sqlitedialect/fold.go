@@ -10,6 +10,9 @@ import (
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
 
+// searcher implements [sqltable.Searcher].
+type searcher struct{ *column }
+
 // These functions compare a stored text with one that is in lower case. SQLite's own lower() knows only ASCII.
 const eqFoldFunction, containsFoldFunction = "repokit_eq_fold", "repokit_contains_fold"
 
@@ -29,12 +32,12 @@ func callFold(function string, s *sqlconn.Statement, column *sqltable.Column, lo
 }
 
 // ContainsFold implements [sqltable.Searcher].
-func (*column) ContainsFold(s *sqlconn.Statement, column *sqltable.Column, lower string) (string, error) {
+func (searcher) ContainsFold(s *sqlconn.Statement, column *sqltable.Column, lower string) (string, error) {
 	return callFold(containsFoldFunction, s, column, lower), nil
 }
 
 // EqFold implements [sqltable.Searcher]. Its rough tests suit an index that is NOCASE, and one on lower(column).
-func (c *column) EqFold(s *sqlconn.Statement, column *sqltable.Column, lower string) (string, error) {
+func (c searcher) EqFold(s *sqlconn.Statement, column *sqltable.Column, lower string) (string, error) {
 	sql := callFold(eqFoldFunction, s, column, lower)
 	if c.affinity != text {
 		return sql, nil

@@ -19,7 +19,7 @@ func has(stored any, operands []byte, decimal bool) (bool, error) {
 }
 
 // Has implements [sqltable.Searcher].
-func (*column) Has(s *sqlconn.Statement, column *sqltable.Column, test *adapters.Condition) (string, error) {
+func (searcher) Has(s *sqlconn.Statement, column *sqltable.Column, test *adapters.Condition) (string, error) {
 	operands, decimal := s.Bind(adapters.AppendValues(nil, test.Values...)), s.Bind(test.Decimal)
 	return hasFunction + "(CAST(" + column.Text + " AS TEXT), " + placeholder(operands) + ", " + placeholder(decimal) + ")", nil
 }
