@@ -108,10 +108,10 @@ func (c *Column) fitSpelling() (check fit, known bool) {
 		return nil, slices.Contains(losslessTypes, c.Type)
 	}
 	check, known = c.Element.fitSpelling()
-	switch e := c.Element; {
-	case e.Type == "varchar", e.Type == "bpchar":
+	switch e := c.Element; e.Type {
+	case "varchar", "bpchar":
 		check, known = e.fitLength(), e.Type == "varchar"
-	case e.Type == "numeric":
+	case "numeric":
 		check = func(v adapters.Value) error { return e.fitDecimal(v.Text()) }
 	}
 	return fitElements(check), known || c.Element.Labels != nil || elementTypes[c.Element.Type] != nil
