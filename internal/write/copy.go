@@ -10,7 +10,6 @@ import (
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/errs"
-	"github.com/repokit/repokit/internal/plan"
 	"github.com/repokit/repokit/query"
 	"github.com/repokit/repokit/strategy"
 )
@@ -32,7 +31,7 @@ type Stream func(ctx context.Context, q query.Query, yield func(any) bool) error
 // it refuses are tried again, in the opposite order each time, for as long as that adds some.
 func (w *Writer) Copy(ctx context.Context, from *Writer, stream Stream) (int, error) {
 	c := copier{Writer: w, record: make(adapters.Record, len(w.collection.Schema.Columns))}
-	err := c.check(ctx)
+	err := cmp.Or(w.collection.Writable(), w.path.backend.Admit(ctx))
 	if err != nil || from.path == w.path && from.collection.Name() == w.collection.Name() {
 		return 0, errs.Word("copy", w.collection.Name(), nil, err)
 	}
@@ -91,13 +90,6 @@ func (c *copier) put(k *chunk, entity any) {
 	for _, v := range c.record {
 		k.bytes += valueBytes + len(v.Text())
 	}
-}
-
-// check refuses a target that could take no batch of the type.
-func (c *copier) check(ctx context.Context) error {
-	writes := plan.Writes{Entities: 2, Several: true, Payment: c.collection.Mapping.Payment}
-	_, err := c.path.planner.Batch(writes, contracts.BatchOptions{})
-	return cmp.Or(c.collection.Writable(), err, c.path.backend.Admit(ctx))
 }
 
 // addAll reads the source once, in key order or against it.

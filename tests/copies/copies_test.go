@@ -185,7 +185,7 @@ func TestACopyPassesOverWhatAnotherAddsMeanwhile(t *testing.T) {
 	assert.Equal(t, 1, copied(t, to, from))
 }
 
-func TestPaymentsAreCopiedWhereBatchesOfThemCanBeSaved(t *testing.T) {
+func TestPaymentsAreCopiedEachOnItsOwnAlsoWithoutLocks(t *testing.T) {
 	type account struct {
 		ID      int64
 		Balance int64 `concurrency:"payment"`
@@ -193,11 +193,6 @@ func TestPaymentsAreCopiedWhereBatchesOfThemCanBeSaved(t *testing.T) {
 	storetest.Each(t, func(t *testing.T, url string) {
 		from := open[account](t, "sqlite://:memory:", "CREATE TABLE account (id INTEGER PRIMARY KEY, balance INTEGER); INSERT INTO account VALUES (1, 5), (2, 6)")
 		to := open[account](t, url, "")
-		if strings.HasPrefix(url, "json") {
-			_, err := repokit.Copy(t.Context(), to, from)
-			assert.ErrorIs(t, err, contracts.ErrNotSupported)
-			return
-		}
 		require.NoError(t, to.Add(t.Context(), &account{1, 0}))
 		n, err := repokit.Copy(t.Context(), to, from)
 		assert.ErrorIs(t, err, contracts.ErrDuplicate)

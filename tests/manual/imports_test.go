@@ -52,7 +52,7 @@ func TestImportsPointOneWay(t *testing.T) {
 		{`internal/write`, engine(`receipt|collection|filter|locking|backend|txn|plan|mapping`)},
 		{`internal/report`, engine(`filter|mapping|txn`)},
 		{`internal/engine`, engine(`report|receipt|collection|filter|backend|txn|plan|mapping|read|write`)},
-		{`\.`, engine(`engine|mapping|backend|txn|write`)},
+		{`\.`, engine(`engine|collection|mapping|backend|txn|write`)},
 		{`conformance(/.*)?`, public + `|conformance/.*|internal/programs`},
 		{`examples/.*`, public + `|adapters/(json|sqlite|postgres)|examples/.*`},
 		{`tests/.*`, `.*`},

@@ -90,7 +90,7 @@ func (c *Column) fieldCodec(field adapters.Column) (sqltable.Codec, bool) {
 		return c.textCodec(field), c.isText()
 	case adapters.KindJSON:
 		if c.Type == "hstore" {
-			return c.hstoreCodec(), field.Elements == nil
+			return hstoreCodec(c.Ref, c.QuotedType), field.Elements == nil
 		}
 		return c.textCodec(field), c.keepsJSON()
 	default:

@@ -12,12 +12,12 @@ import (
 )
 
 // hstoreCodec keeps a field whose JSON is an object of strings, such as a map[string]string.
-func (c *Column) hstoreCodec() sqltable.Codec {
-	codec := sqltable.Plain(c.Ref+"::json::text", "text", func(v adapters.Value) driver.Value {
+func hstoreCodec(ref, quotedType string) sqltable.Codec {
+	codec := sqltable.Plain(ref+"::json::text", "text", func(v adapters.Value) driver.Value {
 		text, _ := spellHstore(v.Text()) // Fit has seen the error
 		return text
 	})
-	codec.Convert = castTo(c.QuotedType)
+	codec.Convert = castTo(quotedType)
 	codec.Fit = func(v adapters.Value) error {
 		_, err := spellHstore(v.Text())
 		return err
