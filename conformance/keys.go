@@ -31,6 +31,21 @@ type seatKey struct {
 }
 
 var keyRules = []rule{
+	{text: "an entity may point to a key that an earlier item of its batch generates", check: func(t *trial) {
+		type reply struct {
+			ID     string
+			Ticket *int64
+		}
+		tickets, replies := collectionOf[ticket, int64](t, "ticket"), collectionOf[reply, string](t, "reply")
+		for _, opts := range t.modes() {
+			asked := &ticket{}
+			answer := &reply{Ticket: &asked.ID}
+			_, err := t.store.Save(t.ctx, opts, tickets.Batch().Add(asked), replies.Batch().Add(answer))
+			require.NoError(t, err)
+			require.Positive(t, asked.ID)
+			require.Equal(t, asked.ID, *replies.get(answer.ID).Ticket)
+		}
+	}},
 	{text: "text keys are exact and sort by their bytes", check: func(t *trial) {
 		type code string
 		keys := []code{

@@ -35,7 +35,7 @@ func planner(locking capabilities.Locking) *plan.Planner {
 func bind[T any](t *testing.T, p *plan.Planner) *collection.Collection {
 	m, err := mapping.Compile(reflect.TypeFor[T](), reflect.TypeFor[int64]())
 	require.NoError(t, err)
-	c, err := p.Collections.Bind(m, m.Collection)
+	c, err := p.Collections.Bind(m, m.Collection, collection.Options{})
 	require.NoError(t, err)
 	return c
 }

@@ -35,10 +35,9 @@ func repository[T any, K comparable](t *testing.T, store *repokit.Store, opts ..
 	return r
 }
 
-// check reads all of a table or a view. It writes a table's rows back, the first one by itself and up to 500 more in a batch.
+// check reads all of a table or a view. It writes a table's rows back, the first one by itself and the rest in a batch.
 func check[T any, K comparable](t *testing.T, store *repokit.Store, name string) {
 	t.Helper()
-	const most = 500
 	ctx, r := t.Context(), repository[T, K](t, store, repokit.WithCollection(name))
 	var rows []*T
 	for q := (query.Query{Limit: 700}); ; {
@@ -56,7 +55,7 @@ func check[T any, K comparable](t *testing.T, store *repokit.Store, name string)
 	digest := "SELECT sum(hashtext((to_jsonb(t) - 'last_update')::text)) FROM " + name + " AS t"
 	before := scalar[int64](t, store, digest)
 	require.NoError(t, r.Update(ctx, rows[0]))
-	_, err := r.Batch().Update(rows[1:min(len(rows), most+1)]...).Save(ctx, atomically)
+	_, err := r.Batch().Update(rows[1:]...).Save(ctx, atomically)
 	require.NoError(t, err)
 	assert.Equal(t, before, scalar[int64](t, store, digest))
 	first, err := r.Find(ctx, query.Query{Limit: 2})
@@ -100,7 +99,7 @@ func addRental(t *testing.T, store *repokit.Store) {
 	stored := func(rental *Rental, payment *Payment) {
 		assert.False(t, rental.LastUpdate.IsZero())
 		assert.NotZero(t, payment.PaymentID)
-		foundRental, err := rentals.Get(t.Context(), payment.RentalID)
+		foundRental, err := rentals.Get(t.Context(), *payment.RentalID)
 		require.NoError(t, err)
 		foundPayment, err := payments.Get(t.Context(), paymentKey{at, payment.PaymentID})
 		require.NoError(t, err)
@@ -108,10 +107,8 @@ func addRental(t *testing.T, store *repokit.Store) {
 		assert.Equal(t, payment, foundPayment)
 	}
 
-	// In one batch, the payment has to know the rental's key beforehand.
 	rental, payment := newPair(1)
-	rental.RentalID = scalar[int](t, store, "SELECT nextval('rental_rental_id_seq')")
-	payment.RentalID = rental.RentalID
+	payment.RentalID = &rental.RentalID
 	_, err := store.Save(t.Context(), atomically, rentals.Batch().Add(rental), payments.Batch().Add(payment))
 	require.NoError(t, err)
 	stored(rental, payment)
@@ -121,7 +118,7 @@ func addRental(t *testing.T, store *repokit.Store) {
 		if err := rentals.Add(ctx, rental); err != nil {
 			return err
 		}
-		payment.RentalID = rental.RentalID
+		payment.RentalID = new(rental.RentalID)
 		return payments.Add(ctx, payment)
 	}))
 	stored(rental, payment)

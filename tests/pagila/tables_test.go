@@ -102,10 +102,11 @@ type Language struct {
 }
 
 type Payment struct {
-	PaymentDate                   time.Time `repo:"key"`
-	PaymentID                     int       `repo:"key"`
-	CustomerID, StaffID, RentalID int
-	Amount                        decimal.Decimal
+	PaymentDate         time.Time `repo:"key"`
+	PaymentID           int       `repo:"key"`
+	CustomerID, StaffID int
+	RentalID            *int
+	Amount              decimal.Decimal
 }
 
 type paymentKey struct {
