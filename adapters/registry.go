@@ -53,6 +53,8 @@ func Open(ctx context.Context, url string) (Adapter, error) {
 	problem := fmt.Sprintf("unknown URL scheme %q", scheme)
 	advice := "import its adapter's package; json, sqlite and postgres are under " + root
 	switch {
+	case url == "":
+		return nil, fmt.Errorf("%w: the URL is empty (%s)", contracts.ErrInvalid, registered())
 	case bundled == "" && !isURL:
 		return nil, fmt.Errorf("%w: the URL has no scheme, as in sqlite://app.db (%s)", contracts.ErrInvalid, registered())
 	case scheme == "":

@@ -150,6 +150,9 @@ func (c *cluster) best(ctx context.Context, kind pq.TargetSessionAttrs) (*pgsess
 			if refusal := refusedOption(err); refusal != nil && best == nil {
 				return nil, refusal
 			}
+			if errors.Is(err, pq.ErrSSLNotSupported) {
+				err = fmt.Errorf("%w; to do without TLS, as on a local server, give sslmode=disable", err)
+			}
 			failures = append(failures, fmt.Errorf("connect to %s:%d: %w", c.hosts[at].Host, c.hosts[at].Port, err))
 			continue
 		}

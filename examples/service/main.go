@@ -1,6 +1,7 @@
 // Command service is a small shop that uses repokit beside what a service has
 // already: a database/sql pool on pgx, goose migrations and a River job queue.
 //
+//	createdb shop
 //	DATABASE_URL=postgres://localhost/shop go run .
 //
 //	curl 'localhost:8080/products?category=tea&sort=-price&limit=2'
@@ -52,6 +53,7 @@ func run(address, databaseURL string) (err error) {
 	defer stop()
 	server := &http.Server{Addr: address, Handler: s.routes(), ReadHeaderTimeout: 10 * time.Second}
 	failed := make(chan error, 1)
+	log.Printf("serving on http://%s", address)
 	go func() { failed <- server.ListenAndServe() }()
 	select {
 	case err := <-failed:

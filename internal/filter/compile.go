@@ -112,7 +112,7 @@ func comparison(c *collection.Collection, f query.Filter) (adapters.Condition, e
 	case f.Op == query.OpHas:
 		return c.Mapping.Has(column, f.Values[0])
 	case kind == adapters.KindJSON && !c.Schema.Columns[column].Address:
-		return adapters.Condition{}, errs.Invalidf("column %s holds JSON, which only IsNull and Has can test", f.Column)
+		return adapters.Condition{}, errs.Invalidf("column %s holds JSON or an array, which only IsNull and Has can test", f.Column)
 	case kind != adapters.KindText && matchesText(f.Op):
 		return adapters.Condition{}, errs.Invalidf("column %s holds %v, not text to match", f.Column, kind)
 	}

@@ -31,7 +31,7 @@ func Compile(c *collection.Collection, report *capabilities.Report, q query.Quer
 			return req, err
 		}
 		if field := &c.Schema.Columns[column]; field.Kind == adapters.KindJSON && !field.Address {
-			return req, errs.Invalidf("column %s holds JSON, which has no order", order.Column)
+			return req, errs.Invalidf("column %s holds JSON or an array, which has no order", order.Column)
 		}
 		req.OrderBy = thenBy(req.OrderBy, adapters.Order{Column: column, Descending: order.Descending})
 	}

@@ -62,7 +62,7 @@ func (s *scanner) scanAll(source *sql.Rows, next func() reflect.Value) (err erro
 func (s *scanner) findFields() error {
 	if s.row.Single {
 		if len(s.columns) != 1 {
-			return errs.Invalidf("%v holds one column, and the query has %d", s.rowType, len(s.columns))
+			return errs.Invalidf("%v holds one column, and the query has %d; make the row type a struct with a field for each", s.rowType, len(s.columns))
 		}
 		s.fields = []*mapping.RowField{&s.row.Fields[0]}
 		return nil
@@ -76,7 +76,7 @@ func (s *scanner) findFields() error {
 		case err != nil:
 			return errs.Invalidf("column %v", err)
 		case at < 0:
-			return errs.Invalidf("unknown column %.100q; those of %v are %s", column.Name(), s.rowType, strings.Join(names, ", "))
+			return errs.Invalidf("unknown column %.100q; those of %v are %s; add a field, or name the column with AS", column.Name(), s.rowType, strings.Join(names, ", "))
 		case slices.Contains(s.fields, &s.row.Fields[at]):
 			return errs.Invalidf("the query has the column %q twice; name one otherwise with AS", column.Name())
 		default:

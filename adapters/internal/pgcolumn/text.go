@@ -118,7 +118,10 @@ func (c *Column) fitSpelling() (check fit, known bool) {
 }
 
 func (c *Column) fitLabel(v adapters.Value) error {
-	return must(slices.Contains(c.Labels, v.Text()), "it is none of the enum's labels")
+	if slices.Contains(c.Labels, v.Text()) {
+		return nil
+	}
+	return fmt.Errorf("%.63q is none of the enum's labels (%.200s)", v.Text(), strings.Join(c.Labels, ", "))
 }
 
 func (c *Column) fitLength() fit {

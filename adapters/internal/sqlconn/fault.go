@@ -133,7 +133,7 @@ func blameFragment(kind error) error {
 	case kind == nil, errors.Is(kind, contracts.ErrConstraint):
 		return contracts.ErrInvalid
 	case errors.Is(kind, ErrChanged):
-		return fmt.Errorf("%w: %w", contracts.ErrInvalid, kind)
+		return fmt.Errorf("%w: in query.SQL, which calls the table t: %w", contracts.ErrInvalid, kind)
 	}
 	return kind
 }

@@ -117,8 +117,10 @@ func (s *Syntax) fault(sql string, tokens []token, closed bool, args int) string
 	switch {
 	case depth > 0:
 		return "leaves a parenthesis open"
-	case marks != args:
-		return fmt.Sprintf("marks %d arguments with %c, but is given %d", marks, mark, args)
+	case marks > args:
+		return fmt.Sprintf("marks %d arguments with %c, but is given %d; write %[2]c%[2]c for an operator", marks, mark, args)
+	case marks < args:
+		return fmt.Sprintf("marks %d arguments with %c, but is given %d; a %[2]c inside quotes marks none", marks, mark, args)
 	}
 	return ""
 }

@@ -54,7 +54,10 @@ type fitter struct{ *Table }
 // table that it returns is nil unless all differences are harmless.
 func Compare(d Dialect, schema *adapters.Schema, stored *Stored) (*Table, Differences) {
 	if stored == nil {
-		return nil, Differences{{Problem: fmt.Sprintf("table %q is missing", schema.Collection), SQL: create(d, schema)}}
+		return nil, Differences{
+			{Problem: fmt.Sprintf("table %q is missing", schema.Collection), SQL: create(d, schema)},
+			advice("if it has another name, give that with WithCollection"),
+		}
 	}
 	t := fitter{newTable(d, schema, stored)}
 	differences := t.matchColumns()
@@ -67,7 +70,7 @@ func Compare(d Dialect, schema *adapters.Schema, stored *Stored) (*Table, Differ
 		}
 	}
 	if slices.ContainsFunc(differences, func(d Difference) bool { return !d.Harmless }) {
-		return nil, differences
+		return nil, append(differences, t.spareColumns()...)
 	}
 	t.complete()
 	return t.Table, differences
@@ -97,6 +100,25 @@ func (t fitter) matchColumns() (differences Differences) {
 
 func unmendable(format string, args ...any) Difference {
 	return Difference{Problem: fmt.Sprintf(format, args...), Mode: adapters.SchemaVerify}
+}
+
+// advice stands beside differences whose cause may be a mistake in the struct, and not in the table.
+func advice(text string) Difference {
+	return Difference{Problem: text, Mode: adapters.SchemaVerify, Harmless: true}
+}
+
+// spareColumns names the columns that a field without one may have been meant for.
+func (t fitter) spareColumns() Differences {
+	var names []string
+	for i := range t.Stored.Columns {
+		if stored := &t.Stored.Columns[i]; !slices.ContainsFunc(t.Columns, func(c Column) bool { return c.Stored == stored }) {
+			names = append(names, stored.Name)
+		}
+	}
+	if len(names) == 0 || !slices.ContainsFunc(t.Columns, func(c Column) bool { return c.Stored == nil }) {
+		return nil
+	}
+	return Differences{advice("a db tag can give a field one of the columns that have none: " + strings.Join(names, ", "))}
 }
 
 func (t fitter) missingColumn(i int, ambiguity error) Difference {
