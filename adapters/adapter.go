@@ -92,8 +92,8 @@ type PrepareRequest struct {
 	Schema      *Schema
 	Mode        SchemaMode
 	LockTimeout time.Duration
-	// Learn, if not nil, may be called before Prepare returns nil. Without that, the zero Storage applies.
-	Learn func(Storage)
+	// Found, if not nil, points to a zero Storage, which Prepare may fill in.
+	Found *Storage
 }
 
 // GetRequest asks for records by key.

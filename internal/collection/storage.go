@@ -15,7 +15,7 @@ var (
 	plainStorage adapters.Storage
 )
 
-// Learn takes note of what the adapter has found. It is an [adapters.PrepareRequest]'s Learn.
+// Learn takes note of what the adapter has found.
 func (c *Collection) Learn(found adapters.Storage) {
 	c.storage.Store(&found)
 	c.Mapping.SetSteps(found.Steps)

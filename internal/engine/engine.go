@@ -123,9 +123,11 @@ func (e *Engine) Repository(
 		mode = adapters.SchemaVerify
 	}
 	err = e.Preparing(ctx, func(preparer txn.Preparer, session adapters.Session) error {
-		if err := preparer.Prepare(ctx, adapters.PrepareRequest{Schema: c.Schema, Mode: mode, LockTimeout: timeout, Learn: c.Learn}); err != nil {
+		var found adapters.Storage
+		if err := preparer.Prepare(ctx, adapters.PrepareRequest{Schema: c.Schema, Mode: mode, LockTimeout: timeout, Found: &found}); err != nil {
 			return err
 		}
+		c.Learn(found)
 		all := adapters.QueryRequest{Schema: c.Schema, Where: adapters.Condition{Op: query.OpAll}, LockTimeout: timeout}
 		return c.LearnSpellings(func(yield adapters.Yield) error { return filter.InStoredOrder(ctx, session, all, yield) })
 	})

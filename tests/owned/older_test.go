@@ -30,7 +30,7 @@ func (a older) Probe(ctx context.Context) (capabilities.Report, error) {
 }
 
 func (a older) Prepare(ctx context.Context, req adapters.PrepareRequest) error {
-	req.Learn = nil
+	req.Found = nil
 	return a.Adapter.Prepare(ctx, req)
 }
 

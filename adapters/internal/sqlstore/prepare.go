@@ -50,8 +50,8 @@ func (s *Store) prepare(ctx context.Context, req adapters.PrepareRequest, run fu
 		return differences.Err()
 	}
 	s.catalogue.keep(table, epoch)
-	if req.Learn != nil {
-		req.Learn(sqltable.Storage(table))
+	if req.Found != nil {
+		*req.Found = sqltable.Storage(table)
 	}
 	return nil
 }
