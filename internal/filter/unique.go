@@ -17,6 +17,7 @@ import (
 type (
 	uniqueKnower interface {
 		HasUniqueIndex(schema *adapters.Schema, columns []int) bool
+		UniqueTexts(schema *adapters.Schema, record adapters.Record) []string
 	}
 	holderFinder interface {
 		FindHolders(ctx context.Context, req adapters.QueryRequest, columns []int, records, holders []adapters.Record) error
@@ -37,14 +38,28 @@ func UniqueColumns(adapter adapters.Adapter, c *collection.Collection, names []s
 		return index.Unique && slices.Equal(slices.Sorted(slices.Values(index.Columns)), columns)
 	}
 	knower, knows := adapter.(uniqueKnower)
-	if len(columns) > 0 && (IsKey(c.Schema, columns) || slices.ContainsFunc(c.Schema.Indexes, declared) || knows && knower.HasUniqueIndex(c.Schema, columns)) {
+	if len(columns) > 0 && (isKey(c.Schema, columns) || slices.ContainsFunc(c.Schema.Indexes, declared) || knows && knower.HasUniqueIndex(c.Schema, columns)) {
 		return columns, nil
 	}
 	return nil, errs.Invalidf(`no unique index has exactly the columns (%s); tag them repo:"unique"`, strings.Join(names, ", "))
 }
 
-// IsKey reports whether some columns, in order, are those of the key.
-func IsKey(schema *adapters.Schema, columns []int) bool {
+// IsExactKey reports whether some columns, in order, are those of the key, and
+// no index can take another key for the same. One that ignores letter case does.
+func IsExactKey(adapter adapters.Adapter, schema *adapters.Schema, columns []int) bool {
+	_, knows := adapter.(uniqueKnower)
+	return isKey(schema, columns) && (!knows || !slices.ContainsFunc(columns, func(i int) bool { return schema.Columns[i].Kind == adapters.KindText }))
+}
+
+// UniqueTexts returns a text, or "", for each unique index that the adapter knows of. Records that share one may collide.
+func UniqueTexts(adapter adapters.Adapter, schema *adapters.Schema, record adapters.Record) []string {
+	if knower, knows := adapter.(uniqueKnower); knows {
+		return knower.UniqueTexts(schema, record)
+	}
+	return nil
+}
+
+func isKey(schema *adapters.Schema, columns []int) bool {
 	for i, column := range columns {
 		if column != i {
 			return false

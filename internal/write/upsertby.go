@@ -30,7 +30,7 @@ type Index struct {
 // UpsertBy returns the item, without its entity, for an UpsertBy of some columns.
 func (w *Writer) UpsertBy(names []string) Item {
 	columns, err := filter.UniqueColumns(w.path.backend.Adapter, w.collection, names)
-	if err == nil && filter.IsKey(w.collection.Schema, columns) {
+	if err == nil && filter.IsExactKey(w.path.backend.Adapter, w.collection.Schema, columns) {
 		return Item{Op: contracts.OpUpsert}
 	}
 	return Item{Op: contracts.OpUpsertBy, By: &Index{columns, err}}
@@ -151,10 +151,15 @@ func (p *pass) stageRun(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	used := uniqueValues{}
+	used, alike := uniqueValues{}, uniqueValues{}
 	for i, t := range r.tasks {
 		if !used.claim(t, r.records[i]) || holders[i] != nil && !used.claim(t, holders[i]) {
 			break
+		}
+		for _, record := range []adapters.Record{r.records[i], holders[i]} {
+			if record != nil && !p.wave.entangled {
+				p.wave.entangled = !alike.claimTexts(t, filter.UniqueTexts(p.Backend.Adapter, t.collection.Schema, record))
+			}
 		}
 		if err := p.stageUpsertBy(ctx, t, holders[i]); errors.Is(err, errNextWave) {
 			t.restore(false)
@@ -206,11 +211,7 @@ type uniqueValue struct {
 func (u uniqueValues) claim(t *task, record adapters.Record) bool {
 	schema := t.collection.Schema
 	free := func(index int, columns []int) bool {
-		v := uniqueValue{index, filter.UniqueValue(schema, columns, record)}
-		if u[v] == nil {
-			u[v] = t
-		}
-		return v.value == "" || u[v] == t
+		return u.take(t, uniqueValue{index, filter.UniqueValue(schema, columns, record)})
 	}
 	for i, index := range schema.Indexes {
 		if index.Unique && !free(i, index.Columns) {
@@ -218,4 +219,21 @@ func (u uniqueValues) claim(t *task, record adapters.Record) bool {
 		}
 	}
 	return free(-1, t.By.columns)
+}
+
+// claimTexts is claim for the adapter's own indexes, of which it has given a text each.
+func (u uniqueValues) claimTexts(t *task, texts []string) bool {
+	for i, text := range texts {
+		if !u.take(t, uniqueValue{i, text}) {
+			return false
+		}
+	}
+	return true
+}
+
+func (u uniqueValues) take(t *task, v uniqueValue) bool {
+	if u[v] == nil {
+		u[v] = t
+	}
+	return v.value == "" || u[v] == t
 }

@@ -27,7 +27,9 @@ func (p *pass) sendRun(ctx context.Context, req adapters.WriteRequest) error {
 	for i := range order {
 		order[i] = i
 	}
-	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(w.ops[a].Action, w.ops[b].Action) })
+	if !w.entangled {
+		slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(w.ops[a].Action, w.ops[b].Action) })
+	}
 	// An insert that loses a race must leave the transaction usable.
 	req.StopAtFailure = req.StopAtFailure && len(w.ops) == 1 && w.ops[0].Action != adapters.Insert
 	req.Ops = make([]adapters.Op, len(order))
@@ -42,10 +44,10 @@ func (p *pass) sendRun(ctx context.Context, req adapters.WriteRequest) error {
 		return err
 	}
 	lost, err := p.lostRaces(ctx)
-	// The task that has lost may yet be the first of an atomic batch to fail, so later failures wait for it.
+	// The task that has lost may yet be the first of an atomic batch to fail, or free a value, so later failures wait for it.
 	kept, waits := 0, false
 	for i, t := range w.tasks {
-		if waits = waits || lost[t] && p.plan.Atomic; !lost[t] && (!waits || w.ops[i].Err == nil) {
+		if waits = waits || lost[t] && (p.plan.Atomic || w.entangled); !lost[t] && (!waits || w.ops[i].Err == nil) {
 			w.ops[kept], w.tasks[kept] = w.ops[i], t
 			kept++
 			continue
@@ -78,7 +80,8 @@ func (p *pass) lostRaces(ctx context.Context) (lost map[*task]bool, err error) {
 	if duplicates.tasks == nil {
 		return lost, nil
 	}
-	holders, err := duplicates.holders(ctx, &p.Call, false)
+	// The lock keeps a holder for the next lookup. Like that one, it passes over a row that the role may only read.
+	holders, err := duplicates.holders(ctx, &p.Call, true)
 	if err != nil {
 		return nil, err
 	}

@@ -14,6 +14,7 @@ type wave struct {
 
 	cascades      bool // it may change rows that it does not name, as a trigger does
 	generatesKeys bool
+	entangled     bool             // some of its UpsertBys may want the same value of an index, so their order matters
 	awaitingKey   map[any]struct{} // entities whose key the adapter is to generate
 
 	key adapters.Key // that of the task that is being staged

@@ -25,6 +25,9 @@ SELECT json_build_object(
 	'default', CASE WHEN a.attgenerated = '' THEN coalesce(
 		(SELECT pg_get_expr(adbin, 0) FROM pg_attrdef WHERE adrelid = a.attrelid AND adnum = a.attnum),
 		(SELECT typdefault FROM pg_type WHERE oid = a.atttypid)) END,
+	'pure', (SELECT NOT EXISTS (SELECT FROM regexp_matches(adbin::text, ':(?:op)?funcid ([0-9]+)', 'g') AS called
+			JOIN pg_proc p ON p.oid = called[1]::oid WHERE provolatile = 'v')
+		FROM pg_attrdef WHERE adrelid = a.attrelid AND adnum = a.attnum),
 	'types', (
 		SELECT json_agg(json_build_object('name', t.typname, 'namespace', tn.nspname, 'modifier', b.modifier,
 			'labels', (SELECT json_agg(enumlabel) FROM pg_enum WHERE enumtypid = t.oid)) ORDER BY b.depth)
@@ -49,6 +52,7 @@ type columnRow struct {
 	Required, DomainRequired, Generated, Always, Identity, Exact bool
 	Types                                                        []typeRow
 	Sequence                                                     *Sequence
+	Pure                                                         bool // the default is the column's own, and calls no volatile function
 	Collate                                                      *string
 
 	lowering *pgcolumn.Lowering
@@ -82,7 +86,7 @@ func (found columnRow) stored(t *sqltable.Stored, encoding pgcolumn.Encoding) sq
 	}
 	return sqltable.StoredColumn{
 		Name: found.Name, Type: found.Declared, NotNull: found.Required, Computed: found.Generated || found.Always, Adapt: c.Codec, Remedy: c.Remedy(),
-		DomainNotNull: found.DomainRequired, Default: found.defaultSort(),
+		DomainNotNull: found.DomainRequired, Default: found.defaultSort(), DefaultSQL: found.defaultSQL(),
 		Required: (found.Required || found.DomainRequired) && found.Default == "" && !found.Generated && !found.Identity,
 		Searcher: pgcolumn.Searcher{Column: c, Lowering: found.lowering},
 	}
@@ -106,4 +110,11 @@ func (found columnRow) defaultSort() sqltable.Default {
 		return sqltable.ConstantDefault
 	}
 	return sqltable.ComputedDefault
+}
+
+func (found columnRow) defaultSQL() string {
+	if found.Default == "" || !found.Pure && found.defaultSort() != sqltable.ConstantDefault {
+		return ""
+	}
+	return "CAST(" + found.Default + " AS " + found.Declared + ")"
 }

@@ -135,6 +135,22 @@ func defaultSort(text string) sqltable.Default {
 	return sqltable.ComputedDefault
 }
 
+var (
+	bareName     = regexp.MustCompile(`^[\pL_][\pL\pN_$]*$`)
+	valueKeyword = regexp.MustCompile(`(?i)^(null|true|false|current_(date|time|timestamp))$`)
+)
+
+// defaultSQL returns the text of a column's default as an expression. In a default, a name stands for its own text.
+func defaultSQL(text string) string {
+	switch {
+	case strings.HasPrefix(text, `"`):
+		return quoteText(strings.ReplaceAll(text[1:len(text)-1], `""`, `"`))
+	case bareName.MatchString(text) && !valueKeyword.MatchString(text):
+		return quoteText(text)
+	}
+	return "(" + text + "\n)" // it may end with a comment
+}
+
 func (t *table) readColumns() error {
 	var columns []*column
 	err := t.query(`SELECT name, type, "notnull", pk, hidden, "notnull" AND dflt_value IS NULL AND NOT hidden AND NOT pk,
@@ -149,7 +165,7 @@ func (t *table) readColumns() error {
 		columns = append(columns, c)
 		t.Columns = append(t.Columns, sqltable.StoredColumn{
 			Name: name, Type: declared, NotNull: sqlconn.Bool(row[2]), Computed: sqlconn.Bool(row[4]),
-			Required: sqlconn.Bool(row[5]), Default: defaultSort(sqlconn.Text(row[6])),
+			Required: sqlconn.Bool(row[5]), Default: defaultSort(sqlconn.Text(row[6])), DefaultSQL: defaultSQL(sqlconn.Text(row[6])),
 		})
 	})
 	if err != nil {

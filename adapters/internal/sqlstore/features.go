@@ -28,10 +28,3 @@ func (s *Store) CheckFragment(fragment *adapters.Fragment) error {
 	_, err := sqltable.BindFragment(s.db.Dialect, new(sqlconn.Statement), fragment)
 	return err
 }
-
-// HasUniqueIndex reports whether the table, as it was last read, has a unique index over some columns.
-// The engine looks for this method on behalf of UpsertBy.
-func (s *Store) HasUniqueIndex(schema *adapters.Schema, columns []int) bool {
-	table, _ := s.catalogue.last(schema)
-	return len(table.UniqueOver(columns)) > 0
-}

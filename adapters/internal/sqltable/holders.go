@@ -1,6 +1,7 @@
 package sqltable
 
 import (
+	"database/sql/driver"
 	"slices"
 	"strconv"
 	"strings"
@@ -15,6 +16,88 @@ const maxHolderArguments = 30000
 // UniqueOver returns the indexes that make some of the schema's columns unique.
 func (t *Table) UniqueOver(columns []int) []StoredIndex {
 	return slices.DeleteFunc(slices.Clone(t.Indexes), func(index StoredIndex) bool { return !t.KeepsUnique(index, columns) })
+}
+
+// AsInserted returns copies of some records with what an insert would store in the columns that the unique indexes
+// over some columns read. A default that cannot be foreseen, such as a counter's, is NULL, and so collides with nothing.
+func (t *Table) AsInserted(c *sqlconn.Conn, columns []int, records []adapters.Record) ([]adapters.Record, error) {
+	read := slices.Clone(columns)
+	for _, index := range t.UniqueOver(columns) {
+		if index.Predicate != nil {
+			read = append(read, t.fieldsOf(index.Predicate.Reads)...)
+		}
+	}
+	records = slices.Clone(records)
+	for _, i := range t.owned.defaultable {
+		defaulted := func(record adapters.Record) bool { return t.leavesToDefault(i, record[i]) }
+		if !slices.Contains(read, i) || !slices.ContainsFunc(records, defaulted) {
+			continue
+		}
+		value, err := t.Columns[i].foreseeDefault(c)
+		if err != nil {
+			return nil, err
+		}
+		for n, record := range records {
+			if defaulted(record) {
+				records[n] = slices.Clone(record)
+				records[n][i] = value
+			}
+		}
+	}
+	return records, nil
+}
+
+// leavesToDefault reports whether a column's value is a zero that an insert leaves out.
+func (t *Table) leavesToDefault(column int, v adapters.Value) bool {
+	c := &t.Columns[column]
+	return slices.Contains(t.owned.defaultable, column) && c.Stored.Default != NoDefault && c.takesDefault(v) && c.Field.IsZero(v)
+}
+
+func (c *Column) foreseeDefault(conn *sqlconn.Conn) (value adapters.Value, err error) {
+	if c.Stored.DefaultSQL == "" {
+		return value, nil
+	}
+	err = conn.Query(conn.Statement("SELECT "+c.Read+" FROM (SELECT "+c.Stored.DefaultSQL+" AS "+c.Quoted+") AS t"), func(row []driver.Value) error {
+		if v, misfit := c.Decode(row[0]); misfit == nil {
+			value = v
+		}
+		return nil
+	})
+	return value, err
+}
+
+// fieldsOf returns the places of those among some columns that are mapped.
+func (t *Table) fieldsOf(names []string) (fields []int) {
+	for _, name := range names {
+		if i := t.fieldOf(name); i >= 0 {
+			fields = append(fields, i)
+		}
+	}
+	return fields
+}
+
+// UniqueTexts returns a text for each unique index, which is likely the same for records that collide
+// in it, however it compares. It may be the same for others too, and is empty if the record tells nothing.
+func (t *Table) UniqueTexts(record adapters.Record) (texts []string) {
+	for _, index := range t.Indexes {
+		if !index.Unique {
+			continue
+		}
+		var text []byte
+		for _, i := range t.fieldsOf(index.Reads()) {
+			v := record[i]
+			if v.IsNull() || t.Columns[i].Stored.Computed || t.leavesToDefault(i, v) || i < t.Schema.KeyColumns && t.Schema.KeyColumns == 1 && v.IsZero() {
+				text = nil
+				break
+			}
+			if v.Kind() == adapters.KindText {
+				v = adapters.Text(strings.ToLower(strings.TrimSpace(v.Text())))
+			}
+			text = adapters.AppendValues(text, v)
+		}
+		texts = append(texts, string(text))
+	}
+	return texts
 }
 
 // Holders returns a query for the rows with which the first n records would collide in the unique indexes over

@@ -122,6 +122,8 @@ type StoredColumn struct {
 	// DomainNotNull means that the column's type refuses NULL.
 	DomainNotNull bool
 	Default       Default
+	// DefaultSQL is an expression for the value that an insert leaves here. It is empty if to evaluate that may have an effect.
+	DefaultSQL string
 	// Computed means that the database fills the column in, and refuses a value for it.
 	Computed bool
 	// Required means that an insert must give it a value.
