@@ -61,6 +61,9 @@ type column struct {
 	uniqueByNumber bool
 	// samples are some of its values, none NULL.
 	samples []driver.Value
+	// foretold is, while there are no samples, a value such as it will hold, or nil.
+	foretold        driver.Value
+	computesDefault bool
 	// misspelt means that the samples kept a field from fitting.
 	misspelt bool
 }
@@ -73,6 +76,11 @@ var (
 )
 
 func (c *column) adapt(field adapters.Column) (sqltable.Codec, bool) {
+	if filled := c.asForetold(field); filled != nil {
+		if codec, fits := filled.adapt(field); fits {
+			return codec, true
+		}
+	}
 	codec, fits := c.fieldCodec(field)
 	if fits {
 		codec.Sum, codec.Native = c.sum(field), c.native(field, codec)

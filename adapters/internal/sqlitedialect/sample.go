@@ -29,19 +29,26 @@ func (t *table) inspect(c *column, stored *sqltable.StoredColumn) error {
 	if stored.Computed { // its expression may call a function that only its application has
 		return nil
 	}
-	return t.sample(c)
+	if err := t.sample(c); err != nil || c.samples != nil || stored.Default == sqltable.NoDefault && t.ForeignKeys == nil {
+		return err
+	}
+	return t.foretell(c)
 }
 
 // sample reads how the table's own application spells a column's values, which a declared type does not tell.
 func (t *table) sample(c *column) error {
 	return t.conn.Query(sqlconn.Statement{SQL: fmt.Sprintf(sampleQuery, c.ref, t.Quoted), Once: true}, func(row []driver.Value) error {
-		stored := row[0]
-		if b, ok := stored.([]byte); ok {
-			stored = append([]byte{}, b...) // the row is only lent
-		}
-		c.samples = append(c.samples, stored)
+		c.samples = append(c.samples, owned(row[0]))
 		return nil
 	})
+}
+
+// owned returns a value that outlives its row, which is only lent.
+func owned(stored driver.Value) driver.Value {
+	if b, ok := stored.([]byte); ok {
+		return append([]byte{}, b...)
+	}
+	return stored
 }
 
 // spelling is one way to store the values of a kind. Each sorts as the values do.
