@@ -150,6 +150,9 @@ func (p *pass) stageEntity(ctx context.Context, t *task, r *row, needsKey bool) 
 		return
 	case p.verbatim:
 		op.Action, op.Verbatim = adapters.Insert, true
+		if token.Kind() == adapters.KindInt && token == c.Schema.Token.Unset {
+			op.Record[c.Schema.Token.Column] = adapters.Int(0) // which reads the same, and suits a column that takes no -1
+		}
 		p.push(ctx, t, r, &op)
 		return
 	case needsKey:
