@@ -70,8 +70,8 @@ func (m *Mapping) Unchanged(stored, record adapters.Record) (set adapters.Column
 // respells reports whether the field, once it has read one value, writes the other.
 func (f *field) respells(stored, written adapters.Value) bool {
 	t := pointee(f.typ)
-	basic := t.PkgPath() == "" && (t.Kind() <= reflect.Float64 || t.Kind() == reflect.String)
-	if basic || t == timeType || f.tags.token {
+	exact := t.PkgPath() == "" && (t.Kind() <= reflect.Uintptr || t.Kind() == reflect.Float64 || t.Kind() == reflect.String)
+	if exact || t == timeType && f.grain.size() == 0 || f.tags.token {
 		return false
 	}
 	place := reflect.New(f.typ).Elem()

@@ -50,6 +50,10 @@ func (c *Column) floatCodec(single bool) (sqltable.Codec, bool) {
 	}
 	asDecimal := func(v adapters.Value) string { return strconv.FormatFloat(v.Float(), 'f', -1, bits) }
 	switch limit, isInteger := integerLimits[c.Type]; {
+	case c.Type == "float8" && single && c.Ref == ElementRef: // a stored 0.1 is not to become 0.10000000149
+		codec.Encode = func(v adapters.Value) driver.Value { return asDecimal(v) }
+	case c.Type == "float8" && single: // nor here, though a new value is widened, as database/sql does it
+		codec.Same = func(operand string) string { return c.Ref + " = (" + operand + ")::float4::text::float8" }
 	case c.Type == "float8":
 	case c.Type == "float4" && single:
 		// The server and Go print some reals differently, but a real widened to float8 is exact.

@@ -64,8 +64,8 @@ func (t fitter) findOwnership() {
 
 func (t fitter) isDefaultable(c *Column) bool {
 	switch {
-	case c.Field.ReadOnly: // if nothing can fill it in, the insert gives it the field's zero value
-		return !c.Stored.Required || t.Intercepts.Insert
+	case c.Field.ReadOnly: // if not, the insert gives it the field's zero value
+		return t.mayOmit(c)
 	case c.Stored.Default == NoDefault, t.Schema.Token != nil && c == t.Token(), c.Field.Created, c.Field.Updated:
 		return false
 	case t.Schema.KeyColumns == 1 && c == &t.Columns[0] && c.Field.Kind == adapters.KindInt: // see KeySource
@@ -74,6 +74,17 @@ func (t fitter) isDefaultable(c *Column) bool {
 		return c.Field.Default || c.Stored.NotNull || c.Stored.DomainNotNull
 	}
 	return c.Field.Default || c.Field.Kind == adapters.KindTime || c.isSerial()
+}
+
+// mayOmit reports whether an insert that leaves a column out can end in a value that its field holds.
+func (t fitter) mayOmit(c *Column) bool {
+	switch {
+	case c.Stored.Default != NoDefault:
+		return true
+	case c.Stored.NotNull, c.Stored.DomainNotNull:
+		return t.MayRekey // only a trigger that alters the new row comes in time
+	}
+	return c.Field.Nullable || slices.ContainsFunc(t.Triggers, func(trigger Trigger) bool { return trigger.On.Insert })
 }
 
 func (c *Column) isSerial() bool {

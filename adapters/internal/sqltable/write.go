@@ -224,8 +224,8 @@ func (w *Write) UpsertAssignments(proposed func(i int) string, nextTime string) 
 	})
 }
 
-// assign sets the columns outside the key. If there is none, it sets the first
-// key column to what it is, so that the row is still found, locked and counted.
+// assign sets the columns outside the key. If there is none, it sets the first column
+// that takes a value to what it is, so that the row is still found, locked and counted.
 func (w *Write) assign(value func(i int) string) string {
 	var set []int
 	for i := w.Schema.KeyColumns; i < len(w.columns); i++ {
@@ -234,6 +234,11 @@ func (w *Write) assign(value func(i int) string) string {
 		}
 	}
 	if set == nil {
+		free := slices.IndexFunc(w.Stored.Columns, func(c StoredColumn) bool { return !c.Computed && !slices.Contains(w.Unreadable, c.Name) })
+		if w.Columns[0].Stored.Computed && free >= 0 {
+			name := w.dialect.Quote(w.Stored.Columns[free].Name)
+			return name + " = t." + name
+		}
 		set = []int{0}
 	}
 	return List(len(set), ", ", func(i int) string { return w.Column(set[i]).Quoted + " = " + value(set[i]) })

@@ -1,0 +1,41 @@
+package owned_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/repokit/repokit/internal/storetest"
+)
+
+func TestAReadOnlyColumnThatNothingFillsInStartsAtZero(t *testing.T) {
+	type topic struct {
+		ID      int64
+		Replies int64  `repo:"readonly"`
+		Views   int64  `repo:"readonly"`
+		Likes   *int64 `repo:"readonly"`
+	}
+	const table = "CREATE TABLE topic (id integer PRIMARY KEY, replies int NOT NULL, views int, likes int);"
+	each(t, table, table+"CREATE TRIGGER other AFTER DELETE ON topic BEGIN SELECT 1; END", func(t *testing.T, db database) {
+		t.Helper()
+		topics := repository[topic, int64](db, "topic")
+		require.NoError(t, topics.Add(t.Context(), &topic{ID: 1, Replies: 5, Views: 5, Likes: new(int64)}))
+		requireStored(t, topics, &topic{ID: 1})
+	})
+}
+
+func TestARowWithNothingToSetIsWrittenThoughItsKeyTakesNoValue(t *testing.T) {
+	type cart struct {
+		ID      int64
+		Created time.Time `repo:"created"`
+	}
+	db := open(t, storetest.Postgres(t), "CREATE TABLE cart (id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY, created timestamptz)")
+	carts, added := repository[cart, int64](db, "cart"), &cart{}
+	require.NoError(t, carts.Add(t.Context(), added))
+	updated, upserted := &cart{ID: added.ID}, &cart{ID: added.ID}
+	require.NoError(t, carts.Update(t.Context(), updated))
+	require.NoError(t, carts.Upsert(t.Context(), upserted))
+	require.Equal(t, []*cart{added, added}, []*cart{updated, upserted})
+	requireStored(t, carts, added)
+}
