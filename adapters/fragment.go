@@ -3,7 +3,8 @@ package adapters
 // Fragment is the SQL of a query.SQL filter, as the application wrote it.
 type Fragment struct {
 	SQL string
-	// Args has a [Value] for each argument, or a []Value for a slice.
+	// Args has a [Value] for each argument, or a []any of them for a slice. A time.Duration is left
+	// as it is, and stands for its nanoseconds: a database must not take that number for an interval.
 	Args []any
 }
 

@@ -89,7 +89,7 @@ func (j *joined) addFunctions(c *sqlconn.Conn) error {
 // withDriver calls use if the transaction is open, on a connection of go-sqlite3.
 func (j *joined) withDriver(use func(*sqlite3.SQLiteConn)) (called bool) {
 	private.WithConn(j.tx, func(conn any) {
-		for layer := range private.Layers(conn) {
+		for layer := range private.Layers[driver.Conn](conn) {
 			if own, ok := layer.(*sqlite3.SQLiteConn); ok {
 				use(own)
 				called = true

@@ -3,6 +3,7 @@ package filter
 import (
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/capabilities"
@@ -66,11 +67,22 @@ func NewFragment(sql string, args []any, convert func(any) (adapters.Value, erro
 func argument(given any, convert func(any) (adapters.Value, error)) (_ any, err error) {
 	list, isList := spread(given)
 	if !isList {
-		return convert(given)
+		return scalar(given, convert)
 	}
-	values := make([]adapters.Value, len(list))
+	values := make([]any, len(list))
 	for i := 0; i < len(list) && err == nil; i++ {
-		values[i], err = convert(list[i])
+		values[i], err = scalar(list[i], convert)
 	}
 	return values, err
+}
+
+func scalar(given any, convert func(any) (adapters.Value, error)) (any, error) {
+	v, err := convert(given)
+	switch given.(type) {
+	case time.Duration, *time.Duration:
+		if !v.IsNull() {
+			return time.Duration(v.Int()), err
+		}
+	}
+	return v, err
 }

@@ -43,7 +43,11 @@ func (*Mapping) Argument(value any) (adapters.Value, error) {
 	if err != nil {
 		return adapters.Value{}, fmt.Errorf("cannot be bound: %w", err)
 	}
-	return c.encode(given)
+	v, err := c.encode(given)
+	if c.address && !v.IsNull() { // only a record has it in the quotes of JSON
+		v = adapters.Text(address.Unquote(v.Text()))
+	}
+	return v, err
 }
 
 // badOperand words a fault, if there is one.

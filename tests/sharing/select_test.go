@@ -149,6 +149,40 @@ func TestSQLitesTimesAreSelectedInAnySpelling(t *testing.T) {
 	})
 }
 
+func TestSQLitesTimesAreSelectedAlikeInsideJoin(t *testing.T) {
+	onSQLite(t, func(a app) {
+		a.exec(a.db, `CREATE TABLE log (at DATETIME); INSERT INTO log VALUES ('2030-01-02 04:04:05 +0100 CET'), ('soon')`)
+		tx := a.begin(a.db, sql.TxOptions{})
+		require.NoError(a, a.store.Join(a.Context(), tx, func(ctx context.Context) error {
+			times, err := repokit.Select[time.Time](ctx, a.store, "SELECT at FROM log WHERE at <> 'soon'")
+			require.Equal(a, []time.Time{time.Date(2030, 1, 2, 3, 4, 5, 0, time.UTC)}, times)
+			return err
+		}))
+		require.ErrorIs(a, a.store.Join(a.Context(), tx, func(ctx context.Context) error {
+			_, err := repokit.Select[time.Time](ctx, a.store, "SELECT at FROM log")
+			return err
+		}), contracts.ErrSchema)
+		require.NoError(a, tx.Rollback())
+	})
+}
+
+func TestAnAddressIsBoundAsItsText(t *testing.T) {
+	onBoth(t, func(a app) {
+		selects(a, []int{1}, "SELECT 1 WHERE '10.0.0.1' = ? AND '10.0.0.0/8' IN (?)", netip.MustParseAddr("10.0.0.1"), []netip.Prefix{netip.MustParsePrefix("10.0.0.0/8")})
+	})
+}
+
+func TestADurationIsNeverTakenForSeconds(t *testing.T) {
+	onBoth(t, func(a app) {
+		selects(a, []int{1}, "SELECT 1 WHERE 1000 = ? AND 2 IN (?)", new(time.Microsecond), []time.Duration{1, 2})
+	})
+	onPostgres(t, func(a app) {
+		_, err := repokit.Select[bool](a.Context(), a.store, "SELECT interval '1 hour' > ?", time.Second)
+		require.ErrorContains(a, err, "interval > bigint")
+		selects(a, []bool{true}, "SELECT interval '1 hour' > make_interval(secs => ?)", time.Second.Seconds())
+	})
+}
+
 // shout can be scanned, but not stored.
 type shout string
 

@@ -5,7 +5,6 @@ package private
 
 import (
 	"database/sql"
-	"database/sql/driver"
 	"iter"
 	"reflect"
 	"sync"
@@ -69,20 +68,20 @@ func IsBlank(tx *sql.Tx) bool {
 	return db != nil && *db == nil
 }
 
-// maxLayers is how many wrappers, such as tracers, may lie around a driver's connection.
+// maxLayers is how many wrappers, such as tracers, may lie around a driver's value.
 const maxLayers = 6
 
-// Layers yields a connection, and then each that it wraps.
-func Layers(conn any) iter.Seq[any] {
+// Layers yields a value of a driver, such as a connection, and then each T that it wraps.
+func Layers[T any](outer any) iter.Seq[any] {
 	return func(yield func(any) bool) {
-		for i, layer := 0, conn; i < maxLayers && layer != nil && yield(layer); i++ {
-			layer = wrappedConn(layer)
+		for i, layer := 0, outer; i < maxLayers && layer != nil && yield(layer); i++ {
+			layer = wrapped[T](layer)
 		}
 	}
 }
 
-// wrappedConn returns the first connection among the fields of a wrapper, or nil. Wrappers agree on no method for that.
-func wrappedConn(wrapper any) any {
+// wrapped returns the first T among the fields of a wrapper, or nil. Wrappers agree on no method for that.
+func wrapped[T any](wrapper any) any {
 	v := reflect.Indirect(reflect.ValueOf(wrapper))
 	if v.Kind() != reflect.Struct {
 		return nil
@@ -94,8 +93,8 @@ func wrappedConn(wrapper any) any {
 	}
 	for i := range v.NumField() {
 		if field := v.Field(i); field.Kind() == reflect.Interface || field.Kind() == reflect.Pointer {
-			if conn, ok := exported(field).Interface().(driver.Conn); ok {
-				return conn
+			if inner, ok := exported(field).Interface().(T); ok {
+				return inner
 			}
 		}
 	}

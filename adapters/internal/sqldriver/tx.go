@@ -6,7 +6,9 @@ import (
 	"database/sql/driver"
 	"io"
 	"reflect"
+	"strings"
 
+	"github.com/repokit/repokit/adapters/internal/private"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/contracts"
 )
@@ -80,6 +82,21 @@ func (r *txRows) Columns() []string {
 func (r *txRows) ColumnTypeDatabaseTypeName(i int) string { return r.types[i].DatabaseTypeName() }
 func (r *txRows) ColumnTypeScanType(i int) reflect.Type   { return r.types[i].ScanType() }
 func (r *txRows) Close() error                            { return r.rows.Close() }
+
+// DeclTypes stands for go-sqlite3's, and is nil with any other driver. The rows
+// get a list of their own, since the application's cached statement may share theirs.
+func (r *txRows) DeclTypes() []string {
+	for layer := range private.Layers[driver.Rows](private.Any(r.rows, "rowsi")) {
+		if declared := private.Field[[]string](layer, "decltype"); declared != nil {
+			*declared = make([]string, len(r.types))
+			for i, t := range r.types {
+				(*declared)[i] = strings.ToLower(t.DatabaseTypeName())
+			}
+			return *declared
+		}
+	}
+	return nil
+}
 
 func (r *txRows) Next(row []driver.Value) error {
 	if !r.rows.Next() {

@@ -2,6 +2,7 @@ package sqltable
 
 import (
 	"fmt"
+	"time"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
@@ -23,12 +24,15 @@ func BindStatement(d Syntax, fragment *adapters.Fragment) (s sqlconn.Statement, 
 
 func binder(d Syntax, s *sqlconn.Statement, fragment *adapters.Fragment) func(arg any) (string, error) {
 	return func(arg any) (string, error) {
+		duration, isDuration := arg.(time.Duration)
 		switch v, single := arg.(adapters.Value); {
-		case !single:
+		case !single && !isDuration:
 			return "", fmt.Errorf("%w: the SQL %.80q has a slice that is not the whole list after \"in\"; pass an array as a driver.Valuer",
 				contracts.ErrInvalid, fragment.SQL)
 		case len(s.Args) == maxArguments:
 			return "", fmt.Errorf("%w: the SQL %.80q takes its statement past %d arguments", contracts.ErrInvalid, fragment.SQL, maxArguments)
+		case isDuration: // without a type, an interval would take the nanoseconds for seconds
+			return "CAST(" + d.BindUntyped(s, adapters.Int(int64(duration))) + " AS bigint)", nil
 		default:
 			return d.BindUntyped(s, v), nil
 		}

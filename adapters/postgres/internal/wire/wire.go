@@ -13,6 +13,7 @@ package wire
 import (
 	"cmp"
 	"crypto/tls"
+	"database/sql/driver"
 	"errors"
 	"net"
 	"reflect"
@@ -38,7 +39,7 @@ type Conn interface {
 
 // Of returns the connection that a driver.Conn is or wraps, or nil if its driver is neither lib/pq nor pgx.
 func Of(conn any) Conn {
-	for conn := range private.Layers(conn) {
+	for conn := range private.Layers[driver.Conn](conn) {
 		if c := ofPQ(conn); c != nil {
 			return c
 		}
