@@ -1,6 +1,7 @@
 package owned_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"testing"
@@ -223,4 +224,32 @@ func TestATriggerMaySetATimeToken(t *testing.T) {
 	save(t, pages.Batch().Update(p, p), modes["atomic"])
 	requireStored(t, pages, p)
 	require.ErrorIs(t, pages.Update(t.Context(), &stale), contracts.ErrConflict)
+}
+
+func TestAnUpdateIsRefusedIfATriggerLeavesItsTokenInTheSameSecond(t *testing.T) {
+	type memo struct {
+		ID      int64
+		Text    string
+		Updated time.Time `concurrency:"token"`
+	}
+	const table = `CREATE TABLE memo (id integer PRIMARY KEY, text text, updated timestamp(0)); INSERT INTO memo VALUES (1, 'old', '2024-03-02 10:00:00');`
+	each(t, table+`CREATE FUNCTION touch() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN NEW.updated = ''2024-03-02 10:00:00''; RETURN NEW; END';
+		CREATE TRIGGER touch BEFORE UPDATE ON memo FOR EACH ROW EXECUTE FUNCTION touch()`,
+		table+`CREATE TRIGGER touch AFTER UPDATE ON memo BEGIN UPDATE memo SET updated = '2024-03-02 10:00:00'; END`, func(t *testing.T, db database) {
+			t.Helper()
+			memos := repository[memo, int64](db, "memo")
+			old := memo{1, "old", time.Date(2024, 3, 2, 10, 0, 0, 0, time.UTC)}
+			changed := &memo{1, "new", old.Updated}
+			require.ErrorIs(t, memos.Update(t.Context(), changed), contracts.ErrSchema)
+			for _, mode := range modes {
+				_, err := memos.Batch().Update(changed).Save(t.Context(), mode)
+				require.ErrorIs(t, err, contracts.ErrSchema)
+			}
+			_ = db.Transact(t.Context(), func(ctx context.Context) error {
+				require.ErrorIs(t, memos.Update(ctx, changed), contracts.ErrSchema)
+				return nil
+			})
+			require.Equal(t, old.Updated, changed.Updated)
+			requireStored(t, memos, &old)
+		})
 }

@@ -3,6 +3,7 @@ package sqlstore
 import (
 	"database/sql/driver"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/repokit/repokit/adapters"
@@ -36,9 +37,20 @@ func (w *writer) readBack() error {
 		}
 		if i := finder.find(adapters.Key(key)); i >= 0 {
 			stored[i].Result = revised(t, stored[i].Record, row)
+			return checkTokenMoved(t, stored[i])
 		}
 		return nil
 	})
+}
+
+// checkTokenMoved refuses an update after which a trigger has set a time token to the second that it had, since a stale
+// copy would then pass for a fresh one. A finer time may repeat: it is that of the transaction, which has written the row before.
+func checkTokenMoved(t *sqltable.Table, op *adapters.Op) error {
+	if !t.HasTimeToken() || !isChecked(op) || op.Result[t.Schema.Token.Column] != op.Expect || op.Expect.Time().Nanosecond() != 0 {
+		return nil
+	}
+	return fmt.Errorf("%w: a trigger left the token in column %q as it was, so an update could be lost; have it set a finer time, or use another token",
+		contracts.ErrSchema, t.Token().Stored.Name)
 }
 
 // revised returns a record with the values of its stored row. A value that its
