@@ -172,6 +172,19 @@ func TestAnAddressIsBoundAsItsText(t *testing.T) {
 	})
 }
 
+func TestAFloat32IsBoundAsItIsStored(t *testing.T) {
+	type reading struct {
+		ID    int64
+		Value float32
+	}
+	onBoth(t, func(a app) {
+		readings, err := repokit.For[reading, int64](a.Context(), a.store)
+		require.NoError(a, err)
+		require.NoError(a, readings.Add(a.Context(), &reading{Value: 0.1}))
+		selects(a, []int{1}, "SELECT id FROM reading WHERE value = ?", float32(0.1))
+	})
+}
+
 func TestADurationIsNeverTakenForSeconds(t *testing.T) {
 	onBoth(t, func(a app) {
 		selects(a, []int{1}, "SELECT 1 WHERE 1000 = ? AND 2 IN (?)", new(time.Microsecond), []time.Duration{1, 2})
