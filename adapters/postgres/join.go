@@ -24,7 +24,7 @@ type joinedConn struct {
 }
 
 func join(tx *sql.Tx) (sqlconn.JoinedDriver, sqlconn.Dialect) {
-	c := &joinedConn{runner: sqldriver.NewTxRunner(tx, sqldriver.JoinCommands)}
+	c := &joinedConn{runner: sqldriver.NewTxRunner(tx, sqldriver.JoinCommands, nil)}
 	private.WithConn(tx, func(conn any) { c.wire = wire.Of(conn) })
 	return pgsession.Join(c)
 }

@@ -28,8 +28,23 @@ type joined struct {
 }
 
 func join(tx *sql.Tx) (sqlconn.JoinedDriver, sqlconn.Dialect) {
-	j := &joined{TxRunner: sqldriver.NewTxRunner(tx, sqldriver.JoinNothing), tx: tx}
+	j := &joined{TxRunner: sqldriver.NewTxRunner(tx, sqldriver.JoinNothing, declTypes), tx: tx}
 	return j, j
+}
+
+// declTypes is a [sqldriver.DeclTypes] for go-sqlite3. The rows get a
+// list of their own, since a statement that the application has cached may share theirs.
+func declTypes(rows *sql.Rows, types []*sql.ColumnType) []string {
+	for layer := range private.Layers[driver.Rows](private.Any(rows, "rowsi")) {
+		if declared := private.Field[[]string](layer, "decltype"); declared != nil {
+			*declared = make([]string, len(types))
+			for i, t := range types {
+				(*declared)[i] = strings.ToLower(t.DatabaseTypeName())
+			}
+			return *declared
+		}
+	}
+	return nil
 }
 
 func (*joined) Stale() bool { return false }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/pgcolumn"
@@ -63,6 +64,11 @@ func (Dialect) BindUntyped(s *sqlconn.Statement, v adapters.Value) string {
 		arg = pgcolumn.Encode(v)
 	}
 	return "$" + strconv.Itoa(s.Bind(arg))
+}
+
+// BindDuration implements [sqltable.Syntax].
+func (Dialect) BindDuration(s *sqlconn.Statement, d time.Duration) string {
+	return pgtext.Parameter(s.Bind(int64(d)), "int8")
 }
 
 // Position implements [sqltable.Syntax].

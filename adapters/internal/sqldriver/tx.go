@@ -6,9 +6,7 @@ import (
 	"database/sql/driver"
 	"io"
 	"reflect"
-	"strings"
 
-	"github.com/repokit/repokit/adapters/internal/private"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/contracts"
 )
@@ -17,9 +15,12 @@ import (
 // there. It prepares nothing, and hides the end of a context: drivers answer that by ending the transaction.
 type TxRunner struct{ Runner }
 
-// NewTxRunner returns the runner of a transaction.
-func NewTxRunner(tx *sql.Tx, joins Joining) *TxRunner {
-	return &TxRunner{Runner{Conn: txConn{tx}, Joins: joins}}
+// DeclTypes finds the list of declared types by which a driver converts the values of some rows, if it has one.
+type DeclTypes func(*sql.Rows, []*sql.ColumnType) []string
+
+// NewTxRunner returns the runner of a transaction. declTypes may be nil.
+func NewTxRunner(tx *sql.Tx, joins Joining, declTypes DeclTypes) *TxRunner {
+	return &TxRunner{Runner{Conn: txConn{tx, declTypes}, Joins: joins}}
 }
 
 // Prepare implements [sqlconn.Runner].
@@ -30,7 +31,10 @@ func (r *TxRunner) Prepare(ctx context.Context, sql string, _ bool) (sqlconn.Pre
 // CheckNamedValue leaves each argument as it is, for database/sql to convert.
 func (*TxRunner) CheckNamedValue(*driver.NamedValue) error { return nil }
 
-type txConn struct{ tx *sql.Tx }
+type txConn struct {
+	tx        *sql.Tx
+	declTypes DeclTypes
+}
 
 // PrepareContext only completes [Conn].
 func (txConn) PrepareContext(context.Context, string) (driver.Stmt, error) {
@@ -51,7 +55,7 @@ func (c txConn) QueryContext(ctx context.Context, query string, args []driver.Na
 		_ = rows.Close() // they are closed already
 		return nil, err
 	}
-	return &txRows{rows: rows, types: types, places: make([]any, len(types))}, nil
+	return &txRows{rows: rows, types: types, places: make([]any, len(types)), declTypes: c.declTypes}, nil
 }
 
 func arguments(named []driver.NamedValue) []any {
@@ -66,9 +70,10 @@ func arguments(named []driver.NamedValue) []any {
 
 // txRows turns database/sql's rows back into a driver's.
 type txRows struct {
-	rows   *sql.Rows
-	types  []*sql.ColumnType
-	places []any
+	rows      *sql.Rows
+	types     []*sql.ColumnType
+	places    []any
+	declTypes DeclTypes
 }
 
 func (r *txRows) Columns() []string {
@@ -83,19 +88,12 @@ func (r *txRows) ColumnTypeDatabaseTypeName(i int) string { return r.types[i].Da
 func (r *txRows) ColumnTypeScanType(i int) reflect.Type   { return r.types[i].ScanType() }
 func (r *txRows) Close() error                            { return r.rows.Close() }
 
-// DeclTypes stands for go-sqlite3's, and is nil with any other driver. The rows
-// get a list of their own, since the application's cached statement may share theirs.
+// DeclTypes returns the list by which the driver converts values, or nil.
 func (r *txRows) DeclTypes() []string {
-	for layer := range private.Layers[driver.Rows](private.Any(r.rows, "rowsi")) {
-		if declared := private.Field[[]string](layer, "decltype"); declared != nil {
-			*declared = make([]string, len(r.types))
-			for i, t := range r.types {
-				(*declared)[i] = strings.ToLower(t.DatabaseTypeName())
-			}
-			return *declared
-		}
+	if r.declTypes == nil {
+		return nil
 	}
-	return nil
+	return r.declTypes(r.rows, r.types)
 }
 
 func (r *txRows) Next(row []driver.Value) error {

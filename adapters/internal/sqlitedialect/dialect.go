@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
@@ -55,6 +56,11 @@ func (Dialect) BindUntyped(s *sqlconn.Statement, v adapters.Value) string {
 		arg = encode(v)
 	}
 	return placeholder(s.Bind(arg))
+}
+
+// BindDuration implements [sqltable.Syntax].
+func (Dialect) BindDuration(s *sqlconn.Statement, d time.Duration) string {
+	return placeholder(s.Bind(int64(d)))
 }
 
 // Position implements [sqltable.Syntax].

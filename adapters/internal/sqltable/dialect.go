@@ -1,6 +1,8 @@
 package sqltable
 
 import (
+	"time"
+
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqlscan"
@@ -33,6 +35,8 @@ type Syntax interface {
 	Lexer() *sqlscan.Syntax
 	// BindUntyped binds an argument of an application's SQL, and returns a placeholder whose type is left to the database.
 	BindUntyped(s *sqlconn.Statement, v adapters.Value) string
+	// BindDuration is BindUntyped for a number of nanoseconds, which the database must not take for an interval of seconds.
+	BindDuration(s *sqlconn.Statement, d time.Duration) string
 
 	// In returns the test that one side of a column is among two or more values, which it binds to s.
 	// It must take a list of any length.

@@ -31,8 +31,8 @@ func binder(d Syntax, s *sqlconn.Statement, fragment *adapters.Fragment) func(ar
 				contracts.ErrInvalid, fragment.SQL)
 		case len(s.Args) == maxArguments:
 			return "", fmt.Errorf("%w: the SQL %.80q takes its statement past %d arguments", contracts.ErrInvalid, fragment.SQL, maxArguments)
-		case isDuration: // without a type, an interval would take the nanoseconds for seconds
-			return "CAST(" + d.BindUntyped(s, adapters.Int(int64(duration))) + " AS bigint)", nil
+		case isDuration:
+			return d.BindDuration(s, duration), nil
 		default:
 			return d.BindUntyped(s, v), nil
 		}
