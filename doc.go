@@ -14,7 +14,11 @@
 //		Owner   string `repo:"index"`           // or repo:"unique"
 //		Balance int64  `concurrency:"payment"`  // writes take locks and are atomic
 //		Version int64  `concurrency:"token"`    // a stale write is a conflict
+//		Status  string `repo:"default"`         // a zero takes the column's default
 //	}
+//
+// In a database and a service that are already there, open each table with [WithSchema] and
+// [SchemaVerify], run joins with [Select], and share a transaction with [Lend] and [Store.Join].
 //
 // Package [github.com/repokit/repokit/contracts] has the interfaces,
 // options and errors, and package [github.com/repokit/repokit/query] the filters.

@@ -3,6 +3,7 @@
 //
 //	engine
 //	write, read    the write path; get, find, page and stream
+//	report         an application's own queries, scanned into structs
 //	txn            an application's transaction
 //	receipt        work that is stored exactly once
 //	backend, plan  every call to the adapter; how work will run

@@ -4,7 +4,7 @@
 // One call is a save, and each of its operations is a task. A save makes passes over
 // its tasks; a pass is what one transaction covers. Within a pass the tasks go to the
 // adapter in waves, and a wave ends before a task that needs the outcome of an earlier
-// one. Most saves are one pass of one wave.
+// one. Most saves are one pass of one wave. A Copy is a series of saves.
 //
 //   - The outcome is that of the operations run one by one, in the order given, except
 //     that operations which share a statement meet constraints and cascades together.
