@@ -49,6 +49,8 @@ type Column struct {
 	Decimal bool
 	// IP means that the field's bytes are a net.IP. An adapter may store them as any others.
 	IP bool
+	// MAC is like IP, for a net.HardwareAddr.
+	MAC bool
 	// Duration means that the field's integer is a time.Duration. An adapter may store it as any other.
 	Duration bool
 	// Address means that the field's JSON is the string of a netip.Addr or, with

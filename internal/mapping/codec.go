@@ -19,7 +19,7 @@ type codec struct {
 	max      int64
 	float32  bool
 	decimal  bool
-	ip       bool
+	ip, mac  bool
 	duration bool
 	// address means a netip.Addr or, with prefix, a netip.Prefix.
 	address, prefix bool

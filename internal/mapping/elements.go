@@ -13,7 +13,7 @@ const maxDimensions = 6
 // describe returns what a column says of its field's type, which is nested in so many slices.
 func (c *codec) describe(depth int) adapters.Column {
 	return adapters.Column{
-		Kind: c.kind, Nullable: c.nullable, Max: c.max, Float32: c.float32, Decimal: c.decimal, IP: c.ip,
+		Kind: c.kind, Nullable: c.nullable, Max: c.max, Float32: c.float32, Decimal: c.decimal, IP: c.ip, MAC: c.mac,
 		Duration: c.duration, Address: c.address, Prefix: c.prefix, Elements: elementsOf(c.list, depth), Bounds: boundsOf(c.span),
 	}
 }

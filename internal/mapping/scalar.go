@@ -21,6 +21,7 @@ var (
 	timeType     = reflect.TypeFor[time.Time]()
 	timePointer  = reflect.TypeFor[*time.Time]()
 	ipType       = reflect.TypeFor[net.IP]()
+	macType      = reflect.TypeFor[net.HardwareAddr]()
 	addrType     = reflect.TypeFor[netip.Addr]()
 	prefixType   = reflect.TypeFor[netip.Prefix]()
 	durationType = reflect.TypeFor[time.Duration]()
@@ -48,7 +49,7 @@ func scalarCodec(t reflect.Type) (codec, bool) {
 	case reflect.String:
 		return codec{kind: adapters.KindText, encode: encodeText, decode: decodeText}, true
 	case reflect.Slice:
-		return codec{kind: adapters.KindBytes, nullable: true, ip: t == ipType, encode: encodeBytes, decode: decodeBytes}, t.Elem() == uuidType.Elem()
+		return codec{kind: adapters.KindBytes, nullable: true, ip: t == ipType, mac: t == macType, encode: encodeBytes, decode: decodeBytes}, t.Elem() == uuidType.Elem()
 	case reflect.Array:
 		// Reflection cannot tell a type declared as uuid.UUID from one declared as [16]byte.
 		if t.Name() != "" && t.ConvertibleTo(uuidType) {

@@ -129,3 +129,21 @@ func TestWhatTheFirstReleaseStoredReadsAndIsFound(t *testing.T) {
 		check(t, url)
 	})
 }
+
+func TestAHardwareAddressIsKeptAsItsBytes(t *testing.T) {
+	onPostgres(t, func(d db) {
+		for columnType, low := range map[string]net.HardwareAddr{"macaddr": {8, 0, 0x2b, 1, 2, 3}, "macaddr8": {8, 0, 0x2b, 1, 2, 3, 4, 5}} {
+			literals := []string{"'ff" + low.String()[2:] + "'", "'" + low.String() + "'", "NULL"}
+			finds[net.HardwareAddr](d, columnType, literals...)
+			reads(d, columnType+"[]", "'{"+low.String()+"}'", []net.HardwareAddr{low})
+			refuses(d, columnType, low[:len(low)-2])
+			r, table := cells[net.HardwareAddr](d, columnType, literals...)
+			assert.Equal(d, []int64{1}, ids(d, r, query.Query{Where: query.Gt("v", low)}))
+			_, err := r.Count(d.Context(), query.Eq("v", low.String()))
+			require.ErrorIs(d, err, contracts.ErrInvalid)
+			selected, err := repokit.Select[cell[net.HardwareAddr]](d.Context(), d.store, "SELECT * FROM "+table+" WHERE id = 2")
+			require.NoError(d, err)
+			assert.Equal(d, []cell[net.HardwareAddr]{{2, low}}, selected, columnType)
+		}
+	})
+}

@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/repokit/repokit"
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/storetest"
 	"github.com/repokit/repokit/query"
@@ -82,5 +83,68 @@ func TestMidnightInAnyZoneIsThatDayOnADateColumn(t *testing.T) {
 			}
 			require.NoError(t, holidays.DeleteByKey(ctx, day))
 		}
+	})
+}
+
+func TestATimeOfDayIsADurationOrATimeOnTheFirstDay(t *testing.T) {
+	onPostgres(t, func(d db) {
+		clocks := []string{"'00:00'", "'09:30:00.000001'", "'23:59:59.999999'", "'24:00'", "NULL"}
+		finds[*time.Duration](d, "time", clocks...)
+		finds[*time.Time](d, "time", clocks...)
+		reads(d, "time DEFAULT '09:00'", "'00:00'", time.Time{})
+		reads(d, "time[]", "'{01:00,24:00}'", []time.Duration{time.Hour, 24 * time.Hour})
+		reads(d, "time[]", "'{01:00}'", []time.Time{time.Time{}.Add(time.Hour)})
+		refuses(d, "time", -time.Second)
+		refuses(d, "time", 24*time.Hour+time.Second)
+		refuses(d, "time", time.Now())
+		comparesClocks(d, func(since time.Duration) time.Duration { return since })
+		comparesClocks(d, time.Time{}.Add)
+	})
+}
+
+func comparesClocks[V any](d db, at func(time.Duration) V) {
+	d.Helper()
+	r, table := cells[V](d, "time(0)", "'24:00'", "'10:00'")
+	cut := &cell[V]{3, at(9*time.Hour + 700*time.Millisecond)}
+	require.NoError(d, r.Add(d.Context(), cut))
+	assert.Equal(d, at(9*time.Hour), cut.V)
+	for _, past := range []time.Duration{time.Microsecond + 1, time.Millisecond} {
+		assert.Equal(d, []int64{3, 2}, ids(d, r, query.Query{Where: query.Lt("v", at(10*time.Hour+past)), OrderBy: []query.Order{query.Asc("v")}, Limit: 1}))
+		assert.Empty(d, ids(d, r, query.Query{Where: query.Eq("v", at(10*time.Hour+past))}))
+	}
+	_, err := r.Count(d.Context(), query.Lt("v", at(25*time.Hour)))
+	require.ErrorIs(d, err, contracts.ErrInvalid)
+	selected, err := repokit.Select[V](d.Context(), d.store, "SELECT v FROM "+table+" ORDER BY id")
+	require.NoError(d, err)
+	assert.Equal(d, []V{at(24 * time.Hour), at(10 * time.Hour), at(9 * time.Hour)}, selected)
+}
+
+func TestATimeOfDayCanBeAKeyButNoToken(t *testing.T) {
+	type slot struct {
+		At time.Duration `repo:"key"`
+		N  int64
+	}
+	type versioned struct {
+		N  int64     `repo:"key"`
+		At time.Time `concurrency:"token"`
+	}
+	onPostgres(t, func(d db) {
+		d.exec("CREATE TABLE slot (at time PRIMARY KEY, n int UNIQUE)")
+		slots := repository[slot, time.Duration](d, "slot")
+		require.NoError(d, slots.Add(d.Context(), &slot{time.Hour, 1}))
+		found, err := slots.Get(d.Context(), time.Hour)
+		require.NoError(d, err)
+		assert.Equal(d, &slot{time.Hour, 1}, found)
+		_, err = slots.Get(d.Context(), 25*time.Hour)
+		require.ErrorIs(d, err, contracts.ErrNotFound)
+		_, err = repokit.For[versioned, int64](d.Context(), d.store, repokit.WithCollection("slot"))
+		assert.ErrorContains(d, err, "cannot be the token")
+	})
+}
+
+func TestSQLComparesAnIntervalWithSeconds(t *testing.T) {
+	onPostgres(t, func(d db) {
+		r, _ := cells[time.Duration](d, "interval", "'1 hour'", "'1 second'")
+		assert.Equal(d, []int64{1}, ids(d, r, query.Query{Where: query.SQL("t.v > make_interval(secs => ?)", time.Minute.Seconds())}))
 	})
 }

@@ -9,13 +9,20 @@ import (
 // mayLockSQL tells whether the role can lock rows of the relation c. Many views refuse any lock, so none is tried.
 const mayLockSQL = `c.relkind IN ('r', 'p') AND has_any_column_privilege(c.oid, 'UPDATE')`
 
+// untouchedSQL lists the columns of the relation c that no trigger on insert sets, as far as its text tells. A trigger may set one that
+// its function or its arguments name, and any if it assigns to NEW or returns another row. For NOT NULL, it must come before the row.
+const untouchedSQL = `(SELECT json_agg(attname) FROM pg_attribute WHERE attrelid = c.oid AND attnum > 0 AND NOT EXISTS (
+	SELECT FROM triggers WHERE tgtype & 4 = 4 AND (tgtype & 3 = 3 OR NOT attnotnull) AND (position(namesend(attname) IN tgargs) > 0
+		OR prosrc ~* ('(?<![[:alnum:]_])' || regexp_replace(attname, '[^[:alnum:]_]', '.', 'g') || '(?![[:alnum:]_])')
+		OR prosrc ~* '[[:<:]](new[[:space:]]*:?=|(into|strict)[[:space:]]+new[[:>:]](?![.])|return[[:>:]](?![[:space:]]*(new|old|null)[[:>:]]))')))`
+
 // behaviourSQL reads the triggers, rules, constraints and privileges of a table, with its partitions and children.
 // In tgtype, 1 is FOR EACH ROW and 2 is BEFORE; triggerEvents has the other bits. Only a volatile function can write.
 const behaviourSQL = `
 WITH RECURSIVE family(oid) AS (
 	SELECT $1::int8::oid UNION SELECT inhrelid FROM pg_inherits JOIN family ON inhparent = family.oid
 ), triggers AS (
-	SELECT tgname, tgtype, tgattr, proname, provolatile FROM pg_trigger JOIN family ON tgrelid = family.oid JOIN pg_proc p ON p.oid = tgfoid
+	SELECT tgname, tgtype, tgattr, tgargs, proname, provolatile, prosrc FROM pg_trigger JOIN family ON tgrelid = family.oid JOIN pg_proc p ON p.oid = tgfoid
 	WHERE NOT tgisinternal AND tgenabled <> 'D'
 ), indexes AS (
 	SELECT * FROM pg_index JOIN family ON indrelid = family.oid
@@ -28,6 +35,7 @@ SELECT json_build_object(
 	'triggers', (SELECT json_agg(json_build_object('name', tgname, 'events', tgtype, 'function', quote_ident(proname)) ORDER BY tgname)
 		FROM (SELECT DISTINCT * FROM triggers) AS once),
 	'watchesColumns', EXISTS (SELECT FROM triggers WHERE tgattr::text <> ''),
+	'untouched', ` + untouchedSQL + `,
 	'rules', EXISTS (SELECT FROM pg_rewrite WHERE ev_class = c.oid AND ev_type <> '1'),
 	'deferrable', EXISTS (SELECT FROM indexes WHERE NOT indimmediate),
 	'exclusion', EXISTS (SELECT FROM indexes WHERE indisexclusion),
@@ -67,7 +75,7 @@ type behaviour struct {
 	Rules, Deferrable, Exclusion, RowSecurity, View, Inherited      bool
 	WatchesColumns, Referenced, DeleteCascades, MayLock, MayReadAll bool
 	Role                                                            string
-	PartitionedBy, UpdateCascades, Unreadable                       []string
+	PartitionedBy, UpdateCascades, Unreadable, Untouched            []string
 	Encoding                                                        serverEncoding
 	ForeignKeys                                                     []struct {
 		Namespace, Table string
@@ -91,7 +99,7 @@ func readBehaviour(c *sqlconn.Conn, t *sqltable.Stored) (features Features, enco
 		t.Rewrites = t.Cascades.With(before)
 		t.Cascades.Delete = t.Cascades.Delete || b.DeleteCascades
 		t.CascadingColumns, t.MayRekey = b.UpdateCascades, before.Insert
-		t.WatchesColumns = b.WatchesColumns
+		t.WatchesColumns, t.Untouched = b.WatchesColumns, b.Untouched
 		t.NoUpsert, t.HiddenUnique = b.Rules || b.Deferrable, b.Exclusion
 		t.View, t.PartitionedBy = b.View, b.PartitionedBy
 		t.Role, t.Unlockable, t.Unreadable, t.RowSecurity = b.Role, !b.MayLock, b.Unreadable, b.RowSecurity

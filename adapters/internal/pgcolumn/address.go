@@ -3,6 +3,7 @@ package pgcolumn
 import (
 	"database/sql/driver"
 	"fmt"
+	"net"
 	"net/netip"
 	"strconv"
 	"strings"
@@ -78,6 +79,25 @@ func (c *Column) inetCodec(prefix bool) sqltable.Codec {
 	codec.Comparable = func(v adapters.Value) bool { return isInet(address.Unquote(v.Text())) }
 	codec.Wide = sqltable.Side{Expr: addressOrder(codec.Read), Via: addressOrder}
 	return codec
+}
+
+// macLengths holds the number of bytes in each type of hardware address.
+var macLengths = map[string]int{"macaddr": 6, "macaddr8": 8}
+
+// macCodec keeps a net.HardwareAddr, which the server orders by its bytes.
+func (c *Column) macCodec() sqltable.Codec {
+	codec := sqltable.Plain(c.Ref, c.Type, func(v adapters.Value) driver.Value { return net.HardwareAddr(v.Text()).String() })
+	length := macLengths[c.Type]
+	otherwise := fmt.Sprintf("it is not a net.HardwareAddr of %d bytes", length)
+	codec.Valid = func(v adapters.Value) error { return must(len(v.Text()) == length, otherwise) }
+	codec.Read, codec.Fit, codec.Comparable = c.Ref+"::text", codec.Valid, fits(codec.Valid)
+	codec.Parse = func(stored driver.Value) (adapters.Value, error) { return readMAC(sqlconn.Text(stored)) }
+	return codec
+}
+
+func readMAC(text string) (adapters.Value, error) {
+	mac, err := net.ParseMAC(text)
+	return adapters.Bytes(mac), err
 }
 
 // asIPv6 maps an IPv4 address into IPv6, so that addresses compare as the 16 bytes that a field holds.

@@ -12,7 +12,6 @@ package pgcolumn
 import (
 	"database/sql/driver"
 	"math"
-	"strings"
 	"time"
 
 	"github.com/repokit/repokit/adapters"
@@ -69,6 +68,10 @@ func (c *Column) fieldCodec(field adapters.Column) (sqltable.Codec, bool) {
 		return c.addressCodec(field)
 	case field.Duration && c.Type == "interval":
 		return c.intervalCodec()
+	case c.Type == "time" && (field.Duration || field.Kind == adapters.KindTime):
+		return c.clockCodec(field), true
+	case macLengths[c.Type] != 0 && field.Kind == adapters.KindBytes: // other bytes might be an address or its text
+		return c.macCodec(), field.MAC
 	case field.Elements != nil && c.isArray():
 		return c.sliceCodec(field)
 	case field.Bounds != nil && rangeEnds[c.Type] != "":
@@ -94,8 +97,7 @@ func (c *Column) fieldCodec(field adapters.Column) (sqltable.Codec, bool) {
 		}
 		return c.textCodec(field), c.keepsJSON()
 	default:
-		// The bytes of a net.HardwareAddr are not the text of an address.
-		return c.textCodec(field), field.Kind == adapters.KindText || !strings.HasPrefix(c.Type, "macaddr")
+		return c.textCodec(field), true
 	}
 }
 

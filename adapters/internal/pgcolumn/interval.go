@@ -30,6 +30,34 @@ func (c *Column) intervalCodec() (sqltable.Codec, bool) {
 	return codec, step != 0
 }
 
+// clockCodec keeps a time of day: as the duration since midnight, or as the time that long after the zero time.
+func (c *Column) clockCodec(field adapters.Column) sqltable.Codec {
+	step, limits := c.timeStep(), "a time of day is from 0 to 24 hours"
+	sinceMidnight := func(v adapters.Value) time.Duration { return time.Duration(v.Int()) }
+	if !field.Duration {
+		limits = "a time of day is on 0001-01-01 in UTC; give time.Date(1, 1, 1, hour, minute, second, 0, time.UTC)"
+		sinceMidnight = func(v adapters.Value) time.Duration { return v.Time().Sub(time.Time{}) }
+	}
+	codec := sqltable.Plain(c.Ref, "time", func(v adapters.Value) driver.Value { return spellInterval(sinceMidnight(v), step) })
+	codec.Read, codec.Step, codec.Clock = c.Ref+"::text", step, true
+	codec.Parse = func(stored driver.Value) (adapters.Value, error) { return readClock(&field, sqlconn.Text(stored)) }
+	codec.Valid = func(v adapters.Value) error {
+		return must(sinceMidnight(v) >= 0 && sinceMidnight(v) <= sqltable.Day, limits)
+	}
+	codec.Fit = all(codec.Valid, func(v adapters.Value) error { return must(sinceMidnight(v)%step == 0, errRounded.Error()) })
+	codec.Comparable = func(v adapters.Value) bool { return codec.Valid(v) == nil && sinceMidnight(v)%time.Microsecond == 0 }
+	return codec
+}
+
+// readClock reads the text of a time of day for a duration or a time.
+func readClock(field *adapters.Column, text string) (adapters.Value, error) {
+	v, err := readInterval(text)
+	if field.Duration {
+		return v, err
+	}
+	return adapters.Time(time.Time{}.Add(time.Duration(v.Int()))), err
+}
+
 // intervalStep is the finest difference between two of the column's intervals, or zero if it keeps only months.
 func (c *Column) intervalStep() time.Duration {
 	const days, hours, minutes, seconds, anyPrecision = 1 << 3, 1 << 10, 1 << 11, 1 << 12, 0xffff

@@ -25,6 +25,13 @@ var clockLayouts = map[string]string{"DATE": time.DateOnly, "TIME": "15:04:05.99
 func ReadResult(field *adapters.Column, typeName string, stored driver.Value) (adapters.Value, error) {
 	switch value := stored.(type) {
 	case time.Time:
+		if typeName == "TIME" {
+			text := value.Format(clockLayouts[typeName])
+			if value.Day() == 2 { // which is how a driver gives the end of the day
+				text = "24:00:00"
+			}
+			return readText(field, typeName, text)
+		}
 		if layout, partial := clockLayouts[typeName]; partial && field.Kind == adapters.KindText {
 			stored = value.Format(layout)
 		}
@@ -44,6 +51,10 @@ func readText(field *adapters.Column, typeName, text string) (adapters.Value, er
 		return readArray(field.Elements, element, text)
 	case field.Duration && typeName == "INTERVAL":
 		return readInterval(text)
+	case typeName == "TIME" && (field.Duration || field.Kind == adapters.KindTime):
+		return readClock(field, text)
+	case field.MAC && (strings.HasPrefix(typeName, "MACADDR") || typeName == ""): // lib/pq has no name for macaddr8
+		return readMAC(text)
 	case typeName == "BPCHAR":
 		text = strings.TrimRight(text, " ")
 	case field.Prefix && typeName == "INET":

@@ -58,6 +58,8 @@ type Codec struct {
 	Encode, Store func(adapters.Value) driver.Value
 	// Fit, if not nil, says why the column cannot hold a value exactly.
 	Fit func(adapters.Value) error
+	// Valid, if not nil, says why a value makes no sense for the column's type. A filter with such a value is refused.
+	Valid func(adapters.Value) error
 	// Comparable, if not nil, reports whether Equal and Sort can take a value.
 	// A value that they cannot take equals nothing, unless Growing is set.
 	Comparable func(adapters.Value) bool
@@ -70,6 +72,8 @@ type Codec struct {
 	Parse func(stored driver.Value) (adapters.Value, error)
 	// Step, if not zero, is the finest difference between two of the column's times or durations.
 	Step time.Duration
+	// Clock means that the column keeps a time of day, so the zero time is a value like any other: midnight.
+	Clock bool
 	// Respelled means that the database may keep a value in a spelling of its own, so a written row is read back.
 	Respelled bool
 	// Composite means that the database's IS NULL may test the parts of a value, so it is Text that is tested.

@@ -88,8 +88,8 @@ func (t fitter) matchColumns() (differences Differences) {
 		var fits bool
 		if c.Codec, fits = c.Stored.Adapt(c.Field); !fits {
 			differences = append(differences, t.wrongType(c))
-		} else if c.Stored.Computed && t.Schema.Token != nil && t.Schema.Token.Column == i {
-			differences = append(differences, unmendable("column %q is computed, so it cannot be the token", c.Stored.Name))
+		} else if (c.Stored.Computed || c.Clock) && t.Schema.Token != nil && t.Schema.Token.Column == i {
+			differences = append(differences, unmendable("column %q is computed or a time of day, so it cannot be the token", c.Stored.Name))
 		}
 		if i < t.Schema.KeyColumns && c.ConvertKey != nil {
 			c.Convert = c.ConvertKey

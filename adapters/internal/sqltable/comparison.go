@@ -16,6 +16,11 @@ const maxLookUps = 32
 
 // comparison returns the test of one column against its values.
 func (f *filter) comparison(c *Column, op query.Op, values []adapters.Value) string {
+	for i := 0; c.Valid != nil && i < len(values); i++ {
+		if err := c.Valid(values[i]); err != nil {
+			return f.checked(Never, fmt.Errorf("%w: a filter's value for column %q: %w", contracts.ErrInvalid, c.Stored.Name, err))
+		}
+	}
 	if (op == query.OpHasPrefix || op == query.OpContains) && !c.canSpell(values[0].Text()) {
 		return Never
 	}

@@ -71,21 +71,27 @@ func (t fitter) isDefaultable(c *Column) bool {
 	case t.Schema.KeyColumns == 1 && c == &t.Columns[0] && c.Field.Kind == adapters.KindInt: // see KeySource
 		return false
 	case c.Field.Nullable:
-		return c.Field.Default || c.Stored.NotNull || c.Stored.DomainNotNull
+		return c.Field.Default || !c.takesNull()
 	}
-	return c.Field.Default || c.Field.Kind == adapters.KindTime || c.isSerial()
+	return c.Field.Default || c.isInstant() || c.isSerial()
 }
 
 // mayOmit reports whether an insert that leaves a column out can end in a value that its field holds.
 func (t fitter) mayOmit(c *Column) bool {
 	switch {
-	case c.Stored.Default != NoDefault:
+	case c.Stored.Default != NoDefault, c.Field.Nullable && c.takesNull():
 		return true
-	case c.Stored.NotNull, c.Stored.DomainNotNull:
+	case c.Stored.DomainNotNull, slices.Contains(t.Untouched, c.Stored.Name): // a domain is checked before any trigger runs
+		return false
+	case c.Stored.NotNull:
 		return t.MayRekey // only a trigger that alters the new row comes in time
 	}
-	return c.Field.Nullable || slices.ContainsFunc(t.Triggers, func(trigger Trigger) bool { return trigger.On.Insert })
+	return slices.ContainsFunc(t.Triggers, func(trigger Trigger) bool { return trigger.On.Insert })
 }
+
+func (c *Column) takesNull() bool { return !c.Stored.NotNull && !c.Stored.DomainNotNull }
+
+func (c *Column) isInstant() bool { return c.Field.Kind == adapters.KindTime && !c.Clock }
 
 func (c *Column) isSerial() bool {
 	return c.Field.Kind == adapters.KindInt && c.Stored.Default == SerialDefault
@@ -98,7 +104,7 @@ func (c *Column) takesDefault(v adapters.Value) bool {
 
 // isNeverZero reports whether a value is a zero that the column's default never gives, and so one that was never loaded.
 func (c *Column) isNeverZero(v adapters.Value) bool {
-	return !v.IsNull() && v == c.Field.Zero && (c.isSerial() || c.Field.Kind == adapters.KindTime && c.Stored.Default == ComputedDefault)
+	return !v.IsNull() && v == c.Field.Zero && (c.isSerial() || c.isInstant() && c.Stored.Default == ComputedDefault)
 }
 
 // Defaulted returns the columns that are left to the database if an operation adds a row.

@@ -54,6 +54,8 @@ type Effects struct {
 	CascadingColumns []string
 	// MayRekey means that a new row may be stored under another key than it was given.
 	MayRekey bool
+	// Untouched holds the columns that no trigger on insert sets, where the catalogue can tell.
+	Untouched []string
 	// WatchesColumns means that a trigger fires only if an update names certain columns.
 	WatchesColumns bool
 	// FailsPartway means that a statement that fails may leave changes behind.

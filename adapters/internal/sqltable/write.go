@@ -134,7 +134,16 @@ func (w *Write) Argument(op *adapters.Op, i int) adapters.Value {
 	if w.Optional != nil && w.Mixed.Has(w.columns[i]) && w.Kept(op).Has(w.columns[i]) {
 		return adapters.Value{} // nothing has checked that the column can take the value
 	}
-	return op.Record[w.columns[i]]
+	return w.given(op, w.columns[i])
+}
+
+// given returns an operation's value for a column. A copy's time token that was never set stays NULL if it can, and does not become a date.
+func (t *Table) given(op *adapters.Op, column int) adapters.Value {
+	v := op.Record[column]
+	if op.Verbatim && t.HasTimeToken() && column == t.Schema.Token.Column && v == t.Schema.Token.Unset && t.Token().takesNull() {
+		return adapters.Value{}
+	}
+	return v
 }
 
 // Bind binds the arguments of one operation after another.
@@ -142,7 +151,7 @@ func (w *Write) Bind(s *sqlconn.Statement, ops []*adapters.Op) {
 	columns := w.Columns
 	for _, op := range ops {
 		for _, i := range w.columns {
-			s.Bind(columns[i].store(op.Record[i]))
+			s.Bind(columns[i].store(w.given(op, i)))
 		}
 		if w.Checked {
 			s.Bind(w.Token().Encode(op.Expect))
