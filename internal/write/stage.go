@@ -54,8 +54,7 @@ func (p *pass) staged(t *task) (more bool) {
 // stage moves one task out of pending. A task's own failure stays in the task, and is not returned.
 func (p *pass) stage(ctx context.Context, t *task) (err error) {
 	w, c := &p.wave, t.collection
-	// An entity of another collection may point to a key that is yet to be generated. It needs a statement of its own anyway.
-	if _, waiting := w.awaitingKey[t.Entity]; waiting || w.awaitingKey != nil && t.Entity != nil && w.tasks[len(w.tasks)-1].collection != c {
+	if w.awaitingKey != nil && w.holdsUp(t) {
 		return errNextWave
 	}
 	if w.key, err = t.readKey(w.key); err != nil {

@@ -1,6 +1,8 @@
 package write
 
 import (
+	"slices"
+
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/backend"
@@ -41,6 +43,16 @@ func (w *wave) awaitKey(entity any) {
 		w.awaitingKey = map[any]struct{}{}
 	}
 	w.awaitingKey[entity] = struct{}{}
+}
+
+// holdsUp reports whether a task needs a key that the adapter has yet to generate: its entity's own, or one
+// that a field may point to. That is not allowed for within a collection, where it would part every statement.
+func (w *wave) holdsUp(t *task) bool {
+	if _, own := w.awaitingKey[t.Entity]; own {
+		return true
+	}
+	return t.Entity != nil && w.tasks[len(w.tasks)-1].collection != t.collection &&
+		slices.ContainsFunc(t.collection.Schema.Columns, func(c adapters.Column) bool { return c.Nullable })
 }
 
 // checkCascade comes before add, and asks the adapter once for each run of like operations.
