@@ -17,8 +17,8 @@ import (
 // A copy saves its entities in chunks. They grow with what it has added,
 // because each commit rewrites more pages of a larger table's indexes.
 const (
-	minChunkEntities, maxChunkEntities = 1000, 10_000
-	maxChunkBytes                      = 4 << 20
+	minChunkEntities, maxChunkEntities = 1000, 20_000
+	maxChunkBytes                      = 6 << 20
 	valueBytes                         = 32 // what a value takes besides its text
 )
 

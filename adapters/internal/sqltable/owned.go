@@ -35,6 +35,8 @@ type ownership struct {
 	revised bool
 	// unreadable means that the role may not read some mapped column, and so cannot learn what a write has stored.
 	unreadable bool
+	// none means that the database owns nothing, not even a key that is generated.
+	none bool
 }
 
 func (t fitter) findOwnership() {
@@ -60,6 +62,7 @@ func (t fitter) findOwnership() {
 	}
 	t.owned.revised = slices.ContainsFunc(t.Columns[t.Schema.KeyColumns:], func(c Column) bool { return c.Stored.Computed || c.Respelled })
 	t.owned.unreadable = slices.ContainsFunc(t.Columns, t.unreadable)
+	t.owned.none = t.owned.defaultable == nil && t.owned.keepable == nil && !t.owned.revised && !t.Columns[0].Stored.Keys.Default
 }
 
 func (t fitter) isDefaultable(c *Column) bool {
@@ -201,6 +204,9 @@ func (t *Table) left(f *Form, op *adapters.Op) (omitted, kept adapters.ColumnSet
 
 // Shape completes a form with what some operations leave to the database.
 func (t *Table) Shape(f Form, ops []*adapters.Op) Form {
+	if t.owned.none && !slices.ContainsFunc(ops, func(op *adapters.Op) bool { return !op.Unchanged.IsEmpty() }) {
+		return f
+	}
 	firstOmitted, firstKept := t.left(&f, ops[0])
 	for _, op := range ops[1:] {
 		omitted, kept := t.left(&f, op)

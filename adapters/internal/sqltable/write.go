@@ -151,7 +151,11 @@ func (w *Write) Bind(s *sqlconn.Statement, ops []*adapters.Op) {
 	columns := w.Columns
 	for _, op := range ops {
 		for _, i := range w.columns {
-			s.Bind(columns[i].store(w.given(op, i)))
+			v := op.Record[i]
+			if op.Verbatim { // spares most values the call
+				v = w.given(op, i)
+			}
+			s.Bind(columns[i].store(v))
 		}
 		if w.Checked {
 			s.Bind(w.Token().Encode(op.Expect))
