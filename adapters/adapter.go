@@ -4,9 +4,9 @@
 // An adapter stores records and nothing else. Tokens, batches, retries,
 // strategies and the wording of errors are the engine's. [Adapter] is all that
 // is required, and is enough for a key-value store with compare-and-swap;
-// [Transactor], [Querier], [ExtendedQuerier], [SQLLender], [Cascader], [DDLWriter] and
-// [DecimalComparer] are optional. These interfaces never gain a method. Requests may
-// gain fields, whose zero value keeps today's meaning.
+// [Transactor], [Querier], [ExtendedQuerier], [FragmentChecker], [SQLLender], [Cascader],
+// [DDLWriter] and [DecimalComparer] are optional. These interfaces never gain a method.
+// Requests may gain fields, whose zero value keeps today's meaning.
 //
 // # Errors
 //

@@ -66,7 +66,7 @@ type Column struct {
 
 	// Default means that an insert of a value that IsZero takes the column's default, if it has one.
 	Default bool
-	// ReadOnly means that the column is never written.
+	// ReadOnly means that no update writes the column. An insert leaves it to the store, or else gives it its zero.
 	ReadOnly bool
 	// Created and Updated mean a time that the engine sets: at the insert, or at each write.
 	Created, Updated bool

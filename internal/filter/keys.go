@@ -117,11 +117,19 @@ func merge(a, b adapters.Key) (key adapters.Key, agree bool) {
 	return key, true
 }
 
+// Holds returns the condition that a column holds exactly a value, which may be NULL.
+func Holds(column int, v adapters.Value) adapters.Condition {
+	if v.IsNull() {
+		return adapters.Condition{Op: query.OpIsNull, Column: column}
+	}
+	return adapters.Condition{Op: query.OpEq, Column: column, Values: []adapters.Value{v}}
+}
+
 // HasKey returns the condition that a record has a key.
 func HasKey(key adapters.Key) adapters.Condition {
 	all := make([]adapters.Condition, len(key))
 	for column, v := range key {
-		all[column] = adapters.Condition{Op: query.OpEq, Column: column, Values: []adapters.Value{v}}
+		all[column] = Holds(column, v)
 	}
 	if len(all) == 1 {
 		return all[0]

@@ -94,11 +94,7 @@ func Guard(session adapters.Session, where *adapters.Condition, record adapters.
 			}
 			return test
 		}
-		unchanged := adapters.Condition{Op: query.OpIsNull, Column: test.Column}
-		if v := record[test.Column]; !v.IsNull() {
-			unchanged.Op, unchanged.Values = query.OpEq, []adapters.Value{v}
-		}
-		if guard.Conditions = append(guard.Conditions, unchanged); test.Match(record) {
+		if guard.Conditions = append(guard.Conditions, Holds(test.Column, record[test.Column])); test.Match(record) {
 			return adapters.Condition{Op: query.OpAll}
 		}
 		return adapters.Condition{Op: query.OpOr}

@@ -10,6 +10,7 @@ import (
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/errs"
+	"github.com/repokit/repokit/internal/filter"
 	"github.com/repokit/repokit/query"
 )
 
@@ -172,14 +173,9 @@ func merge(op *adapters.Op, stored adapters.Record, guarded bool) {
 		guard.Conditions = append(guard.Conditions, *op.Where)
 	}
 	for i, v := range stored {
-		if !keeps(op, i) {
-			continue
+		if keeps(op, i) {
+			record[i], guard.Conditions = v, append(guard.Conditions, filter.Holds(i, v))
 		}
-		same := adapters.Condition{Op: query.OpIsNull, Column: i}
-		if !v.IsNull() {
-			same.Op, same.Values = query.OpEq, []adapters.Value{v}
-		}
-		record[i], guard.Conditions = v, append(guard.Conditions, same)
 	}
 	if token := op.Schema.Token; token != nil && op.Action == adapters.Upsert {
 		op.Expect = token.Read(stored[token.Column])

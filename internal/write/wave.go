@@ -46,7 +46,7 @@ func (w *wave) awaitKey(entity any) {
 }
 
 // holdsUp reports whether a task needs a key that the adapter has yet to generate: its entity's own, or one
-// that a field may point to. That is not allowed for within a collection, where it would part every statement.
+// that a field may point to. Within one collection it does not wait for the latter, since each insert would then need a statement of its own.
 func (w *wave) holdsUp(t *task) bool {
 	if _, own := w.awaitingKey[t.Entity]; own {
 		return true

@@ -165,6 +165,14 @@ func allOf(equalities []equality) string {
 	return strings.Join(tests, " AND ")
 }
 
+// converted returns an argument as the column stores it.
+func (c *Codec) converted(operand string) string {
+	if c.Convert != nil {
+		return c.Convert(operand)
+	}
+	return operand
+}
+
 // store returns the argument for a value that is written.
 func (c *Codec) store(v adapters.Value) driver.Value {
 	switch {

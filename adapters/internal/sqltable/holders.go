@@ -184,11 +184,3 @@ func (h *holderQuery) collision(c *sqlconn.Conn, index StoredIndex) (string, err
 	}
 	return test, err
 }
-
-// converted returns an argument as the column stores it.
-func (c *Codec) converted(operand string) string {
-	if c.Convert != nil {
-		return c.Convert(operand)
-	}
-	return operand
-}

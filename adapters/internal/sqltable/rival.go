@@ -102,10 +102,8 @@ func (r *RivalSearch) satisfies(columns []string, predicate string) string {
 	values := []string{"1"}
 	for _, name := range slices.Compact(slices.Sorted(slices.Values(columns))) {
 		i := r.fieldOf(name)
-		c, value := &r.Columns[i], r.Operand(i)
-		if c.Convert != nil {
-			value = c.Convert(value)
-		}
+		c := &r.Columns[i]
+		value := c.converted(r.Operand(i))
 		if r.AsStored != nil {
 			value = r.AsStored(c, value)
 		}

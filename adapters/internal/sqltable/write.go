@@ -192,12 +192,7 @@ func (w *Write) BindRows(s *sqlconn.Statement, ops []*adapters.Op) string {
 	})
 }
 
-func (w *Write) value(i int) string {
-	if convert := w.Column(i).Convert; convert != nil {
-		return convert(w.spelled(i))
-	}
-	return w.spelled(i)
-}
+func (w *Write) value(i int) string { return w.Column(i).converted(w.spelled(i)) }
 
 // Assignments returns the SET list of an update.
 func (w *Write) Assignments() string {
