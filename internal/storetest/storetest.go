@@ -65,4 +65,5 @@ func EachSQL(t *testing.T, test func(t *testing.T, url string)) {
 	t.Helper()
 	t.Run("sqlite", func(t *testing.T) { test(t, SQLite(t)) })
 	t.Run("postgres", func(t *testing.T) { test(t, Postgres(t)) })
+	t.Run("mysql", func(t *testing.T) { test(t, MySQL(t)) })
 }
