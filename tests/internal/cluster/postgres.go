@@ -1,6 +1,6 @@
 //go:build unix
 
-// Package cluster starts PostgreSQL servers and poolers that one test owns, and
+// Package cluster starts database servers and poolers that one test owns, and
 // so may crash. They listen on loopback, and are removed when the test ends.
 package cluster
 
@@ -103,21 +103,11 @@ func (s *Server) Standby() *Server {
 	standby.run(filepath.Join(s.bin, "pg_basebackup"), "-D", "data", "-d", s.URL(), "--write-recovery-conf", "--checkpoint=fast", "--no-sync")
 	standby.Resume()
 
-	s.exec("ALTER SYSTEM SET synchronous_standby_names = '*'", "SELECT pg_reload_conf()")
+	s.Exec("ALTER SYSTEM SET synchronous_standby_names = '*'", "SELECT pg_reload_conf()")
 	s.Await("EXISTS (SELECT FROM pg_stat_replication WHERE sync_state = 'sync')")
 	// Commits wait once the checkpointer has read the setting. The first that does shows that the standby has all before it.
-	s.exec("CHECKPOINT", "SELECT pg_logical_emit_message(true, '', '')")
+	s.Exec("CHECKPOINT", "SELECT pg_logical_emit_message(true, '', '')")
 	return standby
-}
-
-func (s *Server) exec(statements ...string) {
-	s.t.Helper()
-	db := s.connect()
-	defer func() { require.NoError(s.t, db.Close()) }()
-	for _, statement := range statements {
-		_, err := db.ExecContext(s.t.Context(), statement)
-		require.NoError(s.t, err)
-	}
 }
 
 // Lag makes a standby stop applying what it receives, so that its answers grow old.

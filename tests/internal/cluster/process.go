@@ -31,6 +31,8 @@ type process struct {
 	dir   string
 	owner *syscall.Credential // nil unless the test runs as root
 	port  int
+	// driver and source are how database/sql reaches the server as its superuser.
+	driver, source string
 
 	cmd    *exec.Cmd
 	exited chan struct{}
@@ -39,6 +41,7 @@ type process struct {
 func newProcess(t testing.TB) process {
 	t.Helper()
 	p := process{t: t, port: freePort(t)}
+	p.driver, p.source = "postgres", p.URL()+"&connect_timeout=10"
 	parent := ""
 	if os.Geteuid() == 0 {
 		// The servers refuse to run as root, and root's own TMPDIR may be closed to others.
@@ -157,9 +160,20 @@ func (p *process) end(signal syscall.Signal) {
 }
 
 func (p *process) connect() *sql.DB {
-	db, err := sql.Open("postgres", p.URL()+"&connect_timeout=10")
+	db, err := sql.Open(p.driver, p.source)
 	require.NoError(p.t, err)
 	return db
+}
+
+// Exec runs statements as the superuser.
+func (p *process) Exec(statements ...string) {
+	p.t.Helper()
+	db := p.connect()
+	defer func() { require.NoError(p.t, db.Close()) }()
+	for _, statement := range statements {
+		_, err := db.ExecContext(context.Background(), statement)
+		require.NoError(p.t, err)
+	}
 }
 
 // Await returns once the SQL condition is true.
