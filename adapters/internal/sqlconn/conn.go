@@ -41,6 +41,8 @@ type Conn struct {
 	sessionLimit time.Duration // the lock timeout that the session was given
 	waited       time.Duration // how much of the lock timeout this call has used
 
+	onlySessionLimit bool // see [SessionLimiter]
+
 	health       health
 	reading      bool // rows are open
 	runsFragment bool // see [Statement.Fragment]
@@ -59,6 +61,9 @@ func newConn(pool *Pool, d Driver, dialect Dialect) *Conn {
 	c := &Conn{pool: pool, driver: d, dialect: dialect}
 	c.network, _ = d.(NetworkDriver)
 	c.watch.init(pool, c.network)
+	if limiter, ok := dialect.(SessionLimiter); ok {
+		c.onlySessionLimit, c.watch.limitUnit = true, limiter.LimitUnit()
+	}
 	return c
 }
 

@@ -26,6 +26,13 @@ type Dialect interface {
 	AfterFailure() TxStatus
 }
 
+// SessionLimiter is a [Dialect] whose limit on a wait for a lock is a setting of the session's. No
+// rollback takes it back, and the end of a transaction does not either.
+type SessionLimiter interface {
+	// LimitUnit is what the database rounds that limit up to. The connection itself ends a wait at a limit in between.
+	LimitUnit() time.Duration
+}
+
 // TxOptions describe a transaction to a [Dialect]. A LockTimeout of zero keeps the session's limit.
 type TxOptions struct {
 	adapters.BeginRequest

@@ -60,7 +60,7 @@ func (c *Conn) begin(opts TxOptions) error {
 		return err
 	}
 	// A session keeps the first limit that it is given, which most transactions share.
-	if c.sessionLimit == 0 && !c.Stateless() {
+	if c.onlySessionLimit || c.sessionLimit == 0 && !c.Stateless() {
 		if err := c.LimitLockWait(); err != nil {
 			return err
 		}
@@ -87,7 +87,7 @@ func (c *Conn) SessionLockWait() time.Duration { return c.sessionLimit }
 // LimitLockWait gives the open transaction, or else the session, the lock timeout of the call, unless it has it already.
 func (c *Conn) LimitLockWait() error {
 	known := &c.sessionLimit
-	if c.tx.open {
+	if c.tx.open && !c.onlySessionLimit {
 		known = &c.tx.limit
 	}
 	if *known == c.watch.lockTimeout {

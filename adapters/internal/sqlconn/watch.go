@@ -46,8 +46,9 @@ func (c Call) lockTimeout() time.Duration {
 // was given a cancellable context for. Calls are numbered, so that a late interrupt misses
 // the next call, and stop waits for every goroutine that has joined its call.
 type watch struct {
-	pool    *Pool
-	network NetworkDriver // nil for an embedded database
+	pool      *Pool
+	network   NetworkDriver // nil for an embedded database
+	limitUnit time.Duration // zero if the server keeps any lock timeout as it is given
 
 	// Only the caller's goroutine writes these, at the start and the end of a call.
 	ctx          context.Context
@@ -118,10 +119,13 @@ func (w *watch) start(ctx context.Context, call Call) {
 	if ctx.Done() != nil {
 		w.stopContext = context.AfterFunc(ctx, func() { w.interrupt(number, ctx.Err()) })
 	}
-	if call.Locks {
+	if call.Locks || w.serverIsLate() {
 		w.restartLockClock()
 	}
 }
+
+// serverIsLate reports whether the server would let a single wait outlast the call's lock timeout.
+func (w *watch) serverIsLate() bool { return w.limitUnit > 0 && w.lockTimeout%w.limitUnit != 0 }
 
 // stop ends the call, and returns the health that an interrupt has left the connection in.
 func (w *watch) stop() health {
@@ -200,6 +204,9 @@ func (w *watch) restartLockClock() {
 		return
 	}
 	limit := max(w.lockTimeout, w.lockTimeout+lockSlack) // the sum may overflow
+	if w.serverIsLate() {
+		limit = w.lockTimeout
+	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.call.lockDeadline = time.Now().Add(limit)

@@ -35,8 +35,11 @@ type Runner struct {
 	Progress Progress
 	// Capacity is the most statements that stay prepared. Nil stands for the default.
 	Capacity *int
+	// TextBudget, if not zero, bounds the length of all prepared statements together, and lets each have a quarter of that.
+	TextBudget int
 
 	statements map[string]*prepared
+	text       int        // the length of all statements
 	direct     unprepared // the latest statement that is not cached
 }
 
@@ -46,26 +49,26 @@ func (r *Runner) Prepare(ctx context.Context, sql string, cache bool) (sqlconn.P
 	if r.Capacity != nil {
 		capacity = *r.Capacity
 	}
-	if !cache || capacity == 0 || len(sql) > maxCachedSQL {
+	if !cache || capacity == 0 || len(sql) > max(maxCachedSQL, r.TextBudget/4) {
 		r.direct = unprepared{r.Conn, sql}
 		return &r.direct, nil
 	}
 	if cached, ok := r.statements[sql]; ok {
 		return cached, nil
 	}
-	r.evict(capacity - 1)
+	r.evict(capacity-1, len(sql))
 	stmt, err := r.Conn.PrepareContext(ctx, sql)
 	if err != nil {
 		return nil, err
 	}
-	usable, ok := stmt.(statement)
+	usable, ok := stmt.(Stmt)
 	if !ok {
 		return nil, fmt.Errorf("%w: this statement needs a driver connection of its own", contracts.ErrNotSupported)
 	}
 	if r.statements == nil {
 		r.statements = map[string]*prepared{}
 	}
-	r.statements[sql] = &prepared{usable}
+	r.statements[sql], r.text = &prepared{usable}, r.text+len(sql)
 	return r.statements[sql], nil
 }
 
@@ -73,15 +76,16 @@ func (r *Runner) Prepare(ctx context.Context, sql string, cache bool) (sqlconn.P
 func (r *Runner) Cached() int { return len(r.statements) }
 
 // CloseStatements empties the cache. A server needs no such call, since it drops them with the session.
-func (r *Runner) CloseStatements() { r.evict(0) }
+func (r *Runner) CloseStatements() { r.evict(0, 0) }
 
-// evict closes statements at random, until no more than keep are left.
-func (r *Runner) evict(keep int) {
+// evict closes statements at random, until no more than keep are left, and the budget has room for a text.
+func (r *Runner) evict(keep, room int) {
 	for sql, cached := range r.statements {
-		if len(r.statements) <= keep {
+		if len(r.statements) <= keep && (r.TextBudget == 0 || r.text+room <= r.TextBudget) {
 			return
 		}
 		delete(r.statements, sql)
+		r.text -= len(sql)
 		_ = cached.stmt.Close() // the error is that of its last run, or of a lost connection, which shows in the next step
 	}
 }
@@ -94,13 +98,14 @@ func (r *Runner) CheckNamedValue(arg *driver.NamedValue) error {
 	return driver.ErrSkip
 }
 
-type statement interface {
+// Stmt is what a driver's prepared statement must offer.
+type Stmt interface {
 	driver.Stmt
 	driver.StmtExecContext
 	driver.StmtQueryContext
 }
 
-type prepared struct{ stmt statement }
+type prepared struct{ stmt Stmt }
 
 func (p *prepared) Inputs() int { return p.stmt.NumInput() }
 

@@ -1,0 +1,87 @@
+package mydialect
+
+import (
+	"database/sql"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/contracts"
+)
+
+// DriverErrors tells a driver's errors apart.
+type DriverErrors interface {
+	// ServerError reads an error, if the server sent it.
+	ServerError(err error) (ServerError, bool)
+	// Survived reports whether the connection is still in step with the server, after an error that the server did not send.
+	Survived(err error) bool
+}
+
+// Conn is the [sqlconn.Dialect] of one connection. The connection's session fills in the exported fields.
+type Conn struct {
+	Errors DriverErrors
+	// TimeoutRollsBack is innodb_rollback_on_timeout: a wait that runs out ends the whole transaction.
+	TimeoutRollsBack bool
+
+	left sqlconn.TxStatus // by the error that was last classified
+}
+
+var (
+	_ sqlconn.Dialect        = (*Conn)(nil)
+	_ sqlconn.SessionLimiter = (*Conn)(nil)
+)
+
+// Commit implements [sqlconn.Dialect].
+func (*Conn) Commit(batch []sqlconn.Step, _ bool) []sqlconn.Step {
+	return append(batch, sqlconn.Command("COMMIT"))
+}
+
+// CommitDoubt implements [sqlconn.Dialect].
+func (*Conn) CommitDoubt() error { return nil }
+
+// LimitUnit implements [sqlconn.SessionLimiter].
+func (*Conn) LimitUnit() time.Duration { return time.Second }
+
+// LockWaitSettings name the limits on a wait for a row and for a table.
+var LockWaitSettings = [...]string{"innodb_lock_wait_timeout", "lock_wait_timeout"}
+
+// LimitLockWait implements [sqlconn.Dialect]. The limit is always the session's.
+func (*Conn) LimitLockWait(batch []sqlconn.Step, limit time.Duration, _ bool) []sqlconn.Step {
+	seconds := (sqlconn.Milliseconds(limit) + 999) / 1000
+	return append(batch, sqlconn.Command(fmt.Sprintf("SET SESSION %s = %d, %s = %[2]d", LockWaitSettings[0], seconds, LockWaitSettings[1])))
+}
+
+// Classify implements [sqlconn.Dialect].
+func (d *Conn) Classify(err error) sqlconn.Fault {
+	m := lost
+	switch e, sent := d.Errors.ServerError(err); {
+	case sent:
+		if m = e.meaning(); e.Number == lockWaitTimeout && d.TimeoutRollsBack {
+			m.left = sqlconn.TxAborted
+		}
+	case errors.Is(err, contracts.ErrNotSupported), errors.Is(err, contracts.ErrInvalid): // nothing was sent
+		m = meaning{}
+	case d.Errors.Survived(err):
+		m = invalid
+	}
+	d.left = m.left
+	return m.Fault
+}
+
+// AfterFailure never says that the transaction is gone, since one code can stand for both cases: a deadlock over
+// rows ends it, and one over names does not. An aborted transaction is sent a rollback, which is right in either.
+func (d *Conn) AfterFailure() sqlconn.TxStatus { return d.left }
+
+// Begin implements [sqlconn.Dialect]. The session's own level is READ COMMITTED, and its limit on waits is set already.
+func (*Conn) Begin(batch []sqlconn.Step, opts sqlconn.TxOptions) []sqlconn.Step {
+	if opts.Isolation >= sql.LevelSerializable {
+		batch = append(batch, sqlconn.Command("SET TRANSACTION ISOLATION LEVEL SERIALIZABLE"))
+	} else if opts.Isolation >= sql.LevelRepeatableRead || opts.ReadOnly {
+		batch = append(batch, sqlconn.Command("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ"))
+	}
+	if opts.ReadOnly {
+		return append(batch, sqlconn.Command("START TRANSACTION READ ONLY"))
+	}
+	return append(batch, sqlconn.Command("START TRANSACTION"))
+}
