@@ -33,9 +33,13 @@ func (s *Syntax) Statements(sql string) iter.Seq[Statement] {
 			words    int // how many of current.Words are filled
 			previous string
 			inBlock  bool
+			until    int // where Nested has found the statement's end
 		)
 		for at, token := range s.Tokens(sql) {
-			if token == ";" && !inBlock {
+			if token == ";" && s.Nested != nil && until <= current.Start {
+				until = current.Start + s.Nested(s, sql[current.Start:])
+			}
+			if token == ";" && !inBlock && at >= until {
 				if words > 0 && !yield(current) {
 					return
 				}

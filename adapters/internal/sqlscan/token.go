@@ -18,6 +18,9 @@ type Syntax struct {
 	// OpensBlock, if not nil, reports that a token starts the body of a trigger or a function.
 	// Semicolons in a body do not end the statement. The body ends at an END that follows a semicolon, or stands alone.
 	OpensBlock func(soFar Statement, previous, token string) bool
+	// Nested takes the place of OpensBlock where blocks hold other blocks. It is given a text that starts
+	// with a statement, and returns the offset of the semicolon that ends it, or else the text's length.
+	Nested func(s *Syntax, sql string) int
 
 	// IsPlaceholder reports whether the database takes a token for a placeholder, or for the start of one.
 	IsPlaceholder func(token string) bool
