@@ -9,6 +9,7 @@ import (
 	"github.com/repokit/repokit/adapters/internal/pgtext"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqlstore"
+	"github.com/repokit/repokit/adapters/internal/sqltable"
 	"github.com/repokit/repokit/contracts"
 )
 
@@ -49,7 +50,7 @@ func (t *table) Queue(c *sqlconn.Conn) error {
 
 // WithSchemaLock implements [sqlstore.SchemaLocker]. Two processes that create one table fail even with IF NOT EXISTS.
 func (Dialect) WithSchemaLock(c *sqlconn.Conn, collection string, change func() error) error {
-	namespace, _ := splitName(collection)
+	namespace, _ := sqltable.SplitName(collection)
 	if err := lockNamespace(c, namespace); err != nil {
 		return err
 	}

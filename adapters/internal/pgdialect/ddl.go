@@ -2,7 +2,6 @@ package pgdialect
 
 import (
 	"fmt"
-	"strings"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/pgtext"
@@ -27,18 +26,9 @@ func columnType(field adapters.Column) string {
 	return columnTypes[field.Kind]
 }
 
-// splitName takes a name of two parts for schema.table, and any other for a table's.
-func splitName(collection string) (namespace, table string) {
-	namespace, table, _ = strings.Cut(collection, ".")
-	if namespace == "" || table == "" || strings.Contains(table, ".") {
-		return "", collection
-	}
-	return namespace, table
-}
-
 // Locate implements [sqltable.Definer].
 func (d Dialect) Locate(collection string) sqltable.Location {
-	namespace, name := splitName(collection)
+	namespace, name := sqltable.SplitName(collection)
 	if namespace == "" {
 		return sqltable.Location{Name: name, Quoted: d.Quote(name)}
 	}

@@ -33,7 +33,7 @@ var _ interface {
 
 // Describe implements [sqlstore.Dialect].
 func (Dialect) Describe(c *sqlconn.Conn, collection string) (*sqltable.Stored, error) {
-	namespace, name := splitName(collection)
+	namespace, name := sqltable.SplitName(collection)
 	stored, features, err := pgcatalogue.Describe(c, namespace, name, func(s pgcatalogue.Sequence) sqltable.Sequence { return sequence{s} })
 	if stored != nil {
 		stored.NewStatements = func(fitted *sqltable.Table) sqltable.Statements { return newTable(fitted, features) }
@@ -79,6 +79,6 @@ func (t *table) EscalatingColumns(action adapters.Action) []int {
 
 // CheckAccess follows an application's SQL, and so also renews the settings that values depend on.
 func (t *table) CheckAccess(c *sqlconn.Conn, collection string) (sqltable.Access, error) {
-	namespace, _ := splitName(collection)
+	namespace, _ := sqltable.SplitName(collection)
 	return pgcatalogue.Access(c, namespace, t.Name, renewValueSettings)
 }

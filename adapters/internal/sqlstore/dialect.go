@@ -13,7 +13,7 @@ import (
 
 // Dialect is what a [Store] must know of a kind of database. It is safe for concurrent use.
 //
-// It may also implement [SchemaLocker], [NameLocker], [Inliner] and [ChangeCounter]. The [sqltable.Statements] of
+// It may also implement [SchemaLocker], [Merger], [NameLocker], [Inliner] and [ChangeCounter]. The [sqltable.Statements] of
 // its tables may also implement [RowLocker], [KeyReserver] and [AccessChecker].
 type Dialect interface {
 	sqltable.Dialect
@@ -44,7 +44,14 @@ type Traits struct {
 type SchemaLocker interface {
 	// WithSchemaLock calls change while no other process changes the collection, and
 	// once its namespace exists. With TransactionalDDL, the lock must last until the transaction ends.
+	// Without, the database's own lock on a table will do, since change copes with losing a race.
 	WithSchemaLock(c *sqlconn.Conn, collection string, change func() error) error
+}
+
+// Merger is a [Dialect] without TransactionalDDL that can make several changes to a table all or nothing.
+type Merger interface {
+	// Merge returns one statement that does the work of some from AddColumn and CreateIndex.
+	Merge(statements []string) string
 }
 
 // NameLocker is the [Dialect] of a database that reports row locking and QuestionLocks.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
@@ -18,7 +19,7 @@ func (s *Store) Prepare(ctx context.Context, req adapters.PrepareRequest) error 
 
 // prepare does its work through run, and keeps the table's description as of an epoch of the catalogue.
 func (s *Store) prepare(ctx context.Context, req adapters.PrepareRequest, run func(context.Context, needs, func(*sqlconn.Conn) error) error, epoch int64) error {
-	if err := sqltable.CheckName(s.db.Dialect, req.Schema.Collection); err != nil {
+	if err := sqltable.CheckNames(s.db.Dialect, req.Schema); err != nil {
 		return err
 	}
 	var table *sqltable.Table
@@ -36,7 +37,7 @@ func (s *Store) prepare(ctx context.Context, req adapters.PrepareRequest, run fu
 	}
 	if differences.Mend(req.Mode) != nil {
 		err := run(ctx, needs{Call: call, writes: true, atomic: s.db.Dialect.Traits().TransactionalDDL}, func(c *sqlconn.Conn) error {
-			change := func() error { return mend(c, req.Mode, &differences, look) }
+			change := func() error { return s.mend(c, req.Mode, &differences, look) }
 			if locker, ok := s.db.Dialect.(SchemaLocker); ok {
 				return locker.WithSchemaLock(c, req.Schema.Collection, change)
 			}
@@ -56,18 +57,36 @@ func (s *Store) prepare(ctx context.Context, req adapters.PrepareRequest, run fu
 	return nil
 }
 
-// mend runs the statements that are still needed once it is this process's turn.
-// look brings differences up to date.
-func mend(c *sqlconn.Conn, mode adapters.SchemaMode, differences *sqltable.Differences, look func(*sqlconn.Conn) error) error {
+// mend runs the statements that are still needed once it is this process's turn. look brings differences up to date.
+//
+// Outside a transaction, a statement may fail because another process has just made the same change. So mend
+// looks again after a failure, and goes on for as long as it finds that something else is now needed.
+func (s *Store) mend(c *sqlconn.Conn, mode adapters.SchemaMode, differences *sqltable.Differences, look func(*sqlconn.Conn) error) error {
 	if err := look(c); err != nil {
 		return err
 	}
-	for _, sql := range differences.Mend(mode) {
+	for {
+		statements := differences.Mend(mode)
+		err := s.change(c, statements)
+		if err == nil {
+			return look(c)
+		}
+		if s.db.Dialect.Traits().TransactionalDDL || look(c) != nil || slices.Equal(statements, differences.Mend(mode)) {
+			return err
+		}
+	}
+}
+
+func (s *Store) change(c *sqlconn.Conn, statements []string) error {
+	if merger, ok := s.db.Dialect.(Merger); ok && len(statements) > 1 {
+		statements = []string{merger.Merge(statements)}
+	}
+	for _, sql := range statements {
 		if _, err := c.Result(sqlconn.Statement{SQL: sql, Once: true, Long: true}); err != nil {
 			return err
 		}
 	}
-	return look(c)
+	return nil
 }
 
 // refusedDDL adds what is missing to the error of a database that will not change.

@@ -193,7 +193,7 @@ func (s *Store) Cascades(schema *adapters.Schema, action adapters.Action) bool {
 
 // DDL implements [adapters.DDLWriter].
 func (s *Store) DDL(schema *adapters.Schema) (string, error) {
-	if err := sqltable.CheckName(s.db.Dialect, schema.Collection); err != nil {
+	if err := sqltable.CheckNames(s.db.Dialect, schema); err != nil {
 		return "", err
 	}
 	return sqltable.Script(s.db.Dialect, schema), nil

@@ -63,6 +63,9 @@ func Compare(d Dialect, schema *adapters.Schema, stored *Stored) (*Table, Differ
 	differences := t.matchColumns()
 	if !readOnly(t.Table) {
 		differences = append(differences, t.matchIndexes()...)
+		if stored.Unwritable != nil {
+			differences = append(differences, *stored.Unwritable)
+		}
 	}
 	if stored.View {
 		for i, d := range differences {

@@ -51,7 +51,7 @@ func (t fitter) findUnique() {
 			continue
 		}
 		switch columns := t.FieldsOf(index); {
-		case slices.ContainsFunc(columns, inexact):
+		case slices.ContainsFunc(columns, inexact), slices.ContainsFunc(index.Terms, func(term Term) bool { return term.Prefix > 0 }):
 			t.HiddenUnique = true
 		case !sameSet(columns, t.KeyIndex().Columns):
 			t.Unique = append(t.Unique, columns)

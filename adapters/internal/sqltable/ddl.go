@@ -14,10 +14,28 @@ import (
 // It holds on all of them, so that a program can move from one to another.
 const MaxName = 63
 
-// CheckName refuses a collection whose table might not get the name that it asks for.
-func CheckName(d Dialect, collection string) error {
-	if name := d.Locate(collection).Name; len(name) > MaxName {
+// SplitName takes a name of two parts for schema.table, and any other for a table's.
+func SplitName(collection string) (namespace, table string) {
+	namespace, table, _ = strings.Cut(collection, ".")
+	if namespace == "" || table == "" || strings.Contains(table, ".") {
+		return "", collection
+	}
+	return namespace, table
+}
+
+// NameChecker is a [Dialect] whose database refuses or alters some names.
+type NameChecker interface {
+	// CheckNames returns ErrInvalid if a schema has such a name.
+	CheckNames(schema *adapters.Schema) error
+}
+
+// CheckNames refuses a schema whose table or columns might not get the names that it asks for.
+func CheckNames(d Dialect, schema *adapters.Schema) error {
+	if name := d.Locate(schema.Collection).Name; len(name) > MaxName {
 		return fmt.Errorf("%w: the table name %q is longer than the limit of %d bytes", contracts.ErrInvalid, name, MaxName)
+	}
+	if checker, ok := d.(NameChecker); ok {
+		return checker.CheckNames(schema)
 	}
 	return nil
 }
@@ -78,16 +96,19 @@ func (t Definition) ColumnConstraints(i int, added bool) (sql string) {
 func (t Definition) CreateIndexSQL(index adapters.Index, term func(*Column) string) string {
 	verb, columns := "CREATE UNIQUE INDEX ", index.Columns
 	if !index.Unique {
-		// The key breaks ties in every order, so with it the index can find any page.
-		verb = "CREATE INDEX "
-		columns = slices.Concat(columns, slices.DeleteFunc(t.KeyIndex().Columns, func(i int) bool { return slices.Contains(columns, i) }))
+		verb, columns = "CREATE INDEX ", t.WithKey(columns)
 	}
 	definition := List(len(columns), ", ", func(i int) string { return term(&t.Columns[columns[i]]) })
-	return verb + t.dialect.Quote(indexName(t.Name, index.Name, verb+definition)) + " ON " + t.Quoted + " (" + definition + ")"
+	return verb + t.dialect.Quote(IndexName(t.Name, index.Name, verb+definition)) + " ON " + t.Quoted + " (" + definition + ")"
 }
 
-// indexName ends in a hash, because names are shared by all tables and may have to be cut.
-func indexName(table, index, definition string) string {
+// WithKey appends the key to the columns of an index. It breaks ties in every order, so with it the index can find any page.
+func (t Definition) WithKey(columns []int) []int {
+	return slices.Concat(columns, slices.DeleteFunc(t.KeyIndex().Columns, func(i int) bool { return slices.Contains(columns, i) }))
+}
+
+// IndexName names a new index. It ends in a hash, because names may be shared by all tables and may have to be cut.
+func IndexName(table, index, definition string) string {
 	hash := sha256.Sum256([]byte(table + "\x00" + index + "\x00" + definition))
 	suffix := fmt.Sprintf("_%x", hash[:4])
 	name := table + "_" + index

@@ -31,6 +31,10 @@ type Term struct {
 	// Collation, if not empty, is the quoted name of the collation by which the term is compared.
 	// It may be empty if that is the column's own.
 	Collation string
+	// Prefix, if not zero, is how many of the column's first characters or bytes a unique index compares.
+	Prefix int
+	// Exact means that a unique index tells apart all values that differ, whatever the column's collation.
+	Exact bool
 	// NullsLowest means that the index has NULL below every value, though the database by itself sorts it above.
 	NullsLowest bool
 	// Reads holds all the columns that the term depends on.

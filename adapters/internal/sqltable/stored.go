@@ -21,6 +21,8 @@ type Stored struct {
 	PartitionedBy []string
 	// View means a view, a materialized view or a foreign table, which is only read.
 	View bool
+	// Unwritable, if not nil, is why the table suits only a schema that is read-only.
+	Unwritable *Difference
 
 	Effects
 	Triggers []Trigger

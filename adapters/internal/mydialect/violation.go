@@ -1,0 +1,70 @@
+package mydialect
+
+import (
+	"regexp"
+	"strings"
+
+	"github.com/repokit/repokit/adapters/internal/mycatalogue"
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
+)
+
+// anyName matches a name as the server prints it, which depends on the session's settings.
+const anyName = "(`(?:[^`]|``)+`|\"(?:[^\"]|\"\")+\"|[^ .,`\"]+)"
+
+// The servers give names only inside their messages. These patterns rely on the punctuation, which a translation keeps.
+var (
+	// A duplicate value may hold any words, so the index is looked for from the end.
+	duplicateIndex = regexp.MustCompile(`(?s)^.*' for key '(.*)'$|^.*[^']'([^']+)'[^']*$`)
+	foreignKey     = regexp.MustCompile(`\(` + anyName + `\.` + anyName + `, CONSTRAINT ` + anyName + ` `)
+	failedCheck    = regexp.MustCompile(anyName + " [^`]+ " + anyName + `\.` + anyName + `$`)
+	betweenQuotes  = regexp.MustCompile(`(?s)'(.*)'`)
+	missingValue   = regexp.MustCompile(`(?s)^Field '(.*)' doesn't`)
+)
+
+// violationOf reads what an error that refuses a row tells of it.
+func violationOf(e ServerError) *sqlconn.Violation {
+	v := &sqlconn.Violation{}
+	switch e.Number {
+	case 1062, 1586: // a duplicate. MySQL puts the table's name before the index's, and MariaDB does not
+		v.Mark = firstGroup(duplicateIndex, e.Message)
+		if table, index, qualified := strings.Cut(v.Mark, "."); qualified {
+			v.Table, v.Constraint = table, index
+		} else {
+			v.Constraint = v.Mark
+		}
+	case 1451, 1452: // a foreign key
+		if match := foreignKey.FindStringSubmatch(e.Message); match != nil {
+			v.Namespace, v.Table, v.Constraint = unquoteName(match[1]), unquoteName(match[2]), unquoteName(match[3])
+		}
+	case 3819: // MySQL's CHECK
+		v.Constraint = firstGroup(betweenQuotes, e.Message)
+	case 4025: // MariaDB's CHECK
+		if match := failedCheck.FindStringSubmatch(strings.TrimPrefix(e.Message, "CONSTRAINT ")); match != nil {
+			v.Constraint, v.Namespace, v.Table = unquoteName(match[1]), unquoteName(match[2]), unquoteName(match[3])
+		}
+	case 1048, 1263: // NOT NULL
+		v.Columns = []string{firstGroup(betweenQuotes, e.Message)}
+	case 1364: // NOT NULL, in a column that the insert does not name
+		v.Columns = []string{firstGroup(missingValue, e.Message)}
+	default:
+		v.Trace = mycatalogue.SignalTrace + e.Message
+	}
+	return v
+}
+
+// firstGroup returns the first of a pattern's groups that matches anything.
+func firstGroup(pattern *regexp.Regexp, text string) string {
+	for i, group := range pattern.FindStringSubmatch(text) {
+		if i > 0 && group != "" {
+			return group
+		}
+	}
+	return ""
+}
+
+func unquoteName(name string) string {
+	if quote := name[:1]; quote == "`" || quote == `"` {
+		return strings.ReplaceAll(name[1:len(name)-1], quote+quote, quote)
+	}
+	return name
+}
