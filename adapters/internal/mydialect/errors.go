@@ -178,5 +178,8 @@ func (e ServerError) meaning() meaning {
 	case !known:
 		m = constraint
 	}
+	if errors.Is(m.Kind, contracts.ErrDuplicate) || errors.Is(m.Kind, contracts.ErrConstraint) {
+		m.Violation = violationOf(e)
+	}
 	return m
 }

@@ -11,12 +11,12 @@ import (
 // anyName matches a name as the server prints it, which depends on the session's settings.
 const anyName = "(`(?:[^`]|``)+`|\"(?:[^\"]|\"\")+\"|[^ .,`\"]+)"
 
-// The servers give names only inside their messages. These patterns rely on the punctuation, which a translation keeps.
+// The servers give names only inside their messages. A session has asked for them in English.
 var (
 	// A duplicate value may hold any words, so the index is looked for from the end.
-	duplicateIndex = regexp.MustCompile(`(?s)^.*' for key '(.*)'$|^.*[^']'([^']+)'[^']*$`)
+	duplicateIndex = regexp.MustCompile(`(?s)^.*' for key '(.*)'$`)
 	foreignKey     = regexp.MustCompile(`\(` + anyName + `\.` + anyName + `, CONSTRAINT ` + anyName + ` `)
-	failedCheck    = regexp.MustCompile(anyName + " [^`]+ " + anyName + `\.` + anyName + `$`)
+	failedCheck    = regexp.MustCompile("^CONSTRAINT " + anyName + " failed for " + anyName + `\.` + anyName + `$`)
 	betweenQuotes  = regexp.MustCompile(`(?s)'(.*)'`)
 	missingValue   = regexp.MustCompile(`(?s)^Field '(.*)' doesn't`)
 )
@@ -24,6 +24,10 @@ var (
 // violationOf reads what an error that refuses a row tells of it.
 func violationOf(e ServerError) *sqlconn.Violation {
 	v := &sqlconn.Violation{}
+	if e.signalled() {
+		v.Trace = mycatalogue.SignalTrace + e.Message
+		return v
+	}
 	switch e.Number {
 	case 1062, 1586: // a duplicate. MySQL puts the table's name before the index's, and MariaDB does not
 		v.Mark = firstGroup(duplicateIndex, e.Message)
@@ -39,25 +43,20 @@ func violationOf(e ServerError) *sqlconn.Violation {
 	case 3819: // MySQL's CHECK
 		v.Constraint = firstGroup(betweenQuotes, e.Message)
 	case 4025: // MariaDB's CHECK
-		if match := failedCheck.FindStringSubmatch(strings.TrimPrefix(e.Message, "CONSTRAINT ")); match != nil {
+		if match := failedCheck.FindStringSubmatch(e.Message); match != nil {
 			v.Constraint, v.Namespace, v.Table = unquoteName(match[1]), unquoteName(match[2]), unquoteName(match[3])
 		}
 	case 1048, 1263: // NOT NULL
 		v.Columns = []string{firstGroup(betweenQuotes, e.Message)}
 	case 1364: // NOT NULL, in a column that the insert does not name
 		v.Columns = []string{firstGroup(missingValue, e.Message)}
-	default:
-		v.Trace = mycatalogue.SignalTrace + e.Message
 	}
 	return v
 }
 
-// firstGroup returns the first of a pattern's groups that matches anything.
 func firstGroup(pattern *regexp.Regexp, text string) string {
-	for i, group := range pattern.FindStringSubmatch(text) {
-		if i > 0 && group != "" {
-			return group
-		}
+	if match := pattern.FindStringSubmatch(text); match != nil {
+		return match[1]
 	}
 	return ""
 }
