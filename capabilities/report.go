@@ -27,6 +27,9 @@ type Report struct {
 	// QuestionLocks means that transactions which ask the same question take turns, also
 	// if no row answers it, and that a transaction can lock a name of the application's.
 	QuestionLocks bool `json:"question_locks"`
+	// KeepsRowLocks means that a nested transaction or an atomic batch that fails leaves its rows locked
+	// until the outermost transaction ends. It is a limit of some backends, so it is printed only where it holds.
+	KeepsRowLocks bool `json:"keeps_row_locks,omitempty"`
 	// RawSQL means that the store lends a connection for SQL.
 	RawSQL bool `json:"raw_sql"`
 	// Durable means that, with this deployment's settings, a write that returned nil is on disk.
@@ -86,8 +89,7 @@ func (r Report) has(feature Feature) bool {
 // String returns the report as a table of two columns.
 func (r Report) String() string {
 	yes := map[bool]string{true: "yes", false: "no"}
-	var lines []string
-	for _, row := range [][2]string{
+	rows := [][2]string{
 		{"Adapter", r.Adapter},
 		{"Version", r.Version},
 		{"AtomicBatch", yes[r.AtomicBatch]},
@@ -98,8 +100,13 @@ func (r Report) String() string {
 		{"RawSQL", yes[r.RawSQL]},
 		{"Durable", yes[r.Durable]},
 		{"ReadOnly", yes[r.ReadOnly]},
-	} {
-		lines = append(lines, fmt.Sprintf("%-13s %s", row[0], row[1]))
+	}
+	if r.KeepsRowLocks {
+		rows = append(rows, [2]string{"KeepsRowLocks", "yes"})
+	}
+	lines := make([]string, len(rows))
+	for i, row := range rows {
+		lines[i] = fmt.Sprintf("%-13s %s", row[0], row[1])
 	}
 	return strings.Join(lines, "\n")
 }

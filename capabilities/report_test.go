@@ -34,3 +34,14 @@ func TestAReportSurvivesJSON(t *testing.T) {
 	assert.Equal(t, report, back)
 	assert.ErrorIs(t, json.Unmarshal([]byte(`{"locking":"page"}`), &back), contracts.ErrInvalid)
 }
+
+func TestAReportSaysThatRowLocksAreKeptOnlyWhereTheyAre(t *testing.T) {
+	assert.NotContains(t, report.String(), "KeepsRowLocks")
+
+	keeping := report
+	keeping.KeepsRowLocks = true
+	assert.Equal(t, report.String()+"\nKeepsRowLocks yes", keeping.String())
+	text, err := json.Marshal(keeping)
+	require.NoError(t, err)
+	assert.Contains(t, string(text), `"keeps_row_locks":true`)
+}

@@ -47,9 +47,9 @@ func (t *Tx) RollBackToSavepoint(ctx context.Context) error {
 	return err
 }
 
-// unlock goes back to the newest savepoint, which stays, or to the start if there is none.
+// unlock goes back to the newest savepoint, which stays, or to the start if there is none or that would free no row.
 func (t *Tx) unlock(ctx context.Context) error {
-	if t.wanted == 0 {
+	if t.wanted == 0 || t.held.KeepsRowLocks {
 		return t.beginAgain(ctx)
 	}
 	err := t.RollBackToSavepoint(ctx)

@@ -43,7 +43,7 @@ var ErrEnded = errs.Invalidf("the context belongs to a transaction that has ende
 func (b *Backend) NewTx(ctx context.Context, readOnly bool, isolation sql.IsolationLevel) (*Tx, error) {
 	t := &Tx{
 		backend: b, request: adapters.BeginRequest{ReadOnly: readOnly, Isolation: isolation},
-		held: locking.Held{Isolation: isolation, LocksNames: b.Report.QuestionLocks},
+		held: locking.Held{Isolation: isolation, LocksNames: b.Report.QuestionLocks, KeepsRowLocks: b.Report.KeepsRowLocks},
 	}
 	if err := b.users.enter(t); err != nil {
 		return nil, err
@@ -131,6 +131,7 @@ func (t *Tx) beginAgain(ctx context.Context) error {
 	if !ok {
 		return t.startOver()
 	}
+	t.made = 0
 	t.held.Clear()
 	return tx.BeginAgain(ctx, t.request)
 }

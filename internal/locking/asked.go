@@ -52,6 +52,7 @@ func (a *Asked) addNames(names []name) {
 
 // Lost follows an attempt that has lost a race with err. It reports whether the next attempt will begin with
 // a lock that this one lacked at its start and failed for, and so has no need to pause and a better chance.
+// The same goes for an attempt that the database chose as a deadlock's victim before it had those first locks.
 func (h *Held) Lost(err error) (learnt bool) {
 	if h == nil {
 		return false
@@ -63,17 +64,18 @@ func (h *Held) Lost(err error) (learnt bool) {
 	switch {
 	case a == nil:
 		return false
-	case gaveWay, deadlocked:
+	case gaveWay:
 	case h.Isolation == sql.LevelSerializable && h.LocksNames:
 		names := len(a.names)
 		a.takeTurns(h.epoch > 0)
 		gaveWay = len(a.names) > names
+	case deadlocked:
 	default: // a stale token, which no order of locks would have prevented
 		a.rows, a.names = a.rows[:a.prelockRows], a.names[:a.prelockNames]
 		return false
 	}
 	a.sort()
-	learnt = gaveWay && (len(a.rows) > a.prelockRows || len(a.names) > a.prelockNames)
+	learnt = h.lostPrelock || (gaveWay || deadlocked) && (len(a.rows) > a.prelockRows || len(a.names) > a.prelockNames)
 	a.prelockRows, a.prelockNames = len(a.rows), len(a.names)
 	return learnt
 }

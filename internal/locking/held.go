@@ -15,6 +15,8 @@ type Held struct {
 	Isolation sql.IsolationLevel
 	// LocksNames means that the adapter reports QuestionLocks.
 	LocksNames bool
+	// KeepsRowLocks means that going back to a savepoint frees no row, as in the adapter's report.
+	KeepsRowLocks bool
 	// Asked is nil unless the transaction may run again.
 	Asked *Asked
 
@@ -34,6 +36,8 @@ type Held struct {
 	reserved int
 	sharing  sharing
 	gaveWay  bool // a request has failed rather than wait
+	// lostPrelock means that the transaction was a deadlock's victim while it locked the rows of Asked.
+	lostPrelock bool
 	// epoch rises whenever raw SQL may have taken locks or changed which table a collection means.
 	epoch int
 }
@@ -80,7 +84,7 @@ func (h *Held) Release() {
 	}
 }
 
-// RollBack records that the newest savepoint is dropped, and its locks are freed.
+// RollBack records that the newest savepoint is dropped, and its names are freed.
 func (h *Held) RollBack() {
 	h.depth--
 	h.names = slices.DeleteFunc(h.names, func(n heldName) bool { return n.depth > h.depth })
@@ -91,7 +95,7 @@ func (h *Held) RollBack() {
 
 // Clear records that the transaction starts afresh.
 func (h *Held) Clear() {
-	*h = Held{Isolation: h.Isolation, LocksNames: h.LocksNames, Asked: h.Asked, depth: h.depth, settled: h.depth > 0}
+	*h = Held{Isolation: h.Isolation, LocksNames: h.LocksNames, KeepsRowLocks: h.KeepsRowLocks, Asked: h.Asked, depth: h.depth, settled: h.depth > 0}
 }
 
 // ask records that a row is about to be locked. Another attempt would claim other rows, so it has no use for those that were claimed.

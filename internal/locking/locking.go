@@ -42,6 +42,7 @@ type Session interface {
 	// DropSavepoint pops it, and keeps the locks taken since unless it returns an error.
 	DropSavepoint(ctx context.Context) error
 	// Unlock frees the locks taken since the newest savepoint, which stays, or all locks if there is none.
+	// With [Held.KeepsRowLocks] it always undoes the whole transaction, and keeps only its savepoints.
 	Unlock(ctx context.Context) error
 }
 

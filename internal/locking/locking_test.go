@@ -125,6 +125,16 @@ func inserts(c *collection.Collection, n int) *locking.Group {
 
 var own = locking.Work{Undo: locking.Everything, Attempt: 1}
 
+func TestWhereASavepointFreesNoRowOnlyTheFirstLocksGiveWay(t *testing.T) {
+	s, c := newSession(), bind(t, "a")
+	s.held.KeepsRowLocks, s.replays = true, 1
+	s.acquire(t, locking.Work{Undo: locking.ToSavepoint}, updates(c, 1))
+	s.replays = 2
+	s.acquire(t, locking.Work{Undo: locking.ToSavepoint}, updates(c, 2))
+	s.query(t, adapters.QueryRequest{Lock: true})
+	assert.Equal(t, []string{"lock a", "unlock", "lock a", "lock a", "query"}, s.calls)
+}
+
 func TestRowsAreLockedByTableAndThenByKey(t *testing.T) {
 	s := newSession()
 	s.acquire(t, own, updates(bind(t, "bank.zone"), 1), updates(bind(t, "Ledger"), 9, 2, 9), updates(bind(t, "zoo.account"), 1))

@@ -44,18 +44,21 @@ func (p *Policy) prelockRows(ctx context.Context, s Session) error {
 	if h == nil || h.prelocked || h.Asked == nil || h.Asked.prelockRows == 0 {
 		return nil
 	}
-	h.prelocked = true
-	for rows := range runs(h.Asked.rows[:h.Asked.prelockRows], func(x, y row) bool { return x.collection == y.collection && x.shared == y.shared }) {
-		keys := make([]adapters.Key, len(rows))
-		for i, r := range rows {
-			keys[i] = r.key
+	err := p.givingWay(ctx, s, canUnlock(s, Work{}), func(mayReplay bool) error {
+		for rows := range runs(h.Asked.rows[:h.Asked.prelockRows], func(x, y row) bool { return x.collection == y.collection && x.shared == y.shared }) {
+			keys := make([]adapters.Key, len(rows))
+			for i, r := range rows {
+				keys[i] = r.key
+			}
+			// A table that is missing was found under a search path that the application has yet to choose.
+			if err := p.lockKeys(ctx, s, rows[0].collection, keys, rows[0].shared, mayReplay); err != nil && !errors.Is(err, contracts.ErrSchema) {
+				return err
+			}
 		}
-		// A table that is missing was found under a search path that the application has yet to choose.
-		if err := p.lockKeys(ctx, s, rows[0].collection, keys, rows[0].shared); err != nil && !errors.Is(err, contracts.ErrSchema) {
-			return err
-		}
-	}
-	return nil
+		return nil
+	})
+	h.prelocked, h.lostPrelock = true, errors.Is(err, contracts.ErrDeadlock) && !h.gaveWay
+	return err
 }
 
 // runs yields each stretch of a list whose elements belong together.

@@ -30,7 +30,7 @@ func (p *Policy) Ask(ctx context.Context, s Session, r Reading, where *adapters.
 	if _, err := p.ask(ctx, s, r, questions, complete); err != nil {
 		return err
 	}
-	return p.lockKeys(ctx, s, r.Collection, r.namedKeys(where), r.Share)
+	return p.lockKeys(ctx, s, r.Collection, r.namedKeys(where), r.Share, false)
 }
 
 // namedKeys returns, in lock order, the keys whose rows a payment locks whether they match or not.

@@ -89,13 +89,13 @@ func (p *Policy) Query(ctx context.Context, s Session, r Reading, req adapters.Q
 }
 
 // lockKeys locks the rows of keys that are in lock order, without reading them.
-func (p *Policy) lockKeys(ctx context.Context, s Session, c *collection.Collection, keys []adapters.Key, share bool) error {
+func (p *Policy) lockKeys(ctx context.Context, s Session, c *collection.Collection, keys []adapters.Key, share, mayReplay bool) error {
 	if len(keys) == 0 {
 		return nil
 	}
 	h := s.Held()
 	req := adapters.GetRequest{
-		Schema: c.Schema, Keys: keys, KeysOnly: true, Lock: true, Share: h.shares(c, share),
+		Schema: c.Schema, Keys: keys, KeysOnly: true, Lock: true, Share: h.shares(c, share), MayReplay: mayReplay,
 		Wait: h.waitForRow(c, keys[0]), LockTimeout: p.Limit(), Yield: yieldsNothing,
 	}
 	for _, key := range keys {
