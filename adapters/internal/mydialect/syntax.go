@@ -59,6 +59,9 @@ func (*Dialect) Rows(rows []string) string {
 // NullsLowest implements [sqltable.Syntax].
 func (*Dialect) NullsLowest(bool) string { return "" }
 
+// ScansRanges implements [sqltable.RangeScanner]. Neither server promises to keep the order of a derived table.
+func (*Dialect) ScansRanges() {}
+
 // ReadResult implements [sqlstore.Dialect].
 func (*Dialect) ReadResult(field *adapters.Column, typeName string, stored driver.Value) (adapters.Value, error) {
 	return mycolumn.ReadResult(field, typeName, stored)

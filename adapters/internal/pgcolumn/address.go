@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/fit"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 	"github.com/repokit/repokit/internal/address"
@@ -68,9 +69,9 @@ func (c *Column) inetCodec(prefix bool) sqltable.Codec {
 	isInet := func(text string) bool { return text != "" && !strings.Contains(text, "%") }
 	codec.Fit = func(v adapters.Value) error {
 		if network, err := netip.ParsePrefix(v.Text()); err == nil && c.Type == "cidr" {
-			return must(network == network.Masked(), "it has bits set beyond its length")
+			return fit.Must(network == network.Masked(), "it has bits set beyond its length")
 		}
-		return must(isInet(v.Text()), "it is the zero value, or has a zone; for NULL use a pointer")
+		return fit.Must(isInet(v.Text()), "it is the zero value, or has a zone; for NULL use a pointer")
 	}
 	codec.SpellAddress()
 	codec.Parse = func(stored driver.Value) (adapters.Value, error) {
@@ -89,8 +90,8 @@ func (c *Column) macCodec() sqltable.Codec {
 	codec := sqltable.Plain(c.Ref, c.Type, func(v adapters.Value) driver.Value { return net.HardwareAddr(v.Text()).String() })
 	length := macLengths[c.Type]
 	otherwise := fmt.Sprintf("it is not a net.HardwareAddr of %d bytes", length)
-	codec.Valid = func(v adapters.Value) error { return must(len(v.Text()) == length, otherwise) }
-	codec.Read, codec.Fit, codec.Comparable = c.Ref+"::text", codec.Valid, fits(codec.Valid)
+	codec.Valid = func(v adapters.Value) error { return fit.Must(len(v.Text()) == length, otherwise) }
+	codec.Read, codec.Fit, codec.Comparable = c.Ref+"::text", codec.Valid, fit.Passes(codec.Valid)
 	codec.Parse = func(stored driver.Value) (adapters.Value, error) { return readMAC(sqlconn.Text(stored)) }
 	return codec
 }
@@ -121,13 +122,13 @@ func printPrefix(prefix netip.Prefix) string {
 func fitInet(v adapters.Value) error {
 	const otherwise = "it is not an address as the server prints it"
 	if addr, err := netip.ParseAddr(v.Text()); err == nil {
-		return must(printAddress(addr) == v.Text(), otherwise)
+		return fit.Must(printAddress(addr) == v.Text(), otherwise)
 	}
 	prefix, err := netip.ParsePrefix(v.Text())
-	return must(err == nil && !prefix.IsSingleIP() && printPrefix(prefix) == v.Text(), otherwise)
+	return fit.Must(err == nil && !prefix.IsSingleIP() && printPrefix(prefix) == v.Text(), otherwise)
 }
 
 func fitCIDR(v adapters.Value) error {
 	prefix, err := netip.ParsePrefix(v.Text())
-	return must(err == nil && printPrefix(prefix.Masked()) == v.Text(), "it is not a network as the server prints it")
+	return fit.Must(err == nil && printPrefix(prefix.Masked()) == v.Text(), "it is not a network as the server prints it")
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/fit"
 	"github.com/repokit/repokit/adapters/internal/pgtext"
 	"github.com/repokit/repokit/internal/decimal"
 )
@@ -24,7 +25,7 @@ var elementTypes = map[string]func(string) bool{
 	},
 	"uuid":  func(text string) bool { return uuid.Validate(text) == nil && !strings.Contains(text, ":") },
 	"bytea": regexp.MustCompile(`^(\\x([[:xdigit:]]{2})*|[^\\]*)$`).MatchString,
-	"jsonb": func(text string) bool { return fitJSON(adapters.Text(text)) == nil },
+	"jsonb": func(text string) bool { return fit.JSON(adapters.Text(text)) == nil },
 }
 
 func isInteger(bits int) func(string) bool {
@@ -50,7 +51,7 @@ func isArrayOf(isElement func(string) bool, text string) bool {
 }
 
 // fitElements applies a check to each element of an array literal.
-func fitElements(check fit) fit {
+func fitElements(check fit.Check) fit.Check {
 	if check == nil {
 		return nil
 	}

@@ -1,9 +1,7 @@
 package pgcolumn
 
 import (
-	"encoding/json"
 	"errors"
-	"fmt"
 	"math"
 	"regexp"
 	"strconv"
@@ -11,68 +9,13 @@ import (
 	"time"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/fit"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 	"github.com/repokit/repokit/internal/decimal"
-	"github.com/repokit/repokit/internal/plaintext"
 )
-
-// A fit says why a column cannot hold a value. The server would round some such
-// values, or cut them, and refuse others without naming the column.
-type fit = func(adapters.Value) error
 
 // modifierHeader is what the catalogue adds to a length or a precision.
 const modifierHeader = 4
-
-var errRounded = errors.New("it would be rounded")
-
-// all combines the checks that are not nil.
-func all(checks ...fit) fit {
-	return func(v adapters.Value) error {
-		for _, check := range checks {
-			if check == nil {
-				continue
-			}
-			if err := check(v); err != nil {
-				return err
-			}
-		}
-		return nil
-	}
-}
-
-func fits(check fit) func(adapters.Value) bool {
-	return func(v adapters.Value) bool { return check(v) == nil }
-}
-
-func must(holds bool, otherwise string) error {
-	if holds {
-		return nil
-	}
-	return errors.New(otherwise)
-}
-
-func fitText(v adapters.Value) error {
-	return must(plaintext.Valid(v.Text()), "the bytes are not text")
-}
-
-func fitJSON(v adapters.Value) error { return must(json.Valid([]byte(v.Text())), "it is not JSON") }
-
-func fitUUID(v adapters.Value) error {
-	return must(sqltable.IsUUID(v.Text()), "it is not a UUID in lower case with hyphens")
-}
-
-func fitUnpadded(v adapters.Value) error {
-	return must(!strings.HasSuffix(v.Text(), " "), "trailing spaces would be lost")
-}
-
-func fitRange(least, most int64) fit {
-	return func(v adapters.Value) error {
-		if v.Int() < least || v.Int() > most {
-			return fmt.Errorf("%d is not from %d to %d", v.Int(), least, most)
-		}
-		return nil
-	}
-}
 
 // fitSingle accepts a float64 that reads back the same from a real column, which is one that a real
 // prints as. The server never prints a number that lies halfway between two reals.
@@ -81,7 +24,7 @@ func fitSingle(v adapters.Value) error {
 	single := float64(float32(f))
 	mirror := f + (f - single)
 	if sqltable.Shortest(single) != f || single != f && float64(float32(mirror)) == mirror {
-		return errRounded
+		return fit.ErrRounded
 	}
 	return nil
 }
@@ -100,13 +43,13 @@ func fitDate(v adapters.Value) error {
 		}
 		// The calendar repeats every 400 years.
 		_, err := time.Parse(time.DateOnly, strconv.Itoa(2000+year%400)+parts[2])
-		return must(err == nil && parts[1] != "0000", "there is no such day")
+		return fit.Must(err == nil && parts[1] != "0000", "there is no such day")
 	}
-	return must(parts != nil, "it is not written like "+time.DateOnly)
+	return fit.Must(parts != nil, "it is not written like "+time.DateOnly)
 }
 
 // fitTimeOfDay accepts a time that has its seconds and no zone, and is a multiple of step.
-func fitTimeOfDay(step time.Duration) fit {
+func fitTimeOfDay(step time.Duration) fit.Check {
 	return func(v adapters.Value) error {
 		whole, fraction, _ := strings.Cut(v.Text(), ".")
 		if whole == "24:00:00" && strings.Trim(fraction, "0") == "" {
@@ -117,14 +60,14 @@ func fitTimeOfDay(step time.Duration) fit {
 			return errors.New("it is not written like " + time.TimeOnly)
 		}
 		if !t.Truncate(step).Equal(t) {
-			return errRounded
+			return fit.ErrRounded
 		}
 		return nil
 	}
 }
 
 // fitFloatText accepts a number with no more digits than it takes to tell floats apart.
-func fitFloatText(bits int) fit {
+func fitFloatText(bits int) fit.Check {
 	mostDigits := 17
 	if bits == 32 {
 		mostDigits = 9
@@ -132,7 +75,7 @@ func fitFloatText(bits int) fit {
 	return func(v adapters.Value) error {
 		f, err := strconv.ParseFloat(v.Text(), bits)
 		if err != nil {
-			return errRounded
+			return fit.ErrRounded
 		}
 		// The server prints more digits than Go does for some floats.
 		for precision := -1; precision < mostDigits; precision++ {
@@ -140,6 +83,6 @@ func fitFloatText(bits int) fit {
 				return nil
 			}
 		}
-		return errRounded
+		return fit.ErrRounded
 	}
 }

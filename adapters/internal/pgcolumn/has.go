@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/fit"
 	"github.com/repokit/repokit/adapters/internal/pgtext"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
@@ -62,7 +63,7 @@ func (c Searcher) arrayHas(s *sqlconn.Statement, column *sqltable.Column, v adap
 	}
 	operand := pgtext.Parameter(s.Bind(element.Encode(v)), element.Type)
 	exact, side := column.Has(operand), element.Equal[0]
-	byOwnEquality := side.Expr == ElementRef && side.Indexed == nil && element.Alias.Expr == "" && all(element.Fit)(v) == nil
+	byOwnEquality := side.Expr == ElementRef && side.Indexed == nil && element.Alias.Expr == "" && fit.All(element.Fit)(v) == nil
 	switch {
 	case containable[c.Type] == v.Kind() && c.Deterministic:
 	case c.Type != "_"+c.Element.Type: // the elements are of a domain, whose check the value may fail

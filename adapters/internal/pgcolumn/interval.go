@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/fit"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
@@ -23,9 +24,9 @@ func (c *Column) intervalCodec() (sqltable.Codec, bool) {
 		"date_part('microseconds', %[2]s)::int8 %% 1000000)::text ELSE %[2]s::text END", noMonths, c.Ref)
 	codec.Parse, codec.Step = parseInterval, step
 	codec.Fit = func(v adapters.Value) error {
-		return must(time.Duration(v.Int())%step == 0, "it keeps durations to "+step.String()+"; truncate the value")
+		return fit.Must(time.Duration(v.Int())%step == 0, "it keeps durations to "+step.String()+"; truncate the value")
 	}
-	codec.Comparable = fits(codec.Fit)
+	codec.Comparable, codec.Nearest = fit.Passes(codec.Fit), sqltable.NearestDuration(step, math.MaxInt64)
 	codec.Same = func(operand string) string { return c.Ref + " = " + operand + " AND " + noMonths }
 	return codec, step != 0
 }
@@ -42,10 +43,11 @@ func (c *Column) clockCodec(field adapters.Column) sqltable.Codec {
 	codec.Read, codec.Step, codec.Clock = c.Ref+"::text", step, true
 	codec.Parse = func(stored driver.Value) (adapters.Value, error) { return readClock(&field, sqlconn.Text(stored)) }
 	codec.Valid = func(v adapters.Value) error {
-		return must(sinceMidnight(v) >= 0 && sinceMidnight(v) <= sqltable.Day, limits)
+		return fit.Must(sinceMidnight(v) >= 0 && sinceMidnight(v) <= sqltable.Day, limits)
 	}
-	codec.Fit = all(codec.Valid, func(v adapters.Value) error { return must(sinceMidnight(v)%step == 0, errRounded.Error()) })
+	codec.Fit = fit.All(codec.Valid, func(v adapters.Value) error { return fit.Must(sinceMidnight(v)%step == 0, fit.ErrRounded.Error()) })
 	codec.Comparable = func(v adapters.Value) bool { return codec.Valid(v) == nil && sinceMidnight(v)%time.Microsecond == 0 }
+	codec.Nearest = sqltable.NearestDuration(step, sqltable.Day) // a time has no finer part, so it is always comparable
 	return codec
 }
 

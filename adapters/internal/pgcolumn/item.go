@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/fit"
 	"github.com/repokit/repokit/adapters/internal/pgtext"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 	"github.com/repokit/repokit/internal/decimal"
@@ -36,7 +37,7 @@ func (it *item) append(literal []byte, v adapters.Value) ([]byte, error) {
 	if v.IsNull() {
 		return append(literal, "NULL"...), nil
 	}
-	if err := all(it.Fit)(v); err != nil {
+	if err := fit.All(it.Fit)(v); err != nil {
 		return nil, err
 	}
 	var spelled string

@@ -3,11 +3,11 @@ package pgcolumn
 import (
 	"database/sql/driver"
 	"errors"
-	"fmt"
 	"math"
 	"strconv"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/fit"
 	"github.com/repokit/repokit/adapters/internal/pgtext"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
@@ -26,16 +26,16 @@ func (c *Column) intCodec() (sqltable.Codec, bool) {
 		// Adding an int8 keeps the type of the result the same if the column is widened, so prepared statements stay valid.
 		codec.Read = c.Ref + " + 0::int8"
 		if limit < math.MaxInt64 {
-			codec.Fit = fitRange(-limit-1, limit)
+			codec.Fit = fit.Range(-limit-1, limit)
 		}
 	case c.Type == "numeric":
 		codec.Type = "numeric"
 		codec.Fit = func(v adapters.Value) error { return c.fitDecimal(strconv.FormatInt(v.Int(), 10)) }
 	case c.Type == "oid":
 		codec = sqltable.Plain(c.Ref+"::int8", "int8", Encode)
-		codec.Fit = fitRange(0, math.MaxUint32)
+		codec.Fit = fit.Range(0, math.MaxUint32)
 	case c.Type == "float8":
-		codec.Fit = fitRange(-1<<53, 1<<53)
+		codec.Fit = fit.Range(-1<<53, 1<<53)
 	default:
 		return codec, false
 	}
@@ -68,9 +68,9 @@ func (c *Column) floatCodec(single bool) (sqltable.Codec, bool) {
 	case isInteger:
 		codec.Fit = func(v adapters.Value) error {
 			if !sqltable.Whole(v.Float()) {
-				return errRounded
+				return fit.ErrRounded
 			}
-			return fitRange(-limit-1, limit)(adapters.Int(int64(v.Float())))
+			return fit.Range(-limit-1, limit)(adapters.Int(int64(v.Float())))
 		}
 	default:
 		return codec, false
@@ -86,18 +86,9 @@ func (c *Column) compareAsSingle(codec *sqltable.Codec) {
 	codec.Sort = comparedAs(c.Ref+"::float4", "float4")
 	codec.Equal = []sqltable.Side{codec.Sort}
 	sqlType, encode := codec.Type, codec.Encode
-	// No index serves the cast, so a range also tests the bare column against the next float32 outside it.
-	codec.Narrow = func(s *sqlconn.Statement, v adapters.Value, up bool) string {
-		operator, away := " <= ", float32(math.MaxFloat32)
-		if up {
-			operator, away = " >= ", -away
-		}
-		bound := math.Nextafter32(float32(v.Float()), away)
-		if bound == away {
-			return c.Ref + " IS NOT NULL"
-		}
-		return c.Ref + operator + pgtext.Parameter(s.Bind(encode(adapters.Float(float64(bound)))), sqlType)
-	}
+	codec.Narrow = sqltable.NarrowToSingle(c.Ref, func(s *sqlconn.Statement, v adapters.Value) string {
+		return pgtext.Parameter(s.Bind(encode(v)), sqlType)
+	})
 }
 
 // fitDecimal checks a decimal against a numeric or an integer column.
@@ -107,14 +98,10 @@ func (c *Column) fitDecimal(text string) error {
 		if err != nil || strconv.FormatInt(n, 10) != text {
 			return errors.New("it is not a plain integer")
 		}
-		return fitRange(-limit-1, limit)(adapters.Int(n))
+		return fit.Range(-limit-1, limit)(adapters.Int(n))
 	}
-	number, ok := decimal.Parse(text)
-	if !ok || number.IsZero() {
-		return must(ok, "it is not a decimal number")
-	}
-	if !number.IsFinite() {
-		return must(c.Modifier < modifierHeader || text == "NaN", "it is infinite")
+	if number, ok := decimal.Parse(text); ok && !number.IsFinite() {
+		return fit.Must(c.Modifier < modifierHeader || text == "NaN", "it is infinite")
 	}
 	mostBefore, mostAfter := int64(decimal.MaxBefore), int64(decimal.MaxAfter)
 	if c.Modifier >= modifierHeader {
@@ -122,14 +109,7 @@ func (c *Column) fitDecimal(text string) error {
 		mostAfter = (packed&0x7ff ^ 0x400) - 0x400 // the scale is signed, in 11 bits
 		mostBefore = packed>>16 - mostAfter
 	}
-	before, after := number.Places()
-	if after > mostAfter {
-		return fmt.Errorf("%.100s would be rounded", text)
-	}
-	if before > mostBefore {
-		return fmt.Errorf("%.100s is too large", text)
-	}
-	return nil
+	return fit.Places(text, mostBefore, mostAfter)
 }
 
 // sum returns the way in which the server adds up a field exactly, if it can. It adds integers as numeric, which does not overflow.

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/fit"
 	"github.com/repokit/repokit/adapters/internal/pgtext"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
@@ -74,7 +75,7 @@ func (c *Column) testElements(codec *sqltable.Codec, element sqltable.Column) {
 	codec.Element = &element
 	if containable[c.Type] == element.Field.Kind && c.Deterministic {
 		if element.Field.Kind == adapters.KindInt && element.Fit != nil {
-			element.Comparable = fits(element.Fit)
+			element.Comparable = fit.Passes(element.Fit)
 		}
 		codec.Has = func(operand string) string { return c.Ref + " @> ARRAY[" + operand + "]::" + c.QuotedType }
 		return

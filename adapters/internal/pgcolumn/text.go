@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/fit"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
 
@@ -33,25 +34,25 @@ func (c *Column) textCodec(field adapters.Column) sqltable.Codec {
 	case c.Type == "text", c.Type == "varchar":
 		codec.Fit = c.fitLength()
 	case c.Type == "bpchar":
-		codec.Equal, codec.Fit, codec.Comparable = asOwnType, all(c.fitLength(), fitUnpadded), fits(fitUnpadded)
+		codec.Equal, codec.Fit, codec.Comparable = asOwnType, fit.All(c.fitLength(), fit.Unpadded), fit.Passes(fit.Unpadded)
 	case c.Type == "citext":
 		codec.Equal, codec.Convert = []sqltable.Side{asOwnType[0], asText}, toOwnType
 	case c.Type == "uuid":
-		codec.Equal, codec.Sort, codec.Convert, codec.Fit, codec.Comparable = asOwnType, asOwnType[0], toOwnType, fitUUID, fits(fitUUID)
+		codec.Equal, codec.Sort, codec.Convert, codec.Fit, codec.Comparable = asOwnType, asOwnType[0], toOwnType, fit.UUID, fit.Passes(fit.UUID)
 	case c.Type == "numeric" || c.isInteger(): // the text compares as a number
 		asOwnType[0] = comparedAs(c.Ref, "numeric")
 		codec.Equal, codec.Sort, codec.Convert, codec.Comparable = asOwnType, asOwnType[0], castTo("numeric"), isDecimal
 		codec.Fit = func(v adapters.Value) error { return c.fitDecimal(v.Text()) }
 	case c.Labels != nil:
-		codec.Equal, codec.Convert, codec.Fit, codec.Comparable, codec.Growing = asOwnType, toOwnType, c.fitLabel, fits(c.fitLabel), true
+		codec.Equal, codec.Convert, codec.Fit, codec.Comparable, codec.Growing = asOwnType, toOwnType, fit.Label(c.Labels), fit.Passes(fit.Label(c.Labels)), true
 	case c.isJSON() && field.Kind != adapters.KindJSON:
-		codec.Convert, codec.Fit = toOwnType, fitJSON
+		codec.Convert, codec.Fit = toOwnType, fit.JSON
 	case c.Type == "inet": // a cast would add /32 to an address
 		codec.Read = "abbrev(" + c.Ref + ")"
 		codec.Text = codec.Read + ` COLLATE "C"`
-		codec.Equal, codec.Sort, codec.Convert, codec.Fit, codec.Comparable = asOwnType, sqltable.Side{Expr: codec.Text}, toOwnType, fitInet, fits(fitInet)
+		codec.Equal, codec.Sort, codec.Convert, codec.Fit, codec.Comparable = asOwnType, sqltable.Side{Expr: codec.Text}, toOwnType, fitInet, fit.Passes(fitInet)
 	case c.Type == "date":
-		codec.Equal, codec.Convert, codec.Fit, codec.Comparable = asOwnType, toOwnType, fitDate, fits(fitDate)
+		codec.Equal, codec.Convert, codec.Fit, codec.Comparable = asOwnType, toOwnType, fitDate, fit.Passes(fitDate)
 	default:
 		var known bool
 		codec.Fit, known = c.fitSpelling()
@@ -69,15 +70,15 @@ func (c *Column) textCodec(field adapters.Column) sqltable.Codec {
 		codec.Equal = append(codec.Equal, asText)
 	}
 	if c.Type == "jsonb" {
-		codec.Comparable = fits(fitJSON)
+		codec.Comparable = fit.Passes(fit.JSON)
 	}
 	if charset := c.Encoding.charset(codec.Text); charset != nil && field.Kind != adapters.KindUUID { // which is ASCII
 		codec.UseCharset(charset)
 	}
 	if field.Kind == adapters.KindBytes {
 		comparable := codec.Comparable
-		codec.Fit = all(fitText, codec.Fit)
-		codec.Comparable = func(v adapters.Value) bool { return fitText(v) == nil && (comparable == nil || comparable(v)) }
+		codec.Fit = fit.All(fit.Text, codec.Fit)
+		codec.Comparable = func(v adapters.Value) bool { return fit.Text(v) == nil && (comparable == nil || comparable(v)) }
 	}
 	return codec
 }
@@ -89,10 +90,10 @@ func (c *Column) isArray() bool { return c.Element != nil }
 
 // fitSpelling returns the check for a type that is compared as text, or nil if it has none.
 // Known means that the column keeps the whole of any text that passes.
-func (c *Column) fitSpelling() (check fit, known bool) {
+func (c *Column) fitSpelling() (check fit.Check, known bool) {
 	switch c.Type {
 	case "name":
-		return func(v adapters.Value) error { return must(len(v.Text()) <= sqltable.MaxName, "it would be cut") }, true
+		return func(v adapters.Value) error { return fit.Must(len(v.Text()) <= sqltable.MaxName, "it would be cut") }, true
 	case "date":
 		return fitDate, true
 	case "time":
@@ -117,14 +118,7 @@ func (c *Column) fitSpelling() (check fit, known bool) {
 	return fitElements(check), known || c.Element.Labels != nil || elementTypes[c.Element.Type] != nil
 }
 
-func (c *Column) fitLabel(v adapters.Value) error {
-	if slices.Contains(c.Labels, v.Text()) {
-		return nil
-	}
-	return fmt.Errorf("%.63q is none of the enum's labels (%.200s)", v.Text(), strings.Join(c.Labels, ", "))
-}
-
-func (c *Column) fitLength() fit {
+func (c *Column) fitLength() fit.Check {
 	if c.Modifier < modifierHeader {
 		return nil
 	}
@@ -156,7 +150,7 @@ func (c *Column) equalAsPrinted(codec *sqltable.Codec) {
 		return "CASE WHEN (" + verdict + ")::int = 0 THEN " + operand + "::" + c.QuotedType + " END"
 	}
 	if codec.Fit != nil {
-		codec.Comparable, codec.Growing = fits(codec.Fit), true
+		codec.Comparable, codec.Growing = fit.Passes(codec.Fit), true
 	}
 }
 

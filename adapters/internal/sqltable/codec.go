@@ -7,6 +7,7 @@ import (
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/query"
 )
 
 // Codec is the way to keep one field in one column.
@@ -41,6 +42,11 @@ type Codec struct {
 	// Narrow, if not nil, is for a Sort that no index serves. It returns a rough test that
 	// an index does serve, and that holds at least for all rows from v upwards, or downwards.
 	Narrow func(s *sqlconn.Statement, v adapters.Value, up bool) string
+	// Rough, if not nil, returns a test that an index serves, and that holds at least for the rows that
+	// have v, or with OpHasPrefix start with it. It returns "" if there is none, or the exact test needs no help.
+	Rough func(s *sqlconn.Statement, op query.Op, v adapters.Value) string
+	// Order, if not nil, holds the terms of ORDER BY, where the database would not sort all of Sort's values rightly.
+	Order []string
 	// Sum is zero unless the database can add up the column exactly.
 	Sum Sum
 
@@ -63,6 +69,9 @@ type Codec struct {
 	// Comparable, if not nil, reports whether Equal and Sort can take a value.
 	// A value that they cannot take equals nothing, unless Growing is set.
 	Comparable func(adapters.Value) bool
+	// Nearest, if not nil, is given a value that Comparable refuses. It returns one that Comparable
+	// takes, such that the column can hold nothing between the two, and says whether it is the lesser.
+	Nearest func(adapters.Value) (near adapters.Value, below bool)
 	// Growing means that the column may hold values that Comparable does not know, such as a label that an enum has gained.
 	Growing bool
 	// Single means that the field is a float32, so a stored float is read in single precision.
@@ -74,9 +83,11 @@ type Codec struct {
 	Step time.Duration
 	// Clock means that the column keeps a time of day, so the zero time is a value like any other: midnight.
 	Clock bool
+	// Zero, if not empty, is the constant for the field's zero value, in place of its [Syntax.Literal].
+	Zero string
 	// Respelled means that the database may keep a value in a spelling of its own, so a written row is read back.
 	Respelled bool
-	// Composite means that the database's IS NULL may test the parts of a value, so it is Text that is tested.
+	// Composite means that the database's IS NULL may hold for a value, such as one whose parts are NULL, so it is Text that is tested.
 	Composite bool
 	// ConvertKey, if not nil, is Convert for a key. It fails the statement if the database would respell the value.
 	ConvertKey func(operand string) string

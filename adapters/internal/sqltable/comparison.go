@@ -3,7 +3,6 @@ package sqltable
 import (
 	"fmt"
 	"slices"
-	"time"
 	"unicode/utf8"
 
 	"github.com/repokit/repokit/adapters"
@@ -24,6 +23,15 @@ func (f *filter) comparison(c *Column, op query.Op, values []adapters.Value) str
 	if (op == query.OpHasPrefix || op == query.OpContains) && !c.canSpell(values[0].Text()) {
 		return Never
 	}
+	if c.Rough != nil && len(values) == 1 {
+		if rough := c.Rough(f.statement, op, values[0]); rough != "" {
+			return "(" + rough + " AND " + f.exactly(c, op, values) + ")"
+		}
+	}
+	return f.exactly(c, op, values)
+}
+
+func (f *filter) exactly(c *Column, op query.Op, values []adapters.Value) string {
 	switch op {
 	case query.OpEq, query.OpIn:
 		return f.among(c, values)
@@ -52,8 +60,8 @@ func (f *filter) ordered(c *Column, op query.Op, v adapters.Value) string {
 	case c.Charset != nil && (c.Sort.Expr == c.Charset.UTF8 || !c.comparable(v)):
 		return f.orderedInCharset(c, operators[op], v.Text())
 	case c.comparable(v):
-	case c.Field.Duration:
-		op, v = toStep(op, time.Duration(v.Int()), c.Step)
+	case c.Nearest != nil:
+		op, v = c.restated(op, v)
 	case c.Wide.Expr != "":
 		return c.Wide.Expr + c.Wide.Operator(operators[op]) + c.Wide.Operand(f.bindText(v.Text()))
 	default:
@@ -64,18 +72,6 @@ func (f *filter) ordered(c *Column, op query.Op, v adapters.Value) string {
 		return sql
 	}
 	return "(" + c.Narrow(f.statement, v, op == query.OpGt || op == query.OpGe) + " AND " + sql + ")"
-}
-
-// toStep restates a comparison with a duration that lies between two steps, as one with the step nearer to zero.
-func toStep(op query.Op, d, step time.Duration) (query.Op, adapters.Value) {
-	less, greater := query.OpLe, query.OpGt
-	if d < 0 {
-		less, greater = query.OpLt, query.OpGe
-	}
-	if op == query.OpLt || op == query.OpLe {
-		return less, adapters.Int(int64(d.Truncate(step)))
-	}
-	return greater, adapters.Int(int64(d.Truncate(step)))
 }
 
 func (f *filter) among(c *Column, values []adapters.Value) string {

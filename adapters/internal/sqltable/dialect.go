@@ -50,6 +50,13 @@ type Syntax interface {
 	NullsLowest(descending bool) string
 }
 
+// RangeScanner is a [Dialect] whose database reads several ranges of an index in one ordered scan, given an
+// OR of them. A page is then one SELECT. Any other must keep the order of the sorted parts of a UNION ALL.
+type RangeScanner interface {
+	// ScansRanges is never called. It marks the type.
+	ScansRanges()
+}
+
 // Searcher writes the tests that look into the values of one stored column, and binds their arguments to s.
 // Each test is true or false for a row whose value is not NULL, and needs no parentheses around it.
 // Where a test cannot agree with [adapters.Condition.Match], the error is ErrNotSupported.

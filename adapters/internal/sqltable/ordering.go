@@ -51,7 +51,7 @@ func (o *ordering) nullsFirst(i int) bool { return o.by[i].Descending == o.nulls
 // order, and pass a test on the next. The zero range is all rows.
 //
 // One condition for all that follows a place would be an OR of these, and
-// a database cannot start an index scan in the middle for that.
+// only a [RangeScanner] can start an index scan in the middle for that.
 type keysetRange struct {
 	ties int
 	test query.Op // OpLt, OpGt, OpIsNull, or OpNot for "is not NULL"
@@ -135,6 +135,11 @@ func (o *ordering) within(f *filter, r keysetRange) (sql string) {
 	return sql
 }
 
+// withinAny returns, after an AND, the test that keeps rows to any of some ranges.
+func (o *ordering) withinAny(f *filter, ranges []keysetRange) string {
+	return " AND (" + List(len(ranges), " OR ", func(i int) string { return strings.TrimPrefix(o.within(f, ranges[i]), " AND ") }) + ")"
+}
+
 // clause returns the ORDER BY clause for the rows of a range, with a leading space, or nothing.
 func (o *ordering) clause(r keysetRange) string {
 	if len(o.by) == 0 {
@@ -155,14 +160,19 @@ func (o *ordering) clause(r keysetRange) string {
 			}
 			lowest = test != "" && indexes.lowest && !indexes.ordinary // NULLs and values are not mixed here, so the index may choose
 		}
-		term, descending := o.column(i).Sort.Expr, o.by[max(i, varying)].Descending
+		var direction string
+		descending := o.by[max(i, varying)].Descending
 		if descending {
-			term += " DESC"
+			direction = " DESC"
 		}
 		if lowest {
-			term += o.table.dialect.NullsLowest(descending)
+			direction += o.table.dialect.NullsLowest(descending)
 		}
-		terms = append(terms, term)
+		if c := o.column(i); c.Order == nil {
+			terms = append(terms, c.Sort.Expr+direction)
+		} else {
+			terms = append(terms, strings.Join(c.Order, direction+", ")+direction)
+		}
 	}
 	return " ORDER BY " + strings.Join(terms, ", ")
 }

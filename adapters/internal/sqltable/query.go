@@ -24,6 +24,9 @@ func (t *Table) Query(s *sqlconn.Statement, req *adapters.QueryRequest) error {
 func (t *Table) Select(s *sqlconn.Statement, req *adapters.QueryRequest, selectList, lockClause string) error {
 	f, o := t.newFilter(s), newOrdering(t, req)
 	where, ranges := f.condition(&req.Where, false)+f.assertions(req.OrderBy), o.ranges(req.Limit > 0)
+	if _, scans := t.dialect.(RangeScanner); scans && len(ranges) > 1 {
+		where, ranges = where+o.withinAny(&f, ranges), []keysetRange{{}}
+	}
 	limit, offset := min(cmp.Or(int64(req.Limit), math.MaxInt64), math.MaxInt64-int64(req.Offset)), int64(req.Offset)
 	var window string
 	switch {

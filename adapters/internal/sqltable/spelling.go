@@ -25,6 +25,8 @@ type Spellings struct {
 	// Search, if not nil, writes the subquery that looks for a row to collide with, where no index can.
 	// It selects c from the first row that passes a test, which reads only the given columns.
 	Search func(w *Write, c *Column, test string, columns []string) string
+	// Apart, if not nil, wraps each such subquery, for a database that does not let a write read its own table directly.
+	Apart func(subquery string) string
 }
 
 // spelled returns the i-th argument, in the spelling that lets unique indexes see its value.
@@ -54,6 +56,9 @@ func (w *Write) spelled(i int) string {
 		// A row that stays where it is in the indexes keeps its spelling, since another row may have the same number in another spelling.
 		choices = slices.Insert(choices, 0,
 			"(SELECT t."+c.Quoted+" FROM "+w.Quoted+" AS t WHERE "+w.KeyMatch(w.Operand)+" AND "+w.sameIn(indexed)+" LIMIT 1)")
+	}
+	for n := 0; c.Spellings.Apart != nil && n < len(choices); n++ {
+		choices[n] = c.Spellings.Apart(choices[n])
 	}
 	if c.Spellings.Canonical != nil {
 		operand = c.Spellings.Canonical(operand)

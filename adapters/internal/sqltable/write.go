@@ -1,6 +1,7 @@
 package sqltable
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -261,7 +262,7 @@ func (w *Write) Match() string {
 	}
 	stored, zero, unset := w.Token().Text, "''", w.dialect.Literal(w.Schema.Token.Unset)
 	if w.AdvancesToken() {
-		stored, zero = w.Token().Sort.Expr, w.dialect.Literal(w.Token().Field.Zero)
+		stored, zero = w.Token().Sort.Expr, cmp.Or(w.Token().Zero, w.dialect.Literal(w.Token().Field.Zero))
 	}
 	return fmt.Sprintf("%s AND COALESCE(NULLIF(%s, %s), %s) = %s", sql, stored, zero, unset, w.Operand(len(w.columns)))
 }
