@@ -1,6 +1,7 @@
 package mydialect
 
 import (
+	"github.com/repokit/repokit/adapters/internal/mycatalogue"
 	"github.com/repokit/repokit/adapters/internal/mytext"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
@@ -8,7 +9,23 @@ import (
 // table writes the statements of one table, and takes its locks.
 type table struct {
 	*sqltable.Table
-	server mytext.Server
+	features mycatalogue.Features
+	server   mytext.Server
 	// byKey is the table under the alias t, with the hint that has the server read it by the key's index.
 	byKey string
+	// keyCost is that of a key in a list.
+	keyCost rowCost
+
+	gets   sqltable.Cache[getShape, string]
+	writes sqltable.Cache[sqltable.Form, *write]
+}
+
+func newTable(fitted *sqltable.Table, features mycatalogue.Features, server mytext.Server) *table {
+	t := &table{Table: fitted, features: features, server: server, byKey: fitted.Quoted + " AS t"}
+	if index := features.KeyIndex(fitted); index != "" {
+		t.byKey += " FORCE INDEX (" + mytext.Quote(index) + ")"
+	}
+	t.keyCost = costOf(t.amongKeys(1), t.Schema.KeyColumns)
+	t.NoUpsert = true // ON DUPLICATE KEY UPDATE acts on the row of any unique index
+	return t
 }
