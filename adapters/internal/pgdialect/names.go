@@ -9,7 +9,6 @@ import (
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqlstore"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
-	"github.com/repokit/repokit/contracts"
 )
 
 // Names are advisory locks. A statement gets them as an array, in which a shared one is the complement of its number.
@@ -32,11 +31,9 @@ const MayLockNames = `has_table_privilege('pg_catalog.pg_locks', 'SELECT') AND h
 		'pg_advisory_lock(int8)', 'pg_advisory_lock_shared(int8)', 'pg_advisory_unlock(int8)', 'pg_advisory_unlock_shared(int8)',
 		'pg_lock_status()', 'pg_blocking_pids(int4)', 'pg_get_multixact_members(xid)']) AS f)`
 
-var errNameTaken = fmt.Errorf("%w: another transaction holds the lock, and this one's snapshot would not show its work", contracts.ErrConflict)
-
 // LockNames implements [sqlstore.NameLocker].
-func (Dialect) LockNames(c *sqlconn.Conn, locks []sqlstore.NameLock, wait adapters.Wait) error {
-	if wait == adapters.WaitBeforeSnapshot {
+func (Dialect) LockNames(c *sqlconn.Conn, locks []sqlstore.NameLock, opts sqlstore.NameOptions) error {
+	if opts.Wait == adapters.WaitBeforeSnapshot {
 		return lockBeforeSnapshot(c, locks)
 	}
 	ids := make([]int64, len(locks))
@@ -46,7 +43,7 @@ func (Dialect) LockNames(c *sqlconn.Conn, locks []sqlstore.NameLock, wait adapte
 		}
 	}
 	list := pgtext.IntArray(ids)
-	if wait == adapters.WaitInOrder {
+	if opts.Wait == adapters.WaitInOrder {
 		_, err := c.Result(c.Statement(lockNamesSQL, list))
 		return err
 	}
@@ -58,8 +55,8 @@ func (Dialect) LockNames(c *sqlconn.Conn, locks []sqlstore.NameLock, wait adapte
 	switch {
 	case err != nil || !taken:
 		return err
-	case wait == adapters.WaitNever:
-		return errNameTaken
+	case opts.Wait == adapters.WaitNever:
+		return sqlstore.ErrNameTaken
 	}
 	_, err = waitOutOfOrder(c, lookAtNamesSQL, lockNamesSQL, func(s *sqlconn.Statement) { s.Bind(list) })
 	return err

@@ -58,7 +58,7 @@ type Merger interface {
 type NameLocker interface {
 	// LockNames takes locks until the transaction ends, in the order given. With
 	// [adapters.WaitBeforeSnapshot], they begin with all those that the transaction holds already.
-	LockNames(c *sqlconn.Conn, locks []NameLock, wait adapters.Wait) error
+	LockNames(c *sqlconn.Conn, locks []NameLock, opts NameOptions) error
 }
 
 // Inliner is a [Dialect] on which an unprepared statement takes a round trip less without arguments.

@@ -3,6 +3,7 @@ package sqlstore
 import (
 	"cmp"
 	"database/sql/driver"
+	"fmt"
 	"hash/fnv"
 	"slices"
 	"strconv"
@@ -11,13 +12,29 @@ import (
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
+	"github.com/repokit/repokit/contracts"
 )
 
 // NameLock is the lock that stands for an [adapters.Name].
 type NameLock struct {
 	ID     int64
 	Shared bool
+	// Purpose is that of the name.
+	Purpose string
+	// OfTable means that the ID is made from a table's name. Otherwise it is the same in every database.
+	OfTable bool
 }
+
+// NameOptions says how a [NameLocker] is to wait.
+type NameOptions struct {
+	// Wait is [adapters.WaitInOrder] only if nothing has been done yet under the names that the transaction holds.
+	Wait adapters.Wait
+	// HoldsRows is false if the transaction is sure to have locked no row.
+	HoldsRows bool
+}
+
+// ErrNameTaken is what [adapters.WaitNever] gets in place of a wait.
+var ErrNameTaken = fmt.Errorf("%w: another transaction holds the lock, and this one's snapshot would not show its work", contracts.ErrConflict)
 
 // LockID returns the number of a lock, which is not negative. scope is a table's
 // quoted name, or empty. Processes of different releases must agree on it, so it never changes.
@@ -49,14 +66,14 @@ func (t *tx) lockNames(c *sqlconn.Conn, req *adapters.GetRequest) (err error) {
 	}
 	locks := make([]NameLock, len(names))
 	for i, name := range names {
-		locks[i] = NameLock{nameID(table, name), name.Shared}
+		locks[i] = NameLock{nameID(table, name), name.Shared, name.Purpose, table != nil}
 	}
 	slices.SortFunc(locks, func(a, b NameLock) int { return cmp.Compare(a.ID, b.ID) })
 	if req.Wait == adapters.WaitBeforeSnapshot {
 		t.early = append(t.early, locks...)
 		locks = t.early
 	}
-	return locker.LockNames(c, locks, req.Wait)
+	return locker.LockNames(c, locks, NameOptions{req.Wait, t.holdsRows || t.tables.ranSQL})
 }
 
 // hashedNames returns a second name for each that has a value which the table takes for equal to others, as "ann" to "ANN".

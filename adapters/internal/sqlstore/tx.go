@@ -18,6 +18,7 @@ type tx struct {
 	tables      txCatalogue
 	unlocked    unlockedRows
 	early       []NameLock // the names that were locked before the snapshot
+	holdsRows   bool       // a statement of the store's may have locked a row
 }
 
 var _ interface {
@@ -76,6 +77,7 @@ func (t *tx) Get(ctx context.Context, req adapters.GetRequest) error {
 		if len(req.Names) > 0 {
 			return t.lockNames(c, &req)
 		}
+		t.holdsRows = t.holdsRows || req.Lock && len(req.Keys) > 0
 		return t.session(c).get(&req)
 	})
 }
@@ -86,6 +88,7 @@ func (t *tx) Scan(ctx context.Context, req adapters.ScanRequest) error {
 
 func (t *tx) Query(ctx context.Context, req adapters.QueryRequest) error {
 	return t.call(ctx, sqlconn.Call{LockTimeout: req.LockTimeout, Locks: req.Lock && !req.SkipLocked, OnlyLocks: true}, func(c *sqlconn.Conn) error {
+		t.holdsRows = t.holdsRows || req.Lock
 		return t.session(c).query(&req)
 	})
 }
@@ -104,6 +107,7 @@ func (t *tx) Write(ctx context.Context, req adapters.WriteRequest) error {
 
 func (t *tx) write(ctx context.Context, req adapters.WriteRequest, inline bool) error {
 	return t.call(ctx, sqlconn.Call{LockTimeout: req.LockTimeout, Locks: true}, func(c *sqlconn.Conn) error {
+		t.holdsRows = true
 		err := (&writer{executor: executor{session: t.session(c), req: &req, inline: inline}}).write()
 		if err != nil {
 			c.Abort(err) // some operations may be applied and others not
