@@ -52,13 +52,13 @@ type ownConn interface {
 	sqldriver.Conn
 	driver.Conn
 	driver.Validator
-	driver.SessionResetter
 }
 
 // dialedConn is the [mysession.Link] of a connection that the adapter has opened. It keeps
 // hold of the socket: closing that is the only way to end a call to a server that does not answer.
 type dialedConn struct {
 	conn ownConn
+	sqldriver.Pulse
 
 	mu      sync.Mutex
 	socket  net.Conn
@@ -88,7 +88,7 @@ func openSession(ctx context.Context, config *gomysql.Config, opts mysession.Opt
 // dial connects and runs setUp, both within the connect timeout. It overrides the options that the adapter depends on.
 func dial(ctx context.Context, config *gomysql.Config, setUp func(*dialedConn) error) (*dialedConn, error) {
 	c, config := new(dialedConn), config.Clone()
-	config.ClientFoundRows, config.CheckConnLiveness, config.MaxAllowedPacket = true, true, largestPacket
+	config.ClientFoundRows, config.MaxAllowedPacket = true, largestPacket
 	config.MultiStatements, config.InterpolateParams, config.RejectReadOnly = false, false, false
 	config.Logger, config.DialFunc = &gomysql.NopLogger{}, c.keepSocket(config.DialFunc)
 	timeout := cmp.Or(config.Timeout, defaultConnectTimeout)
@@ -102,6 +102,7 @@ func dial(ctx context.Context, config *gomysql.Config, setUp func(*dialedConn) e
 	conn, err := connector.Connect(ctx)
 	if err == nil {
 		c.conn = conn.(ownConn) //nolint:forcetypeassert // the driver has one kind of connection
+		c.Pulse = sqldriver.PulseOf(c.socket)
 		err = setUp(c)
 	}
 	if !stop() || err != nil {
@@ -142,10 +143,6 @@ func (*dialedConn) ServerError(err error) (mydialect.ServerError, bool) { return
 // Survived knows that the driver closes a connection that has failed, except after a message that it cannot read.
 func (c *dialedConn) Survived(err error) bool {
 	return c.conn.IsValid() && !errors.Is(err, gomysql.ErrMalformPkt)
-}
-
-func (c *dialedConn) MayBeDead(idle time.Duration) bool {
-	return idle > 10*time.Second || c.conn.ResetSession(context.Background()) != nil
 }
 
 func (c *dialedConn) Sever() {

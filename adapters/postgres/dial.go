@@ -14,19 +14,16 @@ import (
 	"github.com/repokit/repokit/adapters/internal/sqldriver"
 )
 
-// trustedIdle is how long a quiet socket is believed to be alive. A server that lost power closes none.
-const trustedIdle = 10 * time.Second
-
 // dialedConn is a lib/pq connection that the adapter has opened. It is also its own [pq.Dialer],
 // to keep hold of the socket: closing that is the only way to end a call to a server that does not answer.
 type dialedConn struct {
 	driverConn
+	sqldriver.Pulse
 	settings *pgurl.Settings
 
 	mu          sync.Mutex
 	socket      net.Conn
-	readable    func() bool // nil if the socket cannot be peeked at
-	established bool        // any further dial is for a cancel request
+	established bool // any further dial is for a cancel request
 	severed     bool
 }
 
@@ -58,7 +55,7 @@ func dial(ctx context.Context, host pq.Config, settings *pgurl.Settings, setUp f
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.established, c.readable = true, peeker(c.socket)
+	c.established, c.Pulse = true, sqldriver.PulseOf(c.socket)
 	return c, nil
 }
 
@@ -96,14 +93,6 @@ func (c *dialedConn) Dial(network, address string) (net.Conn, error) {
 
 func (c *dialedConn) DialTimeout(network, address string, _ time.Duration) (net.Conn, error) {
 	return c.Dial(network, address)
-}
-
-// MayBeDead knows that a server sends nothing unasked, except that it is going away.
-func (c *dialedConn) MayBeDead(idle time.Duration) bool {
-	if c.readable == nil {
-		return idle > 0
-	}
-	return idle > trustedIdle || c.readable()
 }
 
 func (c *dialedConn) Sever() {

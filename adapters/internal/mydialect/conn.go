@@ -4,11 +4,15 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/contracts"
 )
+
+// ErrRoundedFloat is the refusal of a result that is exact only from a prepared statement.
+var ErrRoundedFloat = fmt.Errorf("%w: the server can prepare no more statements, and would round a FLOAT without one; raise max_prepared_stmt_count", contracts.ErrUnavailable)
 
 // DriverErrors tells a driver's errors apart.
 type DriverErrors interface {
@@ -24,7 +28,8 @@ type Conn struct {
 	// TimeoutRollsBack is innodb_rollback_on_timeout: a wait that runs out ends the whole transaction.
 	TimeoutRollsBack bool
 
-	left sqlconn.TxStatus // by the error that was last classified
+	rounded atomic.Bool      // see RoundsLimit
+	left    sqlconn.TxStatus // by the error that was last classified
 }
 
 var (
@@ -47,10 +52,14 @@ func (*Conn) LimitUnit() time.Duration { return time.Second }
 var LockWaitSettings = [...]string{"innodb_lock_wait_timeout", "lock_wait_timeout"}
 
 // LimitLockWait implements [sqlconn.Dialect]. The limit is always the session's.
-func (*Conn) LimitLockWait(batch []sqlconn.Step, limit time.Duration, _ bool) []sqlconn.Step {
+func (d *Conn) LimitLockWait(batch []sqlconn.Step, limit time.Duration, _ bool) []sqlconn.Step {
+	d.rounded.Store(limit%time.Second != 0)
 	seconds := (sqlconn.Milliseconds(limit) + 999) / 1000
 	return append(batch, sqlconn.Command(fmt.Sprintf("SET SESSION %s = %d, %s = %[2]d", LockWaitSettings[0], seconds, LockWaitSettings[1])))
 }
+
+// RoundsLimit reports whether the server would let a wait outlast the lock timeout. Any goroutine may call it.
+func (d *Conn) RoundsLimit() bool { return d.rounded.Load() }
 
 // Classify implements [sqlconn.Dialect].
 func (d *Conn) Classify(err error) sqlconn.Fault {
@@ -60,7 +69,7 @@ func (d *Conn) Classify(err error) sqlconn.Fault {
 		if m = e.meaning(); e.Number == lockWaitTimeout && d.TimeoutRollsBack {
 			m.left = sqlconn.TxAborted
 		}
-	case errors.Is(err, contracts.ErrNotSupported), errors.Is(err, contracts.ErrInvalid): // nothing was sent
+	case errors.Is(err, contracts.ErrNotSupported), errors.Is(err, contracts.ErrInvalid), errors.Is(err, ErrRoundedFloat): // the session's own refusals
 		m = meaning{}
 	case d.Errors.Survived(err):
 		m = invalid

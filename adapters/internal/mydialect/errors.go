@@ -2,6 +2,7 @@ package mydialect
 
 import (
 	"errors"
+	"fmt"
 	"strings"
 
 	"github.com/repokit/repokit/adapters/internal/mycolumn"
@@ -19,7 +20,8 @@ type ServerError struct {
 
 // Numbers that callers act on.
 const (
-	lockWaitTimeout = 1205
+	lockWaitTimeout   = 1205
+	forbiddenByOption = 1290
 	// UnknownVariable is the error for a setting that the server does not have.
 	UnknownVariable = 1193
 	// NeedsPrivilege is the error for a statement that takes a global privilege.
@@ -27,6 +29,8 @@ const (
 	// NoStatementsLeft means that all sessions together have prepared as many statements as the server allows.
 	NoStatementsLeft = 1461
 )
+
+var errStatementLog = fmt.Errorf("%w: a binary log of statements cannot record this write; set binlog_format to ROW or MIXED", contracts.ErrNotSupported)
 
 // meaning is a fault, and what it leaves of a transaction. That is TxOpen only if the server is known
 // to undo no more than the statement: once it has rolled back, every later statement would commit itself.
@@ -42,12 +46,11 @@ func abort(kind error, cause sqlconn.Cause) meaning {
 }
 
 var (
-	changed      = refusal(sqlconn.ErrChanged)
-	invalid      = refusal(contracts.ErrInvalid)
-	constraint   = refusal(contracts.ErrConstraint)
-	duplicate    = refusal(contracts.ErrDuplicate)
-	denied       = refusal(contracts.ErrUnavailable)
-	beyondLimits = refusal(contracts.ErrNotSupported)
+	changed    = refusal(sqlconn.ErrChanged)
+	invalid    = refusal(contracts.ErrInvalid)
+	constraint = refusal(contracts.ErrConstraint)
+	duplicate  = refusal(contracts.ErrDuplicate)
+	denied     = refusal(contracts.ErrUnavailable)
 
 	lost        = abort(contracts.ErrUnavailable, sqlconn.Disconnected)
 	exhausted   = abort(contracts.ErrUnavailable, sqlconn.Refused)
@@ -68,15 +71,16 @@ var byNumber = map[uint16]struct {
 	1020: {"HY000", conflict},  // the row has changed since the snapshot
 	1021: {"HY000", exhausted}, // the disk is full
 	1022: {"23000", duplicate},
-	1026: {"HY000", inDoubt},      // a log cannot be written
-	1030: {"HY000", inDoubt},      // the storage engine has failed
-	1034: {"HY000", corrupt},      // an index
-	1036: {"HY000", notWritable},  // innodb_read_only
-	1041: {"HY000", exhausted},    // memory
-	1044: {"42000", denied},       // a database
-	1046: {"3D000", invalid},      // the connection has no database
-	1049: {"42000", changed},      // no such database
-	1052: {"23000", refusal(nil)}, // an ambiguous name
+	1026: {"HY000", inDoubt},                                            // a log cannot be written
+	1030: {"HY000", inDoubt},                                            // the storage engine has failed
+	1034: {"HY000", corrupt},                                            // an index
+	1036: {"HY000", notWritable},                                        // innodb_read_only
+	1041: {"HY000", exhausted},                                          // memory
+	1044: {"42000", denied},                                             // a database
+	1046: {"3D000", invalid},                                            // the connection has no database
+	1047: {"08S01", abort(contracts.ErrUnavailable, sqlconn.Dismissed)}, // the node is cut off from its cluster
+	1049: {"42000", changed},                                            // no such database
+	1052: {"23000", refusal(nil)},                                       // an ambiguous name
 	1062: {"23000", duplicate},
 	1105: {"HY000", abort(nil, sqlconn.InDoubt)},                            // the server does not know either
 	1114: {"HY000", exhausted},                                              // the table is full
@@ -116,9 +120,9 @@ var byNumber = map[uint16]struct {
 	1586: {"23000", duplicate},
 	1598: {"HY000", inDoubt}, // the binary log cannot be written
 	1614: {"XA102", deadlock},
-	1615: {"HY000", changed},      // a statement must be prepared again
-	1637: {"HY000", exhausted},    // too many transactions
-	1665: {"HY000", beyondLimits}, // READ COMMITTED with a binary log of statements
+	1615: {"HY000", changed},   // a statement must be prepared again
+	1637: {"HY000", exhausted}, // too many transactions
+	1665: {"HY000", refusal(errStatementLog)},
 	1712: {"HY000", corrupt},
 	1792: {"25006", notWritable}, // the transaction is read-only
 	1836: {"HY000", notWritable},
@@ -141,7 +145,7 @@ var byNumber = map[uint16]struct {
 
 // byClass is keyed by SQLSTATE or by its class. A class that is missing is a refusal of a row, since a trigger may signal any.
 var byClass = map[string]meaning{
-	"08":    lost, // also a node that is cut off from its cluster
+	"08":    lost,
 	"40":    conflict,
 	"42S02": changed, // no such table
 	"42S22": changed, // no such column
@@ -173,6 +177,8 @@ func (e ServerError) meaning() meaning {
 		m = conflict
 	case e.signalled():
 		m = constraint
+	case e.Number == forbiddenByOption && !strings.Contains(e.Message, "read"):
+		m = denied
 	case numbered.state == e.State && e.State != "":
 		m = numbered.meaning
 	case !known:

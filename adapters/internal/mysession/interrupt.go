@@ -48,14 +48,6 @@ func (s *Session) killFrom(ctx context.Context, killer Link) (answered bool) {
 	return true
 }
 
-// AwaitsLock implements [sqlconn.NetworkDriver].
-func (s *Session) AwaitsLock(ctx context.Context, presume bool) bool {
-	if !presume {
-		<-ctx.Done()
-	}
-	return presume
-}
-
 func sleep(ctx context.Context, d time.Duration) {
 	select {
 	case <-ctx.Done():

@@ -5,7 +5,7 @@
 // The package imports no driver. Its invariants:
 //
 //   - The adapter's statements run under [Profile.Settings], whatever the server's defaults are.
-//   - A statement that has arguments is prepared, so it is never taken for several.
+//   - A statement that has arguments is never taken for several: it is prepared, or has them in hexadecimal.
 //   - A statement that is too large for the server is refused before any of it is sent.
 //   - A KILL names a session only together with the run of the server that gave it its number,
 //     and has been answered before that session is given its next statement.
@@ -33,8 +33,7 @@ func Database(opts sqlconn.PoolOptions, open func(context.Context) (*Session, er
 		return s, &s.dialect, nil
 	}
 	pool := sqlconn.NewPool(opts)
-	complete, _ := any(dialect).(sqlstore.Dialect)
-	return sqlstore.Database{Dialect: complete, Readers: pool, Writers: pool, Probe: probe}
+	return sqlstore.Database{Dialect: dialect, Readers: pool, Writers: pool, Probe: probe, EndSession: endSession, WatchCommit: watchCommit}
 }
 
 // Link is a driver's connection to a server.
@@ -53,6 +52,7 @@ type Link interface {
 // Options tell a [Session] where its connection comes from.
 type Options struct {
 	// Connect opens a second connection to the same server, as the same user, from which to watch and stop this one's statements.
+	// That connection's settings may be changed, and it is then not closed as clean.
 	Connect func(context.Context) (Link, error)
 	// Statements is the most statements that stay prepared. Nil stands for the default.
 	Statements *int

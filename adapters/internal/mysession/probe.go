@@ -7,12 +7,9 @@ import (
 	"github.com/repokit/repokit/capabilities"
 )
 
-// profiled is any driver that is built on a [Session].
-type profiled interface{ Profile() *Profile }
-
 // probe describes a deployment.
 func probe(c *sqlconn.Conn) (capabilities.Report, error) {
-	p := c.Driver().(profiled).Profile() //nolint:forcetypeassert // Database opens no other
+	p := sessionOf(c).Profile()
 	report := capabilities.Report{Adapter: "mysql", Version: p.Release, Locking: capabilities.RowLocking}
 	// With a binary log, a commit that is missing from it is rolled back after a crash.
 	sql := "SELECT @@innodb_flush_log_at_trx_commit IN (1, 3) AND (NOT @@log_bin OR @@sync_binlog = 1), " +

@@ -6,6 +6,7 @@ import (
 	"database/sql/driver"
 	"errors"
 	"fmt"
+	"sync/atomic"
 
 	"github.com/repokit/repokit/adapters/internal/mydialect"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
@@ -27,7 +28,8 @@ const (
 // runner implements [sqlconn.Runner]. It is the shared cache of statements, over a connection that understands markers.
 type runner struct {
 	sqldriver.Runner
-	conn markedConn
+	conn  markedConn
+	begun atomic.Uint64 // counts the statements
 }
 
 func newRunner(link Link, maxPacket int, statements *int) *runner {
@@ -38,6 +40,7 @@ func newRunner(link Link, maxPacket int, statements *int) *runner {
 
 // Prepare gives the session's statements back to a server that has none left, and then does without the cache.
 func (r *runner) Prepare(ctx context.Context, sql string, cache bool) (sqlconn.Prepared, error) {
+	r.begun.Add(1)
 	r.conn.closeSpent()
 	prepared, err := r.Runner.Prepare(ctx, sql, cache)
 	if err != nil && (errors.Is(err, contracts.ErrNotSupported) || isError(r.conn.link, err, mydialect.NoStatementsLeft)) {
@@ -141,8 +144,13 @@ func (c *markedConn) once(ctx context.Context, sql string, args []driver.NamedVa
 		return nil, "", nil, err
 	}
 	stmt, err := c.prepare(ctx, text{sql: t.sql})
-	if errors.Is(err, contracts.ErrNotSupported) {
-		err = nil
+	switch {
+	case errors.Is(err, contracts.ErrNotSupported):
+		return nil, t.sql, arranged, nil
+	case isError(c.link, err, mydialect.NoStatementsLeft):
+		if sql, ok := inline(t.sql, arranged); ok {
+			return nil, sql, nil, c.fits(sql, nil)
+		}
 	}
 	return stmt, t.sql, arranged, err
 }
@@ -162,10 +170,13 @@ func (c *markedConn) ExecContext(ctx context.Context, sql string, args []driver.
 
 func (c *markedConn) QueryContext(ctx context.Context, sql string, args []driver.NamedValue) (driver.Rows, error) {
 	defer c.forget()
+	given := len(args)
 	stmt, sql, args, err := c.once(ctx, sql, args)
 	switch {
 	case err != nil:
 		return nil, err
+	case stmt == nil && given > 0 && args == nil:
+		return queryInlined(ctx, c.link, sql)
 	case stmt == nil:
 		return c.link.Conn().QueryContext(ctx, sql, args)
 	}

@@ -46,6 +46,13 @@ func SetUp(ctx context.Context, link Link, opts Options) (*Session, error) {
 	return New(link, profile, identity, opts), nil
 }
 
+// sessionOf returns the session of a connection. Its driver is one, or embeds one.
+func sessionOf(c *sqlconn.Conn) *Session {
+	return c.Driver().(interface{ session() *Session }).session() //nolint:forcetypeassert // Database opens no other
+}
+
+func (s *Session) session() *Session { return s }
+
 // Profile describes the session's server.
 func (s *Session) Profile() *Profile { return &s.profile }
 

@@ -19,12 +19,13 @@ const (
 		serverStartedSQL + " = %d AND (extract(epoch FROM backend_start) * 1000000)::int8 <= %d"
 )
 
-// endSession implements [sqlstore.Database.EndSessionSQL]. A session that is shared, or that
+// endSession implements [sqlstore.Database.EndSession]. A session that is shared, or that
 // Pgpool-II may keep for its next client, is never ended, since it may be doing another's work by now.
-func (p *prober) endSession(c *sqlconn.Conn) string {
-	s, _ := c.Driver().(*Session)
+func (p *prober) endSession(lost *sqlconn.Conn) func(*sqlconn.Conn) error {
+	s, _ := lost.Driver().(*Session)
 	if s.Stateless() || p.pgpool.Load() {
-		return ""
+		return nil
 	}
-	return fmt.Sprintf(endSessionSQL, s.processID.Load(), s.origin.serverStarted, s.origin.answered)
+	sql := fmt.Sprintf(endSessionSQL, s.processID.Load(), s.origin.serverStarted, s.origin.answered)
+	return func(c *sqlconn.Conn) error { return c.Run(sql) }
 }

@@ -33,7 +33,7 @@ func Database(opts sqlconn.PoolOptions, open func(context.Context) (*Session, er
 	}
 	db := pgdialect.Database(sqlconn.NewPool(opts))
 	deployment := new(prober)
-	db.Probe, db.EndSessionSQL, db.WatchCommit, db.Lend = deployment.probe, deployment.endSession, watchCommit, lend
+	db.Probe, db.EndSession, db.WatchCommit, db.Lend = deployment.probe, deployment.endSession, watchCommit, lend
 	return db
 }
 

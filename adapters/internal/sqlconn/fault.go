@@ -26,6 +26,8 @@ const (
 	Refused Cause = iota
 	// Disconnected means that the connection is unusable.
 	Disconnected
+	// Dismissed is Disconnected for a server that has said that it did not begin the statement.
+	Dismissed
 	// InDoubt means that a commit may have taken effect all the same.
 	InDoubt
 	// Interrupted means that the statement was stopped on request.
@@ -86,6 +88,9 @@ func (c *Conn) Fail(err error) error { return c.fail(err, false) }
 // fail classifies a driver's error, and records what it did to the connection and its transaction.
 func (c *Conn) fail(err error, commitSent bool) error {
 	fault, interruption := c.dialect.Classify(err), c.watch.reason()
+	if fault.Cause == Dismissed {
+		fault.Cause, commitSent = Disconnected, false
+	}
 	switch {
 	case fault.Cause == NotWritable && c.tx.readOnly: // the caller's mistake, whatever the database allows
 		fault = Fault{Kind: contracts.ErrInvalid}

@@ -3,6 +3,9 @@ package sqlconn
 import (
 	"context"
 	"fmt"
+	"strconv"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/repokit/repokit/adapters"
@@ -12,11 +15,15 @@ import (
 // A joined connection works in a transaction that an application has begun and will end. What it
 // calls its transaction is a savepoint in that one: Commit releases it, and Rollback goes back to it.
 
-const (
-	joinSavepoint = "SAVEPOINT repokit_join"
-	// JoinTimeout is how long a server may take over a step with that savepoint. No caller's
-	// context ends such a step, because to interrupt it would abort the application's transaction.
-	JoinTimeout = 5 * time.Second
+// JoinTimeout is how long a server may take over a step with that savepoint. No caller's
+// context ends such a step, because to interrupt it would abort the application's transaction.
+const JoinTimeout = 5 * time.Second
+
+// joinSavepoints gives each joined connection a name that no other has at the time. One may work inside
+// another, and on some databases a savepoint destroys an older one of the same name.
+var (
+	joinSavepoints = sync.Pool{New: func() any { return new("SAVEPOINT repokit_join" + strconv.FormatInt(joinNames.Add(1), 10)) }}
+	joinNames      atomic.Int64
 )
 
 var errNotOurs = fmt.Errorf("%w: the application's transaction cannot be begun again", contracts.ErrInvalid)
@@ -30,7 +37,10 @@ type JoinedDriver interface {
 	Enter(c *Conn) (kind adapters.BeginRequest, restore []Step, err error)
 }
 
-type joined struct{ restore []Step }
+type joined struct {
+	savepoint *string // from joinSavepoints
+	restore   []Step
+}
 
 // Join sets a savepoint in an application's transaction, and returns a connection that belongs
 // to no other pool, with the kind of the transaction. After a nil error the caller must release it.
@@ -40,11 +50,12 @@ func Join(ctx context.Context, call Call, d JoinedDriver, dialect Dialect) (_ *C
 	}
 	c := newConn(NewPool(PoolOptions{}), d, dialect)
 	c.holder = ctx
-	if err := c.doDetached(JoinTimeout, func(c *Conn) error { return c.Run(joinSavepoint) }); err != nil {
+	savepoint, _ := joinSavepoints.Get().(*string)
+	if err := c.doDetached(JoinTimeout, func(c *Conn) error { return c.Run(*savepoint) }); err != nil {
 		c.Release()
 		return nil, kind, err
 	}
-	c.tx = transaction{open: true, joined: new(joined)}
+	c.tx = transaction{open: true, joined: &joined{savepoint: savepoint}}
 	_, err = c.start(ctx, call, func(c *Conn) (err error) {
 		kind, c.tx.joined.restore, err = d.Enter(c)
 		c.tx.readOnly = kind.ReadOnly
@@ -61,8 +72,9 @@ func (c *Conn) Joined() bool { return c.tx.joined != nil }
 
 // leave hands the work over to the application's transaction. Its call should end only after [JoinTimeout].
 func (c *Conn) leave() error {
-	_, err := c.Batch(append(c.tx.joined.restore, Command("RELEASE "+joinSavepoint))...)
+	_, err := c.Batch(append(c.tx.joined.restore, Command("RELEASE "+*c.tx.joined.savepoint))...)
 	if err == nil {
+		joinSavepoints.Put(c.tx.joined.savepoint)
 		c.tx = transaction{}
 	}
 	return err
@@ -71,9 +83,11 @@ func (c *Conn) leave() error {
 // undoJoined tries whatever state the connection seems to be in, since it cannot be dropped instead.
 // If the database refuses, the application's transaction has ended or is aborted, and stores nothing.
 func (c *Conn) undoJoined() {
+	savepoint := c.tx.joined.savepoint
+	defer joinSavepoints.Put(savepoint)
 	c.tx, c.health = transaction{}, retired
 	_ = c.doDetached(JoinTimeout, func(c *Conn) error {
-		_, err := c.Batch(Command("ROLLBACK TO "+joinSavepoint), Command("RELEASE "+joinSavepoint))
+		_, err := c.Batch(Command("ROLLBACK TO "+*savepoint), Command("RELEASE "+*savepoint))
 		return err
 	})
 }

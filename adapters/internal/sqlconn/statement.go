@@ -74,6 +74,9 @@ func (c *Conn) send(s *Statement, v verb) (a answer, err error) {
 	if cap(s.Args) > cap(c.args) {
 		c.args = make([]driver.NamedValue, 0, cap(s.Args))
 	}
+	if c.watch.timesStatements {
+		c.watch.restartLockClock()
+	}
 	for {
 		if err := c.refusal(); err != nil {
 			return a, err

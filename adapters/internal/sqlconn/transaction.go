@@ -112,7 +112,13 @@ func (c *Conn) Abort(cause error) {
 // Failure returns why the transaction takes nothing but a rollback, or nil.
 func (c *Conn) Failure() error { return c.tx.failure }
 
-func savepoint(depth int) string { return "SAVEPOINT repokit_" + strconv.Itoa(depth) }
+// savepoint returns the statement that sets the savepoint at a depth, and which ends any other statement about it.
+func (c *Conn) savepoint(depth int) string {
+	if c.Joined() {
+		return *c.tx.joined.savepoint + "_" + strconv.Itoa(depth)
+	}
+	return "SAVEPOINT repokit_" + strconv.Itoa(depth)
+}
 
 // unreleasedSavepoints is how many of its first savepoints a transaction on a server leaves in place. A
 // later one of the same name hides each. Until it is released, the server can tell others who took its locks.
@@ -120,7 +126,7 @@ const unreleasedSavepoints = 16
 
 // Savepoint pushes a savepoint.
 func (c *Conn) Savepoint() error {
-	sql, steps := savepoint(c.tx.depth+1), c.steps[:0]
+	sql, steps := c.savepoint(c.tx.depth+1), c.steps[:0]
 	if c.tx.pushed++; c.tx.held > c.tx.depth && !c.Joined() && (c.network == nil || c.tx.pushed > unreleasedSavepoints) {
 		steps = append(steps, Command("RELEASE "+sql))
 	}
@@ -168,7 +174,7 @@ func (c *Conn) RollbackToSavepoint() error {
 
 // releaseNow is for a joined transaction, where a late release could destroy a savepoint that the application has set meanwhile.
 func (c *Conn) releaseNow() error {
-	return c.Run("RELEASE " + savepoint(c.tx.depth))
+	return c.Run("RELEASE " + c.savepoint(c.tx.depth))
 }
 
 // rewind undoes the work done since the newest savepoint, which stays.
@@ -177,7 +183,7 @@ func (c *Conn) rewind() error {
 	if !c.tx.rolledBack {
 		c.tx.failure = nil
 	}
-	err := c.Run("ROLLBACK TO " + savepoint(c.tx.depth))
+	err := c.Run("ROLLBACK TO " + c.savepoint(c.tx.depth))
 	c.tx.held, c.tx.limit = c.tx.depth, 0
 	if err != nil {
 		c.tx.failure = cmp.Or(failure, err)

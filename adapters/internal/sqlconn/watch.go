@@ -51,13 +51,14 @@ type watch struct {
 	limitUnit time.Duration // zero if the server keeps any lock timeout as it is given
 
 	// Only the caller's goroutine writes these, at the start and the end of a call.
-	ctx          context.Context
-	lockTimeout  time.Duration
-	stopContext  func() bool
-	driverCtx    context.Context // ends when the call is interrupted
-	cancelDriver context.CancelFunc
-	contexts     *driverContexts // those of the call
-	contextRoom  driverContexts  // spares contexts an allocation
+	ctx             context.Context
+	lockTimeout     time.Duration
+	timesStatements bool // each statement has a lock timeout of its own, which the server would not keep
+	stopContext     func() bool
+	driverCtx       context.Context // ends when the call is interrupted
+	cancelDriver    context.CancelFunc
+	contexts        *driverContexts // those of the call
+	contextRoom     driverContexts  // spares contexts an allocation
 
 	interrupted atomic.Pointer[error]
 	severed     atomic.Bool
@@ -114,12 +115,12 @@ func (w *watch) start(ctx context.Context, call Call) {
 	w.mu.Lock()
 	w.calls++
 	number := w.calls
-	w.call.number, w.call.onlyLocks = number, call.OnlyLocks
+	w.call.number, w.call.onlyLocks = number, call.Locks && call.OnlyLocks
 	w.mu.Unlock()
 	if ctx.Done() != nil {
 		w.stopContext = context.AfterFunc(ctx, func() { w.interrupt(number, ctx.Err()) })
 	}
-	if call.Locks || w.serverIsLate() {
+	if w.timesStatements = !call.Locks && w.serverIsLate(); call.Locks {
 		w.restartLockClock()
 	}
 }

@@ -24,9 +24,9 @@ type Database struct {
 	Lend func(*sqlconn.Conn) sqllend.Session
 	// Join returns the way to work in an application's transaction. It does no I/O.
 	Join func(*sql.Tx) (sqlconn.JoinedDriver, sqlconn.Dialect)
-	// EndSessionSQL, if not nil, is given a lost connection. It returns a statement by which another
-	// connection ends that session and no other, if it is idle in a transaction, or "" if there is none.
-	EndSessionSQL func(*sqlconn.Conn) string
+	// EndSession, if not nil, is given a lost connection. It returns the work by which another
+	// connection ends that session and no other, if it is idle in a transaction, or nil if there is none.
+	EndSession func(lost *sqlconn.Conn) func(*sqlconn.Conn) error
 	// WatchCommit, if not nil, returns when its context ends, or the server is not seen to be working on the connection's commit.
 	WatchCommit func(context.Context, *sqlconn.Conn)
 	// Cleanup, if not nil, runs once the pools are closed.

@@ -1,6 +1,6 @@
 //go:build unix && !aix
 
-package postgres
+package sqldriver
 
 import (
 	"errors"

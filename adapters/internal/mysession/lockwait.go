@@ -1,0 +1,88 @@
+package mysession
+
+import (
+	"context"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/repokit/repokit/adapters/internal/mydialect"
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
+)
+
+// AwaitsLock implements [sqlconn.NetworkDriver], by polling from a second connection.
+func (s *Session) AwaitsLock(ctx context.Context, presume bool) bool {
+	detector := waitDetector{session: s, onlyLocks: presume}
+	for ctx.Err() == nil {
+		waiting, err := s.poll(ctx, detector.look)
+		if waiting || err != nil && presume && ctx.Err() == nil {
+			return true
+		}
+		sleep(ctx, observerTimeout)
+	}
+	return false
+}
+
+// waitDetector tells a statement that waits for a lock from one that works.
+//
+// The process list shows a wait for a table or a name, but not one for a row. InnoDB's status does, to a user with the
+// PROCESS privilege. Any other sees only how many sessions wait for a row, and so has to guess whether this is one of them.
+type waitDetector struct {
+	session      *Session
+	onlyLocks    bool // the call has next to nothing else to do
+	unprivileged bool
+	suspect      suspect // zero unless the last look gave reason to guess
+}
+
+// suspect is a statement, by its number, and the stage that it has reached.
+type suspect struct {
+	statement uint64
+	state     string
+}
+
+// otherWaits are parts of the states in which a session stands still for another reason than a row's lock.
+var otherWaits = []string{"sleep", "client", " net", "waiting", "commit", "query end"}
+
+func (d *waitDetector) look(o *observer) (waiting bool, err error) {
+	earlier, statement := d.suspect, d.session.begun.Load()
+	d.suspect = suspect{}
+	now, err := o.activity()
+	switch {
+	case err != nil || now.state == "":
+		return false, err
+	case now.state == "user lock": // such a wait has a limit of its own, which is too long only for one of several
+		return d.onlyLocks, nil
+	case strings.HasPrefix(now.state, "waiting for") && strings.HasSuffix(now.state, " lock"), now.state == "waiting for table flush":
+		return true, nil
+	case slices.ContainsFunc(otherWaits, func(part string) bool { return strings.Contains(now.state, part) }):
+		return false, nil
+	}
+	if !d.unprivileged {
+		// The table INNODB_TRX will not do: it is not refreshed while anyone keeps reading it.
+		status, err := o.row("SHOW ENGINE INNODB STATUS")
+		if d.unprivileged = isError(o.link, err, mydialect.NeedsPrivilege); !d.unprivileged {
+			return err == nil && showsLockWait(sqlconn.Text(status[len(status)-1]), o.session.ID), err
+		}
+	}
+	// A guess could stop a statement that is only slow, so none is made where the server's own limit serves.
+	if !d.onlyLocks && (now.plainRead || !d.session.dialect.RoundsLimit()) {
+		return false, nil
+	}
+	waiters, err := o.row("SHOW GLOBAL STATUS LIKE 'Innodb_row_lock_current_waits'")
+	if err != nil || sqlconn.Text(waiters[1]) == "0" {
+		return false, err
+	}
+	d.suspect = suspect{statement, now.state}
+	return d.suspect == earlier && statement == d.session.begun.Load(), nil
+}
+
+// showsLockWait finds a session among the transactions in InnoDB's status. Each says that it waits before it says whose it is.
+func showsLockWait(status string, id int64) bool {
+	for _, transaction := range strings.Split(status, "\n---TRANSACTION ")[1:] {
+		head, rest, _ := strings.Cut(transaction, " thread id ")
+		if strings.HasPrefix(rest, strconv.FormatInt(id, 10)+",") {
+			return strings.Contains(head, "\nLOCK WAIT ")
+		}
+	}
+	return false
+}
