@@ -2,6 +2,7 @@ package mycatalogue
 
 import (
 	"cmp"
+	"fmt"
 	"regexp"
 	"slices"
 	"strings"
@@ -86,18 +87,34 @@ func (r *reader) addIndex(parts []indexPart) {
 			c.Indexed = true
 		}
 		term := part.term()
-		if term.Exact = whole; part.unique && !whole {
-			term.Prefix = part.prefix
+		switch {
+		case whole:
+			term.Sides = exactly
+		case part.unique && part.prefix > 0:
+			term.Prefix, term.Sides = part.prefix, byPrefix(part.prefix)
 		}
 		index.Add(term)
 	}
 	for _, name := range r.digests[parts[len(parts)-1].column] {
 		if !slices.Contains(index.Columns, name) { // an index has room for only so many
-			index.Add(sqltable.Term{Column: name, Reads: []string{name}, Exact: true})
+			index.Add(sqltable.Term{Column: name, Reads: []string{name}, Sides: exactly})
 		}
 	}
 	if len(index.Terms) > 0 {
 		r.Indexes = append(r.Indexes, index)
+	}
+}
+
+func exactly(c *sqltable.Column) []sqltable.Side { return c.Equal }
+
+// byPrefix compares the first n characters or bytes. Of its test, the index serves = and LIKE.
+func byPrefix(n int) func(*sqltable.Column) []sqltable.Side {
+	return func(c *sqltable.Column) []sqltable.Side {
+		own := c.Equal[0]
+		return []sqltable.Side{{Indexed: func(operand string) string {
+			return fmt.Sprintf("(%[1]s = %[2]s OR CHAR_LENGTH(%[2]s) >= %[3]d AND LEFT(%[1]s, %[3]d) = LEFT(%[2]s, %[3]d) AND "+
+				"%[1]s LIKE CONCAT(REPLACE(REPLACE(REPLACE(LEFT(%[2]s, %[3]d), '!', '!!'), '%%', '!%%'), '_', '!_'), '%%') ESCAPE '!')", own.Expr, own.Operand(operand), n)
+		}}}
 	}
 }
 

@@ -68,7 +68,7 @@ func Describe(c *sqlconn.Conn, server mytext.Server, database, name string) (*sq
 		return nil, Features{}, err
 	}
 	r.Access = session.access(database == "")
-	for _, read := range []func() error{r.readColumns, r.readIndexes, r.readForeignKeys, r.readReferrers, r.readPrivileges} {
+	for _, read := range []func() error{r.readColumns, r.readIndexes, r.readForeignKeys, r.readPrivileges} {
 		if err := read(); err != nil {
 			return nil, Features{}, err
 		}
@@ -90,6 +90,7 @@ func (r *reader) findTable(name string) error {
 	}
 	name, kind, engine, options := found.text(0), found.text(1), found.text(2), found.text(3)
 	r.Stored = &sqltable.Stored{Name: name, Quoted: mytext.Qualify(r.Database, name), View: kind != "BASE TABLE" && kind != "SYSTEM VERSIONED"}
+	r.NoJoinedLookup = true
 	if full := r.Database + "." + name; strings.Count(full, ".") == 1 { // a collection's name has no way to quote a dot
 		r.FullName = full
 	}

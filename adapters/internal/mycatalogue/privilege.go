@@ -12,7 +12,12 @@ func (r *reader) readPrivileges() error {
 		r.Unlockable = true
 		return nil
 	}
-	if r.server.MariaDB && showsTriggersToWriters(r.server.Version) {
+	if strings.HasPrefix(r.Role, "skip-grants user@") { // the server checks no privilege, and refuses to show any
+		return r.readTriggers(true)
+	}
+	if shown, err := r.showsTriggersToWriters(); err != nil {
+		return err
+	} else if shown {
 		return r.readTriggers(true)
 	}
 	rows, err := query(r.conn, "SHOW GRANTS") // information_schema leaves out what comes with a role
@@ -30,9 +35,14 @@ func (r *reader) readPrivileges() error {
 	return r.readTriggers(all.surelyGive("TRIGGER"))
 }
 
-// showsTriggersToWriters reports whether a version of MariaDB lists a table's triggers to all who may write it.
-func showsTriggersToWriters(version int) bool {
-	return version >= 110400 || version >= 101119 && version < 110000
+// showsTriggersToWriters reports whether the server lists a table's triggers to all who may write it. Newer
+// releases of MariaDB do, and show the body only with the TRIGGER privilege, so they allow NULL for it.
+func (r *reader) showsTriggersToWriters() (bool, error) {
+	if !r.server.MariaDB {
+		return false, nil
+	}
+	rows, err := query(r.conn, "SHOW COLUMNS FROM information_schema.TRIGGERS LIKE 'ACTION_STATEMENT'")
+	return len(rows) == 1 && rows[0].text(2) == "YES", err
 }
 
 // grant is a line of SHOW GRANTS.

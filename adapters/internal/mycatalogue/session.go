@@ -58,10 +58,11 @@ func Access(c *sqlconn.Conn, server mytext.Server, database string, known *sqlta
 		return sqltable.Access{}, err
 	}
 	access := session.access(database == "")
-	if access.Unlockable = known.View; access == known.Access {
+	if !known.Unlockable || known.View || access.ID != known.ID || access.Role != known.Role {
+		access.Unlockable = known.View // if that is wrong for another database or role, the store finds no such description, and reads one
 		return access, nil
 	}
-	stored, _, err := Describe(c, server, database, known.Name) // a privilege may have been granted, or come with a role
+	stored, _, err := Describe(c, server, database, known.Name) // a privilege may have been granted since
 	if stored == nil {
 		return sqltable.Access{}, err
 	}

@@ -16,10 +16,6 @@ func (r *reader) readTriggers(visible bool) error {
 	rows, err := query(r.conn, "SELECT TRIGGER_NAME, EVENT_MANIPULATION, ACTION_TIMING, ACTION_STATEMENT FROM information_schema.TRIGGERS WHERE "+
 		r.about("EVENT_OBJECT_SCHEMA", "EVENT_OBJECT_TABLE")+" ORDER BY TRIGGER_NAME")
 	var fired, before sqltable.Actions
-	if !visible {
-		fired = sqltable.Actions{Insert: true, Update: true, Delete: true}
-		before = fired
-	}
 	var beforeInsert []string // the body of each such trigger, which is empty if the user may not read it
 	for _, found := range rows {
 		event := found.text(1)
@@ -35,6 +31,9 @@ func (r *reader) readTriggers(visible bool) error {
 	// A trigger can write any table but its own, and only one that comes before the row can alter it.
 	before.Delete = false
 	r.Intercepts, r.Rewrites, r.Cascades, r.MayRekey = before, r.Rewrites.With(before), r.Cascades.With(fired), before.Insert
+	if !visible { // these are not taken to intercept, which would cost a savepoint: no server that hides triggers lets one skip a row
+		r.Rewrites, r.Cascades, r.MayRekey = sqltable.Actions{Insert: true, Update: true}, sqltable.Actions{Insert: true, Update: true, Delete: true}, true
+	}
 	for _, column := range r.columns {
 		maySet := func(body string) bool { return body == "" || strings.Contains(body, strings.ToLower(column.Name)) }
 		if visible && !slices.ContainsFunc(beforeInsert, maySet) {

@@ -55,12 +55,28 @@ func (cat *catalogue) read(c *sqlconn.Conn, schema *adapters.Schema) (*sqltable.
 func (cat *catalogue) keep(table *sqltable.Table, epoch int64) {
 	before, _ := cat.last(table.Schema)
 	cat.known.Store(table.Schema, &description{table, epoch, table.Cascades})
+	if table.UnknownReferrers {
+		cat.noteReferences(table)
+	}
 	if len(table.ForeignKeys) == 0 || before != nil && len(before.ForeignKeys) == len(table.ForeignKeys) {
 		return
 	}
 	for schema, found := range cat.known.Range {
 		if d, ok := found.(*description); ok && d.table.Quoted != table.Quoted && table.RefersTo(d.table.Stored) {
 			cat.known.CompareAndSwap(schema, d, &description{d.table, d.epoch - 1, d.cascades})
+		}
+	}
+}
+
+// noteReferences assumes that an update cascades if a known table's foreign key refers to a column that it writes.
+func (cat *catalogue) noteReferences(table *sqltable.Table) {
+	for _, found := range cat.known.Range {
+		d, _ := found.(*description)
+		if d.table.Follows(table) {
+			cat.noteCascades(table.Schema, sqltable.Actions{Update: true})
+		}
+		if table.Follows(d.table) {
+			cat.noteCascades(d.table.Schema, sqltable.Actions{Update: true})
 		}
 	}
 }

@@ -3,9 +3,11 @@ package sqlstore
 import (
 	"context"
 	"database/sql/driver"
+	"slices"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
 
 // The engine looks for these methods on behalf of UpsertBy.
@@ -33,10 +35,12 @@ func (t *tx) FindHolders(ctx context.Context, req adapters.QueryRequest, columns
 		if err != nil {
 			return err
 		}
+		locker, locks := table.Statements.(RowLocker)
+		locks = locks && req.Lock
 		for done := 0; done < len(records); {
 			statement, n, err := table.Holders(c, columns, records[done:])
 			if err == nil && statement.SQL != "" {
-				if locker, ok := table.Statements.(RowLocker); ok && req.Lock {
+				if locks && !table.NoJoinedLookup {
 					statement.SQL += locker.InKeyOrder(locker.LockFor(adapters.Update))
 				}
 				err = c.Query(statement, func(row []driver.Value) error {
@@ -50,6 +54,42 @@ func (t *tx) FindHolders(ctx context.Context, req adapters.QueryRequest, columns
 				return err
 			}
 		}
+		if locks && table.NoJoinedLookup && !table.Unlockable {
+			return lockHolders(c, table, locker, LockOptions{Lock: locker.LockFor(adapters.Update), Timeout: req.LockTimeout}, columns, holders)
+		}
 		return nil
 	})
+}
+
+// lockHolders locks rows that were read without a lock, and puts each as it then is
+// in its place. One that is gone, or has other values in some columns, holds nothing any more.
+func lockHolders(c *sqlconn.Conn, t *sqltable.Table, locker RowLocker, opts LockOptions, columns []int, holders []adapters.Record) error {
+	var keys []adapters.Key
+	for _, holder := range holders {
+		if holder != nil {
+			keys = append(keys, t.Schema.Key(holder))
+		}
+	}
+	if keys == nil {
+		return nil
+	}
+	slices.SortFunc(keys, adapters.Key.Compare)
+	locked := make(map[string]adapters.Record, len(keys))
+	err := locker.LockKeys(c, slices.CompactFunc(keys, slices.Equal), sqltable.WholeRows, opts, func(row []driver.Value, _ bool) error {
+		record := make(adapters.Record, len(row))
+		err := t.Decode(row, record)
+		locked[keyText(t.Schema.Key(record))] = record
+		return err
+	})
+	for n, seen := range holders {
+		if seen == nil {
+			continue
+		}
+		now := locked[keyText(t.Schema.Key(seen))]
+		if now != nil && slices.ContainsFunc(columns, func(i int) bool { return now[i] != seen[i] }) {
+			now = nil
+		}
+		holders[n] = now
+	}
+	return err
 }

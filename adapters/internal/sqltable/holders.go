@@ -10,8 +10,12 @@ import (
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 )
 
-// maxHolderArguments stays below what any database allows a statement.
-const maxHolderArguments = 30000
+const (
+	// maxHolderArguments stays below what any database allows a statement.
+	maxHolderArguments = 30000
+	// maxHolderQueries bounds the queries that one statement unites.
+	maxHolderQueries = 64
+)
 
 // UniqueOver returns the indexes that make some of the schema's columns unique.
 func (t *Table) UniqueOver(columns []int) []StoredIndex {
@@ -103,20 +107,18 @@ func (t *Table) UniqueTexts(record adapters.Record) (texts []string) {
 // Holders returns a query for the rows with which the first n records would collide in the unique indexes over
 // some columns. It gives each row whole, and then the place of the record, from 0. Its SQL is empty if none can collide.
 func (t *Table) Holders(c *sqlconn.Conn, columns []int, records []adapters.Record) (s sqlconn.Statement, n int, err error) {
-	h := holderQuery{Table: t, sent: slices.Clone(columns)}
-	var tests []string
-	for _, index := range t.UniqueOver(columns) {
-		test, err := h.collision(c, index)
-		if err != nil {
-			return s, 0, err
-		}
-		tests = append(tests, test)
+	if t.NoJoinedLookup {
+		return t.holdersOfEach(c, columns, records)
+	}
+	h := holderQuery{Table: t, sent: slices.Clone(columns), name: holderName}
+	tests, err := h.collisions(c, columns)
+	if err != nil {
+		return s, 0, err
 	}
 	s, n = c.Statement(""), min(len(records), maxHolderArguments/len(h.sent))
 	var rows []string
 	for place, record := range records[:n] {
-		if slices.ContainsFunc(columns, func(i int) bool { return record[i].IsNull() }) ||
-			slices.ContainsFunc(h.sent, func(i int) bool { return !record[i].IsNull() && !t.Columns[i].comparable(record[i]) }) {
+		if !h.mayCollide(columns, record) {
 			continue
 		}
 		rows = append(rows, "("+strconv.Itoa(place)+", "+List(len(h.sent), ", ", func(i int) string {
@@ -133,10 +135,42 @@ func (t *Table) Holders(c *sqlconn.Conn, columns []int, records []adapters.Recor
 	return s, n, nil
 }
 
+// holdersOfEach is Holders as a union, with one query for each record and index. The table must have no partial index.
+func (t *Table) holdersOfEach(c *sqlconn.Conn, columns []int, records []adapters.Record) (s sqlconn.Statement, n int, err error) {
+	s, n = c.Statement(""), min(len(records), maxHolderQueries)
+	var queries []string
+	for place, record := range records[:n] {
+		first := len(s.Args) + 1
+		h := holderQuery{Table: t, sent: columns, name: func(i int) string { return t.dialect.Placeholder(first+i, t.Columns[columns[i]].Type) }}
+		if !h.mayCollide(columns, record) {
+			continue
+		}
+		for _, i := range columns {
+			s.Bind(t.Columns[i].store(record[i]))
+		}
+		tests, err := h.collisions(c, columns)
+		if err != nil {
+			return s, 0, err
+		}
+		for _, test := range tests {
+			queries = append(queries, "SELECT "+t.SelectList(WholeRows)+", "+strconv.Itoa(place)+" FROM "+t.Quoted+" AS t WHERE "+test)
+		}
+	}
+	s.SQL, s.Once = strings.Join(queries, " UNION ALL "), n > 1 && n < maxHolderQueries
+	return s, n, nil
+}
+
 // holderQuery writes the tests of [Table.Holders].
 type holderQuery struct {
 	*Table
 	sent []int // the columns of each record that the tests read
+	// name returns the expression for a record's value in the i-th of sent.
+	name func(i int) string
+}
+
+func (h *holderQuery) mayCollide(columns []int, record adapters.Record) bool {
+	return !slices.ContainsFunc(columns, func(i int) bool { return record[i].IsNull() }) &&
+		!slices.ContainsFunc(h.sent, func(i int) bool { return !record[i].IsNull() && !h.Columns[i].comparable(record[i]) })
 }
 
 // holderName names a sent value, in a way that no predicate mistakes for one of the table's columns.
@@ -146,7 +180,19 @@ func (h *holderQuery) operand(column int) string {
 	if !slices.Contains(h.sent, column) {
 		h.sent = append(h.sent, column)
 	}
-	return holderName(slices.Index(h.sent, column))
+	return h.name(slices.Index(h.sent, column))
+}
+
+// collisions returns a test for each unique index over some columns.
+func (h *holderQuery) collisions(c *sqlconn.Conn, columns []int) (tests []string, err error) {
+	for _, index := range h.UniqueOver(columns) {
+		test, err := h.collision(c, index)
+		if err != nil {
+			return nil, err
+		}
+		tests = append(tests, test)
+	}
+	return tests, nil
 }
 
 // collision returns the test that a row and a record collide in an index, which compares in its own way.
@@ -165,7 +211,7 @@ func (h *holderQuery) collision(c *sqlconn.Conn, index StoredIndex) (string, err
 		if term.Collation != "" && column.Field.Kind == adapters.KindText && column.Spellings == nil {
 			side.Expr += " COLLATE " + term.Collation
 		}
-		equalities = append(equalities, equality{[]Side{side}, h.operand(i)})
+		equalities = append(equalities, equality{term.sidesOr(column, side), h.operand(i)})
 	}
 	test := allOf(equalities)
 	if index.Predicate == nil {

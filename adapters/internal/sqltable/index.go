@@ -33,12 +33,20 @@ type Term struct {
 	Collation string
 	// Prefix, if not zero, is how many of the column's first characters or bytes a unique index compares.
 	Prefix int
-	// Exact means that a unique index tells apart all values that differ, whatever the column's collation.
-	Exact bool
+	// Sides, if not nil, returns the comparisons by which two values collide in a unique index, in place of what the other fields imply.
+	Sides func(*Column) []Side
 	// NullsLowest means that the index has NULL below every value, though the database by itself sorts it above.
 	NullsLowest bool
 	// Reads holds all the columns that the term depends on.
 	Reads []string
+}
+
+// sidesOr returns the term's own comparisons for a column, or else one that is implied.
+func (term Term) sidesOr(c *Column, implied Side) []Side {
+	if term.Sides == nil || c.Spellings != nil {
+		return []Side{implied}
+	}
+	return term.Sides(c)
 }
 
 // Predicate says which rows a partial index holds.

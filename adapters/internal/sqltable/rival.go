@@ -88,7 +88,7 @@ func (r *RivalSearch) exists(index StoredIndex, more string) string {
 		if term.Collation != "" {
 			side.Expr += " COLLATE " + term.Collation
 		}
-		tests[n] = equality{[]Side{side}, operand}
+		tests[n] = equality{term.sidesOr(c, side), operand}
 	}
 	if r.Replaces {
 		more += " AND NOT (" + r.KeyMatch(r.Operand) + ")"

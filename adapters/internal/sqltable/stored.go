@@ -39,6 +39,11 @@ type Stored struct {
 	// NoUpsert means that one statement cannot insert a row and also update or skip it if its key
 	// is taken. The store then locks and reads the key, and updates or inserts.
 	NoUpsert bool
+	// NoJoinedLookup means that a join with some values may compare them in another way than an index does, or lock
+	// other rows than it finds. [Table.Holders] then asks about each record by itself, and the store locks what it finds by key.
+	NoJoinedLookup bool
+	// UnknownReferrers means that Effects leaves out how other tables' foreign keys carry on an update. The store learns that from those tables.
+	UnknownReferrers bool
 
 	// NewStatements is called once, when a schema has been fitted to the table.
 	NewStatements func(*Table) Statements
@@ -85,6 +90,14 @@ type Reference struct{ From, To string }
 // RefersTo reports whether a foreign key refers to a table.
 func (s *Stored) RefersTo(other *Stored) bool {
 	return slices.ContainsFunc(s.ForeignKeys, func(key ForeignKey) bool { return key.Table == other.Quoted })
+}
+
+// Follows reports whether a foreign key refers to a column that an update of a table writes.
+func (s *Stored) Follows(other *Table) bool {
+	updated := func(r Reference) bool { return other.fieldOf(r.To) >= other.Schema.KeyColumns }
+	return slices.ContainsFunc(s.ForeignKeys, func(key ForeignKey) bool {
+		return key.Table == other.Quoted && slices.ContainsFunc(key.Columns, updated)
+	})
 }
 
 // Access is the part of a table's description that depends on the role and the

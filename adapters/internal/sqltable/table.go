@@ -99,7 +99,7 @@ func (t *Table) Fit(op *adapters.Op) error {
 		case left.Has(i):
 		case v.IsNull():
 			// A trigger may fill it in; if not, the database refuses it.
-			if c.Stored.NotNull && t.Intercepts == (Actions{}) {
+			if c.Stored.NotNull && t.Intercepts == (Actions{}) && !t.MayRekey {
 				return fmt.Errorf("%w: field %s is NULL, but its column is NOT NULL",
 					&contracts.ConstraintError{Collection: t.Schema.Collection, Constraint: c.Field.Name}, c.Field.Field)
 			}
