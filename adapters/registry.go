@@ -51,7 +51,7 @@ func Open(ctx context.Context, url string) (Adapter, error) {
 	// Only a scheme is ever repeated, and only where it cannot be a user's name or password.
 	const root = "github.com/repokit/repokit/adapters/"
 	problem := fmt.Sprintf("unknown URL scheme %q", scheme)
-	advice := "import its adapter's package; json, sqlite and postgres are under " + root
+	advice := "import its adapter's package; json, sqlite, postgres and mysql are under " + root
 	switch {
 	case url == "":
 		return nil, fmt.Errorf("%w: the URL is empty (%s)", contracts.ErrInvalid, registered())

@@ -3,40 +3,35 @@
 //
 //	import _ "github.com/repokit/repokit/adapters/mysql"
 //
-// It works with MySQL 8 and MariaDB 10.6, and their later versions.
+// It works with MySQL 8 and MariaDB 10.6, and their later versions. It also takes mysql+driver://, and
+// go-sql-driver's own DSN after the scheme. A string may name several hosts, such as the nodes of a Galera cluster.
 package mysql
 
 import (
 	"context"
-	"net/url"
-	"strings"
-
-	gomysql "github.com/go-sql-driver/mysql"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/connstring"
 	"github.com/repokit/repokit/adapters/internal/mysession"
-	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/myurl"
 	"github.com/repokit/repokit/adapters/internal/sqlstore"
 )
 
 func init() {
 	adapters.Register("mysql", open)
 	adapters.Register("mariadb", open)
+	adapters.Register(connstring.AllForms(connstring.MySQL), open)
 }
 
 func open(ctx context.Context, text string) (adapters.Adapter, error) {
-	parsed, err := url.Parse(text)
+	settings, err := myurl.Parse(text)
 	if err != nil {
-		return nil, connstring.Malformed("it is no URL")
+		return nil, err
 	}
-	config, err := gomysql.ParseDSN("tcp(" + parsed.Host + ")/" + strings.TrimPrefix(parsed.Path, "/") + "?" + parsed.RawQuery)
-	if err != nil {
-		return nil, connstring.Malformed("an option is wrong")
-	}
-	config.User = parsed.User.Username()
-	config.Passwd, _ = parsed.User.Password()
-	return sqlstore.Open(ctx, mysession.Database(sqlconn.PoolOptions{Size: 16}, func(ctx context.Context) (*mysession.Session, error) {
-		return openSession(ctx, config, mysession.Options{})
-	}))
+	db := mysession.Database(settings.Pool, func(ctx context.Context) (*mysession.Session, error) {
+		s, err := openSession(ctx, settings.Hosts[0], mysession.Options{Statements: settings.Statements})
+		return s, settings.Secrets.Hide(err)
+	})
+	db.LockTimeout = settings.LockTimeout
+	return sqlstore.Open(ctx, db)
 }

@@ -16,6 +16,7 @@ const (
 	JSON     = "json"
 	SQLite   = "sqlite"
 	Postgres = "postgres"
+	MySQL    = "mysql"
 )
 
 var (
@@ -25,6 +26,7 @@ var (
 	forms = map[string]*regexp.Regexp{
 		JSON:     regexp.MustCompile(`^(?i)json://`),
 		SQLite:   regexp.MustCompile(`^(?i)(sqlite3?:|file:|sqlite\+\w{1,20}://)`),
+		MySQL:    regexp.MustCompile(`^(?i)(mysql2?|mariadb)(\+\w{1,20})?://`),
 		Postgres: regexp.MustCompile(`^(?i)(postgres(ql)?(\+\w{1,20})?://|\s*[a-z_][\w.-]*\s*=)`),
 	}
 )

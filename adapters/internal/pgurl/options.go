@@ -4,21 +4,17 @@ import (
 	"errors"
 	"math"
 	"net"
+	"slices"
 	"strings"
 	"time"
 
 	cs "github.com/repokit/repokit/adapters/internal/connstring"
 	"github.com/repokit/repokit/adapters/internal/pgtext"
-	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/serverurl"
 )
 
 const (
 	defaultConnectTimeout = 5 * time.Second
-	defaultPoolSize       = 16
-	maxPoolSize           = 10000
-	// These two are pgxpool's defaults.
-	defaultMaxLifetime = time.Hour
-	defaultMaxIdleTime = 30 * time.Minute
 	// The bounds that Linux sets on keepalives.
 	maxKeepAliveSeconds, maxKeepAliveCount = 32767, 127
 )
@@ -35,12 +31,12 @@ func newParser() *parser {
 	return &parser{tls: tlsOptions{TLS: TLS{SNI: true}}, Settings: Settings{
 		Server: map[string]string{}, Direct: map[string]string{},
 		KeepAlive: net.KeepAliveConfig{Enable: true},
-		Pool:      sqlconn.PoolOptions{Size: defaultPoolSize, MaxLifetime: defaultMaxLifetime, MaxIdleTime: defaultMaxIdleTime},
+		Pool:      serverurl.DefaultPool,
 	}}
 }
 
 func (p *parser) rules() cs.Table {
-	return append(p.tls.rules(),
+	return slices.Concat(p.tls.rules(), serverurl.PoolRules(&p.Pool), cs.Table{
 		// libpq
 		cs.For("host $PGHOST", cs.Text(&p.addresses.names)),
 		cs.For("hostaddr $PGHOSTADDR", cs.Text(&p.addresses.numbers)),
@@ -67,13 +63,6 @@ func (p *parser) rules() cs.Table {
 		cs.For("tcp_user_timeout", p.setTCPUserTimeout),
 
 		// pgx, and Prisma or SQLAlchemy where they mean the same
-		cs.For("pool_max_conns connection_limit", cs.Int(&p.Pool.Size, 1, maxPoolSize)),
-		cs.For("pool_min_conns", cs.Int(&p.Pool.MinOpen, 0, maxPoolSize)),
-		cs.For("pool_min_idle_conns", cs.Int(&p.Pool.MinIdle, 0, maxPoolSize)),
-		cs.For("pool_max_conn_lifetime", cs.Duration(&p.Pool.MaxLifetime)),
-		cs.For("pool_max_conn_lifetime_jitter", cs.Duration(&p.Pool.Jitter)),
-		cs.For("pool_max_conn_idle_time", cs.Duration(&p.Pool.MaxIdleTime)),
-		cs.For("pool_health_check_period", cs.Duration(&p.Pool.SweepInterval)),
 		cs.For("pool_ping_timeout", cs.Duration(&p.PingTimeout)),
 		cs.For("statement_cache_capacity statement_cache_size prepared_statement_cache_size", cs.Count(&p.Statements)),
 		cs.For("description_cache_capacity", cs.Count(new(*int))), // none is kept
@@ -84,11 +73,8 @@ func (p *parser) rules() cs.Table {
 		// Prisma
 		cs.For("schema", p.setSchema),
 		cs.For("pgbouncer", cs.Bool(&p.Pooled)),
-		cs.For("pool_timeout", cs.Units(&p.Pool.MaxWait, time.Second)),
 		cs.For("socket_timeout", cs.Units(&p.SocketTimeout, time.Second)),
-		cs.For("max_connection_lifetime", cs.Units(&p.Pool.MaxLifetime, time.Second)),
-		cs.For("max_idle_connection_lifetime", cs.Units(&p.Pool.MaxIdleTime, time.Second)),
-	)
+	})
 }
 
 func seconds(to *time.Duration, least, most int) cs.Setter {

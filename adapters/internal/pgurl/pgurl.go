@@ -7,7 +7,6 @@ package pgurl
 
 import (
 	"cmp"
-	"fmt"
 	"net"
 	"os"
 	"os/user"
@@ -17,9 +16,8 @@ import (
 	"time"
 
 	"github.com/repokit/repokit/adapters/internal/connstring"
+	"github.com/repokit/repokit/adapters/internal/serverurl"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
-	"github.com/repokit/repokit/contracts"
-	"github.com/repokit/repokit/internal/plaintext"
 )
 
 // Settings are what a connection string asks of a driver.
@@ -70,14 +68,14 @@ func Parse(text string, driver connstring.Table) (*Settings, error) {
 	var given []connstring.Option
 	var err error
 	if isURL {
-		given, err = splitURL(rest)
+		given, err = serverurl.Split(rest, defaultPort)
 	} else {
 		given, err = splitKeywords(text, table.Knows)
 	}
 	if err != nil {
 		return nil, err
 	}
-	if err := checkParts(given); err != nil {
+	if err := serverurl.CheckParts(given); err != nil {
 		return nil, err
 	}
 	service, err := readService(given)
@@ -100,31 +98,10 @@ func Parse(text string, driver connstring.Table) (*Settings, error) {
 		}
 	}
 	p.Secrets = table.Secrets(given)
-	if err := p.finish(valueOf(given, "sslmode")); err != nil {
+	if err := p.finish(serverurl.ValueOf(given, "sslmode")); err != nil {
 		return nil, err
 	}
 	return &p.Settings, nil
-}
-
-// valueOf returns the value of an option, or "".
-func valueOf(options []connstring.Option, name string) string {
-	if i := slices.IndexFunc(options, func(o connstring.Option) bool { return o.Name == name }); i >= 0 {
-		return options[i].Value
-	}
-	return ""
-}
-
-// checkParts refuses values that show that one part of a string has run into another.
-func checkParts(options []connstring.Option) error {
-	for _, o := range options {
-		switch {
-		case !plaintext.Valid(o.Value):
-			return connstring.Malformed("holds a NUL or invalid UTF-8")
-		case !o.IsPassword() && connstring.HoldsPassword(o.Value):
-			return connstring.Malformed("has a password inside another part")
-		}
-	}
-	return nil
 }
 
 // passToServer takes the options that have no rule.
@@ -169,10 +146,7 @@ func (p *parser) finish(mode string) (err error) {
 			return invalid("schema", "cannot be given together with search_path")
 		}
 	}
-	if most := p.Pool.Size; p.Pool.MinOpen > most || p.Pool.MinIdle > most {
-		return fmt.Errorf("%w: the options pool_min_conns and pool_min_idle_conns cannot exceed pool_max_conns", contracts.ErrInvalid)
-	}
-	return nil
+	return serverurl.CheckPool(p.Pool)
 }
 
 func invalid(name, problem string) error { return connstring.Option{Name: name}.Invalid(problem) }

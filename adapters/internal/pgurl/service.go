@@ -2,8 +2,6 @@ package pgurl
 
 import (
 	"cmp"
-	"errors"
-	"io/fs"
 	"maps"
 	"os"
 	"os/user"
@@ -14,17 +12,18 @@ import (
 	"github.com/jackc/pgservicefile"
 
 	"github.com/repokit/repokit/adapters/internal/connstring"
+	"github.com/repokit/repokit/adapters/internal/serverurl"
 )
 
 // readService returns the options of the service that a string or the environment names, if any.
 func readService(given []connstring.Option) (options []connstring.Option, err error) {
-	name := cmp.Or(valueOf(given, "service"), os.Getenv("PGSERVICE"))
+	name := cmp.Or(serverurl.ValueOf(given, "service"), os.Getenv("PGSERVICE"))
 	if name == "" {
 		return nil, nil
 	}
-	file, err := pgservicefile.ReadServicefile(cmp.Or(valueOf(given, "servicefile"), os.Getenv("PGSERVICEFILE"), userFile("", ".pg_service.conf")))
+	file, err := pgservicefile.ReadServicefile(cmp.Or(serverurl.ValueOf(given, "servicefile"), os.Getenv("PGSERVICEFILE"), userFile("", ".pg_service.conf")))
 	if err != nil {
-		return nil, invalid("service", "needs a service file that can be read: "+withoutPath(err))
+		return nil, invalid("service", "needs a service file that can be read: "+serverurl.WithoutPath(err))
 	}
 	service, err := file.GetService(name)
 	if err != nil {
@@ -49,12 +48,4 @@ func userFile(folder, name string) string {
 		home = current.HomeDir
 	}
 	return filepath.Join(cmp.Or(home, os.DevNull), folder, name)
-}
-
-// withoutPath leaves out a file's path, which is an option's value.
-func withoutPath(err error) string {
-	if e, ok := errors.AsType[*fs.PathError](err); ok {
-		err = e.Err
-	}
-	return err.Error()
 }

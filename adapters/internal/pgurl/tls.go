@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	cs "github.com/repokit/repokit/adapters/internal/connstring"
+	"github.com/repokit/repokit/adapters/internal/serverurl"
 )
 
 // Mode is an sslmode. Besides libpq's, it may be lib/pq's pqgo-NAME, which stands for a configuration that the application has registered.
@@ -184,7 +185,7 @@ func (t *TLS) check() error {
 	case encrypts && t.rootsInFile():
 		// Under sslmode=require, drivers take a missing file as leave to verify nothing.
 		if _, err := os.Stat(t.RootCert); err != nil {
-			return invalid("sslrootcert", "names a file that cannot be read: "+withoutPath(err))
+			return invalid("sslrootcert", "names a file that cannot be read: "+serverurl.WithoutPath(err))
 		}
 	}
 	return nil
