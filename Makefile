@@ -4,6 +4,10 @@ LINT := $(CURDIR)/scripts/tool github.com/golangci/golangci-lint/v2/cmd/golangci
 MODULES := . examples/bbolt examples/service bench
 FUZZTIME := 10s
 COUNTS := full
+SERVERS := scripts/with-postgres scripts/with-mysql
+# A session cannot choose whether MySQL syncs, so the benchmark's server is told.
+BENCH_SERVERS := REPOKIT_POSTGRES_URL= REPOKIT_MYSQL_URL= \
+	REPOKIT_MYSQL_FLAGS="--innodb-buffer-pool-size=1G --innodb-flush-log-at-trx-commit=$(if $(findstring -durable,$(ARGS)),1,0)" $(SERVERS)
 
 .PHONY: help demo test test-install lint bench bench-compare soak fuzz compat
 
@@ -14,11 +18,12 @@ help:
 demo:
 	@go run ./examples/bank $(if $(STORE),-store "$$STORE")
 
-## make test                  run the tests of every module, PostgreSQL's too
+## make test                  run the tests of every module, on PostgreSQL and MariaDB too
 test:
-	bin=$$(scripts/postgres-bin) && REPOKIT_POSTGRES_BIN=$$bin scripts/with-postgres go test -race -count=1 ./...
+	postgres=$$(scripts/postgres-bin) && mariadb=$$(scripts/mariadb-bin) && \
+		REPOKIT_POSTGRES_BIN=$$postgres REPOKIT_MARIADB_BIN=$$mariadb $(SERVERS) go test -race -count=1 -timeout 30m ./...
 	go -C examples/bbolt test -race -count=1 ./...
-	scripts/with-postgres go -C examples/service test -race -count=1 ./...
+	$(SERVERS) go -C examples/service test -race -count=1 ./...
 	scripts/with-postgres go -C bench test -count=1 ./...
 	@test -n "$$REPOKIT_CHINOOK" || echo "Chinook was NOT tested: set REPOKIT_CHINOOK to the path of its SQLite file"
 	@test -n "$$REPOKIT_PAGILA" || echo "Pagila was NOT tested: set REPOKIT_PAGILA to the path of its PostgreSQL dump"
@@ -39,16 +44,16 @@ lint:
 		(cd $$module && $(LINT) run --config $(CURDIR)/.golangci.yml ./...); \
 	done
 
-## make bench [ARGS=flags]    time repokit beside its peers, on a PostgreSQL of its own
+## make bench [ARGS=flags]    time repokit beside its peers, on servers of its own
 bench:
-	REPOKIT_POSTGRES_URL= scripts/with-postgres go -C bench run . $(ARGS)
+	$(BENCH_SERVERS) go -C bench run . $(ARGS)
 
 ## make bench-compare [BASE=commit] [ARGS=flags]
 ##                            time repokit against the last release or that commit, in six minutes
 bench-compare:
-	REPOKIT_POSTGRES_URL= scripts/with-postgres scripts/bench-compare "$(BASE)" $(ARGS)
+	$(BENCH_SERVERS) scripts/bench-compare "$(BASE)" $(ARGS)
 
-## make soak [COUNTS=short]   crash, cut and fail over, with poolers and other PostgreSQL versions too
+## make soak [COUNTS=short]   crash, cut and fail over, with poolers, Galera and other versions too
 soak:
 	scripts/soak -counts=$(COUNTS) $(ARGS)
 

@@ -12,9 +12,17 @@ import (
 
 	_ "github.com/lib/pq"
 	"github.com/mattn/go-sqlite3"
+	"github.com/uptrace/bun"
+	"github.com/uptrace/bun/dialect/pgdialect"
+	"github.com/uptrace/bun/dialect/sqlitedialect"
+	"github.com/uptrace/bun/driver/pgdriver"
+	gormpostgres "gorm.io/driver/postgres"
+	gormsqlite "gorm.io/driver/sqlite"
+	"gorm.io/gorm"
 )
 
 const (
+	mysql    = "mysql"
 	postgres = "postgres"
 	sqlite   = "sqlite"
 
@@ -36,14 +44,18 @@ type backend struct {
 	// admin sets up and verifies, outside the timed part.
 	admin  *sql.DB
 	remove func() error
+	// analyzeSQL gathers statistics. tidySQL, if not empty, pays off what a sample has left: dead rows, or a log to check-point.
+	analyzeSQL, tidySQL string
+
+	floor func(floorContender) contender
+	gorm  gorm.Dialector
+	bun   func() (*bun.DB, error)
 }
 
-func openBackend(ctx context.Context, name string, durable bool) (*backend, error) {
-	if name == postgres {
-		return openPostgres(ctx, durable)
-	}
-	return openSQLite(ctx, durable)
-}
+var backends = map[string]func(ctx context.Context, durable bool) (*backend, error){postgres: openPostgres, sqlite: openSQLite}
+
+// servers are the backends that lock rows.
+var servers = []string{postgres, mysql}
 
 func openPostgres(ctx context.Context, durable bool) (*backend, error) {
 	server, err := url.Parse(os.Getenv("REPOKIT_POSTGRES_URL"))
@@ -58,6 +70,12 @@ func openPostgres(ctx context.Context, durable bool) (*backend, error) {
 
 	b := &backend{name: postgres, url: server.String(), driver: "postgres", dsn: server.String()}
 	b.remove = func() error { return b.exec(context.WithoutCancel(ctx), "DROP SCHEMA IF EXISTS "+schema+" CASCADE") }
+	b.analyzeSQL, b.tidySQL = "ANALYZE accounts", "VACUUM (INDEX_CLEANUP on, TRUNCATE off) accounts"
+	b.floor = func(shared floorContender) contender { return postgresFloor{shared} }
+	b.gorm = gormpostgres.Open(b.dsn)
+	b.bun = func() (*bun.DB, error) {
+		return bun.NewDB(b.sized(sql.OpenDB(pgdriver.NewConnector(pgdriver.WithDSN(b.dsn)))), pgdialect.New()), nil
+	}
 	if err := b.connect(ctx, "SELECT 'PostgreSQL ' || current_setting('server_version')"); err != nil {
 		return nil, err
 	}
@@ -79,6 +97,16 @@ func openSQLite(ctx context.Context, durable bool) (*backend, error) {
 		driver: "sqlite3",
 		dsn:    path + "?_journal_mode=WAL&_txlock=immediate&_mutex=no&_cache_size=-16384&_stmt_cache_size=16&_sync=" + sync,
 		remove: func() error { return os.RemoveAll(dir) },
+	}
+	b.analyzeSQL, b.tidySQL = "ANALYZE accounts", "PRAGMA wal_checkpoint(RESTART)"
+	b.floor = func(shared floorContender) contender { return sqliteFloor{shared} }
+	b.gorm = gormsqlite.Open(b.dsn)
+	b.bun = func() (*bun.DB, error) {
+		db, err := b.open()
+		if err != nil {
+			return nil, err
+		}
+		return bun.NewDB(db, sqlitedialect.New()), nil
 	}
 	if err := b.connect(ctx, "SELECT 'SQLite ' || sqlite_version()"); err != nil {
 		return nil, errors.Join(err, b.remove())
@@ -119,8 +147,18 @@ func (b *backend) connections() int {
 	return workers
 }
 
+// spell returns a statement, whose numbered placeholders come in order, as the backend takes it.
+func (b *backend) spell(statement string) string {
+	if b.name == mysql {
+		return unnumbered(statement)
+	}
+	return statement
+}
+
+var unnumbered = strings.NewReplacer("$1", "?", "$2", "?").Replace
+
 func (b *backend) exec(ctx context.Context, statement string, args ...any) error {
-	_, err := b.admin.ExecContext(ctx, statement, args...)
+	_, err := b.admin.ExecContext(ctx, b.spell(statement), args...)
 	return err
 }
 

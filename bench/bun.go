@@ -2,14 +2,11 @@ package main
 
 import (
 	"context"
-	"database/sql"
 	"errors"
 
 	"github.com/uptrace/bun"
 	"github.com/uptrace/bun/dialect"
-	"github.com/uptrace/bun/dialect/pgdialect"
-	"github.com/uptrace/bun/dialect/sqlitedialect"
-	"github.com/uptrace/bun/driver/pgdriver"
+	"github.com/uptrace/bun/dialect/feature"
 )
 
 // bunContender uses Bun's bulk update, and on PostgreSQL its own driver. Bun
@@ -17,15 +14,8 @@ import (
 type bunContender struct{ *bun.DB }
 
 func openBun(_ context.Context, b *backend) (contender, error) {
-	if b.name == postgres {
-		db := sql.OpenDB(pgdriver.NewConnector(pgdriver.WithDSN(b.dsn)))
-		return bunContender{bun.NewDB(b.sized(db), pgdialect.New())}, nil
-	}
-	db, err := b.open()
-	if err != nil {
-		return nil, err
-	}
-	return bunContender{bun.NewDB(db, sqlitedialect.New())}, nil
+	db, err := b.bun()
+	return bunContender{db}, err
 }
 
 func (b bunContender) get(ctx context.Context, id string) (*Account, error) {
@@ -44,10 +34,7 @@ func (b bunContender) insert(ctx context.Context, accounts []*Account) error {
 	return err
 }
 
-func (b bunContender) update(ctx context.Context, a *Account) error {
-	result, err := b.NewUpdate().Model(a).Value("version", "version + 1").WherePK().Where("version = ?", a.Version).Exec(ctx)
-	return advanceBy(result, err, a)
-}
+func (b bunContender) update(ctx context.Context, a *Account) error { return bunUpdateEach(ctx, b, a) }
 
 func (b bunContender) updateAll(ctx context.Context, accounts []*Account) error {
 	return b.RunInTx(ctx, nil, func(ctx context.Context, tx bun.Tx) error { return bunUpdate(ctx, tx, accounts) })
@@ -57,7 +44,7 @@ func (b bunContender) transfer(ctx context.Context, from, to string) error {
 	return b.RunInTx(ctx, nil, func(ctx context.Context, tx bun.Tx) error {
 		var pair []*Account
 		lock := tx.NewSelect().Model(&pair).Where("id IN (?, ?)", from, to).Order("id")
-		if b.Dialect().Name() == dialect.PG {
+		if b.Dialect().Name() != dialect.SQLite {
 			lock.For("UPDATE")
 		}
 		err := lock.Scan(ctx)
@@ -68,8 +55,21 @@ func (b bunContender) transfer(ctx context.Context, from, to string) error {
 	})
 }
 
+func bunUpdateEach(ctx context.Context, db bun.IDB, accounts ...*Account) error {
+	for _, a := range accounts {
+		result, err := db.NewUpdate().Model(a).Value("version", "version + 1").WherePK().Where("version = ?", a.Version).Exec(ctx)
+		if err := advanceBy(result, err, a); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 func bunUpdate(ctx context.Context, tx bun.Tx, accounts []*Account) error {
+	if !tx.Dialect().Features().Has(feature.CTE) { // MariaDB takes none before an UPDATE, so Bun has no bulk update there
+		return bunUpdateEach(ctx, tx, accounts...)
+	}
 	result, err := tx.NewUpdate().Model(&accounts).ExcludeColumn("version").Bulk().
-		Set("version = _data.version + 1").Where("account.version = _data.version").Exec(ctx)
+		SetColumn("version", "_data.version + 1").Where("account.version = _data.version").Exec(ctx)
 	return advanceBy(result, err, accounts...)
 }

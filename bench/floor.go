@@ -7,9 +7,12 @@ import (
 	"slices"
 )
 
-// floorContender is what the two floors share: hand-written database/sql code
+// floorContender is what the floors share: hand-written database/sql code
 // on repokit's drivers, with prepared statements, scanning straight into fields.
-type floorContender struct{ *pool }
+type floorContender struct {
+	*pool
+	reads
+}
 
 type (
 	postgresFloor struct{ floorContender }
@@ -21,17 +24,13 @@ func openFloor(_ context.Context, b *backend) (contender, error) {
 	if err != nil {
 		return nil, err
 	}
-	shared := floorContender{&pool{db: db, turns: make(chan struct{}, b.connections())}}
-	if b.name == postgres {
-		return postgresFloor{shared}, nil
-	}
-	return sqliteFloor{shared}, nil
+	return b.floor(floorContender{&pool{db: db, turns: make(chan struct{}, b.connections())}, readsOf(b)}), nil
 }
 
 func (f floorContender) get(ctx context.Context, id string) (*Account, error) {
 	a := new(Account)
 	return a, f.with(ctx, func(c *conn) error {
-		stmt, err := c.prepared(ctx, getSQL)
+		stmt, err := c.prepared(ctx, f.getSQL)
 		if err != nil {
 			return err
 		}
@@ -41,7 +40,7 @@ func (f floorContender) get(ctx context.Context, id string) (*Account, error) {
 
 func (f floorContender) read(ctx context.Context, from string, count int) (accounts []*Account, err error) {
 	err = f.with(ctx, func(c *conn) error {
-		accounts, err = c.query(ctx, count, readSQL(count), from)
+		accounts, err = c.query(ctx, count, readSQL(f.fromSQL, count), from)
 		return err
 	})
 	return accounts, err

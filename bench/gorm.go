@@ -5,8 +5,6 @@ import (
 	"errors"
 	"io"
 
-	gormpostgres "gorm.io/driver/postgres"
-	gormsqlite "gorm.io/driver/sqlite"
 	"gorm.io/gorm"
 	"gorm.io/gorm/clause"
 	"gorm.io/gorm/logger"
@@ -21,11 +19,11 @@ type gormContender struct {
 }
 
 func openGORM(_ context.Context, b *backend) (contender, error) {
-	dialect, chunk := gormpostgres.Open(b.dsn), 1000
+	chunk := 1000
 	if b.name == sqlite {
-		dialect, chunk = gormsqlite.Open(b.dsn), sqliteChunk
+		chunk = sqliteChunk
 	}
-	db, err := gorm.Open(dialect, &gorm.Config{SkipDefaultTransaction: true, Logger: logger.Discard})
+	db, err := gorm.Open(b.gorm, &gorm.Config{SkipDefaultTransaction: true, Logger: logger.Discard})
 	if err != nil {
 		return nil, err
 	}

@@ -14,7 +14,7 @@ var lockOrderStudy = study{
 		"accounts", "callers", "processes", "GetMany", "Get, Get", "ratio", "target", "runs of the function", "slowest", "failed", "target",
 	},
 	run:  timeLockOrder,
-	only: postgres,
+	only: servers,
 }
 
 const (

@@ -1,6 +1,6 @@
 // Bench times repokit beside GORM, Bun, sqlx, pgx and a floor of hand-written
-// database/sql code, and prints Markdown. `make bench` runs it on a PostgreSQL
-// of its own; by hand, it works in a new schema of REPOKIT_POSTGRES_URL.
+// database/sql code, and prints Markdown. `make bench` runs it on servers of its
+// own; by hand, it works in a new schema of REPOKIT_POSTGRES_URL and a new database of REPOKIT_MYSQL_URL.
 //
 //	go -C bench run . -backends sqlite -workloads get,update -contenders repokit
 //
@@ -14,6 +14,7 @@ import (
 	"fmt"
 	"io"
 	"log"
+	"maps"
 	"os"
 	"os/signal"
 	"runtime/pprof"
@@ -49,7 +50,7 @@ type study struct {
 	name, title string
 	header      []string
 	run         func(context.Context, config, *backend) ([][]string, error)
-	only        string // the one backend that it is about, if any
+	only        []string // the backends that it is about, if not all
 	// share is its time in a comparison with another build, where a workload has 2. It is 0 if it takes no part.
 	share float64
 }
@@ -83,7 +84,7 @@ func main() {
 func parseFlags(args []string) (config, error) {
 	cfg := config{warmups: 3, rows: 20_000, batch: 1000, calls: 240, scales: []int{10_000, 100_000, 1_000_000}, crowdTime: 300 * time.Millisecond}
 	flags := flag.NewFlagSet("bench", flag.ExitOnError)
-	choose(flags, &cfg.backends, "backends", postgres, sqlite)
+	choose(flags, &cfg.backends, "backends", slices.Sorted(maps.Keys(backends))...)
 	choose(flags, &cfg.contexts, "contexts", background, cancellable)
 	choose(flags, &cfg.contenders, "contenders", each(entrants, func(e entrant) string { return e.name })...)
 	choose(flags, &cfg.workloads, "workloads", slices.Concat(
@@ -158,7 +159,7 @@ func run(ctx context.Context, cfg config, out io.Writer) (err error) {
 }
 
 func runBackend(ctx context.Context, cfg config, name string, out io.Writer) (err error) {
-	b, err := openBackend(ctx, name, cfg.durable)
+	b, err := backends[name](ctx, cfg.durable)
 	if err != nil {
 		return err
 	}
@@ -181,7 +182,7 @@ func runBackend(ctx context.Context, cfg config, name string, out io.Writer) (er
 		printComparisons(out, name, kind, results)
 	}
 	for _, s := range studies {
-		if !slices.Contains(cfg.workloads, s.name) || s.only != "" && s.only != name {
+		if !slices.Contains(cfg.workloads, s.name) || s.only != nil && !slices.Contains(s.only, name) {
 			continue
 		}
 		log.Printf("%s: %s", name, s.name)

@@ -20,6 +20,7 @@ func init() {
 		title:  "A page of 20 with WithNativeComparison, by an index that does not end with the key",
 		header: []string{"order", "page", "plain SQL", "ratio", "target"},
 		run:    timeNativePages,
+		only:   []string{postgres, sqlite},
 	})
 }
 

@@ -33,7 +33,7 @@ func (p pgxContender) get(ctx context.Context, id string) (*Account, error) {
 }
 
 func (p pgxContender) read(ctx context.Context, from string, count int) ([]*Account, error) {
-	rows, err := p.pool.Query(ctx, readSQL(count), from)
+	rows, err := p.pool.Query(ctx, readSQL(fromSQL, count), from)
 	return pgxScan(rows, err, count)
 }
 

@@ -17,14 +17,14 @@ var (
 		title:  "A transaction that updates one row, with a read that finds nothing",
 		header: []string{"read", "without the read", "inside, over that", "with the read before it", "inside, over that"},
 		run:    timeQuestions,
-		only:   postgres,
+		only:   servers,
 	}
 	manyQuestionsStudy = study{
 		name:   "many-questions",
 		title:  "One transaction that asks many different questions",
 		header: []string{"questions", "time of one", "advisory locks", "target", "live heap after a tenth", "after all", "target"},
 		run:    askManyQuestions,
-		only:   postgres,
+		only:   []string{postgres},
 	}
 )
 

@@ -4,11 +4,12 @@ import (
 	"fmt"
 	"io"
 	"runtime"
+	"slices"
 	"strings"
 )
 
 func printSetup(out io.Writer, cfg config) {
-	durability := "`synchronous_commit=off` and `synchronous=NORMAL`"
+	durability := "`synchronous_commit=off`, `synchronous=NORMAL` and MySQL as its heading says"
 	if cfg.durable {
 		durability = "every commit synced"
 	}
@@ -58,12 +59,28 @@ func printComparisons(out io.Writer, backendName, kind string, results []compari
 				}
 				return atMost(median(c.lanes[i].ratios), target)
 			}),
+			row("GORM over repokit", func(c comparison) string { return c.leadOverGORM(c.lanes[i], backendName) }),
 			row("faster than repokit", func(c comparison) string { return c.peersAhead(c.lanes[i]) }),
 		}
 	}
 	header := row("", func(c comparison) string { return c.workload.title })
 	printTable(out, "Time over the floor's, "+kind+" context", header, append(times, verdicts...))
 	printTable(out, "Allocations of one call, "+kind+" context", header, allocations)
+}
+
+// minBatchLead is how many times as fast as GORM a batch of checked updates is to be on a server.
+const minBatchLead = 5
+
+func (c comparison) leadOverGORM(of *lane, backendName string) string {
+	i := slices.IndexFunc(c.lanes, func(l *lane) bool { return l.name == "gorm" })
+	if i < 0 {
+		return ""
+	}
+	lead := median(c.lanes[i].ratios) / median(of.ratios)
+	if c.workload.name == "update-batch" && slices.Contains(servers, backendName) {
+		return fmt.Sprintf("%.2f, %s", lead, atLeast(lead, minBatchLead))
+	}
+	return fmt.Sprintf("%.2f", lead)
 }
 
 func (c comparison) peersAhead(of *lane) string {

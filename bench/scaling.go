@@ -44,7 +44,7 @@ func timeOneScale(ctx context.Context, b *backend, size int) (add, update cost, 
 	if add, err = measure(inCell(ctx, fmt.Sprintf("one of %d adds", size)), subject, size, func() error { return r.insert(ctx, accounts) }); err != nil {
 		return add, update, err
 	}
-	if err := t.exec(ctx, "ANALYZE accounts"); err != nil {
+	if err := t.exec(ctx, t.analyzeSQL); err != nil {
 		return add, update, err
 	}
 	for _, a := range accounts {

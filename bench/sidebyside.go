@@ -11,7 +11,7 @@ var sideBySideStudy = study{
 	title:  fmt.Sprintf("Transactions that pause for %v between their reads and their writes", thinking),
 	header: []string{"work", "one caller", fmt.Sprint(workers, " on the same"), fmt.Sprint(workers, " on their own"), "over one caller", "target", "failed"},
 	run:    timeSideBySide,
-	only:   postgres,
+	only:   servers,
 }
 
 const (

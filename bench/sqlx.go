@@ -17,6 +17,7 @@ const (
 // its batch insert, and a prepared loop for updates.
 type sqlxContender struct {
 	*sqlx.DB
+	reads
 	lockSQL string
 }
 
@@ -26,19 +27,19 @@ func openSQLX(_ context.Context, b *backend) (contender, error) {
 		return nil, err
 	}
 	if b.name == sqlite {
-		return sqlxContender{sqlx.NewDb(db, b.driver), pairSQL}, nil
+		return sqlxContender{sqlx.NewDb(db, b.driver), readsOf(b), pairSQL}, nil
 	}
-	return sqlxContender{sqlx.NewDb(db, b.driver), lockSQL}, nil
+	return sqlxContender{sqlx.NewDb(db, b.driver), readsOf(b), b.spell(lockSQL)}, nil
 }
 
 func (s sqlxContender) get(ctx context.Context, id string) (*Account, error) {
 	a := new(Account)
-	return a, s.GetContext(ctx, a, getSQL, id)
+	return a, s.GetContext(ctx, a, s.getSQL, id)
 }
 
 func (s sqlxContender) read(ctx context.Context, from string, count int) ([]*Account, error) {
 	accounts := make([]*Account, 0, count)
-	err := s.SelectContext(ctx, &accounts, readSQL(count), from)
+	err := s.SelectContext(ctx, &accounts, readSQL(s.fromSQL, count), from)
 	return accounts, err
 }
 

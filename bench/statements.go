@@ -10,6 +10,7 @@ import (
 // order, and an update's version is the one that it must find.
 const (
 	getSQL  = selectAll + "WHERE id = $1"
+	fromSQL = selectAll + "WHERE id >= $1 ORDER BY id LIMIT "
 	pairSQL = selectAll + "WHERE id IN ($1, $2) ORDER BY id"
 	lockSQL = pairSQL + " FOR UPDATE"
 
@@ -40,10 +41,15 @@ func sqliteInsertSQL(rows int) string {
 	return "INSERT OR FAIL INTO accounts (" + columns + ") VALUES (?,?,?,?,?,?,?)" + strings.Repeat(",(?,?,?,?,?,?,?)", rows-1)
 }
 
-// readSQL spells out its limit, so that the server can keep one plan.
-func readSQL(count int) string {
-	return selectAll + "WHERE id >= $1 ORDER BY id LIMIT " + strconv.Itoa(count)
+// reads holds the queries that differ between backends only in their placeholders.
+type reads struct{ getSQL, fromSQL string }
+
+func readsOf(b *backend) reads {
+	return reads{b.spell(getSQL), b.spell(fromSQL)}
 }
+
+// readSQL spells out its limit, so that the server can keep one plan.
+func readSQL(fromSQL string, count int) string { return fromSQL + strconv.Itoa(count) }
 
 // arrays returns the arguments of arraysSQL, for a driver that encodes slices.
 func arrays(accounts []*Account) []any {

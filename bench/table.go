@@ -52,22 +52,18 @@ func (t *table) grow(ctx context.Context, size int) (err error) {
 		}
 		t.size += len(accounts)
 	}
-	if err := t.exec(ctx, "ANALYZE accounts"); err != nil {
+	if err := t.exec(ctx, t.analyzeSQL); err != nil {
 		return err
 	}
 	return t.tidy(ctx)
 }
 
-// tidy removes what a sample inserted, and the debt that it left: dead rows, or
-// a log to check-point. So no contender pays for the one before.
+// tidy removes what a sample inserted, and the debt that it left. So no contender pays for the one before.
 func (t *table) tidy(ctx context.Context) error {
-	if err := t.exec(ctx, "DELETE FROM accounts WHERE id >= $1", key(t.size)); err != nil {
+	if err := t.exec(ctx, "DELETE FROM accounts WHERE id >= $1", key(t.size)); err != nil || t.tidySQL == "" {
 		return err
 	}
-	if t.name == postgres {
-		return t.exec(ctx, "VACUUM (INDEX_CLEANUP on, TRUNCATE off) accounts")
-	}
-	return t.exec(ctx, "PRAGMA wal_checkpoint(RESTART)")
+	return t.exec(ctx, t.tidySQL)
 }
 
 // accounts returns copies of neighbouring accounts as they should be.
@@ -103,7 +99,7 @@ func (t *table) expect(accounts []*Account) {
 
 // verify checks, with plain SQL, a run of neighbouring accounts and the number of rows.
 func (t *table) verify(ctx context.Context, want []*Account, total int) error {
-	rows, err := t.admin.QueryContext(ctx, selectAll+"WHERE id BETWEEN $1 AND $2 ORDER BY id", want[0].ID, want[len(want)-1].ID)
+	rows, err := t.admin.QueryContext(ctx, t.spell(selectAll+"WHERE id BETWEEN $1 AND $2 ORDER BY id"), want[0].ID, want[len(want)-1].ID)
 	if err != nil {
 		return err
 	}

@@ -17,7 +17,7 @@ var tripsStudy = study{
 	title:  "Round trips on a warm connection",
 	header: []string{"call", "round trips", "target"},
 	run:    countTrips,
-	only:   postgres,
+	only:   []string{postgres},
 }
 
 type batchSet = contracts.IBatchSet[Account, string]

@@ -27,17 +27,17 @@ type trial struct {
 	verify func(context.Context) error
 }
 
-func targets(onPostgres, onSQLite float64) map[string]float64 {
-	return map[string]float64{postgres: onPostgres, sqlite: onSQLite}
+func targets(onPostgres, onSQLite, onMySQL float64) map[string]float64 {
+	return map[string]float64{postgres: onPostgres, sqlite: onSQLite, mysql: onMySQL}
 }
 
 var workloads = []workload{
-	{name: "get", title: "get", targets: targets(1.1, 1.15), plan: planGets},
-	{name: "update", title: "checked update", targets: targets(1.1, 1.1), plan: planUpdates, writes: true},
-	{name: "insert", title: "insert batch", targets: targets(1.3, 1.1), plan: planInserts, batches: 2, writes: true},
-	{name: "update-batch", title: "checked update batch", targets: targets(1.45, 1.15), plan: planBatchUpdates, batches: 2, writes: true},
-	{name: "read", title: "read batch", targets: targets(1.2, 1.1), plan: planReads, batches: 5},
-	{name: "transfer", title: "transfers", targets: targets(1.15, 1.2), plan: planTransfers, writes: true},
+	{name: "get", title: "get", targets: targets(1.1, 1.15, 1.15), plan: planGets},
+	{name: "update", title: "checked update", targets: targets(1.1, 1.1, 1.15), plan: planUpdates, writes: true},
+	{name: "insert", title: "insert batch", targets: targets(1.3, 1.1, 1.3), plan: planInserts, batches: 2, writes: true},
+	{name: "update-batch", title: "checked update batch", targets: targets(1.45, 1.15, 1.3), plan: planBatchUpdates, batches: 2, writes: true},
+	{name: "read", title: "read batch", targets: targets(1.2, 1.1, 1.3), plan: planReads, batches: 5},
+	{name: "transfer", title: "transfers", targets: targets(1.15, 1.2, 1.15), plan: planTransfers, writes: true},
 }
 
 // hotRows is the number of accounts that transfers contend for.
