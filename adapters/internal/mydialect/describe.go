@@ -12,7 +12,9 @@ func (d *Dialect) Describe(c *sqlconn.Conn, collection string) (*sqltable.Stored
 	database, name := sqltable.SplitName(collection)
 	stored, features, err := mycatalogue.Describe(c, server, database, name)
 	if stored != nil {
-		stored.NewStatements = func(fitted *sqltable.Table) sqltable.Statements { return newTable(fitted, features, server) }
+		stored.NewStatements = func(fitted *sqltable.Table) sqltable.Statements {
+			return newTable(fitted, features, server, d.names.Load())
+		}
 	}
 	return stored, err
 }

@@ -9,6 +9,7 @@ package mydialect
 import (
 	"sync/atomic"
 
+	"github.com/repokit/repokit/adapters/internal/mynames"
 	"github.com/repokit/repokit/adapters/internal/mytext"
 	"github.com/repokit/repokit/adapters/internal/sqlstore"
 )
@@ -16,6 +17,7 @@ import (
 // Dialect is the SQL of one store's server. It is safe for concurrent use.
 type Dialect struct {
 	server atomic.Pointer[mytext.Server]
+	names  atomic.Pointer[mynames.Locker]
 }
 
 // New returns a dialect that has yet to learn of its server.

@@ -2,6 +2,7 @@ package mydialect
 
 import (
 	"github.com/repokit/repokit/adapters/internal/mycatalogue"
+	"github.com/repokit/repokit/adapters/internal/mynames"
 	"github.com/repokit/repokit/adapters/internal/mytext"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
@@ -11,6 +12,7 @@ type table struct {
 	*sqltable.Table
 	features mycatalogue.Features
 	server   mytext.Server
+	names    *mynames.Locker
 	// byKey is the table under the alias t, with the hint that has the server read it by the key's index.
 	byKey string
 	// keyCost is that of a key in a list.
@@ -20,8 +22,8 @@ type table struct {
 	writes sqltable.Cache[sqltable.Form, *write]
 }
 
-func newTable(fitted *sqltable.Table, features mycatalogue.Features, server mytext.Server) *table {
-	t := &table{Table: fitted, features: features, server: server, byKey: fitted.Quoted + " AS t"}
+func newTable(fitted *sqltable.Table, features mycatalogue.Features, server mytext.Server, names *mynames.Locker) *table {
+	t := &table{Table: fitted, features: features, server: server, names: names, byKey: fitted.Quoted + " AS t"}
 	if index := features.KeyIndex(fitted); index != "" {
 		t.byKey += " FORCE INDEX (" + mytext.Quote(index) + ")"
 	}

@@ -19,6 +19,7 @@ import (
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqldriver"
 	"github.com/repokit/repokit/adapters/internal/sqlstore"
+	"github.com/repokit/repokit/capabilities"
 )
 
 // Database describes MySQL to the shared store. Its pool has the given limits, and gets its connections from open.
@@ -33,6 +34,7 @@ func Database(opts sqlconn.PoolOptions, open func(context.Context) (*Session, er
 		return s, &s.dialect, nil
 	}
 	pool := sqlconn.NewPool(opts)
+	probe := func(c *sqlconn.Conn) (capabilities.Report, error) { return probe(c, dialect) }
 	return sqlstore.Database{Dialect: dialect, Readers: pool, Writers: pool, Probe: probe, EndSession: endSession, WatchCommit: watchCommit}
 }
 

@@ -3,12 +3,13 @@ package mysession
 import (
 	"database/sql/driver"
 
+	"github.com/repokit/repokit/adapters/internal/mydialect"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/capabilities"
 )
 
 // probe describes a deployment.
-func probe(c *sqlconn.Conn) (capabilities.Report, error) {
+func probe(c *sqlconn.Conn, dialect *mydialect.Dialect) (capabilities.Report, error) {
 	p := sessionOf(c).Profile()
 	report := capabilities.Report{Adapter: "mysql", Version: p.Release, Locking: capabilities.RowLocking}
 	// With a binary log, a commit that is missing from it is rolled back after a crash.
@@ -18,5 +19,8 @@ func probe(c *sqlconn.Conn) (capabilities.Report, error) {
 		report.Durable, report.ReadOnly = sqlconn.Bool(row[0]), sqlconn.Bool(row[1])
 		return nil
 	})
+	if err == nil {
+		report.QuestionLocks, err = dialect.ProbeNames(c)
+	}
 	return report, err
 }

@@ -1,4 +1,4 @@
-// Package private reads the unexported fields of database/sql and its drivers, where they offer
+// Package private reaches the unexported fields of database/sql and its drivers, where they offer
 // no other way. A field is found by both name and type, so memory is never misread: if
 // a release changes one, the caller gets nothing, and must do without.
 package private

@@ -37,6 +37,7 @@ type Conn struct {
 	holder context.Context // that of the call which has taken the connection from its pool
 	watch  watch
 	tx     transaction
+	locks  sessionLocks
 
 	sessionLimit time.Duration // the lock timeout that the session was given
 	waited       time.Duration // how much of the lock timeout this call has used
@@ -125,6 +126,15 @@ func (c *Conn) Unwatch() { c.health, c.waited = max(c.health, c.watch.stop()), 0
 // RestartLockClock gives the call a new lock timeout. A call that has much to
 // do uses it between its parts, so that time spent working does not count.
 func (c *Conn) RestartLockClock() { c.watch.restartLockClock() }
+
+// DelayLockClock is for a call that ends its own waits at the lock timeout. That is cheaper than an interrupt, and gets time to come first.
+func (c *Conn) DelayLockClock() {
+	c.watch.mu.Lock()
+	defer c.watch.mu.Unlock()
+	if deadline := &c.watch.call.lockDeadline; !deadline.IsZero() {
+		*deadline = deadline.Add(lockSlack)
+	}
+}
 
 // Interrupt ends the present call, if there is one, with an error. Any goroutine may call it.
 func (c *Conn) Interrupt(reason error) {

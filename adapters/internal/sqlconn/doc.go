@@ -14,6 +14,7 @@
 //   - Work starts over on another connection only if no commit was sent.
 //   - Once a failure has aborted or ended a transaction, nothing but a rollback is sent.
 //   - A connection is used again only if it is in no transaction and in a known state.
+//   - [SessionLocks] are freed after their transaction has ended, never before, or else the session is closed.
 //   - Each statement reaches the driver with the values of its call's context.
 //   - Nothing that a joined connection sends ends the application's transaction; see [Join].
 package sqlconn

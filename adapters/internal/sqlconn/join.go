@@ -87,7 +87,9 @@ func (c *Conn) undoJoined() {
 	defer joinSavepoints.Put(savepoint)
 	c.tx, c.health = transaction{}, retired
 	_ = c.doDetached(JoinTimeout, func(c *Conn) error {
-		_, err := c.Batch(Command("ROLLBACK TO "+*savepoint), Command("RELEASE "+*savepoint))
-		return err
+		if _, err := c.Batch(Command("ROLLBACK TO "+*savepoint), Command("RELEASE "+*savepoint)); err != nil {
+			return err
+		}
+		return c.freeLocks(0)
 	})
 }

@@ -47,6 +47,9 @@ func (c *Conn) BeginAgain(req adapters.BeginRequest) error {
 	}
 	err := c.Run("ROLLBACK")
 	if err == nil {
+		err = c.freeLocks(0)
+	}
+	if err == nil {
 		err = c.Begin(req)
 	}
 	if err != nil {
@@ -134,6 +137,7 @@ func (c *Conn) Savepoint() error {
 		c.Abort(err)
 		return err
 	}
+	c.locks.merge(c.tx.depth)
 	c.tx.depth++
 	c.tx.held = c.tx.depth
 	return nil
@@ -184,6 +188,9 @@ func (c *Conn) rewind() error {
 		c.tx.failure = nil
 	}
 	err := c.Run("ROLLBACK TO " + c.savepoint(c.tx.depth))
+	if err == nil {
+		err = c.freeLocks(c.tx.depth)
+	}
 	c.tx.held, c.tx.limit = c.tx.depth, 0
 	if err != nil {
 		c.tx.failure = cmp.Or(failure, err)
@@ -234,12 +241,10 @@ func (c *Conn) Rollback() {
 	}
 	pending, sql := c.tx.open && !c.tx.rolledBack && c.health != broken, cmp.Or(c.tx.rollbackSQL, "ROLLBACK")
 	c.tx = transaction{}
-	if !pending {
-		return
-	}
-	if c.doDetached(rollbackTimeout, func(c *Conn) error { return c.Run(sql) }) != nil {
+	if pending && c.doDetached(rollbackTimeout, func(c *Conn) error { return c.Run(sql) }) != nil {
 		c.health = broken
 	}
+	c.endLocks()
 }
 
 // doDetached runs work as a call that no caller's context ends. Over a network, it is interrupted after the timeout.

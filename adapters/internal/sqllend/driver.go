@@ -20,6 +20,12 @@ func (d driverConn) Driver() driver.Driver                        { return d }
 func (driverConn) Close() error                                   { return nil }
 func (driverConn) Begin() (driver.Tx, error)                      { return driverTx{}, nil }
 
+// IsLent reports whether the connection of a transaction is one that a [Lease] has lent.
+func IsLent(conn driver.Conn) bool {
+	_, lent := conn.(driverConn)
+	return lent
+}
+
 // driverTx stands for the adapter's transaction, which is open already and is the adapter's to end.
 type driverTx struct{}
 

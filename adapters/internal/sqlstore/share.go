@@ -40,6 +40,7 @@ func (s *Store) Join(ctx context.Context, outer any, lockTimeout time.Duration) 
 	if err != nil {
 		return nil, kind, unjoinable(ctx, err)
 	}
+	c.LeaveLocksTo(func(fresh sqlconn.SessionLocks) (sqlconn.SessionLocks, error) { return adoptLocks(sqlTx, fresh) })
 	t := s.newTx(c, lockTimeout)
 	t.tables.lend() // for good: the application's SQL has run, and may run at any time
 	return joinedTx{t}, kind, nil
