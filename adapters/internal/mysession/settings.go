@@ -48,6 +48,7 @@ func (p *Profile) Settings() []Setting {
 		{"div_precision_increment", "4"},
 		// The names of constraints are read from the text of errors.
 		{"lc_messages", "'en_US'"},
+		{"sql_quote_show_create", "1"}, // and names from the catalogue's expressions and grants
 	}
 	if p.choosesTimestampDefaults() {
 		settings = append(settings, Setting{"explicit_defaults_for_timestamp", "1"}) // or else a NULL is stored as the present time
