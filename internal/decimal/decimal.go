@@ -137,12 +137,29 @@ func (n Number) IsFinite() bool { return n.class >= negative && n.class <= posit
 // Either may be negative: 1200 needs 4 and -2.
 func (n Number) Places() (before, after int64) { return n.point, int64(len(n.digits)) - n.point }
 
-// String returns the number's canonical spelling, which has no needless sign, zero or point: -0.5, 120.
-func (n Number) String() string {
-	sign := ""
+// Digits returns a finite number's sign, which is "-" or empty, and its digits, with no zero at either end.
+func (n Number) Digits() (sign, digits string) {
 	if n.class < zero {
 		sign = "-"
 	}
+	return sign, n.digits
+}
+
+// Truncate returns the number without the digits beyond so many places.
+func (n Number) Truncate(places int64) Number {
+	if _, after := n.Places(); after <= places {
+		return n
+	}
+	if n.point+places <= 0 {
+		return Number{}
+	}
+	n.digits = strings.TrimRight(n.digits[:n.point+places], "0")
+	return n
+}
+
+// String returns the number's canonical spelling, which has no needless sign, zero or point: -0.5, 120.
+func (n Number) String() string {
+	sign, _ := n.Digits()
 	switch before, after := n.Places(); {
 	case n.IsZero():
 		return "0"

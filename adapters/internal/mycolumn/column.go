@@ -1,67 +1,97 @@
-// Package mycolumn decides how a field is kept in a column of MySQL or MariaDB.
+// Package mycolumn decides how a field is kept in a column of MySQL or MariaDB: how it is
+// read, written, compared and sorted, and which values the column cannot hold.
+//
+// It does no I/O and keeps no state. Each codec that it returns keeps three promises:
+//
+//   - A value that the server would round, cut, pad or respell is refused before it is sent.
+//   - The server compares and sorts the column as Go does the field, whatever the column's
+//     collation and character set are, and however long its values. Only its Native codec does not.
+//   - What it reads does not depend on the driver's protocol or options. Times are read as text, and floats in double precision.
+//
+// It relies on a session in utf8mb4 and UTC, whose max_sort_length is [SortLength], and whose sql_mode is strict but takes zero dates.
 package mycolumn
 
 import (
-	"database/sql/driver"
+	"strings"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/mytext"
-	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
-	"github.com/repokit/repokit/contracts"
 )
 
-// SortLength is the max_sort_length that a session must have.
-const SortLength = 16384
-
-// CanonicalDecimal is the comment of a text column that has each number in its canonical spelling.
-const CanonicalDecimal = "a decimal with no needless sign, zero or point"
-
-// Column is what information_schema says of a column.
+// Column is what the catalogue says of a column. It is a [sqltable.Searcher].
 type Column struct {
 	// Table is quoted, with its database.
-	Table                                                   string
+	Table string
+	// These are as in information_schema.COLUMNS.
 	Name, DataType, ColumnType, Charset, Collation, Comment string
 	Length, OctetLength                                     int64
 	Precision, Scale, TimePrecision                         int
-	NotNull, Indexed, ZeroDate                              bool
-	Server                                                  mytext.Server
+	NotNull                                                 bool
+	// ZeroDate means that its default is 0000-00-00.
+	ZeroDate bool
+	// Indexed means that some index has it, and Unique that a unique one does.
+	Indexed, Unique bool
+	// Repertoire holds the characters of its character set, if [Column.NeedsRepertoire].
+	Repertoire map[rune]bool
+	Server     mytext.Server
 }
 
 // Adapt returns the way to keep a field in the column, if there is one.
 func (c *Column) Adapt(field adapters.Column) (sqltable.Codec, bool) {
-	ref := "t." + mytext.Quote(c.Name)
-	codec := sqltable.Plain(ref, TypeOf(field.Kind), Encode)
 	switch {
-	case field.Kind == adapters.KindTime:
-		codec.Read = "CAST(" + ref + " AS CHAR)"
-	case field.Kind == adapters.KindFloat:
-		codec.Read = ref + " + 0e0"
-	case c.DataType == "varbinary":
-		codec.Type = binaryType
+	case field.Decimal && c.isString():
+		return c.spelledDecimalCodec(field), true
+	case field.Decimal:
+		return c.decimalCodec(field), c.isExactNumber()
+	case field.IP && !c.isBinary():
+		return c.ipCodec(field)
+	case field.Address:
+		return c.addressCodec(field)
+	case c.DataType == "time" && (field.Duration || field.Kind == adapters.KindTime):
+		return c.clockCodec(field), true
 	}
-	return codec, true
+	switch field.Kind {
+	case adapters.KindBool:
+		return c.integerCodec(), c.isInteger() && c.DataType != "year"
+	case adapters.KindInt:
+		return c.intCodec()
+	case adapters.KindFloat:
+		return c.floatCodec(field.Float32)
+	case adapters.KindTime:
+		return c.timeCodec(), c.isDate()
+	case adapters.KindUUID:
+		return c.uuidCodec(field)
+	case adapters.KindJSON:
+		if c.DataType == "json" {
+			return c.jsonCodec(field), true
+		}
+		return c.stringCodec(field), c.isString()
+	default:
+		return c.textCodec(field)
+	}
 }
 
-// Refusal returns the error that an expression of this package has raised on purpose, or nil for any other.
-func Refusal(uint16, string) error { return nil }
+// ref is the column as statements name it.
+func (c *Column) ref() string { return "t." + mytext.Quote(c.Name) }
 
-// ReadResult converts a value of an application's own query, which is not NULL, for a field.
-func ReadResult(field *adapters.Column, _ string, stored driver.Value) (adapters.Value, error) {
-	return sqltable.ReadResult(field, stored)
+func (c *Column) isText() bool {
+	return strings.HasSuffix(c.DataType, "char") || strings.HasSuffix(c.DataType, "text")
 }
 
-// EqFold implements [sqltable.Searcher].
-func (c *Column) EqFold(*sqlconn.Statement, *sqltable.Column, string) (string, error) {
-	return "", contracts.ErrNotSupported
+func (c *Column) isBinary() bool {
+	return strings.HasSuffix(c.DataType, "binary") || strings.HasSuffix(c.DataType, "blob")
 }
 
-// ContainsFold implements [sqltable.Searcher].
-func (c *Column) ContainsFold(*sqlconn.Statement, *sqltable.Column, string) (string, error) {
-	return "", contracts.ErrNotSupported
-}
+func (c *Column) isString() bool { return c.isText() || c.isBinary() }
 
-// Has implements [sqltable.Searcher].
-func (c *Column) Has(*sqlconn.Statement, *sqltable.Column, *adapters.Condition) (string, error) {
-	return "", contracts.ErrNotSupported
+// Remedy is the advice for a field that does not fit, unless the column holds text, which can be converted.
+func (c *Column) Remedy() string {
+	switch {
+	case c.isText():
+		return ""
+	case c.isFloat():
+		return "a decimal needs a DECIMAL column"
+	}
+	return "change the field's type or the column's"
 }

@@ -19,6 +19,7 @@ const (
 	textType    = "CHAR"
 	binaryType  = "BINARY"
 	timeType    = "DATETIME(6)"
+	clockType   = "TIME(6)"
 )
 
 const timeLayout = "2006-01-02 15:04:05.000000"
@@ -97,6 +98,9 @@ func bind(s *sqlconn.Statement, argument driver.Value, sqlType string) string {
 
 // In returns the test that one side of a column is among some values.
 func In(s *sqlconn.Statement, column *sqltable.Column, side sqltable.Side, values []adapters.Value) string {
+	if side.Cast == numberKeyType { // the expression for a key is too long to repeat
+		return in(s, sqltable.Side{Expr: side.Expr}, binaryType, len(values), func(i int) driver.Value { return keyOf(values[i].Text()) })
+	}
 	return in(s, side, column.Type, len(values), func(i int) driver.Value { return column.Encode(values[i]) })
 }
 
