@@ -41,6 +41,9 @@ func (r *reader) readColumns() error {
 			r.digests[column.Name] = quotedNames(column.generation + column.fallback)
 			continue
 		}
+		if err := r.readRepertoire(column.Column); err != nil {
+			return err
+		}
 		r.columns, r.Columns = append(r.columns, column), append(r.Columns, column.stored(r.Quoted))
 		if column.isSerial() {
 			r.AutoIncrement = column.Name
@@ -94,7 +97,7 @@ func (c columnRow) stored(table string) sqltable.StoredColumn {
 	return sqltable.StoredColumn{
 		Name: c.Name, Type: c.ColumnType, NotNull: c.NotNull, Computed: computed, Default: sort, DefaultSQL: c.defaultSQL(table),
 		Required: c.NotNull && c.fallback == "" && !computed && !c.isSerial() && c.DataType != "enum", // an enum falls back on its first label
-		Adapt:    c.Adapt, Searcher: c.Column,
+		Adapt:    c.Adapt, Searcher: c.Column, Remedy: c.Remedy(),
 		Keys: sqltable.KeySource{Default: sort == sqltable.SerialDefault || sort == sqltable.ComputedDefault},
 	}
 }

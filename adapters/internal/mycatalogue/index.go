@@ -84,7 +84,7 @@ func (r *reader) addIndex(parts []indexPart) {
 			continue
 		}
 		if c := r.column(part.column); c != nil {
-			c.Indexed = true
+			c.Indexed, c.Unique = true, c.Unique || first.unique
 		}
 		term := part.term()
 		switch {
