@@ -35,6 +35,7 @@ func (r *reader) readColumns() error {
 		err = fmt.Errorf("%w: the server shows no column of %s: it is being changed, or is a view of something that is gone", sqlconn.ErrChanged, r.Quoted)
 	}
 	slices.SortFunc(rows, func(a, b row) int { return int(a.number(15) - b.number(15)) })
+	r.Defaults = map[string]string{}
 	for _, found := range rows {
 		column := r.parseColumn(found)
 		if isDigest(column.Name) {
@@ -45,6 +46,7 @@ func (r *reader) readColumns() error {
 			return err
 		}
 		r.columns, r.Columns = append(r.columns, column), append(r.Columns, column.stored(r.Quoted))
+		r.Defaults[column.Name] = column.fallback
 		if column.isSerial() {
 			r.AutoIncrement = column.Name
 		}

@@ -27,6 +27,8 @@ type Features struct {
 	AutoIncrement string
 	// OnUpdate holds the columns that have ON UPDATE CURRENT_TIMESTAMP.
 	OnUpdate []string
+	// Defaults holds the expression of each column's default, if it has one.
+	Defaults map[string]string
 
 	// unsearchable holds the indexes that keep values unique, but that no query can use.
 	unsearchable []string

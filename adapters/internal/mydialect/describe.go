@@ -12,6 +12,7 @@ func (d *Dialect) Describe(c *sqlconn.Conn, collection string) (*sqltable.Stored
 	database, name := sqltable.SplitName(collection)
 	stored, features, err := mycatalogue.Describe(c, server, database, name)
 	if stored != nil {
+		describeWrites(stored, features, server)
 		stored.NewStatements = func(fitted *sqltable.Table) sqltable.Statements {
 			return newTable(fitted, features, server, d.names.Load())
 		}

@@ -19,7 +19,7 @@ type table struct {
 	keyCost rowCost
 
 	gets   sqltable.Cache[getShape, string]
-	writes sqltable.Cache[sqltable.Form, *write]
+	writes sqltable.Cache[writeShape, *write]
 }
 
 func newTable(fitted *sqltable.Table, features mycatalogue.Features, server mytext.Server, names *mynames.Locker) *table {
@@ -28,6 +28,5 @@ func newTable(fitted *sqltable.Table, features mycatalogue.Features, server myte
 		t.byKey += " FORCE INDEX (" + mytext.Quote(index) + ")"
 	}
 	t.keyCost = costOf(t.amongKeys(1), t.Schema.KeyColumns)
-	t.NoUpsert = true // ON DUPLICATE KEY UPDATE acts on the row of any unique index
 	return t
 }

@@ -1,45 +1,159 @@
 package mydialect
 
 import (
+	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/mycolumn"
+	"github.com/repokit/repokit/adapters/internal/mytext"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqlstore"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
+
+const (
+	// maxWrittenRows and maxWrittenBytes bound a write statement. A larger one is no quicker, and holds more of the server's memory.
+	maxWrittenRows, maxWrittenBytes = 512, 1 << 20
+	// maxJoinedValue is the longest value that goes into a list of rows. MySQL gives such a list's columns 16,383 characters.
+	maxJoinedValue = 16000
+)
+
+var _ sqlstore.Divider = (*table)(nil)
+
+type writeShape struct {
+	sqltable.Form
+	rows int
+}
 
 // write is a write statement without its arguments.
 type write struct {
 	*sqltable.Write
-	sql   string
-	reply sqltable.Reply
+	// sql is, for a Mixed insert, only what comes before the rows, and tail what follows them.
+	sql, tail string
+	reply     sqltable.Reply
+	// cost is set in the statement of one row.
+	cost rowCost
 }
 
-func (*table) BatchSize(sqltable.Form, int, bool) int { return 1 }
-
-func (t *table) Write(s sqlconn.Statement, f sqltable.Form, ops []*adapters.Op, _ *adapters.Condition) (sqlconn.Statement, sqltable.Reply, error) {
-	w := t.writes.Get(f, func() *write { return t.newWrite(f) })
-	s.SQL = w.sql
-	w.Bind(&s, ops)
-	return s, w.reply, nil
+// BatchSize takes all, and leaves their division to StatementSize. But the rows of one statement do not see each other's spellings.
+// Two updates or deletes, as in a transfer, are quicker one by one, since each count then speaks for one row and needs no savepoint.
+func (t *table) BatchSize(f sqltable.Form, n int, _ bool) int {
+	if n == 2 && !f.Inserts() && !t.Intercepts.Update || t.RespellsUnique() {
+		return 1
+	}
+	return n
 }
 
-func (t *table) DeleteWhere(test string) string { return "DELETE t FROM " + t.byKey + " WHERE " + test }
-
-func (t *table) newWrite(f sqltable.Form) *write {
-	w := &write{Write: sqltable.NewWrite(t.Table, f)}
-	switch w.Action {
-	case adapters.Update:
-		w.sql = "UPDATE " + t.byKey + " SET " + w.Assignments() + " WHERE " + w.Match()
-	case adapters.Delete:
-		w.sql = t.DeleteWhere(w.Match())
-	default:
-		w.sql = "INSERT INTO " + t.Quoted + " (" + w.Names() + ") VALUES (" + w.Values() + ")"
-		if w.Returning || w.DefaultKey {
-			returned := t.Projected(w.Projection())
-			w.reply = sqltable.ByKey
-			w.sql += " RETURNING " + sqltable.List(len(returned), ", ", func(i int) string { return strings.ReplaceAll(returned[i].Read, "t.`", "`") })
+// StatementSize implements [sqlstore.Divider].
+func (t *table) StatementSize(f sqltable.Form, ops []*adapters.Op) int {
+	ops = ops[:min(len(ops), maxWrittenRows)]
+	var apart func(op *adapters.Op) bool
+	switch {
+	case !f.Inserts():
+		apart = func(op *adapters.Op) bool {
+			return slices.ContainsFunc(op.Record, func(v adapters.Value) bool { return f.Action == adapters.Update && len(v.Text()) > maxJoinedValue })
+		}
+	case f.DefaultKey && t.CountsOnly.Insert: // the counter's numbers follow each other only if no row brings its own
+		apart = func(op *adapters.Op) bool { return t.CountedKey(op) != t.CountedKey(ops[0]) }
+	}
+	n := len(ops)
+	if apart != nil {
+		if at := slices.IndexFunc(ops, apart); at >= 0 {
+			n = at
 		}
 	}
-	return w
+	return trimmed(t.writeOf(f, 1).cost.fit(min(t.server.MaxPacket/2, maxWrittenBytes), n, func(i int) int {
+		if f.Action == adapters.Delete {
+			return sizeOf(ops[i].Key()) + len(ops[i].Expect.Text())
+		}
+		return sizeOf(ops[i].Record) + len(ops[i].Expect.Text())
+	}))
+}
+
+func (t *table) Write(s sqlconn.Statement, f sqltable.Form, ops []*adapters.Op, only *adapters.Condition) (sqlconn.Statement, sqltable.Reply, error) {
+	w := t.writeOf(f, len(ops))
+	if f.Inserts() && !f.Mixed.IsEmpty() {
+		rows := w.BindRows(&s, ops)
+		s.SQL, s.Once = w.sql+rows+w.tail, true
+		return s, w.reply, nil
+	}
+	s.SQL = w.sql
+	w.Bind(&s, ops)
+	if only == nil {
+		return s, w.reply, nil
+	}
+	s, err := t.Restrict(s, only)
+	return s, w.reply, err
+}
+
+// DeleteWhere has the syntax for several tables, since the other takes no hint, and on MariaDB no alias.
+func (t *table) DeleteWhere(test string) string { return "DELETE t FROM " + t.byKey + " WHERE " + test }
+
+func (t *table) writeOf(f sqltable.Form, rows int) *write {
+	f.Found, f.CountSuffices, f.Reserve = false, false, false // they change nothing here
+	return t.writes.Get(writeShape{f, rows}, func() *write {
+		w := &write{Write: sqltable.NewWrite(t.Table, f)}
+		if f.Inserts() {
+			t.spellInsert(w, rows)
+		} else {
+			t.spellChange(w, rows)
+		}
+		return w
+	})
+}
+
+// spellChange finds several rows through a list of the operations, which the server is made to read first.
+// It then looks up each key, and so locks no other row.
+func (t *table) spellChange(w *write, rows int) {
+	from, width := t.byKey, w.Arguments()+len(w.Optional)
+	name := func(i int) string { return mytext.Quote("repokit " + strconv.Itoa(i)) }
+	argument := func(row, i int) string {
+		sqlType := mycolumn.TypeOf(adapters.KindBool)
+		if i < w.Arguments() {
+			sqlType = w.Column(i).Type
+		}
+		return mycolumn.Typed(mytext.Marker(row*width+i+1), sqlType)
+	}
+	if rows > 1 || w.Optional != nil {
+		w.Operand, w.Many = func(i int) string { return "v." + name(i) }, true
+		from = "(" + sqltable.List(rows, " UNION ALL ", func(row int) string {
+			return "SELECT " + sqltable.List(width, ", ", func(i int) string {
+				if row == 0 {
+					return argument(row, i) + " AS " + name(i)
+				}
+				return argument(row, i)
+			})
+		}) + ") AS v STRAIGHT_JOIN " + from
+	}
+	if w.Action == adapters.Delete {
+		w.sql = "DELETE t FROM " + from + " WHERE " + w.Match()
+	} else {
+		w.sql = "UPDATE " + from + " SET " + w.Assignments() + " WHERE " + w.Match()
+	}
+	w.cost = costOf(" UNION ALL SELECT "+sqltable.List(width, ", ", func(i int) string { return argument(maxWrittenRows, i) }), width)
+}
+
+func (t *table) spellInsert(w *write, rows int) {
+	if w.Claim {
+		// The clause locks the row in the way, and then overflows. So it changes nothing, and fires no trigger.
+		key := t.Columns[0].Quoted
+		w.tail = " ON DUPLICATE KEY UPDATE " + key + " = ~0 + (" + key + " <=> " + key + ")"
+	}
+	if !t.CountsOnly.Insert && (w.Returning || w.DefaultKey || t.MayRekey) {
+		returned := t.Projected(w.Projection())
+		w.reply = sqltable.ByKey
+		w.tail += " RETURNING " + sqltable.List(len(returned), ", ", func(i int) string {
+			return strings.ReplaceAll(returned[i].Read, "t."+returned[i].Quoted, returned[i].Quoted) // an insert takes no alias
+		})
+	}
+	values := func(row int) string {
+		w.Operand = func(i int) string { return mycolumn.Operand(mytext.Marker(row*w.Arguments()+i+1), w.Column(i).Type) }
+		return "(" + w.Values() + ")"
+	}
+	w.cost = costOf(values(maxWrittenRows), w.Arguments())
+	if w.sql = "INSERT INTO " + t.Quoted + " (" + w.Names() + ") VALUES "; w.Mixed.IsEmpty() {
+		w.sql += sqltable.List(rows, ", ", values) + w.tail
+	}
 }

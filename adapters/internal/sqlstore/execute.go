@@ -22,6 +22,8 @@ type executor struct {
 	standalone bool
 	inline     bool            // see tx.InsertInline
 	failed     bool            // some operation has failed
+	miscounted bool            // a statement has counted fewer rows than it had operations
+	lostKeys   int             // see lostKey
 	described  *sqltable.Table // see latest
 }
 
@@ -34,25 +36,34 @@ func (e *executor) conflict(op *adapters.Op, actual adapters.Value) {
 	e.fail(op, contracts.ErrConflict)
 }
 
+// losesRaces reports whether an insert that fails may have met another writer's new row, and can be followed by a second try.
+func (e *executor) losesRaces() bool {
+	return e.table.NoUpsert && hasRowLocks(e.table) && !e.db.Dialect.Traits().FailureAborts
+}
+
 // isRefusal reports whether a statement failed because of one of its operations.
 func isRefusal(err error) bool {
 	return errors.Is(err, contracts.ErrDuplicate) || errors.Is(err, contracts.ErrConstraint)
 }
 
-// executeWithoutEscalation is execute, but takes no stronger lock than a write needs. If some columns would
-// escalate the lock, it first locks and reads the rows, and omits those columns where their values stay.
-func (e *executor) executeWithoutEscalation(f sqltable.Form, ops []*adapters.Op) error {
+// executeSparingly is execute, but leaves out of its statements some columns whose values stay, which it locks and reads
+// the rows to find: those that would escalate the lock, and those that the database stamps unless an update names them.
+func (e *executor) executeSparingly(f sqltable.Form, ops []*adapters.Op) error {
 	t := e.table
 	locker, ok := t.Statements.(RowLocker)
-	if !ok || e.standalone { // a standalone write holds no other lock, so it can be part of no deadlock
+	if !ok {
 		return e.execute(f, ops)
 	}
-	escalating := locker.EscalatingColumns(f.Action)
-	setsEscalating := func(op *adapters.Op) bool {
-		kept := t.Kept(op)
-		return slices.ContainsFunc(escalating, func(i int) bool { return !kept.Has(i) })
+	var escalating []int
+	if !e.standalone { // a standalone write holds no other lock, so it can be part of no deadlock
+		escalating = locker.EscalatingColumns(f.Action)
 	}
-	if len(escalating) == 0 || !slices.ContainsFunc(ops, setsEscalating) {
+	spared := func(op *adapters.Op) []int { return append(slices.Clip(escalating), t.StampedBy(op)...) }
+	setsSpared := func(op *adapters.Op) bool {
+		kept := t.Kept(op)
+		return slices.ContainsFunc(spared(op), func(i int) bool { return !kept.Has(i) })
+	}
+	if len(escalating) == 0 && len(t.Stamped) == 0 || !slices.ContainsFunc(ops, setsSpared) {
 		return e.execute(f, ops)
 	}
 	stored := make(map[string]adapters.Record, len(ops))
@@ -67,7 +78,7 @@ func (e *executor) executeWithoutEscalation(f sqltable.Form, ops []*adapters.Op)
 	}
 	for _, op := range ops {
 		record := stored[keyText(op.Key())]
-		for _, i := range escalating {
+		for _, i := range spared(op) {
 			if record != nil && record[i] == op.Record[i] {
 				op.Unchanged = op.Unchanged.With(i)
 			}
@@ -83,10 +94,7 @@ func (e *executor) execute(f sqltable.Form, ops []*adapters.Op) error {
 		shaped = e.table.Shape(f, ops)
 	}
 	for len(ops) > 0 && !e.stopped() {
-		n := 1
-		if len(ops) > 1 && (!shaped.DefaultKey || f.Skip == sqltable.SkipNone) {
-			n = e.table.Statements.BatchSize(shaped, len(ops), e.req.StopAtFailure)
-		}
+		n := e.batchSize(f, shaped, len(ops))
 		if err := e.attempt(f, ops[:n]); err != nil {
 			return err
 		}
@@ -95,17 +103,24 @@ func (e *executor) execute(f sqltable.Form, ops []*adapters.Op) error {
 	return nil
 }
 
+func (e *executor) batchSize(f, shaped sqltable.Form, n int) int {
+	if n == 1 || shaped.DefaultKey && f.Skip != sqltable.SkipNone {
+		return 1
+	}
+	return e.table.Statements.BatchSize(shaped, n, e.req.StopAtFailure)
+}
+
 // attempt applies operations that fit in one statement. It chooses the cheapest way in which a failure can be undone.
 func (e *executor) attempt(f sqltable.Form, ops []*adapters.Op) error {
 	t, many := e.table, len(ops) > 1
 	// The cascade of one delete may remove a row whose own delete met a stale token, which would hide the conflict.
 	hidesMisses := many && f.Checked && f.Action == adapters.Delete && t.Cascades.Delete && t.RefersTo(t.Stored)
-	needsUndo := e.conn.InTransaction() && (many || t.FailsPartway || e.db.Dialect.Traits().FailureAborts)
-	callerUndoes := many && e.req.MayReplay || !many && e.req.StopAtFailure
+	needsUndo := e.conn.InTransaction() && (many || t.FailsPartway || t.MayRekey && f.Inserts() || e.db.Dialect.Traits().FailureAborts)
+	// A replay runs the application's changes again, which is too much for a stale token or a missing row.
+	mayMiscount := !f.Inserts() && t.CountsOnly.On(f.Action)
+	callerUndoes := many && e.req.MayReplay && !mayMiscount || !many && e.req.StopAtFailure
 	switch {
-	case t.NoUpsert && (f.Action == adapters.Upsert || f.Skip != sqltable.SkipNone):
-		return e.upsertInSteps(ops)
-	case t.Intercepts.On(f.Action), hidesMisses:
+	case t.MayPassOver(f.Action), hidesMisses:
 		return e.attemptAllOrNone(f, ops)
 	case needsUndo && !callerUndoes:
 		return e.attemptInSavepoint(f, ops)
@@ -144,11 +159,39 @@ func (e *executor) attemptInSavepoint(f sqltable.Form, ops []*adapters.Op) error
 	if err := e.conn.RollbackToSavepoint(); err != nil {
 		return err
 	}
-	if len(ops) > 1 {
+	switch {
+	case len(ops) == 1:
+		e.fail(ops[0], refusal)
+		return nil
+	case errors.Is(refusal, contracts.ErrDuplicate) && f.Action == adapters.Insert && !e.req.StopAtFailure:
+		return e.withoutTakenKeys(f, ops)
+	}
+	return e.inHalves(f, ops)
+}
+
+// withoutTakenKeys is inHalves for inserts, but first finds all those whose keys are taken, which could otherwise cost several statements each.
+func (e *executor) withoutTakenKeys(f sqltable.Form, ops []*adapters.Op) error {
+	t := e.table
+	keyIsOpen := func(op *adapters.Op) bool { return op.GenerateKey || t.DefaultsKey(op) }
+	if !e.losesRaces() || t.Intercepts.Insert || !t.KeyIsReadable() || slices.ContainsFunc(ops, keyIsOpen) {
 		return e.inHalves(f, ops)
 	}
-	e.fail(ops[0], refusal)
-	return nil
+	tokens, err := e.readTokens(ops)
+	switch {
+	case err != nil:
+		return err
+	case len(tokens) == 0:
+		return e.inHalves(f, ops)
+	}
+	var free []*adapters.Op
+	for _, op := range ops {
+		if tokens.has(op) {
+			e.fail(op, t.DuplicateKey())
+		} else {
+			free = append(free, op)
+		}
+	}
+	return e.execute(f, free)
 }
 
 // attemptAllOrNone also undoes a statement that merely passes over an
@@ -180,33 +223,6 @@ func (e *executor) attemptAllOrNone(f sqltable.Form, ops []*adapters.Op) error {
 func (e *executor) inHalves(f sqltable.Form, ops []*adapters.Op) error {
 	for half := range slices.Chunk(ops, (len(ops)+1)/2) {
 		if err := e.execute(f, half); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// upsertInSteps locks and reads the keys, and then updates or inserts each row.
-// If another writer adds a key in between, its insert fails as a duplicate.
-func (e *executor) upsertInSteps(ops []*adapters.Op) error {
-	tokens, err := e.lockedTokens(ops)
-	if err != nil {
-		return err
-	}
-	for i, op := range ops {
-		f := sqltable.Form{Action: adapters.Insert}
-		if token, stored := tokens.of(op); stored {
-			if f.Action = adapters.Update; op.IfAbsent {
-				e.conflict(op, token)
-				continue
-			}
-			if t, rules := e.table, op.Schema.Token; t.HasTimeToken() {
-				op.Record[rules.Column] = rules.NextTime(token, op.Record[rules.Column].Time(), t.TokenStep())
-			} else if t.AdvancesToken() {
-				op.Record[rules.Column] = rules.Next(token)
-			}
-		}
-		if err := e.execute(f, ops[i:i+1]); err != nil {
 			return err
 		}
 	}

@@ -37,13 +37,26 @@ func (tokens storedTokens) of(op *adapters.Op) (token adapters.Value, stored boo
 	return token, stored
 }
 
+func (tokens storedTokens) has(op *adapters.Op) bool {
+	_, stored := tokens.of(op)
+	return stored
+}
+
+// latestLock returns the lock, if any, that it takes to read a row as a write finds it.
+func (e *executor) latestLock(t *sqltable.Table) sqltable.Lock {
+	if locker, ok := t.Statements.(RowLocker); ok && t.WritesLatest && e.conn.InTransaction() {
+		return locker.LockFor(adapters.Update)
+	}
+	return sqltable.NoLock
+}
+
 // readTokens looks up the operations' rows.
 func (e *executor) readTokens(ops []*adapters.Op) (storedTokens, error) {
 	c, t, keys, tokens := e.conn, e.table, keysOf(ops), make(storedTokens, len(ops))
 	each := func(row []driver.Value) error { return tokens.add(c, t, row) }
 	filter := e.recheck()
 	if filter == nil {
-		return tokens, readKeys(c, t, keys, sqltable.KeysAndTokens, sqltable.NoLock, each)
+		return tokens, readKeys(c, t, keys, sqltable.KeysAndTokens, e.latestLock(t), each)
 	}
 	for len(keys) > 0 {
 		statement, n := t.Statements.Get(c.Statement(""), keys, sqltable.KeysAndTokens, sqltable.NoLock)
@@ -83,8 +96,10 @@ func (e *executor) explain(f sqltable.Form, ops []*adapters.Op) error {
 		}
 	}
 	switch {
-	case len(missed) == 0, f.DefaultKey && f.Skip != sqltable.SkipNone: // without an outcome, a generated key is drawn again
+	case len(missed) == 0:
 		return nil
+	case f.DefaultKey && f.Skip != sqltable.SkipNone, missed[0].GenerateKey && e.losesRaces():
+		return nil // without an outcome, a generated key is drawn again
 	case f.Inserts():
 		return e.explainInserts(f, missed)
 	}
@@ -110,7 +125,7 @@ func (e *executor) explainInserts(f sqltable.Form, missed []*adapters.Op) (err e
 			skipped = append(skipped, op)
 		case t.LooseKey() && (op.IfAbsent || f.Action == adapters.Upsert):
 			e.fail(op, t.DuplicateKey())
-		case op.IfAbsent && !t.Intercepts.Insert: // the row in its way was deleted after the statement
+		case op.IfAbsent && !t.MayPassOver(adapters.Insert): // the row in its way was deleted after the statement
 			e.conflict(op, adapters.Value{})
 		default:
 			e.fail(op, errSwallowed)
@@ -122,7 +137,7 @@ func (e *executor) explainInserts(f sqltable.Form, missed []*adapters.Op) (err e
 // explainChanges deals with updates and deletes. If a missed row is stored all the same, a trigger or a policy has
 // passed over the write, or another writer has put the row in the place of the one that the statement saw.
 func (e *executor) explainChanges(f sqltable.Form, missed []*adapters.Op) (err error) {
-	mayPassOver, otherWriters := e.table.Intercepts.On(f.Action) || e.table.RowSecurity, hasRowLocks(e.table)
+	mayPassOver, otherWriters := e.table.MayPassOver(f.Action) || e.table.RowSecurity, hasRowLocks(e.table)
 	var tokens storedTokens
 	if f.Checked || mayPassOver || otherWriters {
 		if tokens, err = e.readTokens(missed); err != nil {
@@ -169,6 +184,7 @@ func (e *executor) retryLocked(f sqltable.Form, op *adapters.Op, mayPassOver boo
 	if err := c.Savepoint(); err != nil {
 		return err
 	}
+	f.Found = !f.Checked
 	switch err := e.send(f, ops); {
 	case err != nil && !isRefusal(err):
 		return err

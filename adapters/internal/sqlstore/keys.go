@@ -50,7 +50,7 @@ func (w *writer) insertGenerated(group []*adapters.Op) error {
 		if err := w.insertNumbered(ops); err != nil {
 			return err
 		}
-		ops = slices.DeleteFunc(ops, func(op *adapters.Op) bool { return op.Stored || op.Err != nil })
+		ops = slices.DeleteFunc(ops, isSettled)
 		if len(ops) == 0 || w.stopped() {
 			return nil
 		}
@@ -61,13 +61,22 @@ func (w *writer) insertGenerated(group []*adapters.Op) error {
 	return nil
 }
 
+// maxDoubtfulDraws is maxDraws beside a trigger, whose duplicate in another table may look like one of the key.
+const maxDoubtfulDraws = 100
+
+// lostKey reports whether an insert has failed because another writer has stored its generated key first.
+func (e *executor) lostKey(err error) bool {
+	e.lostKeys++
+	return e.losesRaces() && e.table.BreaksKey(err) && (!e.table.Cascades.Insert || e.lostKeys <= maxDoubtfulDraws)
+}
+
 // insertNumbered inserts as many of the operations as one draw has numbers for.
 func (w *writer) insertNumbered(ops []*adapters.Op) error {
 	key, f := &w.table.Columns[0], w.form(ops[0], len(ops))
 	if key.Stored.Keys.Default {
 		return w.insertDefault(f, ops)
 	}
-	numbers, err := w.nextKeys(len(ops))
+	numbers, err := w.nextKeys(len(ops), ops[len(ops)-1].Record[0].Int())
 	if err != nil {
 		return err
 	}
@@ -91,8 +100,21 @@ func (w *writer) insertDefault(f sqltable.Form, ops []*adapters.Op) error {
 	if err == nil && slices.ContainsFunc(ops, func(op *adapters.Op) bool { return op.Stored && !holds(key, op.Record[0].Int()) }) {
 		return exhausted(key)
 	}
+	if err != nil || !w.losesRaces() || !w.table.KeyIsReadable() || w.stopped() {
+		return err
+	}
+	if ops = slices.DeleteFunc(slices.Clone(ops), isSettled); len(ops) == 0 {
+		return nil
+	}
+	// A counter that has run out may repeat its last number.
+	found, err := w.queryKeys(sqltable.HighestKey(w.table))
+	if err == nil && !holds(key, max(0, found[0])+1) {
+		return w.refuseNumbers(ops)
+	}
 	return err
 }
+
+func isSettled(op *adapters.Op) bool { return op.Stored || op.Err != nil }
 
 // refuseNumbers fails operations for which there is no number, once it is sure of that.
 func (w *writer) refuseNumbers(ops []*adapters.Op) (err error) {
@@ -120,8 +142,9 @@ func exhausted(key *sqltable.Column) error {
 		contracts.ErrConstraint, key.Field.Field, key.Stored.Name)
 }
 
-// nextKeys returns up to n numbers for keys, and none only if none is left.
-func (w *writer) nextKeys(n int) ([]int64, error) {
+// nextKeys returns up to n numbers for keys, and none only if none is left. taken, if it
+// is not zero, has been found to be a key of the table, which the transaction's snapshot may not show.
+func (w *writer) nextKeys(n int, taken int64) ([]int64, error) {
 	key := &w.table.Columns[0]
 	if sequence := key.Stored.Keys.Sequence; sequence != nil {
 		return sequence.Next(w.conn, n)
@@ -130,7 +153,7 @@ func (w *writer) nextKeys(n int) ([]int64, error) {
 	if err != nil {
 		return nil, err
 	}
-	after, last := max(0, found[0], found[1]), key.Field.Max
+	after, last := max(0, found[0], found[1], taken), key.Field.Max
 	if !holds(key, after+1) && key.Stored.Keys.Highest == "" {
 		// A table that may use a deleted key again may as well use one below its largest.
 		last = largestHeld(key)

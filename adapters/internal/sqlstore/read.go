@@ -71,6 +71,11 @@ func possible(t *sqltable.Table, keys []adapters.Key) []adapters.Key {
 func readKeys(c *sqlconn.Conn, t *sqltable.Table, keys []adapters.Key, projection sqltable.Projection, lock sqltable.Lock, each func([]driver.Value) error) error {
 	for keys = possible(t, keys); len(keys) > 0; {
 		statement, n := t.Statements.Get(c.Statement(""), keys, projection, lock)
+		if n < len(keys) && !c.InTransaction() { // several statements need one snapshot
+			if err := c.Begin(adapters.BeginRequest{ReadOnly: true}); err != nil {
+				return err
+			}
+		}
 		if err := c.Query(statement, each); err != nil {
 			return err
 		}

@@ -30,7 +30,7 @@ func (w *writer) readBack() error {
 		return nil // after such a failure the transaction is to be rolled back, and may take nothing else
 	}
 	finder := opFinder{ops: stored}
-	return readKeys(w.conn, t, keysOf(stored), sqltable.WholeRows, sqltable.NoLock, func(row []driver.Value) error {
+	return readKeys(w.conn, t, keysOf(stored), sqltable.WholeRows, w.latestLock(t), func(row []driver.Value) error {
 		key := w.conn.Record(t.Schema.KeyColumns)
 		if err := t.Decode(row[:len(key)], key); err != nil {
 			return err

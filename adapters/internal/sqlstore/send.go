@@ -9,16 +9,42 @@ import (
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
 
-// send runs what counts as one statement, and marks as stored the operations that it applied. If it
-// takes several, because the operations set different columns, the caller undoes them together.
-func (e *executor) send(f sqltable.Form, ops []*adapters.Op) error {
+// Divider is a table whose statements hold fewer operations than its BatchSize accepts.
+type Divider interface {
+	// StatementSize returns how many of some operations the next Write takes, at least 1.
+	StatementSize(f sqltable.Form, ops []*adapters.Op) int
+}
+
+// send runs what counts as one statement, and marks as stored the operations that
+// it applied. If it takes several and one of them fails, the caller undoes them together.
+func (e *executor) send(f sqltable.Form, ops []*adapters.Op) (err error) {
+	switch t := e.table; {
+	case inSteps(t, f):
+		err = e.upsertInSteps(ops)
+	case !f.Inserts() && !f.Found && t.CountsOnly.On(f.Action):
+		err = e.sendCounted(f, ops)
+	default:
+		err = e.sendParts(f, ops)
+	}
+	if err == nil {
+		e.lostKeys = 0
+		return nil
+	}
+	markStored(ops, false)
+	if len(ops) == 1 && ops[0].GenerateKey && e.lostKey(err) {
+		return nil // without an outcome, the key is drawn again
+	}
+	return err
+}
+
+// sendParts parts operations that set different columns, unless a statement can mix them.
+func (e *executor) sendParts(f sqltable.Form, ops []*adapters.Op) error {
 	t := e.table
 	if shaped := t.Shape(f, ops); shaped.Mixed.IsEmpty() || t.Mixes(f.Action) {
 		return e.sendShaped(shaped, ops)
 	}
 	for _, part := range t.Unmix(f, ops) {
 		if err := e.sendShaped(t.Shape(f, part), part); err != nil {
-			markStored(ops, false)
 			return err
 		}
 	}
@@ -29,7 +55,7 @@ func (e *executor) sendShaped(f sqltable.Form, ops []*adapters.Op) error {
 	c, t := e.conn, e.table
 	if f.Inserts() {
 		byKey := func(a, b *adapters.Op) int { return a.Key().Compare(b.Key()) }
-		if hasRowLocks(t) && !t.Intercepts.Insert && !f.DefaultKey && !t.Numbers(f) && !slices.IsSortedFunc(ops, byKey) {
+		if hasRowLocks(t) && !t.Intercepts.Insert && !f.DefaultKey && !t.Numbers(f) && !t.NeedsOrder() && !slices.IsSortedFunc(ops, byKey) {
 			// Inserts lock their keys, so in any other order they could deadlock.
 			ops = slices.Clone(ops)
 			slices.SortFunc(ops, byKey)
@@ -43,6 +69,30 @@ func (e *executor) sendShaped(f sqltable.Form, ops []*adapters.Op) error {
 			}
 		}
 	}
+	if len(ops) == 1 {
+		return e.sendStatement(f, ops)
+	}
+	divider, divides := t.Statements.(Divider)
+	for len(ops) > 0 {
+		n, shaped := len(ops), f
+		if divides {
+			n = divider.StatementSize(f, ops)
+		}
+		if n == 1 && !f.Mixed.IsEmpty() { // a single row sets a column or does not
+			shaped.Mixed = adapters.ColumnSet{}
+			shaped = t.Shape(shaped, ops[:1])
+		}
+		if err := e.sendStatement(shaped, ops[:n]); err != nil {
+			return err
+		}
+		ops = ops[n:]
+	}
+	return nil
+}
+
+// sendStatement marks no operation if it fails.
+func (e *executor) sendStatement(f sqltable.Form, ops []*adapters.Op) error {
+	c, t := e.conn, e.table
 	statement, reply, err := t.Statements.Write(c.Statement(""), f, ops, e.recheck())
 	if err != nil {
 		return err
@@ -55,8 +105,14 @@ func (e *executor) sendShaped(f sqltable.Form, ops []*adapters.Op) error {
 	statement.Commits = !c.InTransaction()
 	switch reply {
 	case sqltable.ByCount:
+		if t.CountsOnly.Insert && f.Inserts() && (f.DefaultKey || t.MayRekey) {
+			return e.insertAndLearnKeys(t.Statements.(KeyLearner), statement, ops) //nolint:forcetypeassert // see CountsOnly
+		}
 		var n int
-		if n, err = e.countChanges(statement, len(ops)); err == nil && len(ops) > 1 && n != len(ops) {
+		switch n, err = e.countChanges(statement, len(ops)); {
+		case f.Found && f.Action == adapters.Update && t.CountsOnly.Update:
+			n = len(ops)
+		case err == nil && len(ops) > 1 && n != len(ops):
 			err = errSwallowed
 		}
 		markStored(ops, n > 0)

@@ -49,7 +49,7 @@ func (s session) writeStandalone(req *adapters.WriteRequest) error {
 // canAutocommit reports whether an operation takes one statement, which leaves nothing behind unless it succeeds.
 func canAutocommit(t *sqltable.Table, op *adapters.Op) bool {
 	switch {
-	case t.FailsPartway, t.Intercepts.On(op.Action), t.ReadsBack(op):
+	case t.FailsPartway, t.Intercepts.On(op.Action), t.ReadsBack(op), locksFirst(t, sqltable.Form{Action: op.Action, Checked: isChecked(op)}):
 		return false
 	case t.DefaultsKey(op): // a key that its field cannot hold has to be taken back
 		return false
@@ -101,11 +101,16 @@ func (w *writer) apply(group []*adapters.Op) error {
 			return err
 		}
 	}
+	if w.table.CountsOnly.Insert && slices.ContainsFunc(group, w.table.DefaultsKey) {
+		if err := w.drawDefaults(group); err != nil {
+			return err
+		}
+	}
 	f := w.form(group[0], len(group))
 	if slices.ContainsFunc(group, w.table.DefaultsKey) {
 		f.Skip = sqltable.SkipNone // only their order tells whose the returned keys are
 	}
-	return w.executeWithoutEscalation(f, group)
+	return w.executeSparingly(f, group)
 }
 
 // form chooses the statement for n operations like op.

@@ -31,6 +31,10 @@ type ownership struct {
 	overridable []int
 	// together holds the columns of the unique indexes for which a write looks up a spelling, by all their values.
 	together []int
+	// stamped holds the Stamped columns that an update leaves to the database unless it has another value for them.
+	stamped []int
+	// restamped holds those that the engine sets itself in each write, and that an update therefore always names.
+	restamped adapters.ColumnSet
 	// revised means that the database decides the value of some mapped column in every write.
 	revised bool
 	// unreadable means that the role may not read some mapped column, and so cannot learn what a write has stored.
@@ -60,9 +64,23 @@ func (t fitter) findOwnership() {
 			t.owned.together = append(t.owned.together, slices.DeleteFunc(columns, func(i int) bool { return i < t.Schema.KeyColumns })...)
 		}
 	}
+	t.findStamps()
 	t.owned.revised = slices.ContainsFunc(t.Columns[t.Schema.KeyColumns:], func(c Column) bool { return c.Stored.Computed || c.Respelled })
 	t.owned.unreadable = slices.ContainsFunc(t.Columns, t.unreadable)
 	t.owned.none = t.owned.defaultable == nil && t.owned.keepable == nil && !t.owned.revised && !t.Columns[0].Stored.Keys.Default
+}
+
+func (t fitter) findStamps() {
+	for _, i := range t.written[t.Schema.KeyColumns:] {
+		switch c := &t.Columns[i]; {
+		case !slices.Contains(t.Stamped, c.Stored.Name):
+		case c.Field.Updated, t.Schema.Token != nil && c == t.Token():
+			t.owned.restamped = t.owned.restamped.With(i)
+		default:
+			t.owned.stamped = append(t.owned.stamped, i)
+			t.Rewrites.Update, t.WatchesColumns = true, true
+		}
+	}
 }
 
 func (t fitter) isDefaultable(c *Column) bool {
@@ -148,7 +166,29 @@ func (t *Table) Kept(op *adapters.Op) adapters.ColumnSet {
 			}
 		}
 	}
+	if !set.IsEmpty() && !t.owned.restamped.IsEmpty() {
+		set = t.without(set, t.owned.restamped)
+	}
 	return t.withUnknown(set, op)
+}
+
+// StampedBy returns the columns that an operation leaves to the database if its stored row has the operation's values in them.
+func (t *Table) StampedBy(op *adapters.Op) []int {
+	if op.Verbatim || op.IfAbsent || op.Action != adapters.Update && op.Action != adapters.Upsert {
+		return nil
+	}
+	return t.owned.stamped
+}
+
+// CountedKey returns the part of the key that an insert leaves to a counter, or -1.
+func (t *Table) CountedKey(op *adapters.Op) int {
+	omitted, _ := t.left(&Form{Action: adapters.Insert}, op)
+	for i := range t.Keys() {
+		if omitted.Has(i) && t.Columns[i].isSerial() {
+			return i
+		}
+	}
+	return -1
 }
 
 // withUnknown adds to a set the columns that an operation keeps without knowing what they hold.
@@ -184,9 +224,9 @@ func (t *Table) revises(op *adapters.Op) bool {
 }
 
 // ReadsBack reports whether it takes a query to know what an operation has stored. A statement's
-// own reply does not show what an AFTER trigger does, and would fail on a row that a policy hides.
+// own reply does not show what an AFTER trigger does, would fail on a row that a policy hides, or may be only a count.
 func (t *Table) ReadsBack(op *adapters.Op) bool {
-	return op.Action != adapters.Delete && !t.owned.unreadable && (t.Rewrites.On(op.Action) || t.RowSecurity && t.revises(op))
+	return op.Action != adapters.Delete && !t.owned.unreadable && (t.Rewrites.On(op.Action) || (t.RowSecurity || t.CountsOnly.On(op.Action)) && t.revises(op))
 }
 
 // left returns the columns that a form of statement leaves out of an operation's new row, and as they are in its stored one.

@@ -39,6 +39,11 @@ type Stored struct {
 	// NoUpsert means that one statement cannot insert a row and also update or skip it if its key
 	// is taken. The store then locks and reads the key, and updates or inserts.
 	NoUpsert bool
+	// CountsOnly holds the actions whose statements return no rows, and whose count may leave out a row that is updated to
+	// what it holds. The store reads what it needs before or after them. With Insert, the Statements are a sqlstore.KeyLearner.
+	CountsOnly Actions
+	// WritesLatest means that writes and locking reads find the latest row, also where a plain read finds that of a snapshot.
+	WritesLatest bool
 	// NoJoinedLookup means that a join with some values may compare them in another way than an index does, or lock
 	// other rows than it finds. [Table.Holders] then asks about each record by itself, and the store locks what it finds by key.
 	NoJoinedLookup bool
@@ -65,6 +70,12 @@ type Effects struct {
 	Untouched []string
 	// WatchesColumns means that a trigger fires only if an update names certain columns.
 	WatchesColumns bool
+	// Stamped holds the columns that the database sets when a row changes, unless the update names them.
+	Stamped []string
+	// NeverSkips means that a trigger which Intercepts a row can alter or refuse it, but not skip it.
+	NeverSkips bool
+	// ChecksEachRow means that foreign keys are checked after each row, and not after the statement.
+	ChecksEachRow bool
 	// FailsPartway means that a statement that fails may leave changes behind.
 	FailsPartway bool
 }
@@ -141,6 +152,8 @@ type StoredColumn struct {
 	Default       Default
 	// DefaultSQL is an expression for the value that an insert leaves here. It is empty if to evaluate that may have an effect.
 	DefaultSQL string
+	// AskForDefault, if not empty, is what a row of an insert has in place of DEFAULT.
+	AskForDefault string
 	// Computed means that the database fills the column in, and refuses a value for it.
 	Computed bool
 	// Required means that an insert must give it a value.

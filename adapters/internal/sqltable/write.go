@@ -32,6 +32,11 @@ type Form struct {
 	// Reserve makes an insert or an upsert of one row reserve its key first.
 	// It is set only if the table has offered that, as a sqlstore.KeyReserver.
 	Reserve bool
+	// Claim is for an insert that an update will follow if a key is taken. It then fails with any refusal, but should leave
+	// the row in its way locked as for an update: writers that each kept a shared lock on that row would deadlock.
+	Claim bool
+	// Found means that the rows of an update or a delete are locked, and known to match.
+	Found bool
 
 	// The rest is set by [Table.Shape].
 
@@ -151,6 +156,10 @@ func (t *Table) given(op *adapters.Op, column int) adapters.Value {
 func (w *Write) Bind(s *sqlconn.Statement, ops []*adapters.Op) {
 	columns := w.Columns
 	for _, op := range ops {
+		if w.Optional != nil {
+			w.bindMixed(s, op)
+			continue
+		}
 		for _, i := range w.columns {
 			v := op.Record[i]
 			if op.Verbatim { // spares most values the call
@@ -161,6 +170,18 @@ func (w *Write) Bind(s *sqlconn.Statement, ops []*adapters.Op) {
 		if w.Checked {
 			s.Bind(w.Token().Encode(op.Expect))
 		}
+	}
+}
+
+func (w *Write) bindMixed(s *sqlconn.Statement, op *adapters.Op) {
+	for i := range w.columns {
+		s.Bind(w.Column(i).store(w.Argument(op, i)))
+	}
+	if w.Checked {
+		s.Bind(w.Token().Encode(op.Expect))
+	}
+	for _, column := range w.Optional {
+		s.Bind(w.Kept(op).Has(column))
 	}
 }
 
@@ -188,7 +209,7 @@ func (w *Write) BindRows(s *sqlconn.Statement, ops []*adapters.Op) string {
 			if at, set := slices.BinarySearch(row.columns, w.columns[i]); set {
 				return row.value(at)
 			}
-			return "DEFAULT"
+			return cmp.Or(w.Column(i).Stored.AskForDefault, "DEFAULT")
 		}) + ")"
 	})
 }
