@@ -8,7 +8,7 @@ import (
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
 
-// SignalTrace, and then the message, make the trace of an error that a trigger may have raised. The server does not name the trigger.
+// SignalTrace, and then the message, make the trace of an error that a trigger may have raised. MySQL does not name the trigger.
 const SignalTrace = "SIGNAL: "
 
 // readTriggers works out what triggers add to a write. If the user may not see them all, it assumes one of every kind.
@@ -20,7 +20,8 @@ func (r *reader) readTriggers(visible bool) error {
 	for _, found := range rows {
 		event := found.text(1)
 		on := sqltable.Actions{Insert: strings.Contains(event, "INSERT"), Update: strings.Contains(event, "UPDATE"), Delete: strings.Contains(event, "DELETE")}
-		r.Triggers, fired = append(r.Triggers, sqltable.Trigger{Name: found.text(0), On: on, Traces: messages(found.text(3))}), fired.With(on)
+		traces := append(messages(found.text(3)), " in "+r.Database+"."+found.text(0)+"\n") // as in a line of MariaDB's stack trace
+		r.Triggers, fired = append(r.Triggers, sqltable.Trigger{Name: found.text(0), On: on, Traces: traces}), fired.With(on)
 		if found.text(2) == "BEFORE" {
 			if before = before.With(on); on.Insert {
 				beforeInsert = append(beforeInsert, strings.ToLower(found.text(3)))
@@ -57,7 +58,7 @@ func messages(body string) (traces []string) {
 func (r *reader) traceLoneTriggers() {
 	for i, trigger := range r.Triggers {
 		if !slices.ContainsFunc(r.Triggers, func(other sqltable.Trigger) bool { return other.Name != trigger.Name && other.On == trigger.On }) {
-			r.Triggers[i].Traces = []string{SignalTrace}
+			r.Triggers[i].Traces = append(trigger.Traces, SignalTrace)
 		}
 	}
 }

@@ -1,11 +1,14 @@
 package mydialect
 
 import (
+	"database/sql/driver"
 	"regexp"
 	"strings"
 
+	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/mycatalogue"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqlstore"
 )
 
 // anyName matches a name as the server prints it, which depends on the session's settings.
@@ -52,6 +55,25 @@ func violationOf(e ServerError) *sqlconn.Violation {
 		v.Columns = []string{firstGroup(missingValue, e.Message)}
 	}
 	return v
+}
+
+var _ sqlstore.Investigator = (*table)(nil)
+
+// stackTrace is the number of the notes in which MariaDB says where in a trigger an error arose.
+const stackTrace = 4094
+
+// Investigate finds out whether a trigger has met the violation. MariaDB's message for a duplicate names no
+// table, so it would otherwise be blamed on an index of this one that has the same name. A trigger cannot write this table.
+func (t *table) Investigate(c *sqlconn.Conn, action adapters.Action, v *sqlconn.Violation) {
+	if !t.server.MariaDB || !t.Cascades.On(action) {
+		return
+	}
+	_ = c.Query(sqlconn.Statement{SQL: "SHOW WARNINGS", Once: true}, func(row []driver.Value) error {
+		if sqlconn.Int(row[1]) == stackTrace {
+			v.Mark, v.Trace = "", v.Trace+" "+sqlconn.Text(row[2])+"\n"
+		}
+		return nil
+	})
 }
 
 func firstGroup(pattern *regexp.Regexp, text string) string {

@@ -20,6 +20,12 @@ type RivalFinder interface {
 	FindRivals(c *sqlconn.Conn, search sqltable.RivalSearch, ops []*adapters.Op) (sqlconn.Statement, error)
 }
 
+// Investigator is a table whose database tells more of a violation when it is asked straight after the failure.
+type Investigator interface {
+	// Investigate completes the violation that an action has met, as far as it can.
+	Investigate(c *sqlconn.Conn, action adapters.Action, v *sqlconn.Violation)
+}
+
 // blame puts the typed error in front of the database's refusal of an operation. The description of the table
 // is enough for that. What more it asks of the database, it does without if that fails, as in an aborted transaction.
 func (e *executor) blame(op *adapters.Op, err error) error {
@@ -28,6 +34,9 @@ func (e *executor) blame(op *adapters.Op, err error) error {
 		return err
 	}
 	t, v := e.table, &refusal.Violation
+	if investigator, ok := t.Statements.(Investigator); ok {
+		investigator.Investigate(e.conn, op.Action, v)
+	}
 	if !errors.Is(refusal.Kind, contracts.ErrDuplicate) {
 		return fmt.Errorf("%w: %w", t.Constraint(v, op.Action), refusal.Err)
 	}
