@@ -92,7 +92,8 @@ packages:
 
 func TestAnAdapterLinksNoOtherDriver(t *testing.T) {
 	for adapter, others := range map[string]string{
-		"json": "lib/pq|sqlite", "postgres": "sqlite|jackc/pgx", "sqlite": "lib/pq",
+		"json": "lib/pq|sqlite|mysql", "postgres": "sqlite|jackc/pgx|mysql", "sqlite": "lib/pq|mysql", "mysql": "lib/pq|jackc/pgx|sqlite|internal/pg",
+		"internal/mysession": "go-sql-driver",
 		"internal/pgdialect": "lib/pq|jackc/pgx|sqlite", "internal/pgsession": "lib/pq|jackc/pgx|sqlite",
 	} {
 		assert.NotRegexp(t, others, run(t, root, nil, "go", "list", "-deps", ".", "./adapters/"+adapter), adapter)

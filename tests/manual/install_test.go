@@ -80,7 +80,7 @@ func TestTheCommittedModuleInstalls(t *testing.T) {
 		assert.Equal(t, output, run(t, app, o.env, "go", "run", "-mod=mod", "."))
 	})
 
-	for _, adapter := range []string{"json", "postgres"} {
+	for _, adapter := range []string{"json", "postgres", "mysql"} {
 		t.Run(adapter+" alone builds without cgo", func(t *testing.T) {
 			app := o.app(t, adapter, strings.Replace(quickStart, "adapters/sqlite", "adapters/"+adapter, 1))
 			run(t, app, o.env, readmeCommands...)

@@ -193,7 +193,9 @@ func (c *Conn) rewind() error {
 	}
 	c.tx.held, c.tx.limit = c.tx.depth, 0
 	if err != nil {
-		c.tx.failure = cmp.Or(failure, err)
+		if c.tx.failure = cmp.Or(failure, err); failure != nil && c.health != broken {
+			return c.refusal() // the failure has taken the savepoint with it
+		}
 	}
 	return err
 }
