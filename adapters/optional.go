@@ -24,6 +24,8 @@ type BeginRequest struct {
 	// LevelRepeatableRead or LevelSerializable.
 	Isolation   sql.IsolationLevel
 	LockTimeout time.Duration
+	// Repeated means that an earlier attempt of the same work has lost a race. An adapter may then lock sooner.
+	Repeated bool
 }
 
 // Tx is a transaction. It gets one call at a time, though not always from the

@@ -82,7 +82,7 @@ func (t *Tx) ReadOnly() bool { return t.request.ReadOnly }
 
 func (t *Tx) begin(ctx context.Context, lockTimeout time.Duration) error {
 	transactor, _ := t.backend.Adapter.(adapters.Transactor) // Open has checked it
-	t.request.LockTimeout = lockTimeout
+	t.request.LockTimeout, t.request.Repeated = lockTimeout, t.Attempt > 1
 	tx, err := transactor.Begin(ctx, t.request)
 	if err != nil {
 		return err

@@ -1,7 +1,6 @@
 package mydialect
 
 import (
-	"database/sql"
 	"errors"
 	"fmt"
 	"sync/atomic"
@@ -81,16 +80,3 @@ func (d *Conn) Classify(err error) sqlconn.Fault {
 // AfterFailure never says that the transaction is gone, since one code can stand for both cases: a deadlock over
 // rows ends it, and one over names does not. An aborted transaction is sent a rollback, which is right in either.
 func (d *Conn) AfterFailure() sqlconn.TxStatus { return d.left }
-
-// Begin implements [sqlconn.Dialect]. The session's own level is READ COMMITTED, and its limit on waits is set already.
-func (*Conn) Begin(batch []sqlconn.Step, opts sqlconn.TxOptions) []sqlconn.Step {
-	if opts.Isolation >= sql.LevelSerializable {
-		batch = append(batch, sqlconn.Command("SET TRANSACTION ISOLATION LEVEL SERIALIZABLE"))
-	} else if opts.Isolation >= sql.LevelRepeatableRead || opts.ReadOnly {
-		batch = append(batch, sqlconn.Command("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ"))
-	}
-	if opts.ReadOnly {
-		return append(batch, sqlconn.Command("START TRANSACTION READ ONLY"))
-	}
-	return append(batch, sqlconn.Command("START TRANSACTION"))
-}

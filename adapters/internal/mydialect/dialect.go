@@ -34,4 +34,6 @@ func (d *Dialect) Learn(server mytext.Server) { d.server.Store(&server) }
 func (d *Dialect) Server() mytext.Server { return *d.server.Load() }
 
 // Traits implements [sqlstore.Dialect].
-func (*Dialect) Traits() sqlstore.Traits { return sqlstore.Traits{SetBased: true} }
+func (*Dialect) Traits() sqlstore.Traits {
+	return sqlstore.Traits{SetBased: true, PicksVictim: true, IsolatesByLocks: true}
+}

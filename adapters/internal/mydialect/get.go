@@ -19,12 +19,11 @@ type getShape struct {
 	keys       int
 }
 
-// Get takes as many keys as a statement holds. Under a lock it takes fewer, since
-// the server gives up the index, and locks its way through the table, if a list outgrows its memory for ranges.
+// Get takes as many keys as a statement holds.
 func (t *table) Get(s sqlconn.Statement, keys []adapters.Key, projection sqltable.Projection, lock sqltable.Lock) (sqlconn.Statement, int) {
 	n := len(keys)
-	if lock != sqltable.NoLock {
-		n = min(n, maxCachedKeys)
+	if lock != sqltable.NoLock && n > 1 && t.keyIndex != "" {
+		return t.lockList(s, keys, projection, lock)
 	}
 	if n > 1 {
 		// Half of the room is left for the padding.

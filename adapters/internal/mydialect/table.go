@@ -10,6 +10,7 @@ import (
 // table writes the statements of one table, and takes its locks.
 type table struct {
 	*sqltable.Table
+	*locker
 	features mycatalogue.Features
 	server   mytext.Server
 	names    *mynames.Locker
@@ -24,8 +25,8 @@ type table struct {
 
 func newTable(fitted *sqltable.Table, features mycatalogue.Features, server mytext.Server, names *mynames.Locker) *table {
 	t := &table{Table: fitted, features: features, server: server, names: names, byKey: fitted.Quoted + " AS t"}
-	if index := features.KeyIndex(fitted); index != "" {
-		t.byKey += " FORCE INDEX (" + mytext.Quote(index) + ")"
+	if t.locker = newLocker(fitted, server, features.KeyIndex(fitted)); t.keyIndex != "" {
+		t.byKey += " FORCE INDEX (" + mytext.Quote(t.keyIndex) + ")"
 	}
 	t.keyCost = costOf(t.amongKeys(1), t.Schema.KeyColumns)
 	return t

@@ -11,7 +11,7 @@ import (
 // probe describes a deployment.
 func probe(c *sqlconn.Conn, dialect *mydialect.Dialect) (capabilities.Report, error) {
 	p := sessionOf(c).Profile()
-	report := capabilities.Report{Adapter: "mysql", Version: p.Release, Locking: capabilities.RowLocking}
+	report := capabilities.Report{Adapter: "mysql", Version: p.Release, Locking: capabilities.RowLocking, KeepsRowLocks: true}
 	// With a binary log, a commit that is missing from it is rolled back after a crash.
 	sql := "SELECT @@innodb_flush_log_at_trx_commit IN (1, 3) AND (NOT @@log_bin OR @@sync_binlog = 1), " +
 		"@@read_only NOT IN ('0', 'OFF') OR @@innodb_read_only OR @@" + p.transactionVariable("read_only")

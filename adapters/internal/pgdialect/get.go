@@ -5,6 +5,7 @@ import (
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
+	"github.com/repokit/repokit/adapters/internal/sqlstore"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
 
@@ -34,6 +35,8 @@ func (t *table) getSQL(shape getShape) string {
 		return sql
 	})
 }
+
+var _ sqlstore.OrderedLocker = (*table)(nil)
 
 func (t *table) InKeyOrder(lock sqltable.Lock) string {
 	return " ORDER BY " + t.keyOrder() + lockClause(lock, "t")

@@ -3,14 +3,12 @@ package pgdialect
 import (
 	"database/sql/driver"
 	"errors"
-	"fmt"
 	"time"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqlstore"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
-	"github.com/repokit/repokit/contracts"
 )
 
 // A locking statement chooses its rows in a snapshot, and then waits for their locks. The writer that it
@@ -22,17 +20,10 @@ import (
 // second run is mostly the last. But to wait for a new row while holding later ones could deadlock, so a
 // repeat does not wait if the caller has a way to give up its locks and start over.
 
-const (
-	// fewRuns is how often a read is repeated whatever the time.
-	fewRuns = 8
-	// After manyRuns runs in a row have failed to lock some rows, a policy is assumed to forbid those locks.
-	manyRuns = 64
-)
+// After manyRuns runs in a row have failed to lock some rows, a policy is assumed to forbid those locks.
+const manyRuns = 64
 
-var (
-	errRowsChanged  = errors.New("the rows changed while they were being locked")
-	errKeptChanging = fmt.Errorf("%w: other writers kept replacing the rows", contracts.ErrLockTimeout)
-)
+var errRowsChanged = errors.New("the rows changed while they were being locked")
 
 func (t *table) LockKeys(c *sqlconn.Conn, keys []adapters.Key, projection sqltable.Projection, opts sqlstore.LockOptions, each sqlstore.LockedRow) error {
 	return t.readUntilStable(c, opts, each, func(noWait bool) (sqlconn.Statement, error) {
@@ -44,7 +35,44 @@ func (t *table) LockKeys(c *sqlconn.Conn, keys []adapters.Key, projection sqltab
 }
 
 func (t *table) LockMatches(c *sqlconn.Conn, req adapters.QueryRequest, opts sqlstore.LockOptions, each sqlstore.LockedRow) error {
-	err := t.letWriterPass(c, opts.Lock, func(s *sqlconn.Statement, selectList string) error { return t.Select(s, &req, selectList, "") })
+	if req.SkipLocked && req.Offset > 0 {
+		last, err := t.lastSkipped(c, req, opts)
+		if err != nil || last == nil {
+			return err
+		}
+		req.After, req.Offset = last, 0
+	}
+	return t.lockMatches(c, &req, opts, each)
+}
+
+// lastSkipped returns the place of the last free row that a request's offset passes over, or nil if there are
+// too few. Only taking its lock shows that a row is free, so those locks are rolled back.
+func (t *table) lastSkipped(c *sqlconn.Conn, req adapters.QueryRequest, opts sqlstore.LockOptions) (place []adapters.Value, err error) {
+	if err := c.Savepoint(); err != nil {
+		return nil, err
+	}
+	req.Offset, req.Limit = req.Offset-1, 1
+	err = t.lockMatches(c, &req, opts, func(row []driver.Value, _ bool) error {
+		for _, order := range req.OrderBy {
+			v, err := t.Columns[order.Column].Decode(row[order.Column])
+			if err != nil {
+				return err
+			}
+			place = append(place, v)
+		}
+		return nil
+	})
+	if err == nil {
+		err = c.RetrySavepoint()
+	}
+	if err != nil {
+		return nil, err
+	}
+	return place, c.ReleaseSavepoint()
+}
+
+func (t *table) lockMatches(c *sqlconn.Conn, req *adapters.QueryRequest, opts sqlstore.LockOptions, each sqlstore.LockedRow) error {
+	err := t.letWriterPass(c, opts.Lock, func(s *sqlconn.Statement, selectList string) error { return t.Select(s, req, selectList, "") })
 	if err != nil {
 		return err
 	}
@@ -54,7 +82,7 @@ func (t *table) LockMatches(c *sqlconn.Conn, req adapters.QueryRequest, opts sql
 			shape, claim = checkedShape{projection: sqltable.WholeRows}, lockClause(opts.Lock, "t")+" SKIP LOCKED"
 		}
 		read, s := t.checkedRead(shape), c.Statement("")
-		err := t.Select(&s, &req, read.selectList, claim)
+		err := t.Select(&s, req, read.selectList, claim)
 		s.SQL = read.before + s.SQL + read.after + t.OrderBy(req.OrderBy)
 		return s, err
 	})
@@ -64,12 +92,12 @@ func (t *table) LockMatches(c *sqlconn.Conn, req adapters.QueryRequest, opts sql
 func (t *table) readUntilStable(c *sqlconn.Conn, opts sqlstore.LockOptions, each sqlstore.LockedRow, build func(noWait bool) (sqlconn.Statement, error)) error {
 	var missedBefore driver.Value
 	start, runsWithMisses := time.Now(), 0
-	for run := 1; run <= fewRuns || time.Since(start) < opts.Timeout; run++ {
+	for run := 1; opts.MayRun(run, start); run++ {
 		// Without a wait, a row that a policy forbids to lock looks the same as a row that another has locked.
 		allLockable := !t.RowSecurity || run > 1 && missedBefore == nil
 		noWait := opts.HoldsLater && allLockable && opts.MayReplay
 		// Others may keep writing such a row, so that it is never missed twice in one version.
-		missedEnough := runsWithMisses+1 >= manyRuns || runsWithMisses+1 >= fewRuns && time.Since(start) > opts.Timeout/10
+		missedEnough := runsWithMisses+1 >= manyRuns || runsWithMisses+1 >= sqlstore.FewRuns && time.Since(start) > opts.Timeout/10
 		statement, err := build(noWait)
 		if err != nil {
 			return err
@@ -95,7 +123,7 @@ func (t *table) readUntilStable(c *sqlconn.Conn, opts sqlstore.LockOptions, each
 			runsWithMisses = 0
 		}
 	}
-	return errKeptChanging
+	return sqlstore.ErrKeptChanging
 }
 
 // rowCheck is the three columns that a checked read adds to each row.

@@ -38,6 +38,7 @@ type Conn struct {
 	watch  watch
 	tx     transaction
 	locks  sessionLocks
+	log    *ReadLog // nil unless it is recording
 
 	sessionLimit time.Duration // the lock timeout that the session was given
 	waited       time.Duration // how much of the lock timeout this call has used

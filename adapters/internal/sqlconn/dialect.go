@@ -38,6 +38,8 @@ type TxOptions struct {
 	adapters.BeginRequest
 	// Deferred means that the transaction takes no lock until a statement needs one.
 	Deferred bool
+	// Eager means that it takes its snapshot at once, and not at its first read.
+	Eager bool
 }
 
 // TxStatus is the state of a session's transaction.

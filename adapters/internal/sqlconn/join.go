@@ -58,7 +58,7 @@ func Join(ctx context.Context, call Call, d JoinedDriver, dialect Dialect) (_ *C
 	c.tx = transaction{open: true, joined: &joined{savepoint: savepoint}}
 	_, err = c.start(ctx, call, func(c *Conn) (err error) {
 		kind, c.tx.joined.restore, err = d.Enter(c)
-		c.tx.readOnly = kind.ReadOnly
+		c.tx.readOnly, c.tx.isolation = kind.ReadOnly, kind.Isolation
 		return err
 	})
 	if err != nil {

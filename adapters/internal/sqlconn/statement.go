@@ -167,6 +167,9 @@ func (c *Conn) Open(s Statement) (Rows, error) {
 
 // Query calls each for every row, which it may not keep, until it returns an error.
 func (c *Conn) Query(s Statement, each func(row []driver.Value) error) error {
+	if c.log != nil {
+		return c.log.query(c, s, each)
+	}
 	if s.Fragment {
 		c.runsFragment = true
 		defer func() { c.runsFragment = false }()

@@ -3,6 +3,7 @@ package sqlconn
 import (
 	"cmp"
 	"context"
+	"database/sql"
 	"strconv"
 	"time"
 
@@ -14,6 +15,7 @@ const rollbackTimeout = 500 * time.Millisecond
 
 type transaction struct {
 	open, readOnly bool
+	isolation      sql.IsolationLevel
 	rolledBack     bool          // by the database, after a failure
 	failure        error         // why it takes nothing but a rollback
 	limit          time.Duration // the lock timeout that is in force in it
@@ -45,6 +47,7 @@ func (c *Conn) BeginAgain(req adapters.BeginRequest) error {
 	if c.Joined() {
 		return errNotOurs
 	}
+	c.tx.failure = nil // a failed transaction still takes a rollback
 	err := c.Run("ROLLBACK")
 	if err == nil {
 		err = c.freeLocks(0)
@@ -77,7 +80,7 @@ func (c *Conn) begin(opts TxOptions) error {
 		}
 		return err
 	}
-	c.tx = transaction{open: true, readOnly: opts.ReadOnly, limit: c.watch.lockTimeout}
+	c.tx = transaction{open: true, readOnly: opts.ReadOnly, isolation: opts.Isolation, limit: c.watch.lockTimeout}
 	return nil
 }
 

@@ -38,6 +38,12 @@ type Traits struct {
 	// TransactionalDDL means that DDL can be rolled back. The store then changes
 	// a table in one transaction, and otherwise outside any.
 	TransactionalDDL bool
+	// PicksVictim means that the database finds a deadlock over rows at once, and rolls
+	// back the whole of a transaction of its own choice, which may be one that has waited in order.
+	PicksVictim bool
+	// IsolatesByLocks means that at REPEATABLE READ writes and locking reads act on the
+	// latest rows, whatever the snapshot shows, and that at SERIALIZABLE every read locks.
+	IsolatesByLocks bool
 }
 
 // SchemaLocker is a [Dialect] whose processes have to take turns to change a table.
@@ -85,17 +91,25 @@ type RowLocker interface {
 	// LockFor even if it sets them to what they are.
 	EscalatingColumns(action adapters.Action) []int
 
-	// InKeyOrder returns what ends a query to lock the rows that it reads from the table t, in key order.
-	InKeyOrder(lock sqltable.Lock) string
 	// LockKeys locks the rows of any number of keys, in key order.
 	LockKeys(c *sqlconn.Conn, keys []adapters.Key, projection sqltable.Projection, opts LockOptions, each LockedRow) error
-	// AwaitKeys comes before a locking read of keys that is out of order or shares, and does the waiting that a plain
+	// AwaitKeys comes before a locking read of keys that is out of order, shares, or is above READ COMMITTED, and does what a plain
 	// read would get wrong. If it has also yielded all the rows that the keys have, it returns true, and the read is left out.
 	AwaitKeys(c *sqlconn.Conn, keys []adapters.Key, projection sqltable.Projection, opts LockOptions, each LockedRow) (done bool, err error)
 	// LockMatches locks the rows of a query in key order, unless it skips locked
 	// ones, and yields them whole in the query's order. It does not use req.Yield.
+	// It leaves free the rows that an offset passes over, of which a query that skips counts only the free ones.
 	LockMatches(c *sqlconn.Conn, req adapters.QueryRequest, opts LockOptions, each LockedRow) error
 }
+
+// OrderedLocker is a [RowLocker] on which any query can lock just the rows that it returns, in the order of its ORDER BY.
+type OrderedLocker interface {
+	// InKeyOrder returns what ends a query to lock the rows that it reads from the table t, in key order.
+	InKeyOrder(lock sqltable.Lock) string
+}
+
+// ErrKeptChanging is the error of a read that [LockOptions.MayRun] has stopped.
+var ErrKeptChanging = fmt.Errorf("%w: other writers kept replacing the rows", contracts.ErrLockTimeout)
 
 // ErrCycle is how a wait that is out of order gives way.
 var ErrCycle = fmt.Errorf("%w: another transaction takes the same locks in the opposite order (GetMany avoids that)", contracts.ErrDeadlock)
@@ -116,6 +130,16 @@ type LockOptions struct {
 	MayReplay  bool
 	// OutOfOrder is for AwaitKeys, and means [adapters.WaitOutOfOrder].
 	OutOfOrder bool
+	// First means that the transaction has done nothing but lock names and set savepoints, so that [sqlconn.Conn.Restart] loses nothing.
+	First bool
+}
+
+// FewRuns is how often a read is repeated whatever the time.
+const FewRuns = 8
+
+// MayRun reports whether a read that began at start, and whose rows keep changing, may run for the nth time.
+func (o LockOptions) MayRun(n int, start time.Time) bool {
+	return n <= FewRuns || time.Since(start) < o.Timeout
 }
 
 // KeyReserver is a table whose keys can be locked before they have rows, until the transaction ends.

@@ -26,7 +26,7 @@ func (s *Store) UniqueTexts(schema *adapters.Schema, record adapters.Record) []s
 
 // FindHolders sets each of holders to the row with which a record would collide in the unique index over some columns.
 func (t *tx) FindHolders(ctx context.Context, req adapters.QueryRequest, columns []int, records, holders []adapters.Record) error {
-	return t.call(ctx, sqlconn.Call{LockTimeout: req.LockTimeout, Locks: req.Lock, OnlyLocks: true}, func(c *sqlconn.Conn) error {
+	return t.call(ctx, sqlconn.Call{LockTimeout: req.LockTimeout, Locks: req.Lock, OnlyLocks: true}, readsOrLocks(req.Lock), func(c *sqlconn.Conn) error {
 		table, err := t.tables.table(c, req.Schema)
 		if err != nil {
 			return err
@@ -36,12 +36,13 @@ func (t *tx) FindHolders(ctx context.Context, req adapters.QueryRequest, columns
 			return err
 		}
 		locker, locks := table.Statements.(RowLocker)
+		ordered, locksInRead := locker.(OrderedLocker)
 		locks = locks && req.Lock
 		for done := 0; done < len(records); {
 			statement, n, err := table.Holders(c, columns, records[done:])
 			if err == nil && statement.SQL != "" {
-				if locks && !table.NoJoinedLookup {
-					statement.SQL += locker.InKeyOrder(locker.LockFor(adapters.Update))
+				if locks && locksInRead {
+					statement.SQL += ordered.InKeyOrder(locker.LockFor(adapters.Update))
 				}
 				err = c.Query(statement, func(row []driver.Value) error {
 					last := len(row) - 1
@@ -54,7 +55,7 @@ func (t *tx) FindHolders(ctx context.Context, req adapters.QueryRequest, columns
 				return err
 			}
 		}
-		if locks && table.NoJoinedLookup && !table.Unlockable {
+		if locks && !locksInRead && !table.Unlockable {
 			return lockHolders(c, table, locker, LockOptions{Lock: locker.LockFor(adapters.Update), Timeout: req.LockTimeout}, columns, holders)
 		}
 		return nil

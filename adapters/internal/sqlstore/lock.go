@@ -1,6 +1,7 @@
 package sqlstore
 
 import (
+	"database/sql"
 	"database/sql/driver"
 	"fmt"
 	"slices"
@@ -65,7 +66,8 @@ func intent(req *adapters.GetRequest, i int) adapters.Action {
 // may miss a row that was replaced while it waited, so the keys that it misses go to the slower LockKeys.
 func (r *reader) lockRun(locker RowLocker, req *adapters.GetRequest, start, end int, lock sqltable.Lock) error {
 	keys := req.Keys[start:end]
-	if opts := (LockOptions{Lock: lock, OutOfOrder: req.Wait == adapters.WaitOutOfOrder}); opts.OutOfOrder || req.Share {
+	if outOfOrder := req.Wait == adapters.WaitOutOfOrder; outOfOrder || req.Share || r.conn.Isolation() > sql.LevelReadCommitted {
+		opts := LockOptions{Lock: lock, Timeout: req.LockTimeout, OutOfOrder: outOfOrder, First: r.first && start == 0}
 		if done, err := locker.AwaitKeys(r.conn, possible(r.table, keys), r.projection, opts, r.yieldLockedRow); done || err != nil {
 			return err
 		}
@@ -107,7 +109,7 @@ func (r *reader) lockMatches(locker RowLocker, req *adapters.QueryRequest) error
 	if req.Intent == adapters.Delete {
 		r.unlocked = nil // no need to note them: that delete checks its rows against the filter again
 	}
-	opts := LockOptions{Lock: lockFor(locker, req.Intent, req.Share), Timeout: req.LockTimeout, MayReplay: req.MayReplay}
+	opts := LockOptions{Lock: lockFor(locker, req.Intent, req.Share), Timeout: req.LockTimeout, MayReplay: req.MayReplay, First: r.first}
 	switch {
 	case opts.Lock != sqltable.NoLock:
 	case req.SkipLocked && r.table.View:
@@ -117,41 +119,7 @@ func (r *reader) lockMatches(locker RowLocker, req *adapters.QueryRequest) error
 	default:
 		return r.matches(req, r.yieldUnlocked)
 	}
-	rest := *req
-	if req.SkipLocked && req.Offset > 0 {
-		last, err := r.lastSkipped(locker, rest, opts)
-		if err != nil || last == nil {
-			return err
-		}
-		rest.After, rest.Offset = last, 0
-	}
-	return locker.LockMatches(r.conn, rest, opts, r.yieldLockedRow)
-}
-
-// lastSkipped returns the place of the last free row that a request's offset passes over, or nil if there are
-// too few. Only taking its lock shows that a row is free, so those locks are rolled back.
-func (r reader) lastSkipped(locker RowLocker, req adapters.QueryRequest, opts LockOptions) (place []adapters.Value, err error) {
-	if err := r.conn.Savepoint(); err != nil {
-		return nil, err
-	}
-	req.Offset, req.Limit = req.Offset-1, 1
-	err = locker.LockMatches(r.conn, req, opts, func(row []driver.Value, _ bool) error {
-		for _, order := range req.OrderBy {
-			v, err := r.table.Columns[order.Column].Decode(row[order.Column])
-			if err != nil {
-				return err
-			}
-			place = append(place, v)
-		}
-		return nil
-	})
-	if err == nil {
-		err = r.conn.RetrySavepoint()
-	}
-	if err != nil {
-		return nil, err
-	}
-	return place, r.conn.ReleaseSavepoint()
+	return locker.LockMatches(r.conn, *req, opts, r.yieldLockedRow)
 }
 
 func (r *reader) yieldUnlocked(row []driver.Value) error { return r.yieldLockedRow(row, false) }

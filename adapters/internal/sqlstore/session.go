@@ -11,4 +11,6 @@ type session struct {
 	tables tables
 	// unlocked is nil outside a transaction of the engine's.
 	unlocked *unlockedRows
+	// first is as in [LockOptions].
+	first bool
 }

@@ -22,6 +22,9 @@ func (*Store) TxTypes() []reflect.Type { return []reflect.Type{reflect.TypeFor[*
 
 // LendTx calls use with a value of one of TxTypes, which stands for the transaction.
 func (t *tx) LendTx(ctx context.Context, _ reflect.Type, lockTimeout time.Duration, use func(any)) error {
+	if err := t.beforeSQL(ctx); err != nil {
+		return err
+	}
 	defer t.tables.lend()()
 	return t.lease.LendTx(ctx, lockTimeout, func(lent *sql.Tx) { use(lent) })
 }
@@ -58,7 +61,7 @@ func unjoinable(ctx context.Context, err error) error {
 // Prepare prepares a collection as the application's transaction sees it. Other sessions will read its table again.
 func (t joinedTx) Prepare(ctx context.Context, req adapters.PrepareRequest) error {
 	run := func(ctx context.Context, n needs, work func(*sqlconn.Conn) error) error {
-		return t.call(ctx, n.Call, work)
+		return t.call(ctx, n.Call, mayLock, work)
 	}
 	return t.store.prepare(ctx, req, run, t.store.catalogue.epoch.Load()-1)
 }

@@ -17,6 +17,7 @@ type tx struct {
 	lockTimeout time.Duration
 	tables      txCatalogue
 	unlocked    unlockedRows
+	isolation   isolation
 	early       []NameLock // the names that were locked before the snapshot
 	holdsRows   bool       // a statement of the store's may have locked a row
 }
@@ -32,11 +33,14 @@ func (s *Store) Begin(ctx context.Context, req adapters.BeginRequest) (adapters.
 	if req.ReadOnly {
 		pool = s.db.Readers
 	}
+	req, isolation := firstLevel(s.db.Dialect.Traits(), req)
 	c, err := pool.Acquire(ctx, sqlconn.Call{LockTimeout: req.LockTimeout}, func(c *sqlconn.Conn) error { return c.Begin(req) })
 	if err != nil {
 		return nil, err
 	}
-	return s.newTx(c, req.LockTimeout), nil
+	t := s.newTx(c, req.LockTimeout)
+	t.isolation = isolation
+	return t, nil
 }
 
 // newTx takes over a connection whose transaction is open.
@@ -48,15 +52,15 @@ func (s *Store) newTx(c *sqlconn.Conn, lockTimeout time.Duration) *tx {
 }
 
 // call runs a read or a write, under its own lock timeout.
-func (t *tx) call(ctx context.Context, call sqlconn.Call, work func(*sqlconn.Conn) error) error {
+func (t *tx) call(ctx context.Context, call sqlconn.Call, p purpose, work func(*sqlconn.Conn) error) error {
 	err := t.lease.Do(ctx, call, func(c *sqlconn.Conn) error {
 		if err := c.LimitLockWait(); err != nil {
 			return err
 		}
 		defer c.KeepSavepoints(c.Savepoints())
-		return work(c)
+		return t.isolation.run(c, p, work)
 	})
-	if err != nil && !t.store.noteChange(err) && call.Locks && mayBeMisdescribed(err) {
+	if err != nil && !t.store.noteChange(err) && call.Locks && t.mayBeMisdescribed(err) {
 		t.store.catalogue.outdate()
 	}
 	return err
@@ -64,8 +68,19 @@ func (t *tx) call(ctx context.Context, call sqlconn.Call, work func(*sqlconn.Con
 
 // mayBeMisdescribed reports whether a call that locks may have failed because
 // a foreign key has been added, or a privilege revoked, since its table was described.
-func mayBeMisdescribed(err error) bool {
-	return errors.Is(err, contracts.ErrDeadlock) && !errors.Is(err, ErrCycle) || errors.Is(err, contracts.ErrUnavailable) && !errors.Is(err, sqlconn.ErrLost)
+func (t *tx) mayBeMisdescribed(err error) bool {
+	if errors.Is(err, contracts.ErrDeadlock) {
+		return !errors.Is(err, ErrCycle) && !t.store.db.Dialect.Traits().PicksVictim
+	}
+	return errors.Is(err, contracts.ErrUnavailable) && !errors.Is(err, sqlconn.ErrLost)
+}
+
+// replayVictim has a read that may start over do so after a deadlock. It has waited in order, so the fault is another's.
+func (t *tx) replayVictim(err error, mayReplay bool) error {
+	if mayReplay && errors.Is(err, contracts.ErrDeadlock) && t.store.db.Dialect.Traits().PicksVictim {
+		return adapters.ErrReplay
+	}
+	return err
 }
 
 func (t *tx) control(ctx context.Context, work func(*sqlconn.Conn) error) error {
@@ -73,13 +88,18 @@ func (t *tx) control(ctx context.Context, work func(*sqlconn.Conn) error) error 
 }
 
 func (t *tx) Get(ctx context.Context, req adapters.GetRequest) error {
-	return t.call(ctx, sqlconn.Call{LockTimeout: req.LockTimeout, Locks: req.Lock && !req.Queue, OnlyLocks: true}, func(c *sqlconn.Conn) error {
-		if len(req.Names) > 0 {
+	p := readsOrLocks(req.Lock)
+	if len(req.Names) > 0 {
+		p = onlyNames
+	}
+	err := t.call(ctx, sqlconn.Call{LockTimeout: req.LockTimeout, Locks: req.Lock && !req.Queue, OnlyLocks: true}, p, func(c *sqlconn.Conn) error {
+		if p == onlyNames {
 			return t.lockNames(c, &req)
 		}
 		t.holdsRows = t.holdsRows || req.Lock && len(req.Keys) > 0
 		return t.session(c).get(&req)
 	})
+	return t.replayVictim(err, req.MayReplay)
 }
 
 func (t *tx) Scan(ctx context.Context, req adapters.ScanRequest) error {
@@ -87,14 +107,16 @@ func (t *tx) Scan(ctx context.Context, req adapters.ScanRequest) error {
 }
 
 func (t *tx) Query(ctx context.Context, req adapters.QueryRequest) error {
-	return t.call(ctx, sqlconn.Call{LockTimeout: req.LockTimeout, Locks: req.Lock && !req.SkipLocked, OnlyLocks: true}, func(c *sqlconn.Conn) error {
+	call := sqlconn.Call{LockTimeout: req.LockTimeout, Locks: req.Lock && !req.SkipLocked, OnlyLocks: true}
+	err := t.call(ctx, call, readsOrLocks(req.Lock), func(c *sqlconn.Conn) error {
 		t.holdsRows = t.holdsRows || req.Lock
 		return t.session(c).query(&req)
 	})
+	return t.replayVictim(err, req.MayReplay)
 }
 
 func (t *tx) Count(ctx context.Context, req adapters.QueryRequest) (n int, err error) {
-	err = t.call(ctx, sqlconn.Call{LockTimeout: req.LockTimeout}, func(c *sqlconn.Conn) (err error) {
+	err = t.call(ctx, sqlconn.Call{LockTimeout: req.LockTimeout}, onlyReads, func(c *sqlconn.Conn) (err error) {
 		n, err = t.session(c).count(&req)
 		return err
 	})
@@ -106,8 +128,11 @@ func (t *tx) Write(ctx context.Context, req adapters.WriteRequest) error {
 }
 
 func (t *tx) write(ctx context.Context, req adapters.WriteRequest, inline bool) error {
-	return t.call(ctx, sqlconn.Call{LockTimeout: req.LockTimeout, Locks: true}, func(c *sqlconn.Conn) error {
+	return t.call(ctx, sqlconn.Call{LockTimeout: req.LockTimeout, Locks: true}, mayLock, func(c *sqlconn.Conn) error {
 		t.holdsRows = true
+		if err := t.session(c).lockOverwritten(&req); err != nil {
+			return err
+		}
 		err := (&writer{executor: executor{session: t.session(c), req: &req, inline: inline}}).write()
 		if err != nil {
 			c.Abort(err) // some operations may be applied and others not
@@ -117,12 +142,20 @@ func (t *tx) write(ctx context.Context, req adapters.WriteRequest, inline bool) 
 }
 
 func (t *tx) SQL(ctx context.Context, req adapters.SQLRequest) error {
+	if err := t.beforeSQL(ctx); err != nil {
+		return err
+	}
 	defer t.tables.lend()()
 	return t.lease.Lend(ctx, req)
 }
 
 func (t *tx) Savepoint(ctx context.Context) error {
-	return t.control(ctx, (*sqlconn.Conn).Savepoint)
+	return t.control(ctx, func(c *sqlconn.Conn) error {
+		if err := t.isolation.anchor(c); err != nil {
+			return err
+		}
+		return c.Savepoint()
+	})
 }
 
 func (t *tx) Release(ctx context.Context) error {
@@ -148,5 +181,5 @@ func (t *tx) Commit(ctx context.Context) error {
 func (t *tx) Rollback() { t.lease.End() }
 
 func (t *tx) session(c *sqlconn.Conn) session {
-	return session{db: &t.store.db, conn: c, tables: &t.tables, unlocked: &t.unlocked}
+	return session{db: &t.store.db, conn: c, tables: &t.tables, unlocked: &t.unlocked, first: !t.isolation.used}
 }
