@@ -26,7 +26,7 @@ func (c *Column) Has(s *sqlconn.Statement, column *sqltable.Column, test *adapte
 		return bracesHave(s, list, alone), nil
 	}
 	wanted := strings.TrimSpace(alone[1 : len(alone)-1])
-	const isString, text = "JSON_TYPE(e.j) = 'STRING'", "CAST(e.t AS BINARY)"
+	const isString, text = "CAST(JSON_TYPE(e.j) AS BINARY) = 'STRING'", "CAST(e.t AS BINARY)"
 	var same string
 	switch _, err := time.Parse(`"`+time.RFC3339+`"`, wanted); {
 	case test.Decimal && decimal.Valid(element.Text()):
@@ -41,7 +41,7 @@ func (c *Column) Has(s *sqlconn.Statement, column *sqltable.Column, test *adapte
 	default:
 		same = "CAST(e.j AS BINARY) = " + bind(s, wanted, binaryType)
 	}
-	array := fmt.Sprintf("CASE WHEN NOT JSON_VALID(%[1]s) THEN '[]' WHEN JSON_TYPE(%[1]s) = 'ARRAY' THEN %[1]s ELSE '[]' END", list)
+	array := fmt.Sprintf("CASE WHEN NOT JSON_VALID(%[1]s) THEN '[]' WHEN CAST(JSON_TYPE(%[1]s) AS BINARY) = 'ARRAY' THEN %[1]s ELSE '[]' END", list)
 	// MySQL turns EXISTS into a join, which may read the elements before it has their row.
 	return "(SELECT COUNT(*) FROM JSON_TABLE(" + array + ", '$[*]' COLUMNS (j JSON PATH '$', t LONGTEXT CHARACTER SET utf8mb4 PATH '$')) AS e WHERE " + same + ") > 0", nil
 }
