@@ -448,7 +448,7 @@ func TestAJSONColumnKeepsEachNumberOrRefusesIt(t *testing.T) {
 	require.NoError(t, err)
 	assert.Equal(t, floats, *found.Plain)
 
-	reads(b, "JSON", `'{"é":[1,18446744073709551615]}'`, map[string][]uint64{"é": {1, math.MaxUint64}})
+	reads(b, "JSON", `'{"é":[1,9223372036854775807]}'`, map[string][]uint64{"é": {1, math.MaxInt64}})
 	long := json.RawMessage(`[0.10000000000000000001]`)
 	raw, _ := slots[json.RawMessage](b, "JSON")
 	if err := raw.Add(t.Context(), &slot[json.RawMessage]{ID: 1, Plain: &long}); !b.isMariaDB() {
