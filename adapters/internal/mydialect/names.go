@@ -8,12 +8,14 @@ import (
 	"github.com/repokit/repokit/adapters/internal/mynames"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqlstore"
+	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
 
 var (
-	_ sqlstore.NameLocker  = (*Dialect)(nil)
-	_ sqlstore.KeyReserver = (*table)(nil)
-	_ mynames.Numberer     = (*Conn)(nil)
+	_ sqlstore.NameLocker   = (*Dialect)(nil)
+	_ sqlstore.KeyReserver  = (*table)(nil)
+	_ sqlstore.LatestReader = (*table)(nil)
+	_ mynames.Numberer      = (*Conn)(nil)
 )
 
 // ErrorNumber implements [mynames.Numberer].
@@ -47,12 +49,17 @@ func (t *table) Reserve(c *sqlconn.Conn, keys []adapters.Key) error {
 		locks[i] = t.lockOf("key", key)
 	}
 	slices.SortFunc(locks, func(a, b sqlstore.NameLock) int { return cmp.Compare(a.ID, b.ID) })
-	return t.names.Reserve(c, locks)
+	return t.names.LineUp(c, locks...)
 }
 
 // Queue implements [sqlstore.KeyReserver].
-func (t *table) Queue(c *sqlconn.Conn) error { return t.names.Queue(c, t.lockOf("queue", nil)) }
+func (t *table) Queue(c *sqlconn.Conn) error { return t.names.LineUp(c, t.lockOf("queue", nil)) }
 
 func (t *table) lockOf(purpose string, key adapters.Key) sqlstore.NameLock {
 	return sqlstore.NameLock{ID: sqlstore.LockID(purpose, t.Quoted, key...), Purpose: purpose, OfTable: true}
+}
+
+// Latest implements [sqlstore.LatestReader]. Two checks that shared their locks would deadlock over the inserts that follow.
+func (t *table) Latest() string {
+	return lockClause(t.server, max(t.LockFor(adapters.Insert), sqltable.ShareLock))
 }

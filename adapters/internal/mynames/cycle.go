@@ -60,7 +60,7 @@ type lookout struct {
 	suspect session // the last of the holders, if it may be waiting for a row
 	since   time.Time
 	due     time.Time // when the suspect will have lasted long enough, or zero
-	cleared time.Time // when InnoDB last said that a suspect waits for others only
+	cleared bool      // InnoDB has shown that it waits for others only
 }
 
 // nextLook returns how long to wait, of the time that is left. There is a look before half of that has gone,
@@ -87,16 +87,22 @@ func (l *lookout) look() error {
 	if err == nil {
 		last, err = l.follow(last)
 	}
-	if l.due = (time.Time{}); err != nil || last.id == l.self || !last.hidden && last.statement == "" {
-		l.suspect = session{}
+	switch {
+	case err != nil || last.id == l.self || !last.hidden && last.statement == "":
+		l.suspect, l.due = session{}, time.Time{}
 		return err
+	case last != l.suspect:
+		l.suspect, l.since, l.cleared = last, time.Now(), false
 	}
-	if last != l.suspect {
-		l.suspect, l.since = last, time.Now()
+	if !l.cleared {
+		patience, err := l.patience()
+		if err != nil {
+			return err
+		}
+		l.due = l.since.Add(patience)
 	}
-	patience, err := l.patience()
-	if l.due = l.since.Add(patience); err != nil || time.Now().Before(l.due) {
-		return err
+	if time.Now().Before(l.due) {
+		return nil
 	}
 	return l.verdict()
 }

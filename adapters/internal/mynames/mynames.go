@@ -7,17 +7,19 @@
 //   - Each side takes its lock before it looks at the other's, so at least one of them sees the other.
 //   - A lock is in the transaction's record before it is asked for, so none outlives the transaction, whatever fails.
 //   - A session holds a lock at most once, and frees none but those of the record. An application's own are left alone.
-//   - After a failure the record may name locks that are not held. The transaction then takes nothing but a rollback.
+//   - After [Locker.Lock] has failed, the record may list names that are not held, so the transaction takes nothing but a rollback.
 //   - What the locks are called, and how many slots a name has, never changes: processes of different releases must agree.
 package mynames
 
 import (
 	"cmp"
 	"database/sql/driver"
+	"errors"
 	"fmt"
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/mytext"
@@ -26,12 +28,12 @@ import (
 	"github.com/repokit/repokit/contracts"
 )
 
-// Locker locks the names of one store. It does not change, and is safe for concurrent use.
-// A nil Locker stands for a server without such locks, and reserves nothing.
+// Locker locks the names of one store. It is safe for concurrent use.
+// A nil Locker stands for a server without such locks, on which batches do not line up.
 type Locker struct {
-	server       mytext.Server
-	database     string // the store's own
-	seesRowWaits bool
+	server         mytext.Server
+	database       string // the store's own
+	rowWaitsDenied atomic.Bool
 }
 
 // Numberer is the [sqlconn.Dialect] of a connection that a [Locker] is given.
@@ -115,31 +117,17 @@ func (l *Locker) Lock(c *sqlconn.Conn, locks []sqlstore.NameLock, opts sqlstore.
 	return err
 }
 
-// Reserve is Lock for the keys of a batch, which cannot do without a lock that it has, and is in order even if it holds rows.
-func (l *Locker) Reserve(c *sqlconn.Conn, locks []sqlstore.NameLock) error {
+// LineUp takes locks that only spare batches a deadlock over their inserts. It does without
+// them after the lock timeout, or if they may be part of a cycle. InnoDB then sees any cycle that is left.
+func (l *Locker) LineUp(c *sqlconn.Conn, locks ...sqlstore.NameLock) error {
 	if l == nil {
 		return nil
 	}
 	t, err := l.newTaker(c, sqlstore.NameOptions{HoldsRows: true})
-	if err != nil {
-		return err
+	if err == nil {
+		err = t.take(t.record.add(l.names(locks), c.Savepoints()), false)
 	}
-	if err = t.take(t.record.add(l.names(locks), c.Savepoints()), false); err != nil {
-		c.Abort(err)
-	}
-	return err
-}
-
-// Queue takes a lock that only keeps order, or does without it if it would time out or deadlock.
-func (l *Locker) Queue(c *sqlconn.Conn, lock sqlstore.NameLock) error {
-	if l == nil {
-		return nil
-	}
-	t, err := l.newTaker(c, sqlstore.NameOptions{HoldsRows: true})
-	if err != nil {
-		return err
-	}
-	if err = t.take(t.record.add(l.names([]sqlstore.NameLock{lock}), c.Savepoints()), false); gaveUp(err) {
+	if errors.Is(err, errTimeout) || errors.Is(err, sqlstore.ErrCycle) {
 		return nil
 	}
 	return err

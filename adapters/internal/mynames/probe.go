@@ -25,24 +25,25 @@ func Probe(c *sqlconn.Conn, server mytext.Server) (*Locker, error) {
 			return nil
 		}))
 	}
-	if !usable {
-		c.Retire() // it may hold the lock
-		return nil, unlessRefused(c, err)
+	if err == nil && usable {
+		return l, nil
 	}
-	_, err = c.Batch(sqlconn.Select(rowWaitsSQL(server), func([]driver.Value) error { return nil }))
-	l.seesRowWaits = err == nil
-	return l, unlessRefused(c, err)
+	c.Retire() // it may hold the lock
+	if refused(c, err) {
+		return nil, nil
+	}
+	return nil, err
 }
 
-// unlessRefused returns nil for an error by which the server says that it will never run a statement.
-func unlessRefused(c *sqlconn.Conn, err error) error {
+// refused reports whether the server says by an error that it will never run a statement.
+func refused(c *sqlconn.Conn, err error) bool {
 	const (
 		databaseDenied, syntax, unknown, tableDenied, noSuchTable = 1044, 1064, 1105, 1142, 1146
 		needsPrivilege, notSupported, forbiddenByOption           = 1227, 1235, 1290
 	)
 	switch errorNumber(c, err) {
 	case databaseDenied, syntax, unknown, tableDenied, noSuchTable, needsPrivilege, notSupported, forbiddenByOption:
-		return nil
+		return true
 	}
-	return err
+	return false
 }

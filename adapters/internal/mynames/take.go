@@ -96,7 +96,7 @@ func (t *taker) try(entries []*entry) (at, obstacle int, err error) {
 			}
 			slot := e.locks[0]
 			stopIf("NOT "+got(slot, "0"), i, slotHeld)
-			stopIf("NOT IS_FREE_LOCK('"+e.gate+"')", i, gateHeld)
+			stopIf("IS_USED_LOCK('"+e.gate+"') <> CONNECTION_ID()", i, gateHeld)
 			sql.WriteString(" + 0 * RELEASE_LOCK('" + slot + "')")
 			continue
 		}

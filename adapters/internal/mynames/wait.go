@@ -1,7 +1,6 @@
 package mynames
 
 import (
-	"errors"
 	"fmt"
 	"strconv"
 	"time"
@@ -22,9 +21,6 @@ var (
 	// errRefused means that the server has found a cycle of names.
 	errRefused = fmt.Errorf("%w", sqlstore.ErrCycle)
 )
-
-// gaveUp reports whether an error is the orderly end of a wait.
-func gaveUp(err error) bool { return errors.Is(err, errTimeout) || errors.Is(err, sqlstore.ErrCycle) }
 
 // waitAtMost is one statement of [taker.await]. It returns 0 if the time has run out; on MySQL it may have done its work all the same.
 func (t *taker) waitAtMost(limit time.Duration, lock, then string) (answer int64, err error) {

@@ -73,6 +73,7 @@ func (t *tx) lockNames(c *sqlconn.Conn, req *adapters.GetRequest) (err error) {
 		t.early = append(t.early, locks...)
 		locks = t.early
 	}
+	t.hasNames = true
 	return locker.LockNames(c, locks, NameOptions{req.Wait, t.holdsRows || t.tables.ranSQL})
 }
 

@@ -127,6 +127,7 @@ func (s session) count(req *adapters.QueryRequest) (n int, err error) {
 	if err := t.Count(&statement, &req.Where); err != nil {
 		return 0, err
 	}
+	statement.SQL += s.latest(t)
 	err = s.conn.Query(statement, func(row []driver.Value) error {
 		n = int(sqlconn.Int(row[0]))
 		return nil

@@ -13,4 +13,6 @@ type session struct {
 	unlocked *unlockedRows
 	// first is as in [LockOptions].
 	first bool
+	// hasNames means that the transaction has locked a name.
+	hasNames bool
 }

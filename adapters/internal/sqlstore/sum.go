@@ -17,7 +17,7 @@ func (r *reader) sum(req *adapters.QueryRequest) error {
 		}
 	}
 	statement := r.conn.Statement("")
-	if err := r.table.Select(&statement, req, column.Read, ""); err != nil {
+	if err := r.table.Select(&statement, req, column.Read, r.latest(r.table)); err != nil {
 		return err
 	}
 	return r.conn.Query(statement, func(row []driver.Value) (err error) {
@@ -35,6 +35,7 @@ func (r *reader) subtotals(req *adapters.QueryRequest, sum sqltable.Sum) (exact 
 	if err := sqltable.Subtotals(&statement, r.table, &req.Where, sum); err != nil {
 		return false, err
 	}
+	statement.SQL += r.latest(r.table)
 	err = r.conn.Query(statement, func(row []driver.Value) error {
 		matches, misfits, subtotals := sqlconn.Int(row[0]), sqlconn.Int(row[1]), row[2:]
 		if exact = misfits == 0; !exact || matches == 0 {

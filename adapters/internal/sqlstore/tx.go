@@ -19,6 +19,7 @@ type tx struct {
 	unlocked    unlockedRows
 	isolation   isolation
 	early       []NameLock // the names that were locked before the snapshot
+	hasNames    bool       // it has locked one
 	holdsRows   bool       // a statement of the store's may have locked a row
 }
 
@@ -181,5 +182,5 @@ func (t *tx) Commit(ctx context.Context) error {
 func (t *tx) Rollback() { t.lease.End() }
 
 func (t *tx) session(c *sqlconn.Conn) session {
-	return session{db: &t.store.db, conn: c, tables: &t.tables, unlocked: &t.unlocked, first: !t.isolation.used}
+	return session{db: &t.store.db, conn: c, tables: &t.tables, unlocked: &t.unlocked, first: !t.isolation.used, hasNames: t.hasNames}
 }
