@@ -34,8 +34,6 @@ const (
 type Settings struct {
 	// Hosts has a configuration for each server that the string names. Timeout is for the whole of an attempt to connect.
 	Hosts []*mysql.Config
-	// SingleWriter is the user's word that all programs write through one node of a cluster.
-	SingleWriter bool
 
 	Pool sqlconn.PoolOptions
 	// Statements is the most that a connection may keep prepared, or nil.
