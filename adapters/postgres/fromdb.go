@@ -3,7 +3,6 @@ package postgres
 import (
 	"context"
 	"database/sql"
-	"database/sql/driver"
 	"fmt"
 	"io"
 	"sync/atomic"
@@ -49,54 +48,29 @@ func (p *borrower) connect(ctx context.Context) (*pgsession.Session, error) {
 	return s, nil
 }
 
-// borrowedConn is a connection from an application's pool. database/sql lends a driver's
-// connection only for the length of a callback, so a goroutine waits inside one.
+// borrowedConn is a connection from an application's pool.
 type borrowedConn struct {
 	driverConn
-	detach   func() bool   // undoes wire.Attach, if that was called
-	release  chan error    // what the callback is to return: nil, or driver.ErrBadConn to have the connection closed
-	returned chan struct{} // closed once the pool has the connection back
+	loan   *sqldriver.Loan
+	detach func() bool // undoes wire.Attach, if that was called
 }
 
 func (p *borrower) borrow(ctx context.Context, mayPrepare bool) (*borrowedConn, error) {
-	b := &borrowedConn{release: make(chan error, 1), returned: make(chan struct{})}
-	lent := make(chan error, 1)
-	go b.hold(ctx, p.db, mayPrepare, lent)
-	select {
-	case err := <-lent:
-		if err != nil {
-			return nil, err
-		}
-		return b, nil
-	case <-ctx.Done(): // the driver may ignore ctx while it connects
-		b.release <- nil
-		return nil, ctx.Err()
-	}
-}
-
-// hold takes a connection, reports that on lent, and keeps it until it is released.
-func (b *borrowedConn) hold(ctx context.Context, db *sql.DB, mayPrepare bool, lent chan<- error) {
-	defer close(b.returned)
-	conn, err := db.Conn(ctx)
-	if err != nil {
-		lent <- unreachable(err)
-		return
-	}
-	defer func() { _ = conn.Close() }() // fails only if Raw has discarded it
-	joins := sqldriver.JoinCommands     // pgx prepares a query, which must then be a single statement
-	if _, isPQ := db.Driver().(*pq.Driver); isPQ {
+	b, joins := new(borrowedConn), sqldriver.JoinCommands // pgx prepares a query, which must then be a single statement
+	if _, isPQ := p.db.Driver().(*pq.Driver); isPQ {
 		joins = sqldriver.JoinOneQuery
 	}
-	_ = conn.Raw(func(raw any) (err error) {
-		b.driverConn, err = newDriverConn(raw, joins)
-		if b.wire != nil && !mayPrepare {
-			defer b.wire.UseUnnamedStatements()()
+	loan, err := sqldriver.Borrow(ctx, p.db, sqldriver.Borrower{Unreachable: unreachable, Take: func(conn any) (undo func(), err error) {
+		if b.driverConn, err = newDriverConn(conn, joins); b.wire != nil && !mayPrepare {
+			undo = b.wire.UseUnnamedStatements()
 		}
-		if lent <- err; err != nil {
-			return err
-		}
-		return <-b.release
-	})
+		return undo, err
+	}})
+	if err != nil {
+		return nil, err
+	}
+	b.loan = loan
+	return b, nil
 }
 
 // MayBeDead cannot look at the socket, so it trusts only a connection that has just answered.
@@ -111,14 +85,11 @@ func (b *borrowedConn) Sever() {
 }
 
 func (b *borrowedConn) Close(clean bool) {
-	if b.detach != nil && !b.detach() || !clean {
+	if clean = (b.detach == nil || b.detach()) && clean; !clean {
 		defer time.AfterFunc(farewellTimeout, b.Sever).Stop()
 		if b.wire != nil {
 			b.wire.Terminate()
 		}
-		b.release <- driver.ErrBadConn
-	} else {
-		b.release <- nil
 	}
-	<-b.returned
+	b.loan.Return(clean)
 }

@@ -26,6 +26,8 @@ type Conn struct {
 	Errors DriverErrors
 	// TimeoutRollsBack is innodb_rollback_on_timeout: a wait that runs out ends the whole transaction.
 	TimeoutRollsBack bool
+	// LimitLater, if not nil, is told each limit on waits. It reports whether the session will set that itself.
+	LimitLater func(seconds int64) bool
 
 	rounded atomic.Bool      // see RoundsLimit
 	left    sqlconn.TxStatus // by the error that was last classified
@@ -54,6 +56,9 @@ var LockWaitSettings = [...]string{"innodb_lock_wait_timeout", "lock_wait_timeou
 func (d *Conn) LimitLockWait(batch []sqlconn.Step, limit time.Duration, _ bool) []sqlconn.Step {
 	d.rounded.Store(limit%time.Second != 0)
 	seconds := (sqlconn.Milliseconds(limit) + 999) / 1000
+	if d.LimitLater != nil && d.LimitLater(seconds) {
+		return batch
+	}
 	return append(batch, sqlconn.Command(fmt.Sprintf("SET SESSION %s = %d, %s = %[2]d", LockWaitSettings[0], seconds, LockWaitSettings[1])))
 }
 

@@ -35,7 +35,7 @@ func Database(opts sqlconn.PoolOptions, open func(context.Context) (*Session, er
 	}
 	pool := sqlconn.NewPool(opts)
 	probe := func(c *sqlconn.Conn) (capabilities.Report, error) { return probe(c, dialect) }
-	return sqlstore.Database{Dialect: dialect, Readers: pool, Writers: pool, Probe: probe, EndSession: endSession, WatchCommit: watchCommit}
+	return sqlstore.Database{Dialect: dialect, Readers: pool, Writers: pool, Probe: probe, Lend: lend, EndSession: endSession, WatchCommit: watchCommit}
 }
 
 // Link is a driver's connection to a server.

@@ -19,16 +19,23 @@ type Session struct {
 	dialect  mydialect.Conn
 	profile  Profile
 	identity Identity
+	turns    turns
+	borrower context.Context // that of the call which has borrowed the connection from an application's pool, or nil
 }
 
 var _ sqlconn.NetworkDriver = (*Session)(nil)
 
 // New returns the session of a connection that has been inspected. It sends nothing.
 func New(link Link, profile Profile, identity Identity, opts Options) *Session {
-	return &Session{
-		Options: opts, runner: newRunner(link, profile.MaxPacket, opts.Statements), link: link, profile: profile, identity: identity,
-		dialect: mydialect.Conn{Errors: link, TimeoutRollsBack: profile.TimeoutRollsBack},
-	}
+	s := &Session{Options: opts, runner: newRunner(link, profile.MaxPacket, opts.Statements), link: link}
+	s.turns = turns{link: link, profile: &s.profile, prefix: "repokit_"}
+	s.dialect.Errors, s.dialect.LimitLater = link, s.turns.limitLater
+	s.learn(profile, identity)
+	return s
+}
+
+func (s *Session) learn(profile Profile, identity Identity) {
+	s.profile, s.identity, s.conn.maxPacket, s.dialect.TimeoutRollsBack = profile, identity, profile.MaxPacket, profile.TimeoutRollsBack
 }
 
 // SetUp returns the session of a new connection that is the adapter's own, and puts the adapter's settings in force on it.
@@ -56,6 +63,14 @@ func (s *Session) session() *Session { return s }
 // Profile describes the session's server.
 func (s *Session) Profile() *Profile { return &s.profile }
 
+// Prepare implements [sqlconn.Runner].
+func (s *Session) Prepare(ctx context.Context, sql string, cache bool) (sqlconn.Prepared, error) {
+	if err := s.turns.before(ctx, sql); err != nil {
+		return nil, err
+	}
+	return s.runner.Prepare(ctx, sql, cache)
+}
+
 // Stale implements [sqlconn.Driver].
 func (*Session) Stale() bool { return false }
 
@@ -64,17 +79,26 @@ func (*Session) Stateless() bool { return false }
 
 // Ping implements [sqlconn.NetworkDriver].
 func (s *Session) Ping(c *sqlconn.Conn, idle time.Duration) error {
-	if !s.link.MayBeDead(idle) {
+	switch {
+	case !s.link.MayBeDead(idle):
 		return nil
+	case s.turns.inForce != ofHost:
+		return c.Run("DO 0")
 	}
-	return c.Run("DO 0")
+	if err := c.LimitLockWait(); err != nil {
+		return err
+	}
+	_, err := c.Prepare(sqlconn.Statement{Once: true}) // the change of turn is a round trip
+	return err
 }
 
 // Sever implements [sqlconn.NetworkDriver].
 func (s *Session) Sever() { s.link.Sever() }
 
 // Close implements [sqlconn.Driver].
-func (s *Session) Close(clean bool) { s.link.Close(clean) }
+func (s *Session) Close(clean bool) {
+	s.link.Close(clean && (s.borrower == nil || s.leave(s.borrower, true)))
+}
 
 // Exec runs SQL that has no arguments on a link itself, so that no error is classified and nothing is watched.
 // The driver gets only the values of ctx.

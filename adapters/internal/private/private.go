@@ -45,20 +45,28 @@ func Any(owner any, name string) any {
 // WithConn calls use with the driver's connection of a transaction, while database/sql
 // neither uses it nor gives it away. It does nothing if the transaction has ended.
 func WithConn(tx *sql.Tx, use func(conn any)) {
-	ending, done := Field[sync.RWMutex](tx, "closemu"), Field[atomic.Bool](tx, "done")
-	if ending == nil || done == nil {
-		return
+	if conn, release := HoldConn(tx); release != nil {
+		defer release()
+		use(conn)
+	}
+}
+
+// HoldConn is [WithConn] for as long as release has not been called. That is nil if there is no connection.
+func HoldConn(tx *sql.Tx) (conn any, release func()) {
+	ending, done, pooled := Field[sync.RWMutex](tx, "closemu"), Field[atomic.Bool](tx, "done"), Value(tx, "dc")
+	if ending == nil || done == nil || !pooled.IsValid() {
+		return nil, nil
 	}
 	ending.RLock()
-	defer ending.RUnlock()
-	if done.Load() {
-		return
+	inUse := Field[sync.Mutex](pooled.Interface(), "Mutex")
+	if done.Load() || inUse == nil {
+		ending.RUnlock()
+		return nil, nil
 	}
-	pooled := Any(tx, "dc")
-	if inUse := Field[sync.Mutex](pooled, "Mutex"); inUse != nil {
-		inUse.Lock()
-		defer inUse.Unlock()
-		use(Any(pooled, "ci"))
+	inUse.Lock()
+	return Any(pooled.Interface(), "ci"), func() {
+		inUse.Unlock()
+		ending.RUnlock()
 	}
 }
 

@@ -32,6 +32,7 @@ type Conn struct {
 	slot    *puddle.Resource[*slot] // nil if the connection is borrowed
 	driver  Driver
 	network NetworkDriver // the same driver, or nil for an embedded database
+	guest   Guest         // the same driver, or nil
 	dialect Dialect
 
 	holder context.Context // that of the call which has taken the connection from its pool
@@ -62,6 +63,7 @@ type Conn struct {
 func newConn(pool *Pool, d Driver, dialect Dialect) *Conn {
 	c := &Conn{pool: pool, driver: d, dialect: dialect}
 	c.network, _ = d.(NetworkDriver)
+	c.guest, _ = d.(Guest)
 	c.watch.init(pool, c.network)
 	if limiter, ok := dialect.(SessionLimiter); ok {
 		c.onlySessionLimit, c.watch.limitUnit = true, limiter.LimitUnit()
@@ -122,7 +124,10 @@ func (c *Conn) Do(ctx context.Context, call Call, work func(*Conn) error) error 
 func (c *Conn) Watch(ctx context.Context, call Call) { c.watch.start(ctx, call) }
 
 // Unwatch ends the call.
-func (c *Conn) Unwatch() { c.health, c.waited = max(c.health, c.watch.stop()), 0 }
+func (c *Conn) Unwatch() {
+	c.health, c.waited = max(c.health, c.watch.stop()), 0
+	c.stepOut()
+}
 
 // RestartLockClock gives the call a new lock timeout. A call that has much to
 // do uses it between its parts, so that time spent working does not count.

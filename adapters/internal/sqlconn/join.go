@@ -37,6 +37,21 @@ type JoinedDriver interface {
 	Enter(c *Conn) (kind adapters.BeginRequest, restore []Step, err error)
 }
 
+// Guest is a [JoinedDriver] for a database on which no rollback takes back a
+// setting, and statements go on to commit themselves once their transaction has ended.
+type Guest interface {
+	// StepOut follows each call. It leaves the session as the application had it, until the next statement.
+	StepOut()
+	// Abandon ends the application's transaction, in which the work could not be undone, so that its commit fails.
+	Abandon()
+}
+
+func (c *Conn) stepOut() {
+	if c.guest != nil {
+		c.guest.StepOut()
+	}
+}
+
 type joined struct {
 	savepoint *string // from joinSavepoints
 	restore   []Step
@@ -86,10 +101,13 @@ func (c *Conn) undoJoined() {
 	savepoint := c.tx.joined.savepoint
 	defer joinSavepoints.Put(savepoint)
 	c.tx, c.health = transaction{}, retired
-	_ = c.doDetached(JoinTimeout, func(c *Conn) error {
+	err := c.doDetached(JoinTimeout, func(c *Conn) error {
 		if _, err := c.Batch(Command("ROLLBACK TO "+*savepoint), Command("RELEASE "+*savepoint)); err != nil {
 			return err
 		}
 		return c.freeLocks(0)
 	})
+	if err != nil && c.guest != nil {
+		c.guest.Abandon()
+	}
 }

@@ -29,6 +29,7 @@ func (c *Conn) SessionLocks(create func() SessionLocks) (SessionLocks, error) {
 	}
 	record := create()
 	if c.locks.adopt != nil {
+		c.stepOut() // adopt needs the application's transaction
 		var err error
 		if record, err = c.locks.adopt(record); err != nil {
 			return nil, err

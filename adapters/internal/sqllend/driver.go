@@ -92,26 +92,24 @@ func (s driverStmt) bind(ctx context.Context, args []driver.NamedValue) (*execut
 	if err != nil {
 		return nil, err
 	}
+	if splitter, ok := s.lease.session.(Splitter); ok && e.IsScript() {
+		if e.stop(); len(args) > 0 {
+			return nil, fmt.Errorf("%w: only a single statement takes arguments", contracts.ErrInvalid)
+		}
+		return s.runAllButLast(ctx, splitter, s.sql)
+	}
 	e.Args, e.prepared = args, s.prepared
 	return e, nil
 }
 
-func (s driverStmt) ExecContext(ctx context.Context, args []driver.NamedValue) (result driver.Result, err error) {
+func (s driverStmt) ExecContext(ctx context.Context, args []driver.NamedValue) (driver.Result, error) {
 	s.lease.mu.Lock()
 	defer s.lease.mu.Unlock()
 	e, err := s.bind(ctx, args)
 	if err != nil {
 		return nil, err
 	}
-	err = e.send(func(c *sqlconn.Conn, statement sqlconn.Statement) (err error) {
-		result, err = c.Result(statement)
-		return err
-	})
-	if err != nil {
-		return nil, err
-	}
-	_, err = e.finish(nil)
-	return result, err
+	return e.exec()
 }
 
 // typeDeclarer is a cursor that converts values by the declared types of their columns, and makes the zero
@@ -145,10 +143,17 @@ func (s driverStmt) QueryContext(ctx context.Context, args []driver.NamedValue) 
 	if converting, ok := source.Driver.(typeDeclarer); ok && ctx.Value(asStoredKey{}) != nil {
 		clear(converting.DeclTypes())
 	}
+	if e.plan.Convert != nil {
+		source.Driver = e.plan.Convert(source.Driver)
+	}
 	result := newRows(e, source)
 	if opts.oneRow {
 		return result, result.keepFirst()
 	}
-	result.stream()
+	if e.plan.Buffer {
+		result.buffer()
+	} else {
+		result.stream()
+	}
 	return result, nil
 }

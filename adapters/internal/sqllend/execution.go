@@ -16,6 +16,8 @@ type execution struct {
 	ctx      context.Context
 	stop     func() // frees ctx
 	prepared bool   // the application has prepared the statement
+	// afterStored means that an earlier statement of its script may be stored.
+	afterStored bool
 
 	plan    Plan
 	wrapped bool // the session has begun a transaction for this request alone
@@ -60,7 +62,7 @@ func (e *execution) attempt(start func(*Request) (Plan, error), run func(*sqlcon
 	l.renamed = l.renamed || e.plan.Renames
 	return run(c, sqlconn.Statement{
 		SQL: e.plan.SQL, Args: e.Args, Long: true, Script: e.IsScript(), Commits: e.plan.Commits,
-		Once: !e.prepared || !e.Is(Data) || !l.cacheFits(),
+		Once: !e.prepared && !e.plan.Cache || !e.Is(Data) || !l.cacheFits(),
 	})
 }
 
@@ -74,12 +76,30 @@ func (e *execution) finish(err error) (easilyMissed bool, _ error) {
 		err = c.Commit()
 	}
 	c.Unwatch()
-	easilyMissed = err != nil && e.WantsRows && e.isEasilyMissed(completed)
-	e.cleanUp(err)
-	if err != nil && e.plan.PartlyStored != nil && e.plan.PartlyStored() && !errors.Is(err, contracts.ErrOutcomeUnknown) {
-		err = partlyStored{err}
+	if e.plan.Settle != nil {
+		err = e.plan.Settle(err)
 	}
+	easilyMissed = err != nil && e.WantsRows && e.isEasilyMissed(completed)
+	if err != nil && (e.afterStored || e.plan.PartlyStored != nil && e.plan.PartlyStored()) {
+		err = asPartlyStored(err)
+	}
+	if c.InTransaction() && !e.wrapped && errors.Is(err, contracts.ErrOutcomeUnknown) {
+		e.callback.lease.doubt = err
+	}
+	e.cleanUp(err)
 	return easilyMissed, err
+}
+
+// exec sends a request whose rows are of no interest, and finishes it.
+func (e *execution) exec() (result sqlconn.Result, err error) {
+	err = e.send(func(c *sqlconn.Conn, statement sqlconn.Statement) (err error) {
+		result, err = c.Result(statement)
+		return err
+	})
+	if err == nil {
+		_, err = e.finish(nil)
+	}
+	return result, err
 }
 
 // isEasilyMissed reports whether the application may take a failed query for stored, because
@@ -115,6 +135,13 @@ func (e *execution) cleanUp(err error) {
 // partlyStored is the failure of SQL that may have committed a part of its work. It does
 // not match its cause's error of package contracts, since that would mean "not stored".
 type partlyStored struct{ cause error }
+
+func asPartlyStored(err error) error {
+	if errors.Is(err, contracts.ErrOutcomeUnknown) {
+		return err
+	}
+	return partlyStored{err}
+}
 
 func (e partlyStored) Error() string {
 	return fmt.Sprintf("%v: what came before the failure may be stored: %v", contracts.ErrOutcomeUnknown, e.cause)

@@ -41,6 +41,7 @@ type Lease struct {
 	rows    *rows   // the result that is still being read from the connection, if any
 	sent    Traits  // of all the application's statements so far
 	renamed bool    // a [Plan] has had Renames
+	doubt   error   // see Doubt
 	ended   bool
 }
 
@@ -61,6 +62,13 @@ func (l *Lease) HasSent(trait Traits) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.sent&trait != 0
+}
+
+// Doubt returns the error of a statement that may have committed the adapter's transaction, which no rollback then undoes, or nil.
+func (l *Lease) Doubt() error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.doubt
 }
 
 // freeConn readies the connection for another statement, by moving an unread result into memory.

@@ -3,6 +3,8 @@ package sqllend
 import (
 	"database/sql/driver"
 	"time"
+
+	"github.com/repokit/repokit/adapters/internal/sqlconn"
 )
 
 // Session is what a dialect implements: its side of one [Lease]. Making one must do no I/O.
@@ -45,6 +47,13 @@ type Unwrapper interface {
 	StartUnwrapped(req *Request, failure error) (Plan, error)
 }
 
+// Splitter is a [Session] whose driver takes one statement at a time. Each statement of a script
+// is then a request of its own, and the script's rows or result are those of the last.
+type Splitter interface {
+	// Split returns the first statement of a script, and the others, or "" if there are none. It runs inside a watched call.
+	Split(sql string) (first, rest string, err error)
+}
+
 // Request is one Exec or Query of the application's.
 type Request struct {
 	Text
@@ -67,4 +76,14 @@ type Plan struct {
 	PartlyStored func() bool
 	// Renames is a guess that names mean other tables from here on, so that prepared statements no longer fit.
 	Renames bool
+	// OnlyReads is a guess that the request stores nothing, so that a later statement of its script can fail with nothing stored.
+	OnlyReads bool
+	// Cache has a Data statement prepared, as if the application had asked for that.
+	Cache bool
+	// Buffer has the rows read into memory at once, so that the call is over before the application sees one.
+	Buffer bool
+	// Convert, if not nil, wraps the driver's cursor.
+	Convert func(sqlconn.Cursor) sqlconn.Cursor
+	// Settle, if not nil, is given the request's error once its call is over, before PartlyStored is asked. It returns the error to report.
+	Settle func(err error) error
 }
