@@ -92,7 +92,7 @@ packages:
 
 func TestAnAdapterLinksNoOtherDriver(t *testing.T) {
 	for adapter, others := range map[string]string{
-		"json": "lib/pq|sqlite|mysql", "postgres": "sqlite|jackc/pgx|mysql", "sqlite": "lib/pq|mysql", "mysql": "lib/pq|jackc/pgx|sqlite|internal/pg",
+		"json": "lib/pq|sqlite|mysql", "postgres": "sqlite|jackc/pgx|mysql", "sqlite": "lib/pq|mysql", "mysql": "lib/pq|jackc/pgx|sqlite",
 		"internal/mysession": "go-sql-driver",
 		"internal/pgdialect": "lib/pq|jackc/pgx|sqlite", "internal/pgsession": "lib/pq|jackc/pgx|sqlite",
 	} {

@@ -13,6 +13,12 @@ import (
 // ErrRoundedFloat is the refusal of a result that is exact only from a prepared statement.
 var ErrRoundedFloat = fmt.Errorf("%w: the server can prepare no more statements, and would round a FLOAT without one; raise max_prepared_stmt_count", contracts.ErrUnavailable)
 
+// PrepareError is a failure to prepare a statement that was to run next, and so has not.
+type PrepareError struct{ Err error }
+
+func (e PrepareError) Error() string { return e.Err.Error() }
+func (e PrepareError) Unwrap() error { return e.Err }
+
 // DriverErrors tells a driver's errors apart.
 type DriverErrors interface {
 	// ServerError reads an error, if the server sent it.
@@ -77,6 +83,9 @@ func (d *Conn) Classify(err error) sqlconn.Fault {
 		m = meaning{}
 	case d.Errors.Survived(err):
 		m = invalid
+	}
+	if _, unsent := errors.AsType[PrepareError](err); unsent && m.Cause == sqlconn.Disconnected {
+		m = dismissed
 	}
 	d.left = m.left
 	return m.Fault

@@ -53,6 +53,7 @@ var (
 	denied     = refusal(contracts.ErrUnavailable)
 
 	lost        = abort(contracts.ErrUnavailable, sqlconn.Disconnected)
+	dismissed   = abort(contracts.ErrUnavailable, sqlconn.Dismissed)
 	exhausted   = abort(contracts.ErrUnavailable, sqlconn.Refused)
 	inDoubt     = abort(contracts.ErrUnavailable, sqlconn.InDoubt)
 	interrupted = abort(contracts.ErrUnavailable, sqlconn.Interrupted)
@@ -71,25 +72,25 @@ var byNumber = map[uint16]struct {
 	1020: {"HY000", conflict},  // the row has changed since the snapshot
 	1021: {"HY000", exhausted}, // the disk is full
 	1022: {"23000", duplicate},
-	1026: {"HY000", inDoubt},                                            // a log cannot be written
-	1030: {"HY000", inDoubt},                                            // the storage engine has failed
-	1034: {"HY000", corrupt},                                            // an index
-	1036: {"HY000", notWritable},                                        // innodb_read_only
-	1041: {"HY000", exhausted},                                          // memory
-	1044: {"42000", denied},                                             // a database
-	1046: {"3D000", invalid},                                            // the connection has no database
-	1047: {"08S01", abort(contracts.ErrUnavailable, sqlconn.Dismissed)}, // the node is cut off from its cluster
-	1049: {"42000", changed},                                            // no such database
-	1052: {"23000", refusal(nil)},                                       // an ambiguous name
+	1026: {"HY000", inDoubt},      // a log cannot be written
+	1030: {"HY000", inDoubt},      // the storage engine has failed
+	1034: {"HY000", corrupt},      // an index
+	1036: {"HY000", notWritable},  // innodb_read_only
+	1041: {"HY000", exhausted},    // memory
+	1044: {"42000", denied},       // a database
+	1046: {"3D000", invalid},      // the connection has no database
+	1047: {"08S01", dismissed},    // the node is cut off from its cluster
+	1049: {"42000", changed},      // no such database
+	1052: {"23000", refusal(nil)}, // an ambiguous name
 	1062: {"23000", duplicate},
-	1105: {"HY000", abort(nil, sqlconn.InDoubt)},                            // the server does not know either
-	1114: {"HY000", exhausted},                                              // the table is full
-	1118: {"42000", constraint},                                             // the row is too large
-	1135: {"HY000", exhausted},                                              // threads
-	1136: {"21S01", changed},                                                // the number of columns
-	1142: {"42000", denied},                                                 // a table
-	1143: {"42000", denied},                                                 // a column
-	1153: {"08S01", abort(contracts.ErrNotSupported, sqlconn.Disconnected)}, // max_allowed_packet
+	1105: {"HY000", abort(nil, sqlconn.InDoubt)},                         // the server does not know either
+	1114: {"HY000", exhausted},                                           // the table is full
+	1118: {"42000", constraint},                                          // the row is too large
+	1135: {"HY000", exhausted},                                           // threads
+	1136: {"21S01", changed},                                             // the number of columns
+	1142: {"42000", denied},                                              // a table
+	1143: {"42000", denied},                                              // a column
+	1153: {"08S01", abort(contracts.ErrNotSupported, sqlconn.Dismissed)}, // max_allowed_packet
 	1169: {"23000", duplicate},
 	1176: {"42000", changed},   // no such index
 	1180: {"HY000", inDoubt},   // during a commit, as when a cluster loses its quorum
@@ -140,7 +141,7 @@ var byNumber = map[uint16]struct {
 	3572: {"HY000", refusal(contracts.ErrLockTimeout)}, // NOWAIT
 	3024: {"HY000", refusal(contracts.ErrUnavailable)}, // max_execution_time
 	3819: {"HY000", constraint},                        // CHECK
-	4031: {"HY000", lost},                              // the session was idle for too long
+	4031: {"HY000", dismissed},                         // the session was idle for too long
 }
 
 // byClass is keyed by SQLSTATE or by its class. A class that is missing is a refusal of a row, since a trigger may signal any.

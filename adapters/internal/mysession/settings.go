@@ -56,6 +56,8 @@ func (p *Profile) Settings() []Setting {
 	if p.MariaDB {
 		settings = append(settings,
 			Setting{"check_constraint_checks", "1"},
+			Setting{"default_regex_flags", "''"},
+			Setting{"max_recursive_iterations", "4294967295"}, // at which a query ends without an error
 			Setting{"in_predicate_conversion_threshold", "0"}) // or else a long list becomes a join, which locks in another order
 	} else {
 		settings = append(settings, Setting{"information_schema_stats_expiry", "0"})
