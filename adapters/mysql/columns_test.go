@@ -408,7 +408,7 @@ func TestTheZeroDateIsTheZeroTimeWhereItIsTheDefault(t *testing.T) {
 func TestAUUIDIsKeptAsTextOrAsBytes(t *testing.T) {
 	b := newBench(t)
 	ids := []uuid.UUID{uuid.MustParse("0192f0c1-7a3b-1c4d-8e5f-f0718293a4b5"), uuid.MustParse("aa92f0c1-7a3b-1c4d-8e5f-000000000000"), uuid.MustParse("ff000000-0000-4000-8000-000000002020")}
-	types := []string{"BINARY(16)", "VARBINARY(16)", "CHAR(36)", "VARCHAR(40) COLLATE utf8mb4_danish_ci", "BINARY(36)"}
+	types := []string{"BINARY(16)", "VARBINARY(16)", "CHAR(32)", "CHAR(36)", "VARCHAR(40) COLLATE utf8mb4_danish_ci", "BINARY(36)"}
 	if b.isMariaDB() {
 		types = append(types, "UUID")
 		agrees(b, "UUID", []string{ids[0].String(), ids[1].String()}, strings.ToUpper(ids[1].String()), "none")

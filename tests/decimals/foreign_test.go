@@ -120,8 +120,8 @@ func TestAColumnOfAnyTypeThatHoldsNumbersComparesThem(t *testing.T) {
 	check := func(t *testing.T, url, rows string, types ...string) {
 		store, ctx := open(t, url), t.Context()
 		for _, columnType := range types {
-			name := "of " + columnType
-			exec(t, store, `CREATE TABLE "`+name+`" (id text PRIMARY KEY, price `+columnType+` UNIQUE); INSERT INTO "`+name+`" VALUES `+rows)
+			name := "of_" + strings.NewReplacer("(", "_", ",", "_", ")", "").Replace(columnType)
+			exec(t, store, "CREATE TABLE "+name+" (id varchar(9) PRIMARY KEY, price "+columnType+" UNIQUE); INSERT INTO "+name+" VALUES "+rows)
 			items := collection[item[decimal.Decimal], string](t, store, name)
 			require.NoError(t, items.Add(ctx, &item[decimal.Decimal]{"e", decimal.New(1025, -2)}), name)
 			require.ErrorIs(t, items.Add(ctx, &item[decimal.Decimal]{"f", decimal.New(25, 0)}), contracts.ErrDuplicate, name)
@@ -136,6 +136,9 @@ func TestAColumnOfAnyTypeThatHoldsNumbersComparesThem(t *testing.T) {
 	})
 	t.Run("postgres", func(t *testing.T) {
 		check(t, storetest.Postgres(t), "('a', '120'), ('b', '9.50'), ('c', '25.0'), ('d', '0.1')", "numeric", "numeric(9,2)", "text", "varchar(20)", "char(20)")
+	})
+	t.Run("mysql", func(t *testing.T) {
+		check(t, storetest.MySQL(t), "('a', '120'), ('b', '9.50'), ('c', '25.0'), ('d', '0.1')", "decimal(9,2)", "varchar(20)", "char(20)", "varbinary(20)")
 	})
 }
 
@@ -224,7 +227,8 @@ func TestAStreamEndsWhereAKeyThatSortsAsANumberDoes(t *testing.T) {
 	storetest.EachSQL(t, func(t *testing.T, url string) {
 		store := open(t, url)
 		exec(t, store, `CREATE TABLE serial (id bigint PRIMARY KEY);
-			WITH RECURSIVE s(n) AS (SELECT 8000 UNION ALL SELECT n + 1 FROM s WHERE n < 10000) INSERT INTO serial SELECT n - 1 FROM s UNION SELECT 10000`)
+			INSERT INTO serial WITH RECURSIVE s(n) AS (SELECT 0 UNION ALL SELECT n + 1 FROM s WHERE n < 99)
+			SELECT 7999 + 100 * a.n + b.n FROM s a, s b WHERE 100 * a.n + b.n < 2002`)
 		count := 0
 		for _, err := range collection[serial, string](t, store, "serial").Stream(t.Context(), query.Query{}) {
 			require.NoError(t, err)

@@ -18,6 +18,7 @@ import (
 
 	"github.com/repokit/repokit"
 	_ "github.com/repokit/repokit/adapters/json"
+	_ "github.com/repokit/repokit/adapters/mysql"
 	_ "github.com/repokit/repokit/adapters/postgres"
 	_ "github.com/repokit/repokit/adapters/sqlite"
 	"github.com/repokit/repokit/contracts"
@@ -136,6 +137,10 @@ func TestHasTakesEveryKindOfSlice(t *testing.T) {
 func TestHasWorksOnEveryColumnThatHoldsJSON(t *testing.T) {
 	store := open(t, storetest.Postgres(t)+"&synchronous_commit=off")
 	for _, columnType := range []string{"json", "text", "bytea"} {
+		checkEveryKindOfSlice(t, store, columnType)
+	}
+	store = open(t, storetest.MySQL(t))
+	for _, columnType := range []string{"json", "text CHARACTER SET latin1", "blob"} {
 		checkEveryKindOfSlice(t, store, columnType)
 	}
 }

@@ -124,7 +124,7 @@ func TestEverNewFragmentsDoNotPileUpOnTheServer(t *testing.T) {
 
 func TestAFragmentSeesUnmappedColumnsAndDeletesATree(t *testing.T) {
 	storetest.EachSQL(t, func(t *testing.T, url string) {
-		store := open(t, url, "CREATE TABLE node (id int PRIMARY KEY, v int REFERENCES node, hidden int)",
+		store := open(t, url, "CREATE TABLE node (id int PRIMARY KEY, v int, hidden int, FOREIGN KEY (v) REFERENCES node (id))",
 			"INSERT INTO node VALUES (1, NULL, 7), (2, 1, 7), (3, 2, 7), (4, NULL, 8)")
 		result, err := cellsOf[*int](t, store, "node").DeleteWhere(t.Context(), query.SQL("t.hidden = ? -- the old ones", 7), atomically)
 		require.NoError(t, err)

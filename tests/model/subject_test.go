@@ -10,6 +10,7 @@ import (
 
 	"github.com/repokit/repokit"
 	_ "github.com/repokit/repokit/adapters/json"
+	_ "github.com/repokit/repokit/adapters/mysql"
 	_ "github.com/repokit/repokit/adapters/postgres"
 	_ "github.com/repokit/repokit/adapters/sqlite"
 	"github.com/repokit/repokit/contracts"
@@ -30,13 +31,15 @@ type subject[T any, K comparable] struct {
 
 func isPostgres(url string) bool { return strings.HasPrefix(url, "postgres") }
 
+func isMySQL(url string) bool { return strings.HasPrefix(url, "mysql") }
+
 // newSubject opens a store of its own, so two subjects of one URL are like two processes.
 func newSubject[T any, K comparable](t *testing.T, url string) *subject[T, K] {
 	t.Helper()
 	// Nothing crashes here, so no write need wait for the disk.
 	if isPostgres(url) {
 		url += "&synchronous_commit=off"
-	} else {
+	} else if !isMySQL(url) {
 		url += "?sync=off"
 	}
 	s := &subject[T, K]{owner: t, url: url, name: "subject"}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/repokit/repokit"
 	"github.com/repokit/repokit/contracts"
+	"github.com/repokit/repokit/internal/storetest"
 	"github.com/repokit/repokit/query"
 	"github.com/repokit/repokit/strategy"
 )
@@ -20,14 +21,22 @@ var once = contracts.TxOptions{Attempts: 1}
 type people = repokit.Repository[row[string], string]
 
 // rivals opens one database twice. The second store hardly waits for a lock.
-func rivals(t *testing.T) (first, second *repokit.Store) {
-	url := collatedPostgres(t)
+func rivals(t *testing.T, url string) (first, second *repokit.Store) {
 	return open(t, url), open(t, url, repokit.WithLockTimeout(50*time.Millisecond))
 }
 
 func TestQuestionsThatAColumnTakesForEqualTakeTurns(t *testing.T) {
-	first, second := rivals(t)
-	for table, columnType := range map[string]string{"folded": "ext.citext", "collated": "varchar(20) COLLATE nocase"} {
+	t.Run("postgres", func(t *testing.T) {
+		equalQuestionsTakeTurns(t, collatedPostgres(t), map[string]string{"folded": "ext.citext", "collated": "varchar(20) COLLATE nocase"})
+	})
+	t.Run("mysql", func(t *testing.T) {
+		equalQuestionsTakeTurns(t, storetest.MySQL(t), map[string]string{"usual": "varchar(20)", "collated": "text COLLATE nocase", "latin": "text CHARACTER SET latin1"})
+	})
+}
+
+func equalQuestionsTakeTurns(t *testing.T, url string, columnTypes map[string]string) {
+	first, second := rivals(t, url)
+	for table, columnType := range columnTypes {
 		fill(t, first, table, columnType, "'zoe'")
 		holder := collection[row[string], string](t, first, table, native)
 		rival, exact := collection[row[string], string](t, second, table, native), collection[row[string], string](t, second, table)
@@ -49,7 +58,7 @@ func TestQuestionsThatAColumnTakesForEqualTakeTurns(t *testing.T) {
 }
 
 func TestAPaymentLocksTheRowThatItsFilterNamesInAnotherCase(t *testing.T) {
-	first, second := rivals(t)
+	first, second := rivals(t, collatedPostgres(t))
 	fill(t, first, "person", "text", "'active'")
 	payer, writer := collection[row[string], string](t, first, "person", native), collection[row[string], string](t, second, "person")
 	opts := contracts.TxOptions{Flow: strategy.Flow{strategy.Read("person"), strategy.Write("wallet", 1), strategy.Payment()}}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/repokit/repokit"
 	_ "github.com/repokit/repokit/adapters/json"
+	_ "github.com/repokit/repokit/adapters/mysql"
 	_ "github.com/repokit/repokit/adapters/postgres"
 	_ "github.com/repokit/repokit/adapters/sqlite"
 	"github.com/repokit/repokit/contracts"
@@ -39,11 +40,12 @@ func collatedPostgres(t *testing.T) string {
 	return parsed.String()
 }
 
-// eachCollated runs a test on both databases, each of which has a collation called nocase.
+// eachCollated runs a test on each database. Its statements can name a collation nocase.
 func eachCollated(t *testing.T, test func(t *testing.T, store *repokit.Store)) {
 	t.Helper()
 	t.Run("sqlite", func(t *testing.T) { test(t, open(t, storetest.SQLite(t))) })
 	t.Run("postgres", func(t *testing.T) { test(t, open(t, collatedPostgres(t))) })
+	t.Run("mysql", func(t *testing.T) { test(t, open(t, storetest.MySQL(t))) })
 }
 
 func open(t *testing.T, url string, opts ...repokit.Option) *repokit.Store {
@@ -61,9 +63,15 @@ func collection[T any, K comparable](t *testing.T, store *repokit.Store, name st
 	return r
 }
 
+// forMySQL respells what MySQL lacks: the collation, an index on all of a text, and a numeric with any places.
+var forMySQL = strings.NewReplacer("text COLLATE nocase", "varchar(20) COLLATE utf8mb4_unicode_ci", "numeric)", "numeric(30, 9))")
+
 func exec(t *testing.T, store *repokit.Store, statements ...string) {
 	t.Helper()
 	for _, statement := range statements {
+		if store.Capabilities().Adapter == "mysql" {
+			statement = forMySQL.Replace(statement)
+		}
 		require.NoError(t, store.SQL(t.Context(), func(db contracts.DBTX) error {
 			_, err := db.ExecContext(t.Context(), statement)
 			return err

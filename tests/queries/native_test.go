@@ -75,6 +75,21 @@ func TestNativeOrderIsTheColumnsOnPostgres(t *testing.T) {
 	}
 }
 
+func TestNativeOrderIsTheColumnsOnMySQL(t *testing.T) {
+	store := open(t, storetest.MySQL(t))
+	for i, column := range [][2]string{
+		{"varchar(9), KEY (value)", names + ", 'ann '"}, {"char(9) CHARACTER SET latin1", names}, {"text", names}, {"varchar(9) COLLATE utf8mb4_bin", names + ", 'ann '"},
+		{"enum('small', 'medium', 'large'), KEY (value)", "'large', 'small', 'medium', 'small'"}, {"time", "'100:00:00', '20:00:00', '-01:00:00'"},
+	} {
+		fill(t, store, fmt.Sprint("t", i), column[0], column[1])
+		sortsAsSQL[string](t, store, fmt.Sprint("t", i))
+	}
+	sizes := collection[row[string], string](t, store, "t4", native)
+	readsAs(t.Context(), t, []string{"B1"}, sizes, query.Query{Where: query.Gt("value", "medium")})
+	readsAs(t.Context(), t, []string{}, sizes, query.Query{Where: query.Eq("value", "huge")})
+	require.ErrorIs(t, errorOf(sizes.Count(t.Context(), query.Gt("value", "huge"))), contracts.ErrInvalid)
+}
+
 func TestNativeOrderIsTheColumnsOnSQLite(t *testing.T) {
 	store := open(t, storetest.SQLite(t))
 	for i, columnType := range []string{"TEXT COLLATE NOCASE", "COLLATE NOCASE", "STRING COLLATE NOCASE", "TEXT COLLATE RTRIM"} {
@@ -164,9 +179,12 @@ func TestNativeFiltersCompareAsTheColumnDoes(t *testing.T) {
 
 func TestKeysThatTheirColumnTakesForEqualComeOnceEach(t *testing.T) {
 	eachCollated(t, func(t *testing.T, store *repokit.Store) {
-		bytewise := map[string]string{"sqlite": "BINARY", "postgres": `"C"`}[store.Capabilities().Adapter]
-		exec(t, store, "CREATE TABLE twin (id text COLLATE nocase NOT NULL, value int)", "CREATE UNIQUE INDEX exact ON twin (id COLLATE "+bytewise+")",
-			"INSERT INTO twin VALUES ('b', 1), ('a', 1), ('B', 1), ('A', 1), ('c', NULL), ('C', NULL)")
+		exact := map[string]string{
+			"sqlite": "CREATE UNIQUE INDEX exact ON twin (id COLLATE BINARY)", "postgres": `CREATE UNIQUE INDEX exact ON twin (id COLLATE "C")`,
+			"mysql": "ALTER TABLE twin ADD repokit_digest_id BINARY(32) AS (UNHEX(SHA2(id, 256))) STORED, ADD UNIQUE (id, repokit_digest_id)",
+		}[store.Capabilities().Adapter]
+		exec(t, store, "CREATE TABLE twin (id text COLLATE nocase NOT NULL, value int)", exact,
+			"INSERT INTO twin (id, value) VALUES ('b', 1), ('a', 1), ('B', 1), ('A', 1), ('c', NULL), ('C', NULL)")
 		twins := collection[row[int], string](t, store, "twin", native)
 		readsAs(t.Context(), t, strings.Fields("A a B b C c"), twins, query.Query{})
 		readsAs(t.Context(), t, strings.Fields("c C b B a A"), twins, query.Query{OrderBy: []query.Order{query.Desc("id")}})
@@ -180,16 +198,20 @@ func TestKeysThatTheirColumnTakesForEqualComeOnceEach(t *testing.T) {
 
 func TestALongStreamByACollatedKeyGivesEachRowOnce(t *testing.T) {
 	eachCollated(t, func(t *testing.T, store *repokit.Store) {
-		exec(t, store, "CREATE TABLE long (id text COLLATE nocase PRIMARY KEY, value int)",
-			`INSERT INTO long WITH RECURSIVE n(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n WHERE i < 4500) SELECT substr('aBcDeZ', i % 6 + 1, 1) || i, i FROM n`)
-		rows := collection[row[int], string](t, store, "long", native)
+		exec(t, store, "CREATE TABLE many (id text COLLATE nocase PRIMARY KEY, value int)")
+		rows := collection[row[int], string](t, store, "many", native)
+		batch := rows.Batch()
+		for i := range 4500 {
+			batch.Add(&row[int]{ID: fmt.Sprintf("%c%d", "aBcDeZ"[i%6], i)})
+		}
+		require.NoError(t, errorOf(batch.Save(t.Context(), contracts.BatchOptions{})))
 		for direction, order := range map[string]query.Order{"ASC": query.Asc("id"), "DESC": query.Desc("id")} {
 			var found []*row[int]
 			for r, err := range rows.Stream(t.Context(), query.Query{OrderBy: []query.Order{order}}) {
 				require.NoError(t, err)
 				found = append(found, r)
 			}
-			require.Equal(t, keysBySQL(t, store, "SELECT id FROM long ORDER BY id "+direction), keysOf(found))
+			require.Equal(t, keysBySQL(t, store, "SELECT id FROM many ORDER BY id "+direction), keysOf(found))
 		}
 	})
 }

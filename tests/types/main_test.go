@@ -4,6 +4,7 @@ package types_test
 import (
 	"crypto/rand"
 	"database/sql"
+	"strconv"
 	"testing"
 
 	_ "github.com/jackc/pgx/v5/stdlib"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/repokit/repokit"
 	_ "github.com/repokit/repokit/adapters/json"
+	_ "github.com/repokit/repokit/adapters/mysql"
 	"github.com/repokit/repokit/adapters/postgres"
 	_ "github.com/repokit/repokit/adapters/sqlite"
 	"github.com/repokit/repokit/contracts"
@@ -93,8 +95,8 @@ func cells[V any](d db, columnType string, literals ...string) (r *repokit.Repos
 	d.Helper()
 	table = "t" + rand.Text()
 	d.exec("CREATE TABLE " + table + " (id integer PRIMARY KEY, v " + columnType + ")")
-	for _, literal := range literals {
-		d.exec("INSERT INTO " + table + " VALUES ((SELECT count(*) + 1 FROM " + table + "), " + literal + ")")
+	for i, literal := range literals {
+		d.exec("INSERT INTO " + table + " VALUES (" + strconv.Itoa(i+1) + ", " + literal + ")")
 	}
 	return repository[cell[V], int64](d, table), table
 }

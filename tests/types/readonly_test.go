@@ -108,7 +108,7 @@ func TestNoRowIsLostWhereKeysRepeatOrAreNull(t *testing.T) {
 		const rows = 2100 // more than a stream reads at a time
 		d := open(t, url)
 		d.exec(`CREATE TABLE log (id integer, sum integer); CREATE VIEW shown AS SELECT * FROM log;
-			INSERT INTO log WITH RECURSIVE n(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n WHERE i < 2099) SELECT i / 3, i % 2 FROM n`)
+			INSERT INTO log WITH RECURSIVE n(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n WHERE i < 699) SELECT a.i, (a.i + b.i) % 2 FROM n a, n b WHERE b.i < 3`)
 		_, err := repokit.For[total, int64](t.Context(), d.store, repokit.WithCollection("log"))
 		require.ErrorContains(t, err, "ReadOnly")
 		both := []*totals{repository[total, int64](d, "log", repokit.ReadOnly()), repository[total, int64](d, "shown")}

@@ -4,7 +4,7 @@ import (
 	"database/sql/driver"
 	"fmt"
 	"math"
-	"regexp"
+	"math/big"
 	"strconv"
 	"strings"
 
@@ -35,21 +35,30 @@ func (c *Column) jsonCodec(field adapters.Column) sqltable.Codec {
 	return codec
 }
 
-// jsonLiteral matches each string and number of a JSON text.
-var jsonLiteral = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|-?[0-9][0-9.eE+-]*`)
-
 // respellNumbers returns JSON whose numbers MySQL reads exactly, or says which one it would round.
-func respellNumbers(json string) (_ string, err error) {
-	return jsonLiteral.ReplaceAllStringFunc(json, func(literal string) string {
-		if literal[0] == '"' || isInteger64(literal) {
-			return literal
+func respellNumbers(json string) (string, error) {
+	var respelled strings.Builder
+	copied, inString := 0, false
+	for i := 0; i < len(json); i++ {
+		switch b := json[i]; {
+		case b == '"':
+			inString = !inString
+		case b == '\\':
+			i++
+		case !inString && (b == '-' || b >= '0' && b <= '9'):
+			literal := json[i : len(json)-len(strings.TrimLeft(json[i:], "0123456789.eE+-"))]
+			if !isInteger64(literal) {
+				spelling, ok := exactSpelling(literal)
+				if !ok {
+					return json, fmt.Errorf("the number %.100s would be rounded", literal)
+				}
+				respelled.WriteString(json[copied:i] + spelling)
+				copied = i + len(literal)
+			}
+			i += len(literal) - 1
 		}
-		spelling, ok := exactSpelling(literal)
-		if !ok {
-			err = fmt.Errorf("the number %.100s would be rounded", literal)
-		}
-		return spelling
-	}), err
+	}
+	return respelled.String() + json[copied:], nil
 }
 
 func isInteger64(literal string) bool {
@@ -58,36 +67,48 @@ func isInteger64(literal string) bool {
 	return signed == nil || unsigned == nil
 }
 
-// exactSpelling spells a number as an integer and a power of ten. MySQL 8 makes a DOUBLE of each and
-// multiplies or divides them, which can miss by a step, so it tries integers until one gives the right DOUBLE.
+// exactSpelling spells a number as an integer and a power of ten. MySQL 8 makes a DOUBLE of each and multiplies
+// or divides them, which can miss by a step. So it tries ever longer integers, until one gives the right DOUBLE.
 func exactSpelling(literal string) (string, bool) {
 	f, err := strconv.ParseFloat(literal, 64)
 	if err != nil || decimal.Compare(literal, strconv.FormatFloat(f, 'e', -1, 64)) != 0 {
-		return literal, false
+		return "", false
 	}
 	number, _ := decimal.Parse(literal)
-	if number.IsZero() {
-		return "0.0", true
-	}
 	sign, digits := number.Digits()
-	point, _ := number.Places()
-	const mostDigits = 19 // of an integer that is read exactly
-	for length := len(digits); length <= mostDigits; length++ {
-		exact := strings.Replace(strconv.FormatFloat(math.Abs(f), 'e', length-1, 64), ".", "", 1)[:length]
-		middle, _ := strconv.ParseUint(exact, 10, 64)
-		step := uint64(max(1, math.Nextafter(float64(middle), math.Inf(1))-float64(middle))) / 2
-		power := int(point) - length
-		for _, integer := range []uint64{middle, middle - max(step, 1), middle + max(step, 1)} {
-			spelling := sign + strconv.FormatUint(integer, 10) + "e" + strconv.Itoa(power)
-			if parsed, _ := strconv.ParseFloat(spelling, 64); parsed == f && scale(float64(integer), power) == math.Abs(f) {
-				return spelling, true
+	const mostDigits, precision = 60, 128
+	f = math.Abs(f)
+	step := new(big.Float).SetFloat64(f - math.Nextafter(f, 0))
+	for length := max(len(digits), 1); length <= mostDigits; length++ {
+		for _, off := range []float64{0, -0.4, 0.4} {
+			near := new(big.Float).SetPrec(precision).Mul(step, big.NewFloat(off))
+			mantissa, exponent, _ := strings.Cut(near.Add(near, big.NewFloat(f)).Text('e', length-1), "e")
+			integer := strings.Replace(mantissa, ".", "", 1)
+			power, _ := strconv.Atoi(exponent)
+			power -= length - 1
+			spelling := integer + "e" + strconv.Itoa(power)
+			if exact, _ := strconv.ParseFloat(spelling, 64); exact == f && scale(parseRoughly(sign, integer), power) == f {
+				return sign + spelling, true
 			}
 		}
 	}
-	return literal, false
+	return "", false
 }
 
-// scale multiplies by a power of ten as MySQL 8's parser of JSON does.
+// parseRoughly reads the size of an integer as MySQL 8's parser of JSON does: exactly as far as 64 bits go, and then digit by digit.
+func parseRoughly(sign, integer string) float64 {
+	exact := len(integer)
+	for !isInteger64(sign + integer[:exact]) {
+		exact--
+	}
+	f, _ := strconv.ParseFloat(integer[:exact], 64)
+	for _, digit := range integer[exact:] {
+		f = float64(f*10) + float64(digit-'0') // the conversion keeps the two roundings apart
+	}
+	return f
+}
+
+// scale multiplies by a power of ten as that parser does.
 func scale(f float64, power int) float64 {
 	const leastPower = -308
 	if power < leastPower {

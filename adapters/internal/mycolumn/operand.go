@@ -69,7 +69,12 @@ func Typed(argument, sqlType string) string {
 	return cast(argument, sqlType)
 }
 
-func cast(operand, sqlType string) string { return "CAST(" + operand + " AS " + sqlType + ")" }
+func cast(operand, sqlType string) string {
+	if sqlType == clockType { // MySQL would read a bare argument as a DATETIME, and keep only its time of day
+		operand = Typed(operand, textType)
+	}
+	return "CAST(" + operand + " AS " + sqlType + ")"
+}
 
 // Literal returns a value that is not NULL as a constant.
 func Literal(v adapters.Value) string {

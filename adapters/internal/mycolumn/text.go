@@ -1,13 +1,10 @@
 package mycolumn
 
 import (
-	"database/sql/driver"
 	"fmt"
 	"strings"
 	"unicode"
 	"unicode/utf8"
-
-	"github.com/google/uuid"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/fit"
@@ -131,34 +128,11 @@ func (c *Column) printedCodec(check fit.Check, sqlType string) sqltable.Codec {
 	codec := sqltable.Plain(cast(c.ref(), textType), textType, sqltable.EncodeText)
 	own := sqltable.Side{Expr: c.ref(), Via: func(operand string) string { return cast(operand, sqlType) }}
 	codec.Text = cast(codec.Read, binaryType)
-	codec.Equal, codec.Sort = []sqltable.Side{own}, sqltable.Side{Expr: codec.Text}
+	if codec.Equal, codec.Sort = []sqltable.Side{own}, (sqltable.Side{Expr: codec.Text}); sqlType == clockType {
+		codec.Equal[0] = clockEquality(own)
+	}
 	codec.Fit, codec.Comparable = check, fit.Passes(check)
 	native := codec
 	native.Sort, native.Valid, codec.Native = own, check, &native
 	return codec
-}
-
-// uuidCodec keeps a UUID as text, or as its 16 bytes in a column that has no room for more.
-func (c *Column) uuidCodec(field adapters.Column) (sqltable.Codec, bool) {
-	const textLength = 36
-	switch {
-	case c.DataType == "uuid": // MariaDB sorts some UUIDs by their last bytes first
-		return c.printedCodec(fit.UUID, "UUID"), true
-	case c.isBinary() && c.Length < textLength:
-		codec := sqltable.Plain(c.ref(), binaryType, func(v adapters.Value) driver.Value {
-			id, _ := uuid.Parse(v.Text()) // every value of the kind is one
-			return id[:]
-		})
-		codec.Text = cast("LOWER(INSERT(INSERT(INSERT(INSERT(HEX("+c.ref()+"), 21, 0, '-'), 17, 0, '-'), 13, 0, '-'), 9, 0, '-'))", binaryType)
-		return codec, c.Length == int64(len(uuid.UUID{})) || c.DataType == "varbinary" && c.Length > int64(len(uuid.UUID{}))
-	}
-	codec := c.stringCodec(field)
-	codec.Parse = func(stored driver.Value) (adapters.Value, error) {
-		v := adapters.UUID(sqlconn.Text(stored))
-		return v, fit.UUID(v)
-	}
-	if c.isText() && !c.isLong() && untailored.MatchString(c.Collation) {
-		codec.Equal, codec.Sort, codec.Order, codec.Native = codec.Equal[:1], codec.Equal[0], nil, nil
-	}
-	return codec, c.isString() && c.Length >= textLength
 }

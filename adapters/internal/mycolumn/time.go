@@ -105,6 +105,7 @@ func (c *Column) clockCodec(field adapters.Column) sqltable.Codec {
 	}
 	codec := sqltable.Plain(c.ref(), clockType, func(v adapters.Value) driver.Value { return spellDuration(duration(v)) })
 	codec.Read, codec.Step, codec.Clock = cast(c.ref(), textType), step, true
+	codec.Equal[0] = clockEquality(codec.Equal[0])
 	codec.Parse = func(stored driver.Value) (adapters.Value, error) { return readClock(&field, sqlconn.Text(stored)) }
 	limit := c.maxDuration()
 	held := func(v adapters.Value) error {
@@ -120,6 +121,11 @@ func (c *Column) clockCodec(field adapters.Column) sqltable.Codec {
 	codec.Comparable = fit.Passes(held)
 	codec.Fit = fit.All(codec.Valid, func(v adapters.Value) error { return fit.Must(duration(v)%step == 0, fit.ErrRounded.Error()) }, held)
 	return codec
+}
+
+// clockEquality gives a TIME six places beside a list, since MySQL's IN compares it as text.
+func clockEquality(own sqltable.Side) sqltable.Side {
+	return sqltable.Side{Expr: cast(own.Expr, clockType), Via: own.Via, Indexed: func(operand string) string { return own.Expr + " = " + own.Operand(operand) }}
 }
 
 // maxDuration returns the most that a TIME holds, on either side of zero.
