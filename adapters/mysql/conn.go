@@ -14,7 +14,6 @@ import (
 
 	"github.com/repokit/repokit/adapters/internal/mydialect"
 	"github.com/repokit/repokit/adapters/internal/mysession"
-	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqldriver"
 	"github.com/repokit/repokit/contracts"
 )
@@ -38,13 +37,10 @@ func serverError(err error) (mydialect.ServerError, bool) {
 
 // unreachable classifies the error of a failed attempt to connect.
 func unreachable(err error) error {
-	switch {
-	case errors.Is(err, contracts.ErrNotSupported), errors.Is(err, contracts.ErrInvalid):
+	if errors.Is(err, contracts.ErrNotSupported) || errors.Is(err, contracts.ErrInvalid) {
 		return err
-	case errors.Is(err, driver.ErrBadConn), errors.Is(err, gomysql.ErrInvalidConn):
-		err = sqlconn.ErrLost
 	}
-	return fmt.Errorf("%w: %w", contracts.ErrUnavailable, err)
+	return fmt.Errorf("%w: %w", contracts.ErrUnavailable, withoutBadConn(err))
 }
 
 // ownConn is what go-sql-driver's connection offers.

@@ -20,7 +20,7 @@ import (
 // Closing the store leaves db open. To stop a statement, the adapter briefly opens one connection beyond the pool's limit.
 func FromDB(db *sql.DB) adapters.Adapter {
 	opts := mysession.Options{Connect: connectBeside(db)}
-	return sqlstore.New(database(sqlconn.PoolOptions{}, func(ctx context.Context) (s *mysession.Session, err error) {
+	return sqlstore.New(database(sqlconn.PoolOptions{}, nil, func(ctx context.Context) (s *mysession.Session, err error) {
 		if db == nil {
 			return nil, fmt.Errorf("%w: mysql.FromDB needs a database, not nil", contracts.ErrInvalid)
 		}
@@ -33,9 +33,9 @@ func FromDB(db *sql.DB) adapters.Adapter {
 }
 
 // database is [mysession.Database] with this driver's way to join a transaction.
-func database(opts sqlconn.PoolOptions, open func(context.Context) (*mysession.Session, error)) sqlstore.Database {
+func database(opts sqlconn.PoolOptions, admit admitFunc, open func(context.Context) (*mysession.Session, error)) sqlstore.Database {
 	db := mysession.Database(opts, open)
-	db.Join = join
+	db.Join = func(tx *sql.Tx) (sqlconn.JoinedDriver, sqlconn.Dialect) { return join(tx, admit) }
 	return db
 }
 

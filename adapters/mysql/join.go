@@ -1,6 +1,7 @@
 package mysql
 
 import (
+	"context"
 	"crypto/rand"
 	"database/sql"
 	"database/sql/driver"
@@ -29,7 +30,9 @@ type joinedConn struct {
 
 var errTxDone = fmt.Errorf("%w: %w", contracts.ErrInvalid, sql.ErrTxDone)
 
-func join(tx *sql.Tx) (sqlconn.JoinedDriver, sqlconn.Dialect) {
+type admitFunc = func(context.Context, mysession.Link) error
+
+func join(tx *sql.Tx, admit admitFunc) (sqlconn.JoinedDriver, sqlconn.Dialect) {
 	c, scope := &joinedConn{tx: tx}, ""
 	db, _ := private.Any(tx, "db").(*sql.DB)
 	private.WithConn(tx, func(conn any) {
@@ -43,7 +46,7 @@ func join(tx *sql.Tx) (sqlconn.JoinedDriver, sqlconn.Dialect) {
 	if !c.direct {
 		c.conn = sqldriver.NewTxRunner(tx, sqldriver.JoinNothing, nil).Conn
 	}
-	return mysession.Join(c, scope, mysession.Options{Connect: connectBeside(db)})
+	return mysession.Join(c, scope, mysession.Options{Connect: connectBeside(db), Admit: admit})
 }
 
 func (c *joinedConn) Take() error {

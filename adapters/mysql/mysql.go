@@ -12,7 +12,6 @@ import (
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/connstring"
-	"github.com/repokit/repokit/adapters/internal/mysession"
 	"github.com/repokit/repokit/adapters/internal/myurl"
 	"github.com/repokit/repokit/adapters/internal/sqlstore"
 )
@@ -28,10 +27,8 @@ func open(ctx context.Context, text string) (adapters.Adapter, error) {
 	if err != nil {
 		return nil, err
 	}
-	db := mysession.Database(settings.Pool, func(ctx context.Context) (*mysession.Session, error) {
-		s, err := openSession(ctx, settings.Hosts[0], mysession.Options{Statements: settings.Statements})
-		return s, settings.Secrets.Hide(err)
-	})
-	db.LockTimeout = settings.LockTimeout
+	servers := newServers(settings)
+	db := database(settings.Pool, servers.admit, servers.connect)
+	db.Cleanup, db.LockTimeout = servers.close, settings.LockTimeout
 	return sqlstore.Open(ctx, db)
 }

@@ -35,16 +35,25 @@ func (t *Term) continuesIn(r *report) bool {
 	return r.ready && r.token == t.token && (r.self.view.number == t.view || r.self.view.number == t.view+1)
 }
 
+// InUseSQL returns a condition that holds only on the Galera node that is in use.
+func (c *Cluster) InUseSQL() string {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.term == nil {
+		return "FALSE"
+	}
+	return c.term.inUseSQL()
+}
+
+func (t *Term) inUseSQL() string { return "IS_USED_LOCK('" + t.token + "') IS NOT NULL" }
+
 var errMoved = fmt.Errorf("%w: the transaction's node may not have been the one in use throughout, so its locks may not have held", contracts.ErrConflict)
 
-// Fence is the last step before a transaction's commit, and fails if that must not be sent. It
+// Fence is the last step before a commit on a Galera node, and fails if that must not be sent. It
 // asks the node itself, since a node can be cut off and come back between two looks of a process that is held up.
 func (t *Term) Fence(c *sqlconn.Conn) error {
-	if t.token == "" {
-		return nil
-	}
 	view := int64(noView)
-	ask := "SHOW GLOBAL STATUS WHERE Variable_name = 'wsrep_cluster_conf_id' AND IS_USED_LOCK('" + t.token + "')"
+	ask := "SHOW GLOBAL STATUS WHERE Variable_name = 'wsrep_cluster_conf_id' AND " + t.inUseSQL()
 	if err := c.Query(sqlconn.Statement{SQL: ask, Once: true}, func(row []driver.Value) error {
 		view = number(sqlconn.Text(row[1]))
 		return nil

@@ -116,6 +116,11 @@ func (j *joined) Enter(c *sqlconn.Conn) (kind adapters.BeginRequest, _ []sqlconn
 	if err != nil {
 		return kind, nil, c.Fail(err)
 	}
+	if profile.Galera && j.Admit != nil {
+		if err := j.Admit(ctx, j.link); err != nil {
+			return kind, nil, err
+		}
+	}
 	j.learn(profile, identity)
 	j.turns.hosted = profile.Settings()
 	row, err := QueryRow(ctx, j.link, "SELECT CAST(@@"+profile.transactionVariable("isolation")+" AS BINARY) LIMIT 1")

@@ -58,4 +58,8 @@ type Options struct {
 	Connect func(context.Context) (Link, error)
 	// Statements is the most statements that stay prepared. Nil stands for the default.
 	Statements *int
+	// Placement is nil unless the server is one of several.
+	Placement Placement
+	// Admit, if not nil, may refuse an application's transaction that is on a Galera node.
+	Admit func(context.Context, Link) error
 }

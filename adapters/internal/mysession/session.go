@@ -21,6 +21,7 @@ type Session struct {
 	identity Identity
 	turns    turns
 	borrower context.Context // that of the call which has borrowed the connection from an application's pool, or nil
+	unfollow func() bool
 }
 
 var _ sqlconn.NetworkDriver = (*Session)(nil)
@@ -31,6 +32,7 @@ func New(link Link, profile Profile, identity Identity, opts Options) *Session {
 	s.turns = turns{link: link, profile: &s.profile, prefix: "repokit_"}
 	s.dialect.Errors, s.dialect.LimitLater = link, s.turns.limitLater
 	s.learn(profile, identity)
+	s.unfollow = s.followPlacement()
 	return s
 }
 
@@ -71,14 +73,14 @@ func (s *Session) Prepare(ctx context.Context, sql string, cache bool) (sqlconn.
 	return s.runner.Prepare(ctx, sql, cache)
 }
 
-// Stale implements [sqlconn.Driver].
-func (*Session) Stale() bool { return false }
-
 // Stateless implements [sqlconn.NetworkDriver].
 func (*Session) Stateless() bool { return false }
 
 // Ping implements [sqlconn.NetworkDriver].
 func (s *Session) Ping(c *sqlconn.Conn, idle time.Duration) error {
+	if s.Placement != nil && s.profile.Galera && c.InTransaction() {
+		return s.Placement.Fence(c) // which is a round trip too
+	}
 	switch {
 	case !s.link.MayBeDead(idle):
 		return nil
@@ -97,6 +99,7 @@ func (s *Session) Sever() { s.link.Sever() }
 
 // Close implements [sqlconn.Driver].
 func (s *Session) Close(clean bool) {
+	s.unfollow()
 	s.link.Close(clean && (s.borrower == nil || s.leave(s.borrower, true)))
 }
 
