@@ -118,13 +118,19 @@ const (
 	byPlan
 )
 
-// wayOn chooses byPlan where a plain read would lock as much, or no index finds a key. It also does so in an application's
-// transaction that has a snapshot, as is the server's default: that cannot be tried again, and expects the latest rows.
+// locksByKey reports whether anything is gained by locking rows apart from the read that
+// finds them. Under SERIALIZABLE that read would lock as much, and without an index each key takes a scan.
+func (l *locker) locksByKey(c *sqlconn.Conn) bool {
+	return l.keyIndex != "" && c.Isolation() < sql.LevelSerializable
+}
+
+// wayOn leaves an application's transaction that has a snapshot, as is the server's
+// default, to the server's own way. Such a transaction cannot be tried again, and expects the latest rows.
 func (l *locker) wayOn(c *sqlconn.Conn) way {
-	switch level := c.Isolation(); {
-	case l.keyIndex == "", level >= sql.LevelSerializable, level > sql.LevelReadCommitted && c.Joined():
+	switch hasSnapshot := c.Isolation() > sql.LevelReadCommitted; {
+	case !l.locksByKey(c), hasSnapshot && c.Joined():
 		return byPlan
-	case level > sql.LevelReadCommitted:
+	case hasSnapshot:
 		return byKeyInSnapshot
 	}
 	return byKeyAsLatest
@@ -132,7 +138,8 @@ func (l *locker) wayOn(c *sqlconn.Conn) way {
 
 // LockKeys is mostly one statement, since a row that is deleted and added again keeps its place in the primary key.
 func (l *locker) LockKeys(c *sqlconn.Conn, keys []adapters.Key, projection sqltable.Projection, opts sqlstore.LockOptions, each sqlstore.LockedRow) error {
-	if way := l.wayOn(c); way == byPlan || way == byKeyAsLatest && l.keyIndex == "PRIMARY" && !(opts.HoldsLater && opts.MayReplay) {
+	plainWillDo := l.keyIndex == "PRIMARY" && (!opts.HoldsLater || !opts.MayReplay)
+	if way := l.wayOn(c); way == byPlan || c.Joined() || way == byKeyAsLatest && plainWillDo {
 		return l.readKeys(c, keys, projection, opts.Lock, allLocked(each))
 	}
 	return l.lockFound(c, opts, nil,

@@ -40,6 +40,8 @@ func (l *locker) claim(c *sqlconn.Conn, req *adapters.QueryRequest, opts sqlstor
 			return err
 		case !slices.ContainsFunc(claim.rows, claim.hasMoved):
 			return yieldAll(claim.rows, each)
+		case c.Joined():
+			return errNoRepeat
 		}
 	}
 	return sqlstore.ErrKeptChanging

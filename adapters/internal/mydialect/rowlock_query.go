@@ -3,6 +3,7 @@ package mydialect
 import (
 	"bytes"
 	"database/sql/driver"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -20,23 +21,30 @@ import (
 // runs again. The locks of earlier runs are kept, so the second run is mostly the last. But to wait for a new row while
 // holding later ones could deadlock, so a repeat does not wait if the caller has a way to give up its locks and start over.
 
-var errPastSnapshot = fmt.Errorf("%w: another transaction has changed the row since this one took its snapshot", contracts.ErrConflict)
+var (
+	errPastSnapshot = fmt.Errorf("%w: another transaction has changed the row since this one took its snapshot", contracts.ErrConflict)
+	// errNoRepeat ends a read whose rows have changed in an application's transaction. The
+	// server does not tell that one's level, so another read without a lock might see the old rows again.
+	errNoRepeat = errors.New("the read cannot be repeated")
+)
 
 func (l *locker) LockMatches(c *sqlconn.Conn, req adapters.QueryRequest, opts sqlstore.LockOptions, each sqlstore.LockedRow) error {
-	var lock string
+	lock, err := lockClause(l.server, opts.Lock), errNoRepeat
 	switch {
 	case req.SkipLocked && l.Unwritable != nil:
 		return fmt.Errorf("%w: SkipLocked on a table whose engine has no row locks", contracts.ErrNotSupported)
-	case req.SkipLocked && l.wayOn(c) != byPlan:
-		return l.claim(c, &req, opts, allLocked(each))
 	case req.SkipLocked:
-		lock = skipLocked
+		if lock += skipLocked; l.locksByKey(c) {
+			err = l.claim(c, &req, opts, allLocked(each))
+		}
+	case l.wayOn(c) != byPlan:
+		read := func(each rowFunc) error { return l.query(c, &req, l.SelectList(sqltable.WholeRows), "", each) }
+		err = l.lockFound(c, opts, &req.Where, read, allLocked(each))
 	}
-	if l.wayOn(c) == byPlan {
-		return l.query(c, &req, l.SelectList(sqltable.WholeRows), lockClause(l.server, opts.Lock)+lock, allLocked(each))
+	if !errors.Is(err, errNoRepeat) {
+		return err
 	}
-	read := func(each rowFunc) error { return l.query(c, &req, l.SelectList(sqltable.WholeRows), "", each) }
-	return l.lockFound(c, opts, &req.Where, read, allLocked(each))
+	return l.query(c, &req, l.SelectList(sqltable.WholeRows), lock, allLocked(each))
 }
 
 const skipLocked = " SKIP LOCKED"
@@ -100,7 +108,9 @@ func (l *locker) lockFound(c *sqlconn.Conn, opts sqlstore.LockOptions, where *ad
 			return err
 		case stands:
 			return yieldAll(rows, each)
-		case l.wayOn(c) != byKeyInSnapshot:
+		case c.Joined():
+			return errNoRepeat
+		case l.wayOn(c) == byKeyAsLatest:
 			opts.HoldsLater = true
 		case !opts.First || run > 1:
 			return errPastSnapshot
@@ -128,14 +138,8 @@ func yieldAll(rows []foundRow, each rowFunc) error {
 
 // lockAsFound locks rows that are in key order, and adds them to held. It reports whether all are still as they were found.
 func (l *locker) lockAsFound(c *sqlconn.Conn, rows []foundRow, opts sqlstore.LockOptions, held map[string]bool) (same bool, err error) {
-	before, noWait := len(held), opts.HoldsLater && opts.MayReplay
-	for keys, tally := keysOfFound(rows), l.newTally(rows); ; {
-		if len(keys) == 0 {
-			if noWait && len(held) < before+len(rows) {
-				return false, adapters.ErrReplay
-			}
-			return tally.same == len(rows), nil
-		}
+	before, noWait, tally := len(held), opts.HoldsLater && opts.MayReplay, l.newTally(rows)
+	for keys := keysOfFound(rows); len(keys) > 0; {
 		s, n := l.Statements.Get(c.Statement(""), keys, sqltable.WholeRows, opts.Lock)
 		if keys = keys[n:]; noWait {
 			s.SQL += skipLocked
@@ -149,6 +153,10 @@ func (l *locker) lockAsFound(c *sqlconn.Conn, rows []foundRow, opts sqlstore.Loc
 			return false, err
 		}
 	}
+	if noWait && len(held) < before+len(rows) {
+		return false, adapters.ErrReplay
+	}
+	return tally.same == len(rows), nil
 }
 
 func keysOfFound(rows []foundRow) []adapters.Key {
