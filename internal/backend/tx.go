@@ -153,6 +153,14 @@ func (t *Tx) RollBack() {
 	t.abort(ErrEnded)
 }
 
+// Doubt follows RollBack. It returns an ErrOutcomeUnknown if the application's own SQL may have committed the work before.
+func (t *Tx) Doubt() error {
+	if tx, ok := t.tx.(interface{ Doubt() error }); ok {
+		return tx.Doubt()
+	}
+	return nil
+}
+
 // abort ends the transaction, and rolls it back at once unless a call is inside the adapter.
 func (t *Tx) abort(cause error) {
 	t.End(cause)

@@ -8,6 +8,7 @@ import (
 	"os"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/go-sql-driver/mysql"
 	"github.com/stretchr/testify/require"
@@ -77,4 +78,21 @@ func ExecMySQL(t testing.TB, mysqlURL, statements string) {
 	defer func() { require.NoError(t, db.Close()) }()
 	_, err := db.ExecContext(context.WithoutCancel(t.Context()), statements)
 	require.NoError(t, err)
+}
+
+// ContraryMySQL returns an application's settings, under which the obvious SQL gives other answers.
+func ContraryMySQL(t testing.TB, mysqlURL string) *mysql.Config {
+	t.Helper()
+	config := MySQLConfig(t, mysqlURL)
+	config.ParseTime, config.Loc = true, time.FixedZone("east", 9*3600)
+	config.MultiStatements, config.InterpolateParams, config.ColumnsWithAlias, config.RejectReadOnly = true, true, true, true
+	config.MaxAllowedPacket = 4096
+	require.NoError(t, config.Apply(mysql.TinyInt1IsBool(true), mysql.Charset("latin1", ""), mysql.TimeTruncate(time.Hour)))
+	config.Params = map[string]string{
+		"sql_mode": "'ANSI,NO_BACKSLASH_ESCAPES,PAD_CHAR_TO_FULL_LENGTH,HIGH_NOT_PRECEDENCE'", "time_zone": "'-03:30'", "autocommit": "0",
+		"completion_type": "'CHAIN'", "foreign_key_checks": "0", "unique_checks": "0", "sql_select_limit": "1", "sql_safe_updates": "1",
+		"sql_auto_is_null": "1", "max_sort_length": "64", "group_concat_max_len": "4", "innodb_lock_wait_timeout": "77", "lock_wait_timeout": "777",
+		"character_set_results": "NULL",
+	}
+	return config
 }

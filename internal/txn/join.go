@@ -102,7 +102,7 @@ func (c *run) join(ctx context.Context, outer any) (err error) {
 			c.Tx.RollBack()
 			_ = s.close() // the error that counts is on its way already
 			tx.undoTo(undo.Mark{}, false)
-			err = receipt.PassOn(err, "")
+			err = receipt.PassOn(c.unlessCommitted(err), "")
 		}
 		c.LockWait = c.Tx.LockWait
 	}()

@@ -85,6 +85,7 @@ func (c *run) attempt(ctx context.Context, tx *Transaction, p *plan.Tx) (s *Scop
 		if !committed {
 			c.Tx.RollBack()
 			_ = s.close() // the error that counts is on its way already
+			err = c.unlessCommitted(err)
 			tx.undoTo(undo.Mark{}, inDoubt)
 			if called {
 				err = c.receipts.Confirm(ctx, &c.Call, &tx.Receipts, receipt.PassOn(err, key))
@@ -110,12 +111,24 @@ func (c *run) attempt(ctx context.Context, tx *Transaction, p *plan.Tx) (s *Scop
 	return s, nil
 }
 
+// unlessCommitted returns the error of work that has been rolled back. That is
+// an unknown outcome if a statement has committed it first, whatever the function has made of that statement's error.
+func (c *run) unlessCommitted(err error) error {
+	doubt := c.Tx.Doubt()
+	if doubt == nil || errors.Is(err, contracts.ErrOutcomeUnknown) {
+		return err
+	}
+	return c.Word(nil, fmt.Errorf("%w; the work then ended with: %v", doubt, err)) //nolint:errorlint // to match that would mean "not stored"
+}
+
 // callIn calls the function, and returns nil if its scope has closed with work that may be kept.
 func (c *run) callIn(ctx context.Context, s *Scope) error {
 	if err := c.fn(ctx); err != nil {
 		return err
 	}
-	if failed := s.close(); failed != nil {
+	if failed := s.close(); errors.Is(failed, contracts.ErrOutcomeUnknown) {
+		return c.Word(nil, fmt.Errorf("an error was ignored: %w", failed))
+	} else if failed != nil {
 		return c.Word(nil, fmt.Errorf("rolled back for an error that was ignored: %w", failed))
 	}
 	return c.Word(nil, ctx.Err())

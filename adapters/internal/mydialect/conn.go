@@ -32,6 +32,8 @@ type Conn struct {
 	Errors DriverErrors
 	// TimeoutRollsBack is innodb_rollback_on_timeout: a wait that runs out ends the whole transaction.
 	TimeoutRollsBack bool
+	// MayHideTables means that an application's SQL may have made temporary tables in the session.
+	MayHideTables bool
 	// LimitLater, if not nil, is told each limit on waits. It reports whether the session will set that itself.
 	LimitLater func(seconds int64) bool
 

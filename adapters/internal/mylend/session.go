@@ -43,6 +43,8 @@ type Changes struct {
 	Settings bool
 	// Place is the database and the role.
 	Place bool
+	// Tables are the temporary ones.
+	Tables bool
 }
 
 // session implements [sqllend.Session] and [sqllend.Splitter].
@@ -156,7 +158,7 @@ func (s *session) Start(req *sqllend.Request) (plan sqllend.Plan, err error) {
 	if err := s.own.admit(req.Text, e); err != nil {
 		return plan, err
 	}
-	s.server.Lend(Changes{Settings: e.has(sets | moves | calls), Place: e.has(moves)})
+	s.server.Lend(Changes{Settings: e.has(sets | moves | calls), Place: e.has(moves), Tables: e.has(keeps | calls)})
 	w, err := s.setUp(req, e)
 	if err != nil {
 		s.server.TakeBack()

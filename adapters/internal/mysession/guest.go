@@ -90,7 +90,7 @@ var _ sqlconn.Guest = (*joined)(nil)
 func Join(link TxLink, scope string, opts Options) (sqlconn.JoinedDriver, sqlconn.Dialect) {
 	const roomForASavepoint = 1024
 	j := &joined{Session: New(link, Profile{Server: mytext.Server{MaxPacket: roomForASavepoint}}, Identity{}, opts), tx: link}
-	j.turns.prefix, j.turns.inForce = j.turns.prefix+scope, ofHost
+	j.turns.prefix, j.turns.inForce, j.dialect.MayHideTables = j.turns.prefix+scope, ofHost, true
 	return j, &j.dialect
 }
 

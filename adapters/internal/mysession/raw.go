@@ -29,7 +29,10 @@ func (l lent) Borrowed() bool         { return l.s.turns.hosted != nil }
 func (l lent) Sets() int64            { return l.s.turns.sets }
 func (l lent) TakeBack()              { l.s.turns.lent = false }
 
-func (l lent) Lend(changes mylend.Changes) { l.s.turns.lent, l.s.turns.changes = true, changes }
+func (l lent) Lend(changes mylend.Changes) {
+	l.s.turns.lent, l.s.turns.changes = true, changes
+	l.s.dialect.MayHideTables = l.s.dialect.MayHideTables || changes.Tables
+}
 
 func (l lent) Reset(c *sqlconn.Conn) error {
 	s, t, ctx := l.s, &l.s.turns, c.Detached()
@@ -49,6 +52,6 @@ func (l lent) Reset(c *sqlconn.Conn) error {
 	if home != nil && home.database == nil || t.away != nil { // a new connection is the surer way back
 		err = errNotReset
 	}
-	t.inForce, t.changed = ofAdapter, false
+	t.inForce, t.changed, s.dialect.MayHideTables = ofAdapter, false, false
 	return err
 }

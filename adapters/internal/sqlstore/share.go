@@ -29,6 +29,9 @@ func (t *tx) LendTx(ctx context.Context, _ reflect.Type, lockTimeout time.Durati
 	return t.lease.LendTx(ctx, lockTimeout, func(lent *sql.Tx) { use(lent) })
 }
 
+// Doubt returns an error if the application's SQL may have committed the transaction, so that its rollback has not undone it.
+func (t *tx) Doubt() error { return t.lease.Doubt() }
+
 // joinedTx is a savepoint in an application's transaction.
 type joinedTx struct{ *tx }
 
@@ -61,6 +64,9 @@ func unjoinable(ctx context.Context, err error) error {
 // Prepare prepares a collection as the application's transaction sees it. Other sessions will read its table again.
 func (t joinedTx) Prepare(ctx context.Context, req adapters.PrepareRequest) error {
 	run := func(ctx context.Context, n needs, work func(*sqlconn.Conn) error) error {
+		if n.writes && !t.store.db.Dialect.Traits().TransactionalDDL {
+			return fmt.Errorf("%w: DDL would commit the application's transaction; call For before Join", contracts.ErrNotSupported)
+		}
 		return t.call(ctx, n.Call, mayLock, work)
 	}
 	return t.store.prepare(ctx, req, run, t.store.catalogue.epoch.Load()-1)
