@@ -16,7 +16,7 @@ import (
 const (
 	// maxWrittenRows and maxWrittenBytes bound a write statement. A larger one is no quicker, and holds more of the server's memory.
 	maxWrittenRows, maxWrittenBytes = 512, 1 << 20
-	// maxJoinedValue is the longest value that goes into a list of rows. MySQL gives such a list's columns 16,383 characters.
+	// maxJoinedValue is the longest value that goes into a list of rows. MySQL silently cuts one of more than 16,383 characters.
 	maxJoinedValue = 16000
 )
 
@@ -33,8 +33,7 @@ type write struct {
 	// sql is, for a Mixed insert, only what comes before the rows, and tail what follows them.
 	sql, tail string
 	reply     sqltable.Reply
-	// cost is set in the statement of one row.
-	cost rowCost
+	cost      rowCost
 }
 
 // BatchSize takes all, and leaves their division to StatementSize. But the rows of one statement do not see each other's spellings.
@@ -64,7 +63,7 @@ func (t *table) StatementSize(f sqltable.Form, ops []*adapters.Op) int {
 			n = at
 		}
 	}
-	return trimmed(t.writeOf(f, 1).cost.fit(min(t.server.MaxPacket/2, maxWrittenBytes), n, func(i int) int {
+	return trimmed(t.writeOf(f, 2).cost.fit(min(t.server.MaxPacket/2, maxWrittenBytes), n, func(i int) int {
 		if f.Action == adapters.Delete {
 			return sizeOf(ops[i].Key()) + len(ops[i].Expect.Text())
 		}
@@ -116,7 +115,7 @@ func (t *table) spellChange(w *write, rows int) {
 		}
 		return mycolumn.Typed(mytext.Marker(row*width+i+1), sqlType)
 	}
-	if rows > 1 || w.Optional != nil {
+	if rows > 1 {
 		w.Operand, w.Many = func(i int) string { return "v." + name(i) }, true
 		from = "(" + sqltable.List(rows, " UNION ALL ", func(row int) string {
 			return "SELECT " + sqltable.List(width, ", ", func(i int) string {

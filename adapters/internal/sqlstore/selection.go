@@ -11,7 +11,7 @@ import (
 // deleteTree deletes selected rows that may refer to each other: each after those that refer to it, and
 // those of a cycle together. So no foreign key fails or cascades within the set, whatever the order of the keys.
 func (w *writer) deleteTree() (done bool, err error) {
-	if w.table, err = w.tables.table(w.conn, w.req.Ops[0].Schema); err != nil || len(w.req.Ops) == 1 {
+	if w.table, err = w.tables.table(w.conn, w.req.Ops[0].Schema); err != nil || len(w.req.Ops) == 1 && !w.table.NeedsOrder() {
 		return false, err
 	}
 	referrers, err := w.referrers()
@@ -19,23 +19,50 @@ func (w *writer) deleteTree() (done bool, err error) {
 		return false, err
 	}
 	var run []*adapters.Op
+	var order [][]int
 	for component := range components(referrers) {
-		ops := make([]*adapters.Op, len(component))
+		order = append(order, slices.Clone(component))
+	}
+	heights, height := make([]int, len(referrers)), 0
+	if w.table.NeedsOrder() {
+		// A statement takes its rows in an order of its own, so it gets only rows of one height, which do not refer to each other.
+		measure(order, referrers, heights)
+		slices.SortStableFunc(order, func(a, b []int) int { return heights[a[0]] - heights[b[0]] })
+	}
+	for _, component := range order {
+		ops, first := make([]*adapters.Op, len(component)), component[0]
 		for i, place := range component {
 			ops[i] = &w.req.Ops[place]
 		}
-		if len(ops) == 1 {
-			run = append(run, ops[0])
-			continue
+		cycle := len(ops) > 1 || w.table.NeedsOrder() && slices.Contains(referrers[first], first)
+		if cycle || heights[first] != height {
+			err, run, height = w.deleteInOrder(run), nil, heights[first]
 		}
-		if err = w.deleteInOrder(run); err == nil && !w.stopped() {
+		if !cycle {
+			run = append(run, ops[0])
+		} else if err == nil && !w.stopped() {
 			err = w.deleteCycle(ops)
 		}
-		if run = nil; err != nil || w.stopped() {
+		if err != nil || w.stopped() {
 			return true, err
 		}
 	}
 	return true, w.deleteInOrder(run)
+}
+
+// measure gives the rows of each component a height above that of all other rows that refer to them, which come earlier in the order.
+func measure(order, referrers [][]int, heights []int) {
+	for _, component := range order {
+		height := 1
+		for _, place := range component {
+			for _, referrer := range referrers[place] {
+				height = max(height, heights[referrer]+1)
+			}
+		}
+		for _, place := range component {
+			heights[place] = height
+		}
+	}
 }
 
 // referrers returns for each operation the places of those whose rows refer to its row, or nil if there are none.
@@ -94,13 +121,15 @@ func (w *writer) deleteCycle(ops []*adapters.Op) error {
 	if err := c.Savepoint(); err != nil {
 		return err
 	}
-	statement := c.Statement("")
-	err := sqltable.DeleteTogether(&statement, w.table, ops)
-	if filter := w.recheck(); err == nil && filter != nil {
-		statement, err = w.table.Restrict(statement, filter)
-	}
-	if err == nil {
-		_, err = c.Result(statement)
+	err := w.deleteTogether(ops)
+	if isRefusal(err) && w.table.NeedsOrder() { // no row can go first while the cycle is closed
+		unlink := c.Statement("")
+		if err = sqltable.Unlink(&unlink, w.table, ops); err == nil && unlink.SQL != "" {
+			_, err = c.Result(unlink)
+		}
+		if err == nil {
+			err = w.deleteTogether(ops)
+		}
 	}
 	var left storedTokens
 	if err == nil {
@@ -119,4 +148,16 @@ func (w *writer) deleteCycle(ops []*adapters.Op) error {
 		w.fail(op, err)
 	}
 	return c.RollbackToSavepoint()
+}
+
+func (w *writer) deleteTogether(ops []*adapters.Op) error {
+	statement := w.conn.Statement("")
+	err := sqltable.DeleteTogether(&statement, w.table, ops)
+	if filter := w.recheck(); err == nil && filter != nil {
+		statement, err = w.table.Restrict(statement, filter)
+	}
+	if err == nil {
+		_, err = w.conn.Result(statement)
+	}
+	return err
 }

@@ -3,6 +3,7 @@ package sqltable
 import (
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
@@ -38,6 +39,32 @@ func References(s *sqlconn.Statement, t *Table, reference ForeignKey, where *ada
 
 // DeleteTogether makes s delete rows in one statement, whatever the table's batch size.
 func DeleteTogether(s *sqlconn.Statement, t *Table, ops []*adapters.Op) error {
+	f := filter{Table: t, statement: s}
+	s.SQL, s.Once = t.Statements.DeleteWhere(f.anyKey(ops)), true
+	return f.finish()
+}
+
+// Unlink makes s set to NULL the self-references of some rows, as far as their columns allow. If none does, its SQL stays empty.
+func Unlink(s *sqlconn.Statement, t *Table, ops []*adapters.Op) error {
+	var assignments []string
+	for _, column := range t.Stored.Columns {
+		refers := func(key ForeignKey) bool {
+			return slices.ContainsFunc(key.Columns, func(r Reference) bool { return r.From == column.Name })
+		}
+		if !column.NotNull && !column.Computed && slices.ContainsFunc(SelfReferences(t), refers) {
+			assignments = append(assignments, t.dialect.Quote(column.Name)+" = NULL")
+		}
+	}
+	if assignments == nil {
+		return nil
+	}
+	f := filter{Table: t, statement: s}
+	s.SQL, s.Once = "UPDATE "+t.Quoted+" AS t SET "+strings.Join(assignments, ", ")+" WHERE "+f.anyKey(ops), true
+	return f.finish()
+}
+
+// anyKey returns the test that a row has the key of one of the operations.
+func (f *filter) anyKey(ops []*adapters.Op) string {
 	either := adapters.Condition{Op: query.OpOr}
 	for _, op := range ops {
 		same := adapters.Condition{Op: query.OpAnd}
@@ -49,7 +76,5 @@ func DeleteTogether(s *sqlconn.Statement, t *Table, ops []*adapters.Op) error {
 		}
 		either.Conditions = append(either.Conditions, same)
 	}
-	f := filter{Table: t, statement: s}
-	s.SQL, s.Once = t.Statements.DeleteWhere(f.condition(&either, false)), true
-	return f.finish()
+	return f.condition(&either, false)
 }

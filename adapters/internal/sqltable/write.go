@@ -91,7 +91,7 @@ type Write struct {
 	// Many means that the operands range over several operations.
 	Many bool
 
-	// Optional holds the Mixed columns of an update.
+	// Optional holds the Mixed columns of an update, and is nil if there are none.
 	Optional []int
 
 	columns []int // those that have arguments
@@ -106,7 +106,11 @@ func NewWrite(t *Table, f Form) *Write {
 		w.columns = t.written[:t.Schema.KeyColumns]
 	case adapters.Update:
 		w.columns = slices.DeleteFunc(slices.Clone(t.written), f.Keep.Has)
-		w.Optional = slices.DeleteFunc(slices.Clone(w.columns), func(i int) bool { return !f.Mixed.Has(i) })
+		for _, i := range w.columns {
+			if f.Mixed.Has(i) {
+				w.Optional = append(w.Optional, i)
+			}
+		}
 	default:
 		w.columns = slices.DeleteFunc(slices.Clone(t.written), f.Omit.Has)
 	}
