@@ -79,7 +79,7 @@ func (f *filter) test(column *Column, c *adapters.Condition, negated bool) strin
 	} else {
 		sql = "NOT (" + f.holds(column, c) + ")"
 		if c.Decimal && column.AssertUnequal != "" {
-			sql = "(" + sql + " AND " + column.AssertUnequal + ")"
+			sql = "(" + column.AssertUnequal + " AND " + sql + ")" // after an unknown, a database may test no further
 		}
 	}
 	if column.Stored.NotNull && !column.Field.Nullable {
