@@ -5,34 +5,71 @@ package faults
 import (
 	"context"
 	"database/sql"
+	"strings"
 	"testing"
 
+	gomysql "github.com/go-sql-driver/mysql"
 	_ "github.com/jackc/pgx/v5/stdlib"
 	"github.com/stretchr/testify/require"
 
 	"github.com/repokit/repokit"
+	"github.com/repokit/repokit/adapters/mysql"
 	"github.com/repokit/repokit/adapters/postgres"
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/query"
 	"github.com/repokit/repokit/strategy"
 )
 
-// pool is a way to open a bank on PostgreSQL.
+// pool is a way to open a bank on a server.
 type pool func(t *testing.T, url string) bank
 
 var pools = map[string]pool{"the store's pool": ownPool, "an application's pool": adoptedPool}
 
 func ownPool(t *testing.T, url string) bank { return openBank(t, url) }
 
-func adoptedPool(t *testing.T, url string) bank { return bankOn(t, byPQ, url) }
+func adoptedPool(t *testing.T, url string) bank {
+	if isMySQL(url) {
+		return bankOn(t, byMySQLDriver, url)
+	}
+	return bankOn(t, byPQ, url)
+}
 
-// opener is a way to open a store on PostgreSQL. What it opens is closed when the test ends.
+// opener is a way to open a store on a server. What it opens is closed when the test ends.
 type opener func(t *testing.T, url string, opts ...repokit.Option) (*repokit.Store, error)
 
 var (
-	byPQ, byPGX = adopting("postgres"), adopting("pgx")
-	openers     = map[string]opener{"by URL": byURL, "on lib-pq": byPQ, "on pgx": byPGX}
+	byPQ, byPGX  = adopting("postgres"), adopting("pgx")
+	openers      = map[string]opener{"by URL": byURL, "on lib-pq": byPQ, "on pgx": byPGX}
+	mysqlOpeners = map[string]opener{"by URL": byURL, "on go-sql-driver": byMySQLDriver}
 )
+
+func openersOf(url string) map[string]opener {
+	if isMySQL(url) {
+		return mysqlOpeners
+	}
+	return openers
+}
+
+// mysqlPool opens an application's pool on the database of a URL that has no password.
+func mysqlPool(url string) (*sql.DB, error) {
+	dsn := strings.Replace(strings.Replace(strings.TrimPrefix(url, "mysql://"), "@", "@tcp(", 1), "/", ")/", 1)
+	config, err := gomysql.ParseDSN(dsn)
+	if err != nil {
+		return nil, err
+	}
+	config.Logger = &gomysql.NopLogger{}
+	connector, err := gomysql.NewConnector(config)
+	if err != nil {
+		return nil, err
+	}
+	return sql.OpenDB(connector), nil
+}
+
+func byMySQLDriver(t *testing.T, url string, opts ...repokit.Option) (*repokit.Store, error) {
+	db, err := mysqlPool(url)
+	require.NoError(t, err)
+	return opening(db)(t, url, opts...)
+}
 
 func byURL(t *testing.T, url string, opts ...repokit.Option) (*repokit.Store, error) {
 	store, err := repokit.Open(t.Context(), url, opts...)
@@ -50,11 +87,15 @@ func adopting(driver string) opener {
 	}
 }
 
-// opening adopts a pool that is open already, whatever the URL.
+// opening adopts a pool that is open already. The URL only tells of which database.
 func opening(db *sql.DB) opener {
-	return func(t *testing.T, _ string, opts ...repokit.Option) (*repokit.Store, error) {
+	return func(t *testing.T, url string, opts ...repokit.Option) (*repokit.Store, error) {
 		t.Cleanup(func() { _ = db.Close() }) // its idle connections may have been cut
-		store, err := repokit.New(t.Context(), postgres.FromDB(db), opts...)
+		adapter := postgres.FromDB
+		if isMySQL(url) {
+			adapter = mysql.FromDB
+		}
+		store, err := repokit.New(t.Context(), adapter(db), opts...)
 		if err == nil {
 			t.Cleanup(func() { require.NoError(t, store.Close()) })
 		}
@@ -118,6 +159,8 @@ var writes = map[string]func(bank) call{
 	},
 }
 
+func (b bank) onMySQL() bool { return b.store.Capabilities().Adapter == "mysql" }
+
 func (b bank) exec(statement string, args ...any) call {
 	return func(ctx context.Context) error {
 		return b.store.SQL(ctx, func(db contracts.DBTX) error {
@@ -132,8 +175,16 @@ var updatesOfAnn = map[string]func(bank) call{
 	"single write": func(b bank) call { return with(b.accounts.Upsert, richerAnn()) },
 	"batch":        writes["atomic batch"],
 	"transaction":  writes["transaction"],
-	"raw SQL":      func(b bank) call { return b.exec("UPDATE account SET balance = balance + 7 WHERE id = $1", "ann") },
+	"raw SQL": func(b bank) call {
+		if b.onMySQL() {
+			return b.exec("UPDATE account SET balance = balance + 7 WHERE id = ?", "ann")
+		}
+		return b.exec("UPDATE account SET balance = balance + 7 WHERE id = $1", "ann")
+	},
 	"raw block": func(b bank) call {
+		if b.onMySQL() {
+			return b.exec("UPDATE account SET balance = balance + 7 WHERE id = 'ann'")
+		}
 		return b.exec("DO 'BEGIN UPDATE account SET balance = balance + 7 WHERE id = ''ann''; END'")
 	},
 }

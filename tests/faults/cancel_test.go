@@ -21,8 +21,6 @@ import (
 	"github.com/repokit/repokit/tests/internal/proxy"
 )
 
-const someoneWaits = "EXISTS (SELECT FROM pg_locks WHERE NOT granted)"
-
 // whileAnnIsLocked runs work while a transaction of b's holds that account.
 func (b bank) whileAnnIsLocked(t *testing.T, work func()) {
 	t.Helper()
@@ -36,7 +34,7 @@ func (b bank) whileAnnIsLocked(t *testing.T, work func()) {
 }
 
 // requireCancelStopsWaits ends each kind of write while it waits for a lock.
-func requireCancelStopsWaits(t *testing.T, server *cluster.Server, direct, b bank) {
+func requireCancelStopsWaits(t *testing.T, server backend, direct, b bank) {
 	t.Helper()
 	direct.reset(t)
 	before := direct.contents(t)
@@ -45,12 +43,12 @@ func requireCancelStopsWaits(t *testing.T, server *cluster.Server, direct, b ban
 			ctx, cancel := context.WithCancel(t.Context())
 			done := make(chan error, 1)
 			go func() { done <- write(b)(ctx) }()
-			server.Await(someoneWaits)
+			server.Await(someoneWaits(server))
 			cancel()
 			err := <-done
 			require.ErrorIs(t, err, context.Canceled, name)
 			require.NotErrorIs(t, err, contracts.ErrOutcomeUnknown, name)
-			server.Await("NOT " + someoneWaits)
+			server.Await("NOT " + someoneWaits(server))
 		})
 		require.Equal(t, before, direct.contents(t), name)
 		// The server frees a closed connection's slot a moment later.
@@ -76,22 +74,41 @@ func TestACancelNeedsNeitherAFreeConnectionNorStatistics(t *testing.T) {
 	}
 }
 
+func TestACancelStopsAWaitOnMySQL(t *testing.T) {
+	t.Parallel()
+	eachMySQL(t, withoutSync, func(t *testing.T, server backend) {
+		direct := openBank(t, server.URL())
+		storetest.ExecMySQL(t, server.URL(), "CREATE USER teller@'127.0.0.1'; GRANT SELECT, INSERT, UPDATE, DELETE ON bank.* TO teller@'127.0.0.1'")
+		for name, open := range mysqlOpeners {
+			t.Run(name, func(t *testing.T) {
+				b := bankOn(t, open, strings.Replace(server.URL(), "root@", "teller@", 1), repokit.WithLockTimeout(patience))
+				requireCancelStopsWaits(t, server, direct, b)
+				requireCancelSparesTheOuterTransaction(t, direct, b)
+			})
+		}
+		t.Run("a network that stalls", func(t *testing.T) { requireStallsHoldNoCall(t, server, map[string]string{"plain": server.URL()}) })
+	})
+}
+
 func TestACancelInANestedTransactionSparesTheOuterOne(t *testing.T) {
 	t.Parallel()
 	eachOpener(t, func(t *testing.T, open opener) {
 		url := storetest.Postgres(t)
-		direct, b := openBank(t, url), bankOn(t, open, url, repokit.WithLockTimeout(patience))
-		direct.reset(t)
-		direct.whileAnnIsLocked(t, func() {
-			require.NoError(t, b.store.Transact(t.Context(), func(ctx context.Context) error {
-				hasty, cancel := context.WithTimeout(ctx, shortDeadline)
-				defer cancel()
-				assert.ErrorIs(t, b.store.Transact(hasty, with(b.accounts.Update, richerAnn())), context.DeadlineExceeded)
-				return b.accounts.Add(ctx, &Account{ID: "gus"})
-			}))
-		})
-		direct.assertSees(t, "gus")
+		requireCancelSparesTheOuterTransaction(t, openBank(t, url), bankOn(t, open, url, repokit.WithLockTimeout(patience)))
 	})
+}
+
+func requireCancelSparesTheOuterTransaction(t *testing.T, direct, b bank) {
+	direct.reset(t)
+	direct.whileAnnIsLocked(t, func() {
+		require.NoError(t, b.store.Transact(t.Context(), func(ctx context.Context) error {
+			hasty, cancel := context.WithTimeout(ctx, shortDeadline)
+			defer cancel()
+			assert.ErrorIs(t, b.store.Transact(hasty, with(b.accounts.Update, richerAnn())), context.DeadlineExceeded)
+			return b.accounts.Add(ctx, &Account{ID: "gus"})
+		}))
+	})
+	direct.assertSees(t, "gus")
 }
 
 func TestASlowWriteIsNoLockTimeoutWhenThePoolIsFull(t *testing.T) {
@@ -109,12 +126,15 @@ func TestASlowWriteIsNoLockTimeoutWhenThePoolIsFull(t *testing.T) {
 func TestANetworkThatStallsInsideALargeWriteHoldsNoCall(t *testing.T) {
 	t.Parallel()
 	server := cluster.Start(t, "fsync=off")
-	urls := map[string]string{"plain": server.URL(), "TLS": server.OfferTLS()}
+	requireStallsHoldNoCall(t, server, map[string]string{"plain": server.URL(), "TLS": server.OfferTLS()})
+}
+
+func requireStallsHoldNoCall(t *testing.T, server backend, urls map[string]string) {
 	direct := openBank(t, server.URL())
 	// The cases mostly wait, so more run at once than t.Parallel would allow.
 	var running sync.WaitGroup
 	for transport, url := range urls {
-		for name, open := range openers {
+		for name, open := range openersOf(url) {
 			running.Go(func() {
 				t.Run(transport+" "+name, func(t *testing.T) {
 					address, stalled := proxy.Stall(t, server.Address(), 1<<20)

@@ -13,7 +13,14 @@ import (
 
 func TestCrashedServerLosesNoAcknowledgedTransfer(t *testing.T) {
 	t.Parallel()
-	server := cluster.Start(t)
+	t.Run("postgres", func(t *testing.T) {
+		t.Parallel()
+		requireCrashesLoseNothing(t, cluster.Start(t))
+	})
+	eachMySQL(t, nil, requireCrashesLoseNothing)
+}
+
+func requireCrashesLoseNothing(t *testing.T, server backend) {
 	openBank(t, server.URL()).reset(t)
 	processes, crashes, choices := count(2, 4), count(2, 20), random(t)
 	tellers := startTellers(t, processes, server.URL())

@@ -4,9 +4,7 @@ package faults
 
 import (
 	"context"
-	"crypto/rand"
 	"math"
-	"strings"
 	"testing"
 	"time"
 
@@ -14,8 +12,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/repokit/repokit/contracts"
-	"github.com/repokit/repokit/internal/storetest"
-	"github.com/repokit/repokit/tests/internal/cluster"
 	"github.com/repokit/repokit/tests/internal/proxy"
 )
 
@@ -27,12 +23,9 @@ type wire struct {
 	direct, proxied bank
 }
 
-func newWire(t *testing.T, server *cluster.Server, through pool) *wire {
-	w := &wire{t: t, proxy: proxy.Start(t, server.Address())}
-	schema := "wire_" + strings.ToLower(rand.Text())
-	storetest.Exec(t, server.URL(), "CREATE SCHEMA "+schema)
-	url := server.URL() + "&search_path=" + schema
-	w.url = strings.Replace(url, server.Address(), w.proxy.Address(), 1)
+func newWire(t *testing.T, server backend, through pool) *wire {
+	w, url := &wire{t: t}, emptyOn(t, server)
+	w.proxy, w.url = proxy.Before(t, url)
 	w.direct, w.proxied = openBank(t, url), through(t, w.url)
 	w.direct.reset(t)
 	return w
@@ -150,7 +143,11 @@ func (r *rehearsal) sweep(outcomes map[outcome]int) {
 
 func TestCutConnectionNeverMisreportsAWrite(t *testing.T) {
 	t.Parallel()
-	server, outcomes := cluster.Start(t, "fsync=off"), map[outcome]int{}
+	eachBackend(t, requireCutsMisreportNothing)
+}
+
+func requireCutsMisreportNothing(t *testing.T, server backend) {
+	outcomes := map[outcome]int{}
 	for name, write := range writes {
 		for whose, through := range pools {
 			t.Run(name+" on "+whose, func(t *testing.T) {

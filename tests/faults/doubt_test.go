@@ -8,7 +8,6 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/repokit/repokit/tests/internal/cluster"
 	"github.com/repokit/repokit/tests/internal/proxy"
 )
 
@@ -37,9 +36,9 @@ func (s *stage) cutsIn(trace proxy.Trace) []proxy.Fault {
 	return faults[:count(2, len(faults))]
 }
 
-func requireCutsLeaveNoDoubt(t *testing.T, server *cluster.Server, front host) {
+func requireCutsLeaveNoDoubt(t *testing.T, server backend, front host) {
 	outcomes := map[outcome]int{}
-	eachStage(t, server, front, allPairs(), func(s *stage) {
+	eachStage(t, server, front, allPairs, func(s *stage) {
 		for want, fault := range s.lostCommits(proxy.Close) {
 			result, _, _ := s.cutAt(s.payment(), fault)
 			require.Equal(s.t, want, result, "%v", fault)
@@ -66,9 +65,9 @@ func requireCutsLeaveNoDoubt(t *testing.T, server *cluster.Server, front host) {
 }
 
 // requireSecondCutsLeaveNoDoubt loses a commit or its answer, and then cuts the search for the receipt, which is alike for all forms.
-func requireSecondCutsLeaveNoDoubt(t *testing.T, server *cluster.Server, front host) {
+func requireSecondCutsLeaveNoDoubt(t *testing.T, server backend, front host) {
 	cuts := 0
-	eachStage(t, server, front, count(1, len(openers)), func(s *stage) {
+	eachStage(t, server, front, eachWay, func(s *stage) {
 		for want, first := range s.lostCommits(proxy.Close) {
 			_, trace, _ := s.cutAt(s.payment(), first)
 			for _, second := range s.cutsIn(trace.After(first.At)) {
@@ -84,14 +83,14 @@ func requireSecondCutsLeaveNoDoubt(t *testing.T, server *cluster.Server, front h
 	achieved(t, "%d cuts in the search for a receipt", cuts)
 }
 
-func requireLateCommitIsAwaited(t *testing.T, server *cluster.Server, front host) {
-	eachStage(t, server, front, fewPairs(), func(s *stage) {
+func requireLateCommitIsAwaited(t *testing.T, server backend, front host) {
+	eachStage(t, server, front, fewPairs, func(s *stage) {
 		for want, end := range map[outcome]func(){stored: s.proxy.Deliver, notStored: s.proxy.Sever} {
 			p := s.payment()
 			struck := s.proxy.Arm(s.routine.usual.LoseLast(proxy.Client, proxy.Delay))
 			ended, result := s.begin(s.within(patience), p)
 			s.await(struck, "the commit")
-			server.Await("EXISTS (SELECT FROM pg_stat_activity WHERE wait_event_type = 'Lock')")
+			server.Await(someoneWaits(server))
 			s.outlast(ended, result)
 			end()
 			got, _ := s.settle(p, result(), "a late commit")
@@ -110,8 +109,8 @@ func requireLateCommitIsAwaited(t *testing.T, server *cluster.Server, front host
 	})
 }
 
-func requireOutagesEndInTheTruth(t *testing.T, server *cluster.Server, front host) {
-	eachStage(t, server, front, fewPairs(), func(s *stage) {
+func requireOutagesEndInTheTruth(t *testing.T, server backend, front host) {
+	eachStage(t, server, front, fewPairs, func(s *stage) {
 		for want, fault := range s.lostCommits(proxy.Outage) {
 			p := s.payment()
 			struck := s.proxy.Arm(fault)
@@ -126,8 +125,8 @@ func requireOutagesEndInTheTruth(t *testing.T, server *cluster.Server, front hos
 }
 
 // requireSilentConnectionsAreGivenUp has one connection go dead without a sign, while new ones work.
-func requireSilentConnectionsAreGivenUp(t *testing.T, server *cluster.Server, front host) {
-	eachStage(t, server, front, count(1, len(openers)), func(s *stage) {
+func requireSilentConnectionsAreGivenUp(t *testing.T, server backend, front host) {
+	eachStage(t, server, front, eachWay, func(s *stage) {
 		lost := s.lostCommits(proxy.Silence)
 		for _, want := range sample(s.t, []outcome{stored, notStored}, 1) {
 			p := s.payment()
@@ -143,10 +142,10 @@ func requireSilentConnectionsAreGivenUp(t *testing.T, server *cluster.Server, fr
 }
 
 // requireLastingOutagesAreUnknown has the backend refuse connections, or accept them and say nothing.
-func requireLastingOutagesAreUnknown(t *testing.T, server *cluster.Server, front host) {
-	eachStage(t, server, front, fewPairs(), func(s *stage) {
+func requireLastingOutagesAreUnknown(t *testing.T, server backend, front host) {
+	eachStage(t, server, front, fewPairs, func(s *stage) {
 		answerLost := s.routine.usual.LoseLast(proxy.Server, proxy.Close)
-		next := proxy.Message{From: proxy.Client, Index: len(s.routine.usual.Of(proxy.Client))}
+		next := proxy.Message{From: proxy.Client, Index: len(s.routine.usual.Work().Of(proxy.Client))}
 		outages := [][]proxy.Fault{
 			{s.routine.usual.LoseLast(proxy.Client, proxy.Outage)},
 			{s.routine.usual.LoseLast(proxy.Server, proxy.Outage)},
@@ -183,7 +182,7 @@ func (s *stage) requireUnknown(faults []proxy.Fault, timeout time.Duration) bool
 }
 
 // doubts are the rules for a keyed commit whose connection breaks.
-var doubts = map[string]func(t *testing.T, server *cluster.Server, front host){
+var doubts = map[string]func(t *testing.T, server backend, front host){
 	"a cut leaves no doubt":                                     requireCutsLeaveNoDoubt,
 	"nor does a second cut":                                     requireSecondCutsLeaveNoDoubt,
 	"nor does a connection that goes silent":                    requireSilentConnectionsAreGivenUp,
@@ -194,8 +193,9 @@ var doubts = map[string]func(t *testing.T, server *cluster.Server, front host){
 
 func TestKeyedCommitOnABrokenConnection(t *testing.T) {
 	t.Parallel()
-	server := cluster.Start(t, "fsync=off")
-	for name, rule := range doubts {
-		t.Run(name, func(t *testing.T) { rule(t, server, server) })
-	}
+	eachBackend(t, func(t *testing.T, server backend) {
+		for name, rule := range doubts {
+			t.Run(name, func(t *testing.T) { rule(t, server, server) })
+		}
+	})
 }

@@ -19,7 +19,13 @@ import (
 
 func TestKeyedPaymentsAreAppliedExactlyOnceUnderEveryFault(t *testing.T) {
 	t.Parallel()
-	requireExactlyOnce(t, startPostgresReplicas(t), []string{"by URL", "on lib-pq", "on pgx", "by URL"}[:count(3, 4)])
+	t.Run("postgres", func(t *testing.T) {
+		t.Parallel()
+		requireExactlyOnce(t, startPostgresReplicas(t), []string{"by URL", "on lib-pq", "on pgx", "by URL"}[:count(3, 4)])
+	})
+	eachMySQL(t, withoutSync, func(t *testing.T, server backend) {
+		requireExactlyOnce(t, lone{t, server}, []string{"by URL", "on go-sql-driver", "by URL", "on go-sql-driver"}[:count(2, 4)])
+	})
 }
 
 // requireExactlyOnce runs one client process on each of the connectors.
@@ -27,9 +33,13 @@ func requireExactlyOnce(t *testing.T, servers replicas, connectors []string) {
 	tillOn(t, byURL, servers.url()).reset(t, sharedTabs)
 	o, seeds := &ordeal{servers: servers}, random(t)
 
+	mishaps, failovers := []mishap{cut, kill, crash}, 0
+	if _, ok := servers.(replicated); ok {
+		mishaps, failovers = append(mishaps, failover), count(1, 3)
+	}
 	var all []outage
 	for _, from := range []proxy.Side{proxy.Client, proxy.Server} {
-		all = slices.Concat(all, slices.Repeat([]outage{{crash, from}}, count(1, 10)), slices.Repeat([]outage{{failover, from}}, count(1, 3)))
+		all = slices.Concat(all, slices.Repeat([]outage{{crash, from}}, count(1, 10)), slices.Repeat([]outage{{failover, from}}, failovers))
 	}
 	outages := make([][]outage, len(connectors))
 	for i, one := range shuffled(seeds, all) {
@@ -72,7 +82,7 @@ func requireExactlyOnce(t *testing.T, servers replicas, connectors []string) {
 	require.Positive(t, outcomes[repeated])
 
 	var figures []string
-	for _, m := range []mishap{cut, kill, crash, failover} {
+	for _, m := range mishaps {
 		met, applied := 0, map[bool]int{}
 		for _, c := range clients {
 			met += c.met[m]

@@ -174,7 +174,7 @@ func (c *client) bringOn(m mishap, relay *proxy.Proxy) {
 	case kill:
 		end, mend = c.kill, c.start
 	case failover:
-		mend = c.servers.failOver
+		mend = c.servers.(replicated).failOver
 	}
 	end()
 	relay.Disarm()

@@ -7,11 +7,13 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"log"
 	"log/slog"
 	"net"
 	"strings"
 	"testing"
 
+	gomysql "github.com/go-sql-driver/mysql"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -49,10 +51,7 @@ func TestNoPasswordIsShown(t *testing.T) {
 	fill := strings.NewReplacer("HOST", server.Address(), "SECRET", password).Replace
 
 	var shown bytes.Buffer
-	watchers := []repokit.Option{
-		repokit.WithLogger(slog.New(slog.NewTextHandler(&shown, &slog.HandlerOptions{Level: slog.LevelDebug}))),
-		repokit.WithObserver(func(_ context.Context, event repokit.Event) { fmt.Fprintf(&shown, "%+v\n", event) }),
-	}
+	watchers := watching(&shown)
 
 	t.Run("when the store does not open", func(t *testing.T) {
 		for _, url := range []string{
@@ -119,21 +118,68 @@ func TestNoPasswordIsShown(t *testing.T) {
 	})
 
 	t.Run("when the server goes away", func(t *testing.T) {
-		b := openBank(t, fill("postgres://app:SECRET@HOST/postgres?sslmode=disable"), watchers...)
-		b.reset(t)
-		require.ErrorIs(t, b.accounts.Update(t.Context(), &Account{ID: "ann"}), contracts.ErrConflict)
-		report, err := json.Marshal(b.store.Capabilities())
-		require.NoError(t, err)
-		fmt.Fprintf(&shown, "%s %v %+v %+v\n", report, b.store.Capabilities(), b.store.Stats(), b.store)
-
-		server.Stop()
-		for _, calls := range []map[string]func(bank) call{reads, writes} {
-			for name, c := range calls {
-				err := c(b)(t.Context())
-				assert.ErrorIs(t, err, contracts.ErrUnavailable, name)
-				shown.WriteString(spelledOut(err))
-			}
-		}
+		showAnOutage(t, server, fill("postgres://app:SECRET@HOST/postgres?sslmode=disable"), &shown)
 	})
 	assert.NotContains(t, shown.String(), password)
+}
+
+// watching returns options under which a store writes all that it can tell.
+func watching(shown *bytes.Buffer) []repokit.Option {
+	return []repokit.Option{
+		repokit.WithLogger(slog.New(slog.NewTextHandler(shown, &slog.HandlerOptions{Level: slog.LevelDebug}))),
+		repokit.WithObserver(func(_ context.Context, event repokit.Event) { fmt.Fprintf(shown, "%+v\n", event) }),
+	}
+}
+
+// showAnOutage stops the server under a store, and writes down all that the store says.
+func showAnOutage(t *testing.T, server backend, url string, shown *bytes.Buffer) {
+	b := openBank(t, url, watching(shown)...)
+	b.reset(t)
+	require.ErrorIs(t, b.accounts.Update(t.Context(), &Account{ID: "ann"}), contracts.ErrConflict)
+	report, err := json.Marshal(b.store.Capabilities())
+	require.NoError(t, err)
+	fmt.Fprintf(shown, "%s %v %+v %+v\n", report, b.store.Capabilities(), b.store.Stats(), b.store)
+
+	server.Stop()
+	for _, calls := range []map[string]func(bank) call{reads, writes} {
+		for name, c := range calls {
+			err := c(b)(t.Context())
+			assert.ErrorIs(t, err, contracts.ErrUnavailable, name)
+			shown.WriteString(spelledOut(err))
+		}
+	}
+}
+
+func TestNoPasswordIsShownOnMySQL(t *testing.T) {
+	server := mysqlBackend{cluster.StartMariaDB(t, withoutSync...)}
+	server.Exec("CREATE DATABASE bank", "CREATE USER app@'127.0.0.1' IDENTIFIED BY '"+password+"'", "GRANT ALL ON bank.* TO app@'127.0.0.1'")
+	fill := strings.NewReplacer("HOST", server.Address(), "SECRET", password).Replace
+	var shown, driverLog bytes.Buffer
+	require.NoError(t, gomysql.SetLogger(log.New(&driverLog, "", 0)))
+	defer func() { require.NoError(t, gomysql.SetLogger(log.Default())) }()
+
+	for _, url := range []string{
+		"mysql://app:wrongSECRET@HOST/bank",
+		"mysql://app:SECRET@HOST/missing",
+		"mysql://app:SECRET@HOST/bank?tls=true", // the server has no TLS
+		"mysql://app:SECRET@HOST/bank?tls=sometimes",
+		"mysql://app:SECRET@HOST/bank?colour=red",
+		"mysql://app:SECRET@HOST/bank?timeout=%zz",
+		"mysql://app:x@SECRET@HOST/bank",
+		"mysql://app@HOST/bank?password=wrongSECRET",
+		"mysql://app@HOST/bank?pasword=SECRET",
+		"mysql://root@HOST/bank?pasword=SECRET",
+		"mysql://root@HOST/bank?wait_timeout=SECRET",
+		"mariadb://app:wrongSECRET@tcp(HOST)/bank",
+		"mariadb://app:SECRET@tcp(HOST)/bank?parseTime=maybe",
+		"app:SECRET@tcp(HOST)/missing",
+	} {
+		_, err := repokit.Open(t.Context(), fill(url), watching(&shown)...)
+		if assert.Error(t, err, url) {
+			assert.NotContains(t, spelledOut(err), password, url)
+		}
+	}
+	showAnOutage(t, server, fill("mysql://app:SECRET@HOST/bank"), &shown)
+	assert.NotContains(t, shown.String(), password)
+	assert.Empty(t, driverLog.String(), "the driver writes to the standard error stream")
 }

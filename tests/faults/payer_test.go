@@ -13,6 +13,7 @@ import (
 
 	"github.com/repokit/repokit"
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/mysql"
 	"github.com/repokit/repokit/adapters/postgres"
 	"github.com/repokit/repokit/contracts"
 )
@@ -22,6 +23,10 @@ var connectors = map[string]func(ctx context.Context, url string) (adapters.Adap
 	"by URL":    adapters.Open,
 	"on lib-pq": fromDB("postgres"),
 	"on pgx":    fromDB("pgx"),
+	"on go-sql-driver": func(_ context.Context, url string) (adapters.Adapter, error) {
+		db, err := mysqlPool(url)
+		return mysql.FromDB(db), err
+	},
 }
 
 func fromDB(driver string) func(context.Context, string) (adapters.Adapter, error) {

@@ -10,19 +10,38 @@ import (
 	"github.com/repokit/repokit/tests/internal/proxy"
 )
 
-// replicas are a primary and its synchronous standby, of any database.
+// replicas are a primary of any database, which may have a synchronous standby.
 // Only the function that route returns may be called while another method runs.
 type replicas interface {
 	// url leads straight to the present primary.
 	url() string
-	// route returns a new URL that leads to both servers through proxies, and a way to get the present primary's.
+	// route returns a new URL that leads to all servers through proxies, and a way to get the present primary's.
 	route() (url string, primary func() *proxy.Proxy)
 	// crash ends the primary without a shutdown.
 	crash()
 	// restart brings the crashed primary back.
 	restart()
+}
+
+// replicated are replicas that have the standby.
+type replicated interface {
 	// failOver promotes the standby of a crashed primary, and gives it a standby of its own.
 	failOver()
+}
+
+// lone is a server that has no standby.
+type lone struct {
+	t      *testing.T
+	server backend
+}
+
+func (r lone) url() string { return r.server.URL() }
+func (r lone) crash()      { r.server.Kill() }
+func (r lone) restart()    { r.server.Resume() }
+
+func (r lone) route() (string, func() *proxy.Proxy) {
+	own, url := proxy.Before(r.t, r.url())
+	return url, func() *proxy.Proxy { return own }
 }
 
 // replicating are settings under which a standby soon finds its primary again, and all that it has missed.

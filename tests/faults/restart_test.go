@@ -16,17 +16,14 @@ import (
 
 func TestIdleConnectionsFailNoCallAfterARestart(t *testing.T) {
 	t.Parallel()
-	t.Run("plain", func(t *testing.T) {
-		server := cluster.Start(t, "fsync=off")
-		restartUnderIdleConnections(t, server, server.URL())
-	})
+	eachBackend(t, func(t *testing.T, server backend) { restartUnderIdleConnections(t, server, server.URL()) })
 	t.Run("TLS", func(t *testing.T) {
 		server := cluster.Start(t, "fsync=off")
 		restartUnderIdleConnections(t, server, server.OfferTLS())
 	})
 }
 
-func restartUnderIdleConnections(t *testing.T, server *cluster.Server, url string) {
+func restartUnderIdleConnections(t *testing.T, server backend, url string) {
 	t.Helper()
 	const idle = 2
 	direct := openBank(t, url)

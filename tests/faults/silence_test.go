@@ -13,7 +13,6 @@ import (
 
 	"github.com/repokit/repokit"
 	"github.com/repokit/repokit/contracts"
-	"github.com/repokit/repokit/tests/internal/cluster"
 	"github.com/repokit/repokit/tests/internal/proxy"
 )
 
@@ -85,7 +84,11 @@ func closeInTransaction(w *wire) {
 
 func TestSilentServerHoldsNoCallPastItsDeadline(t *testing.T) {
 	t.Parallel()
-	server, s := cluster.Start(t, "fsync=off"), &silence{}
+	eachBackend(t, requireSilenceHoldsNoCall)
+}
+
+func requireSilenceHoldsNoCall(t *testing.T, server backend) {
+	s := &silence{}
 	cases := map[string]func(*wire){"open": s.open, "close in a transaction": closeInTransaction}
 	for name, write := range writes {
 		cases[name] = func(w *wire) { s.write(w, write) }

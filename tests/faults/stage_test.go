@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -14,7 +15,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/repokit/repokit"
-	"github.com/repokit/repokit/tests/internal/cluster"
 	"github.com/repokit/repokit/tests/internal/proxy"
 )
 
@@ -25,7 +25,7 @@ const shortLockTimeout = 300 * time.Millisecond
 type stage struct {
 	t               *testing.T
 	routine         *routine
-	server          *cluster.Server
+	server          backend
 	proxy           *proxy.Proxy
 	direct, proxied till
 	form            string
@@ -36,15 +36,18 @@ var staged atomic.Int64
 
 // eachStage runs a subtest for that many pairs of a way to open a store and a form. The
 // first pairs have as many different ones as can be. The proxy leads to the server through front.
-func eachStage(t *testing.T, server *cluster.Server, front host, pairs int, test func(*stage)) {
+func eachStage(t *testing.T, server backend, front host, pairs func(ways int) int, test func(*stage)) {
+	openers := openersOf(server.URL())
 	direct, choices := tillOn(t, byURL, server.URL()), random(t)
 	ways, names := shuffled(choices, slices.Sorted(maps.Keys(openers))), shuffled(choices, formNames())
-	for n := range pairs {
+	for n := range pairs(len(ways)) {
 		i := n % len(ways)
 		way, form := ways[i], names[(i*len(names)/len(ways)+n/len(ways))%len(names)]
 		t.Run(form+" "+way, func(t *testing.T) {
-			s := &stage{t: t, server: server, proxy: proxy.Start(t, front.Address()), direct: direct, form: form}
-			s.proxied = tillOn(t, openers[way], urlOf(s.proxy), repokit.WithLockTimeout(shortLockTimeout))
+			s := &stage{t: t, server: server, direct: direct, form: form}
+			var url string
+			s.proxy, url = proxy.Before(t, strings.Replace(server.URL(), server.Address(), front.Address(), 1))
+			s.proxied = tillOn(t, openers[way], url, repokit.WithLockTimeout(shortLockTimeout))
 			direct.reset(t, 1)
 			s.routine = learnRoutine(t, func() *proxy.Proxy { return s.proxy }, s.pay)
 			test(s)
@@ -52,12 +55,13 @@ func eachStage(t *testing.T, server *cluster.Server, front host, pairs int, test
 	}
 }
 
-func allPairs() int { return len(openers) * len(forms) }
+func allPairs(ways int) int { return ways * len(forms) }
+
+// eachWay is for rules that are alike for all forms.
+func eachWay(ways int) int { return count(1, ways) }
 
 // fewPairs is for rules that have to wait. At full counts it has each way to open a store, and each form.
-func fewPairs() int { return count(1, len(openers)*((len(forms)-1)/len(openers)+1)) }
-
-func urlOf(h host) string { return "postgres://postgres@" + h.Address() + "/postgres?sslmode=disable" }
+func fewPairs(ways int) int { return count(1, ways*((len(forms)-1)/ways+1)) }
 
 func (s *stage) newPayment() *payment {
 	n := int(staged.Add(1))

@@ -26,7 +26,7 @@ func (s *stage) unconfirmed(ctx context.Context, p *payment) (ended <-chan struc
 }
 
 func requireUnconfirmedReceiptsProveNothing(t *testing.T, primary, standby *cluster.Server, front host) {
-	eachStage(t, primary, front, fewPairs(), func(s *stage) {
+	eachStage(t, primary, front, fewPairs, func(s *stage) {
 		defer standby.Resume() // or a failure would hold up every later commit
 		p := s.payment()
 		standby.Stop()

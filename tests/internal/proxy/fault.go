@@ -54,10 +54,14 @@ func (f Fault) String() string {
 	return fmt.Sprintf("%s %s %s message %d (%q) in round trip %d", f.Way, when, f.At.From, f.At.Index, f.At.Kind, f.At.Trip)
 }
 
-func endsTrip(from Side, kind byte) bool {
-	const readyForQuery = 'Z'
-	return from == Server && kind == readyForQuery
-}
+// Some kinds of message.
+const (
+	lastOfTrip = 'Z' // the server's
+	execute    = 'E' // the client runs a prepared statement
+	commit     = 'K' // the client's COMMIT, on MySQL
+)
+
+func endsTrip(from Side, kind byte) bool { return from == Server && kind == lastOfTrip }
 
 // script follows the messages since the proxy was armed.
 type script struct {

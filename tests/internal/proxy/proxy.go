@@ -1,14 +1,13 @@
-// Package proxy relays PostgreSQL's protocol on loopback, message by message,
+// Package proxy relays PostgreSQL's or MySQL's protocol on loopback, message by message,
 // and breaks the connection at a chosen one.
 package proxy
 
 import (
 	"bufio"
 	"bytes"
-	"encoding/binary"
 	"errors"
-	"io"
 	"net"
+	"net/url"
 	"sync"
 	"testing"
 
@@ -18,6 +17,7 @@ import (
 // Proxy stands before one server, for clients that do not ask for TLS.
 type Proxy struct {
 	listener net.Listener
+	framing  func() framing
 
 	mu     sync.Mutex
 	server string
@@ -28,17 +28,42 @@ type Proxy struct {
 // link is one client's connection and its own to the server.
 type link struct {
 	client, server *net.TCPConn
+	framing        framing
 	broken         bool          // nothing more is relayed
 	delayed        *bytes.Buffer // what the client has sent since a Delay
 	done           chan struct{} // closed once the server has hung up
 }
 
-// Start relays to the server at the address until the test ends.
+// framing divides what the two sides of one connection send into messages.
+type framing interface {
+	read(reader *bufio.Reader, from Side) (kind byte, message []byte, err error)
+}
+
+// Before relays to the server of a URL until the test ends, and returns the URL that leads through it.
+func Before(t testing.TB, serverURL string) (*Proxy, string) {
+	t.Helper()
+	address, err := url.Parse(serverURL)
+	require.NoError(t, err)
+	newFraming := newPostgresFraming
+	if address.Scheme == "mysql" {
+		newFraming = func() framing { return new(mysqlFraming) }
+	}
+	p := start(t, address.Host, newFraming)
+	address.Host = p.Address()
+	return p, address.String()
+}
+
+// Start relays to the PostgreSQL server at the address until the test ends.
 func Start(t testing.TB, server string) *Proxy {
+	t.Helper()
+	return start(t, server, newPostgresFraming)
+}
+
+func start(t testing.TB, server string, newFraming func() framing) *Proxy {
 	t.Helper()
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
-	p := &Proxy{listener: listener, server: server, links: map[*link]struct{}{}}
+	p := &Proxy{listener: listener, framing: newFraming, server: server, links: map[*link]struct{}{}}
 
 	var accepting sync.WaitGroup
 	accepting.Go(p.accept)
@@ -126,7 +151,7 @@ func (p *Proxy) accept() {
 			_ = client.Close() // which tells the client
 			continue
 		}
-		l := &link{client: client.(*net.TCPConn), server: server.(*net.TCPConn), done: make(chan struct{})}
+		l := &link{client: client.(*net.TCPConn), server: server.(*net.TCPConn), framing: p.framing(), done: make(chan struct{})}
 		p.mu.Lock()
 		p.links[l] = struct{}{}
 		p.mu.Unlock()
@@ -153,8 +178,8 @@ func (p *Proxy) dial() (net.Conn, error) {
 // relay passes one side's messages on until that side hangs up.
 func (p *Proxy) relay(l *link, from Side, source, target net.Conn) {
 	reader := bufio.NewReader(source)
-	for typed := from == Server; ; typed = true {
-		kind, message, err := read(reader, typed)
+	for {
+		kind, message, err := l.framing.read(reader, from)
 		if err != nil {
 			break
 		}
@@ -200,23 +225,4 @@ func (l *link) cut(way Way) {
 	}
 	_ = l.client.Close()
 	_ = l.server.CloseWrite()
-}
-
-// read returns one whole message. A client's first has no type byte, and counts as '0'.
-func read(reader *bufio.Reader, typed bool) (kind byte, message []byte, err error) {
-	start := 0
-	if typed {
-		start = 1
-	}
-	head, err := reader.Peek(start + 4)
-	if err != nil {
-		return 0, nil, err
-	}
-	kind = '0'
-	if typed {
-		kind = head[0]
-	}
-	message = make([]byte, start+int(binary.BigEndian.Uint32(head[start:])))
-	_, err = io.ReadFull(reader, message)
-	return kind, message, err
 }

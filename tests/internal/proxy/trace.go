@@ -29,9 +29,27 @@ func (t Trace) Openers(from Side) (firsts []Message) {
 	return firsts
 }
 
-// LoseLast returns the fault that loses all that a side sent in the last round trip.
+// Trips counts the round trips.
+func (t Trace) Trips() int {
+	return len(slices.DeleteFunc(slices.Clone(t), func(m Message) bool { return !endsTrip(m.From, m.Kind) }))
+}
+
+// Work returns the messages up to the answer to the last commit. On MySQL more may follow, to tidy the session.
+func (t Trace) Work() Trace {
+	for _, m := range slices.Backward(t) {
+		if m.From == Client && m.Kind == commit {
+			if later := t.After(m); slices.ContainsFunc(later, func(m Message) bool { return m.From == Client && m.Kind == execute }) {
+				break // that was a connection's set-up, and the work commits itself
+			}
+			return slices.DeleteFunc(slices.Clone(t), func(other Message) bool { return other.Trip > m.Trip })
+		}
+	}
+	return t
+}
+
+// LoseLast returns the fault that loses all that a side sent in the last round trip of the [Trace.Work].
 func (t Trace) LoseLast(from Side, way Way) Fault {
-	firsts := t.Openers(from)
+	firsts := t.Work().Openers(from)
 	return Fault{At: firsts[len(firsts)-1], Way: way}
 }
 
