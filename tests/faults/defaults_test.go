@@ -65,7 +65,7 @@ func requireUsualAnswers(t *testing.T, server backend, store *repokit.Store) {
 	}), assert.AnError)
 	deleted, err := memos.DeleteWhere(ctx, query.Ne("body", ""), contracts.BatchOptions{})
 	require.NoError(t, err)
-	assert.Equal(t, 2, deleted.Succeeded())
+	assert.Equal(t, 2, deleted.Deleted)
 }
 
 func TestNoDefaultOfAMySQLServerChangesAResult(t *testing.T) {

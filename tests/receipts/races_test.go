@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -16,6 +17,9 @@ import (
 
 // named returns a URL whose sessions can be told from those of other tests, and the FROM clause of those that wait for a lock.
 func named(url string) (_, waiting string) {
+	if strings.HasPrefix(url, "mysql:") { // each test has a database of its own, and no statement is slow unless it waits
+		return url, "information_schema.PROCESSLIST WHERE DB = DATABASE() AND ID <> CONNECTION_ID() AND COMMAND IN ('Query', 'Execute') AND INFO RLIKE 'INSERT|GET_LOCK'"
+	}
 	name := uniqueName()
 	return url + "&application_name=" + name, "pg_stat_activity WHERE application_name = '" + name + "' AND wait_event_type = 'Lock'"
 }
@@ -27,25 +31,27 @@ func start(call func() error) (result func() error) {
 }
 
 func TestACallThatWaitsForTheFirstGoesByItsOutcome(t *testing.T) {
-	url, waiting := named(storetest.Postgres(t))
-	first, second, watcher := open(t, url), open(t, url+"&pool_max_conns=1"), open(t, url)
-	for _, level := range []sql.IsolationLevel{sql.LevelReadCommitted, sql.LevelRepeatableRead, sql.LevelSerializable} {
-		for outcome, want := range map[error]error{nil: contracts.ErrRepeated, assert.AnError: nil} {
-			key := fmt.Sprint(level, outcome)
-			opts := contracts.TxOptions{IdempotencyKey: key, Isolation: level, Attempts: 1}
-			var result func() error
-			require.ErrorIs(t, first.store.TransactWith(t.Context(), opts, func(ctx context.Context) error {
-				result = start(func() error {
-					return second.store.TransactWith(t.Context(), opts, func(ctx context.Context) error { return second.entries.Add(ctx, &entry{Text: key}) })
-				})
-				watcher.await(waiting)
-				require.NoError(t, first.entries.Add(ctx, &entry{Text: key}))
-				return outcome
-			}), outcome)
-			require.ErrorIs(t, result(), want, key)
-			assert.Equal(t, 1, watcher.count(key), key)
+	eachServer(t, func(t *testing.T, url string) {
+		url, waiting := named(url)
+		first, second, watcher := open(t, url), open(t, url+"&pool_max_conns=1"), open(t, url)
+		for _, level := range []sql.IsolationLevel{sql.LevelReadCommitted, sql.LevelRepeatableRead, sql.LevelSerializable} {
+			for outcome, want := range map[error]error{nil: contracts.ErrRepeated, assert.AnError: nil} {
+				key := fmt.Sprint(level, outcome)
+				opts := contracts.TxOptions{IdempotencyKey: key, Isolation: level, Attempts: 1}
+				var result func() error
+				require.ErrorIs(t, first.store.TransactWith(t.Context(), opts, func(ctx context.Context) error {
+					result = start(func() error {
+						return second.store.TransactWith(t.Context(), opts, func(ctx context.Context) error { return second.entries.Add(ctx, &entry{Text: key}) })
+					})
+					watcher.await(waiting)
+					require.NoError(t, first.entries.Add(ctx, &entry{Text: key}))
+					return outcome
+				}), outcome)
+				require.ErrorIs(t, result(), want, key)
+				assert.Equal(t, 1, watcher.count(key), key)
+			}
 		}
-	}
+	})
 }
 
 func TestADuplicateThatComesAsASerializationFailureIsARepeat(t *testing.T) {
@@ -62,25 +68,26 @@ func TestADuplicateThatComesAsASerializationFailureIsARepeat(t *testing.T) {
 }
 
 func TestALargeBatchThatGivesWayKeepsItsKey(t *testing.T) {
-	url := storetest.Postgres(t)
-	large, rival := open(t, url), open(t, url)
-	batch := large.entries.Batch()
-	for id := range int64(200) {
-		batch = batch.Upsert(&entry{ID: id + 1, Text: "large"})
-	}
-	var result func() error
-	require.NoError(t, rival.store.Transact(t.Context(), func(ctx context.Context) error {
-		require.NoError(t, rival.exec(ctx, "INSERT INTO entry VALUES (100, 'rival', 1)"))
-		result = start(func() error {
-			_, err := batch.Save(t.Context(), keyed("k"))
-			return err
-		})
-		require.Eventually(t, func() bool { return large.store.Stats().LockWait >= 400*time.Millisecond }, patience, 5*time.Millisecond)
-		return nil
-	}))
-	require.NoError(t, result())
-	assert.Equal(t, 200, rival.count("large"))
-	require.ErrorIs(t, rival.add(t.Context(), "k"), contracts.ErrRepeated)
+	eachServer(t, func(t *testing.T, url string) {
+		large, rival := open(t, url), open(t, url)
+		batch := large.entries.Batch()
+		for id := range int64(200) {
+			batch = batch.Upsert(&entry{ID: id + 1, Text: "large"})
+		}
+		var result func() error
+		require.NoError(t, rival.store.Transact(t.Context(), func(ctx context.Context) error {
+			require.NoError(t, rival.exec(ctx, "INSERT INTO entry VALUES (100, 'rival', 1)"))
+			result = start(func() error {
+				_, err := batch.Save(t.Context(), keyed("k"))
+				return err
+			})
+			require.Eventually(t, func() bool { return large.store.Stats().LockWait >= 400*time.Millisecond }, patience, 5*time.Millisecond)
+			return nil
+		}))
+		require.NoError(t, result())
+		assert.Equal(t, 200, rival.count("large"))
+		require.ErrorIs(t, rival.add(t.Context(), "k"), contracts.ErrRepeated)
+	})
 }
 
 func TestForgettingSparesAKeyThatIsUsedAgainMeanwhile(t *testing.T) {

@@ -16,6 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/repokit/repokit"
+	_ "github.com/repokit/repokit/adapters/mysql"
 	_ "github.com/repokit/repokit/adapters/postgres"
 	_ "github.com/repokit/repokit/adapters/sqlite"
 	"github.com/repokit/repokit/contracts"
@@ -48,6 +49,12 @@ func open(t *testing.T, url string, opts ...repokit.Option) ledger {
 	entries, err := repokit.For[entry, int64](t.Context(), store)
 	require.NoError(t, err)
 	return ledger{t, store, entries}
+}
+
+// eachServer runs a test on an empty store of each database that is reached over a network.
+func eachServer(t *testing.T, test func(t *testing.T, url string)) {
+	t.Run("postgres", func(t *testing.T) { test(t, storetest.Postgres(t)) })
+	t.Run("mysql", func(t *testing.T) { test(t, storetest.MySQL(t)) })
 }
 
 func keyed(key string) contracts.BatchOptions { return contracts.BatchOptions{IdempotencyKey: key} }

@@ -44,28 +44,32 @@ func TestAKeyThatRawSQLHasUndoneRunsAgain(t *testing.T) {
 }
 
 func TestACommitInDoubtGoesByNoReceiptThatRawSQLHasUndone(t *testing.T) {
-	url := storetest.Postgres(t)
-	relay, proxied := behindProxy(t, url)
-	direct, l := open(t, url), open(t, proxied+"&pool_max_conns=1")
-	call := func(text string) error {
-		return l.store.Transact(t.Context(), func(ctx context.Context) error {
-			return errors.Join(l.addAndUndo(ctx, uniqueName()), l.entries.Add(ctx, &entry{Text: text}))
-		})
-	}
-	for from, want := range map[proxy.Side]int{proxy.Server: 1, proxy.Client: 0} {
-		require.NoError(t, call("cold"))
-		relay.Arm()
-		require.NoError(t, call("warm"))
-		trips := relay.Trace().Openers(from)
-		relay.Arm(proxy.Fault{At: trips[len(trips)-2], Way: proxy.Close}) // after raw SQL, the last trip resets the session
-		err := call(string(from))
-		_, struck := relay.Disarm()
-		require.True(t, struck)
-		require.Equal(t, want, direct.count(string(from)))
-		if want == 1 {
-			require.NoError(t, err)
-		} else {
-			requireNotStored(t, err)
+	eachServer(t, func(t *testing.T, url string) {
+		relay, proxied := proxy.Before(t, url)
+		direct, l := open(t, url), open(t, proxied+"&pool_max_conns=1")
+		call := func(text string) error {
+			return l.store.Transact(t.Context(), func(ctx context.Context) error {
+				return errors.Join(l.addAndUndo(ctx, uniqueName()), l.entries.Add(ctx, &entry{Text: text}))
+			})
 		}
-	}
+		for from, want := range map[proxy.Side]int{proxy.Server: 1, proxy.Client: 0} {
+			require.NoError(t, call("cold"))
+			relay.Arm()
+			require.NoError(t, call("warm"))
+			trips := relay.Trace().Work().Openers(from)
+			if l.store.Capabilities().Adapter == "postgres" { // after raw SQL, the last trip resets the session
+				trips = trips[:len(trips)-1]
+			}
+			relay.Arm(proxy.Fault{At: trips[len(trips)-1], Way: proxy.Close})
+			err := call(string(from))
+			_, struck := relay.Disarm()
+			require.True(t, struck)
+			require.Equal(t, want, direct.count(string(from)))
+			if want == 1 {
+				require.NoError(t, err)
+			} else {
+				requireNotStored(t, err)
+			}
+		}
+	})
 }

@@ -1,4 +1,4 @@
-// Package trips_test counts the round trips that calls take on PostgreSQL.
+// Package trips_test counts the round trips that calls take on a server.
 package trips_test
 
 import (
@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/repokit/repokit"
+	_ "github.com/repokit/repokit/adapters/mysql"
 	_ "github.com/repokit/repokit/adapters/postgres"
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/storetest"
@@ -23,18 +24,13 @@ type account struct {
 	Version int64 `concurrency:"token"`
 }
 
-// count runs a call twice, and counts the second run's ReadyForQuery messages.
-func count(t *testing.T, relay *proxy.Proxy, call func() error) (n int) {
+// count runs a call twice, and counts the round trips of the second run.
+func count(t *testing.T, relay *proxy.Proxy, call func() error) int {
 	require.NoError(t, call())
 	relay.Arm(proxy.Fault{})
 	require.NoError(t, call())
 	trace, _ := relay.Disarm()
-	for _, message := range trace {
-		if message.From == proxy.Server && message.Kind == 'Z' {
-			n++
-		}
-	}
-	return n
+	return trace.Trips()
 }
 
 func TestWarmCallsTakeFewRoundTrips(t *testing.T) {
