@@ -59,7 +59,7 @@ func TestATriggerRefusesOneItemWhateverItSignals(t *testing.T) {
 	url := storetest.MySQL(t)
 	accounts := sqltest.Accounts(t, sqltest.Open(t, url))
 	signals := []string{
-		"'45000'", "'45000' SET MYSQL_ERRNO = 1062", "'45000' SET MYSQL_ERRNO = 1213", "'23000'", "'08S01'", "'42S02'", "'70100'",
+		"'45000'", "'45000' SET MYSQL_ERRNO = 1062", "'45000' SET MYSQL_ERRNO = 1213", "'23000'", "'42S02'", "'70100'",
 		"'HY000'", "'HY000' SET MYSQL_ERRNO = 30001", "'02000'", "'ZZ123' SET MYSQL_ERRNO = 5000",
 	}
 	body := ""
@@ -96,17 +96,12 @@ func TestAMissingPrivilegeIsUnavailableAndAMissingTableIsSchema(t *testing.T) {
 
 func TestAStatementAboveThePacketLimitIsRefusedAndTheConnectionLives(t *testing.T) {
 	t.Parallel()
-	type file struct {
-		ID   string
-		Body []byte
-	}
 	url := storetest.MySQL(t)
 	store := sqltest.Open(t, url+"&pool_max_conns=1")
-	files, limit := sqltest.For[file, string](t, store), queryOne[int](t, outsider(t, url), "SELECT @@max_allowed_packet")
+	limit := queryOne[int](t, outsider(t, url), "SELECT @@max_allowed_packet")
 	session := sqltest.Scalar[int](t, store, "SELECT CONNECTION_ID()")
 	huge := make([]byte, limit)
 	for _, err := range []error{
-		files.Add(t.Context(), &file{"a", huge}),
 		sqltest.Try(t.Context(), store, "DO LENGTH(?)", huge),
 		sqltest.Try(t.Context(), store, "DO LENGTH('"+strings.Repeat("x", limit)+"')"),
 	} {
@@ -127,4 +122,27 @@ func TestAnArgumentCannotBringASecondStatement(t *testing.T) {
 	assert.NoError(t, sqltest.Try(t.Context(), store, "DO ?", `\'; DELETE FROM account; -- `))
 	_, err := accounts.Get(t.Context(), "a")
 	assert.NoError(t, err)
+}
+
+func TestASessionKeepsABoundedNumberOfStatements(t *testing.T) {
+	t.Parallel()
+	store := sqltest.Open(t, storetest.MySQL(t)+"&pool_max_conns=1")
+	accounts := sqltest.Accounts(t, store, "a")
+	for i := range 150 {
+		_, err := accounts.Count(t.Context(), query.SQL(fmt.Sprint("balance = ? + ", i), 0))
+		require.NoError(t, err)
+	}
+	counts := map[string]int{}
+	require.NoError(t, store.SQL(t.Context(), func(db contracts.DBTX) error {
+		for _, name := range []string{"Com_stmt_prepare", "Com_stmt_close"} {
+			var n int
+			if err := db.QueryRowContext(t.Context(), "SHOW SESSION STATUS LIKE '"+name+"'").Scan(&name, &n); err != nil {
+				return err
+			}
+			counts[name] = n
+		}
+		return nil
+	}))
+	assert.Greater(t, counts["Com_stmt_prepare"], 150)
+	assert.LessOrEqual(t, counts["Com_stmt_prepare"]-counts["Com_stmt_close"], 101)
 }

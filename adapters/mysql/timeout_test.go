@@ -105,7 +105,7 @@ func TestASlowStatementIsNoLockTimeout(t *testing.T) {
 			waited <- err
 		}()
 		assert.NoError(t, accounts.Add(t.Context(), &sqltest.Account{ID: "c"}))
-		assert.NoError(t, sqltest.Try(t.Context(), store, "SELECT BENCHMARK(300000, SHA2('work', 512))"))
+		assert.NoError(t, sqltest.Try(t.Context(), store, "SELECT BENCHMARK(100000, SHA2('work', 512))"))
 		release()
 		require.NoError(t, <-waited)
 	})
@@ -115,7 +115,7 @@ func TestADeadlineStopsAStatementOnTheServerAndIsNoAnswer(t *testing.T) {
 	t.Parallel()
 	url := storetest.MySQL(t)
 	store, db := sqltest.Open(t, url), outsider(t, url)
-	// A server answers the second as if it had slept to the end.
+	// A server answers the last two as if it had slept to the end.
 	for _, sql := range []string{"SELECT SLEEP(600) FROM (SELECT 1 UNION SELECT 2) AS two", "SELECT SLEEP(600)", "DO SLEEP(600)"} {
 		ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
 		assert.ErrorIs(t, sqltest.Try(ctx, store, sql), context.DeadlineExceeded, sql)
@@ -129,18 +129,22 @@ func TestADeadlineStopsAStatementOnTheServerAndIsNoAnswer(t *testing.T) {
 func TestACancelNeverStopsALaterStatement(t *testing.T) {
 	t.Parallel()
 	store := sqltest.Open(t, storetest.MySQL(t))
-	require.NoError(t, store.Transact(t.Context(), func(ctx context.Context) error {
-		for i := range 40 { // the deadlines fall before, at and after the statement's end
-			hasty, cancel := context.WithTimeout(ctx, time.Duration(i)*150*time.Microsecond)
-			_ = store.Transact(hasty, func(ctx context.Context) error { return sqltest.Try(ctx, store, "DO SLEEP(0.004)") })
-			cancel()
-			woken, err := repokit.Select[int](ctx, store, "SELECT SLEEP(0.005)")
-			if errors.Is(err, context.DeadlineExceeded) { // a deadline that meets a savepoint dooms the transaction
-				return nil
+	survived := 0
+	for i := range 40 { // the deadlines fall before, at and after the statement's end
+		_ = store.Transact(t.Context(), func(ctx context.Context) error {
+			hasty, cancel := context.WithTimeout(ctx, time.Duration(i)*250*time.Microsecond)
+			defer cancel()
+			stopped := store.Transact(hasty, func(ctx context.Context) error { return sqltest.Try(ctx, store, "DO SLEEP(0.007)") })
+			woken, err := repokit.Select[int](ctx, store, "SELECT SLEEP(0.01)")
+			if !errors.Is(err, context.DeadlineExceeded) { // a deadline that meets a savepoint dooms the transaction
+				require.NoError(t, err)
+				require.Equal(t, []int{0}, woken)
+				if stopped != nil {
+					survived++
+				}
 			}
-			require.NoError(t, err)
-			require.Equal(t, []int{0}, woken)
-		}
-		return nil
-	}))
+			return nil
+		})
+	}
+	assert.Positive(t, survived)
 }

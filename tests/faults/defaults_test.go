@@ -27,7 +27,7 @@ const hostileSession = "SET sql_mode = ''ANSI,NO_BACKSLASH_ESCAPES,PAD_CHAR_TO_F
 
 type memo struct {
 	ID      int64
-	Title   string `repo:"unique"`
+	Title   string
 	Body    string
 	Due     *time.Time
 	Parent  *int64

@@ -42,7 +42,7 @@ func (s *silence) gaveUp(t *testing.T, took time.Duration, err error) {
 func (s *silence) write(w *wire, write func(bank) call) {
 	for _, cold := range sample(w.t, []bool{false, true}, 1) {
 		r := w.rehearse(write, cold)
-		for _, answer := range sample(w.t, r.trace.Openers(proxy.Server), 1) {
+		for _, answer := range sample(w.t, r.trace.Work().Openers(proxy.Server), 1) {
 			result := r.try(proxy.Fault{At: answer, Way: proxy.Silence}, shortDeadline)
 			s.gaveUp(w.t, result.took, result.err)
 		}

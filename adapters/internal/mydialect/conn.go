@@ -13,6 +13,9 @@ import (
 // ErrRoundedFloat is the refusal of a result that is exact only from a prepared statement.
 var ErrRoundedFloat = fmt.Errorf("%w: the server can prepare no more statements, and would round a FLOAT without one; raise max_prepared_stmt_count", contracts.ErrUnavailable)
 
+// ErrWoken stands for the error that a server does not send when a SLEEP is killed.
+var ErrWoken = errors.New("the sleep was interrupted")
+
 // PrepareError is a failure to prepare a statement that was to run next, and so has not.
 type PrepareError struct{ Err error }
 
@@ -83,6 +86,8 @@ func (d *Conn) Classify(err error) sqlconn.Fault {
 		}
 	case errors.Is(err, contracts.ErrNotSupported), errors.Is(err, contracts.ErrInvalid), errors.Is(err, ErrRoundedFloat): // the session's own refusals
 		m = meaning{}
+	case errors.Is(err, ErrWoken):
+		m = interrupted
 	case d.Errors.Survived(err):
 		m = invalid
 	}

@@ -23,6 +23,7 @@ func (*Session) Cancellable() bool { return true }
 
 // Cancel repeats its request, since a server forgets one that arrives before the statement.
 func (s *Session) Cancel(ctx context.Context) bool {
+	defer s.killed.Store(false)
 	// Most statements end by themselves sooner than a connection opens.
 	for sleep(ctx, time.Millisecond); ctx.Err() == nil; sleep(ctx, pollInterval) {
 		if killer, err := s.Connect(ctx); err == nil && !s.killFrom(ctx, killer) {
@@ -40,6 +41,7 @@ func (s *Session) killFrom(ctx context.Context, killer Link) (answered bool) {
 	watchdog := time.AfterFunc(time.Until(deadline), killer.Sever)
 	defer func() { killer.Close(watchdog.Stop() && answered) }()
 	for ; ctx.Err() == nil; sleep(ctx, pollInterval) {
+		s.killed.Store(true)
 		if err := Exec(ctx, killer, s.identity.kill("QUERY")); err != nil {
 			_, answered = killer.ServerError(err)
 			return answered

@@ -23,8 +23,9 @@ const (
 // runner implements [sqlconn.Runner]. It is the shared cache of statements, over a connection that understands markers.
 type runner struct {
 	sqldriver.Runner
-	conn  markedConn
-	begun atomic.Uint64 // counts the statements
+	conn   markedConn
+	begun  atomic.Uint64 // counts the statements
+	killed atomic.Bool   // a KILL has been sent in the present call
 }
 
 func newRunner(link Link, maxPacket int, statements *int) *runner {
@@ -40,7 +41,10 @@ func (r *runner) Prepare(ctx context.Context, sql string, cache bool) (sqlconn.P
 	prepared, err := r.Runner.Prepare(ctx, sql, cache)
 	if err != nil && (errors.Is(err, contracts.ErrNotSupported) || isError(r.conn.link, err, mydialect.NoStatementsLeft)) {
 		r.CloseStatements()
-		return r.Runner.Prepare(ctx, sql, false)
+		prepared, err = r.Runner.Prepare(ctx, sql, false)
+	}
+	if err == nil && onlySleeps(sql) {
+		return sleeper{prepared, r}, nil
 	}
 	return prepared, err
 }

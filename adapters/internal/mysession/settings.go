@@ -19,9 +19,16 @@ func Set(settings []Setting) string {
 	return "SET SESSION " + strings.Join(assignments, ", ")
 }
 
-// TransactionSettings decide where a transaction begins and ends, and what it sees. They must not change inside one.
+// explicitDefaults keeps a NULL for a TIMESTAMP from being stored as the present time.
+var explicitDefaults = Setting{"explicit_defaults_for_timestamp", "1"}
+
+// TransactionSettings cannot change inside a transaction. Most decide where one begins and ends, and what it sees.
 func (p *Profile) TransactionSettings() []Setting {
-	return []Setting{{"autocommit", "1"}, {"completion_type", "'NO_CHAIN'"}, {p.transactionVariable("isolation"), "'READ-COMMITTED'"}}
+	settings := []Setting{{"autocommit", "1"}, {"completion_type", "'NO_CHAIN'"}, {p.transactionVariable("isolation"), "'READ-COMMITTED'"}}
+	if !p.MariaDB && p.Version >= 8_00_27 { // earlier it takes a privilege
+		settings = append(settings, explicitDefaults)
+	}
+	return settings
 }
 
 // Settings are all the others that could change the result of a statement. None takes a privilege. Limits
@@ -50,9 +57,6 @@ func (p *Profile) Settings() []Setting {
 		{"lc_messages", "'en_US'"},
 		{"sql_quote_show_create", "1"}, // and names from the catalogue's expressions and grants
 	}
-	if p.choosesTimestampDefaults() {
-		settings = append(settings, Setting{"explicit_defaults_for_timestamp", "1"}) // or else a NULL is stored as the present time
-	}
 	if p.MariaDB {
 		settings = append(settings,
 			Setting{"check_constraint_checks", "1"},
@@ -62,6 +66,9 @@ func (p *Profile) Settings() []Setting {
 	} else {
 		settings = append(settings, Setting{"information_schema_stats_expiry", "0"})
 	}
+	if p.MariaDB && (p.Version >= 10_10_01 || p.Version >= 10_06_09 && p.Version < 10_07_00) { // earlier it is only global
+		settings = append(settings, explicitDefaults)
+	}
 	if p.hasSnapshotIsolation {
 		settings = append(settings, Setting{"innodb_snapshot_isolation", "0"}) // the adapter makes that check itself, alike on all servers
 	}
@@ -69,14 +76,6 @@ func (p *Profile) Settings() []Setting {
 		settings = append(settings, Setting{"wsrep_sync_wait", "7"}, Setting{"wsrep_dirty_reads", "0"}) // see all that any node has acknowledged
 	}
 	return settings
-}
-
-// choosesTimestampDefaults reports whether any session may set explicit_defaults_for_timestamp.
-func (p *Profile) choosesTimestampDefaults() bool {
-	if p.MariaDB {
-		return p.Version >= 10_10_01 || p.Version >= 10_06_09 && p.Version < 10_07_00
-	}
-	return p.Version >= 8_00_27
 }
 
 // transactionVariable returns the server's name for a property of the session's transactions.

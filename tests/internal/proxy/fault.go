@@ -57,7 +57,7 @@ func (f Fault) String() string {
 // Some kinds of message.
 const (
 	lastOfTrip = 'Z' // the server's
-	execute    = 'E' // the client runs a prepared statement
+	execute    = 'e' // the client runs a prepared statement, on MySQL
 	commit     = 'K' // the client's COMMIT, on MySQL
 )
 

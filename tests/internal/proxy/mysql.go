@@ -16,8 +16,8 @@ const (
 	executeCommand, closeCommand, noCommand = 0x17, 0x19, 0x00
 )
 
-// mysqlFraming reads one connection. The protocol has no type bytes, so it gives messages the
-// letters of PostgreSQL's. An answer counts as two messages at most: its first packet, and all the rest.
+// mysqlFraming reads one connection. The protocol has no type bytes, so it gives each message a
+// letter. An answer counts as two messages at most: its first packet, and all the rest.
 type mysqlFraming struct {
 	command atomic.Uint32 // the client's latest
 	begun   bool          // the answer's first packet has been read

@@ -34,13 +34,10 @@ func (t Trace) Trips() int {
 	return len(slices.DeleteFunc(slices.Clone(t), func(m Message) bool { return !endsTrip(m.From, m.Kind) }))
 }
 
-// Work returns the messages up to the answer to the last commit. On MySQL more may follow, to tidy the session.
+// Work returns the messages up to the answer to the last commit or prepared statement. On MySQL more may follow, to tidy the session.
 func (t Trace) Work() Trace {
 	for _, m := range slices.Backward(t) {
-		if m.From == Client && m.Kind == commit {
-			if later := t.After(m); slices.ContainsFunc(later, func(m Message) bool { return m.From == Client && m.Kind == execute }) {
-				break // that was a connection's set-up, and the work commits itself
-			}
+		if m.From == Client && (m.Kind == commit || m.Kind == execute) {
 			return slices.DeleteFunc(slices.Clone(t), func(other Message) bool { return other.Trip > m.Trip })
 		}
 	}
