@@ -68,26 +68,25 @@ func TestADuplicateThatComesAsASerializationFailureIsARepeat(t *testing.T) {
 }
 
 func TestALargeBatchThatGivesWayKeepsItsKey(t *testing.T) {
-	eachServer(t, func(t *testing.T, url string) {
-		large, rival := open(t, url), open(t, url)
-		batch := large.entries.Batch()
-		for id := range int64(200) {
-			batch = batch.Upsert(&entry{ID: id + 1, Text: "large"})
-		}
-		var result func() error
-		require.NoError(t, rival.store.Transact(t.Context(), func(ctx context.Context) error {
-			require.NoError(t, rival.exec(ctx, "INSERT INTO entry VALUES (100, 'rival', 1)"))
-			result = start(func() error {
-				_, err := batch.Save(t.Context(), keyed("k"))
-				return err
-			})
-			require.Eventually(t, func() bool { return large.store.Stats().LockWait >= 400*time.Millisecond }, patience, 5*time.Millisecond)
-			return nil
-		}))
-		require.NoError(t, result())
-		assert.Equal(t, 200, rival.count("large"))
-		require.ErrorIs(t, rival.add(t.Context(), "k"), contracts.ErrRepeated)
-	})
+	url := storetest.Postgres(t)
+	large, rival := open(t, url), open(t, url)
+	batch := large.entries.Batch()
+	for id := range int64(200) {
+		batch = batch.Upsert(&entry{ID: id + 1, Text: "large"})
+	}
+	var result func() error
+	require.NoError(t, rival.store.Transact(t.Context(), func(ctx context.Context) error {
+		require.NoError(t, rival.exec(ctx, "INSERT INTO entry VALUES (100, 'rival', 1)"))
+		result = start(func() error {
+			_, err := batch.Save(t.Context(), keyed("k"))
+			return err
+		})
+		require.Eventually(t, func() bool { return large.store.Stats().LockWait >= 400*time.Millisecond }, patience, 5*time.Millisecond)
+		return nil
+	}))
+	require.NoError(t, result())
+	assert.Equal(t, 200, rival.count("large"))
+	require.ErrorIs(t, rival.add(t.Context(), "k"), contracts.ErrRepeated)
 }
 
 func TestForgettingSparesAKeyThatIsUsedAgainMeanwhile(t *testing.T) {

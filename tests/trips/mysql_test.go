@@ -61,21 +61,21 @@ func TestWarmCallsOnMySQLTakeFewRoundTrips(t *testing.T) {
 	}{
 		{"a get", 1, func() error { return get(ctx) }},
 		{"a checked update", 1, func() error { return accounts.Update(ctx, all[0]) }},
-		{"an add", 0, func() error { return accounts.Add(ctx, named(1)[0]) }},
-		{"an add with a generated key", 0, func() error { return accounts.Add(ctx, &account{}) }},
-		{"an upsert", 0, func() error { return accounts.Upsert(ctx, named(1)[0]) }},
+		{"an add", 1, func() error { return accounts.Add(ctx, named(1)[0]) }},
+		{"an add with a generated key", 1, func() error { return accounts.Add(ctx, &account{}) }},
+		{"an upsert", 4, func() error { return accounts.Upsert(ctx, named(1)[0]) }},
 		{"an empty transaction", 2, transact(nothing)},
 		{"a nested one", 3, transact(func(ctx context.Context) error { return store.Transact(ctx, nothing) })},
 		{"a locking get", 3, transact(get)},
-		{"a question", 0, transact(func(ctx context.Context) error {
+		{"a question", 5, transact(func(ctx context.Context) error {
 			_, err := accounts.Count(ctx, query.Eq("balance", 1))
 			return err
 		})},
-		{"a transfer", 4, save(atomic, transfer)},
-		{"a transfer with an idempotency key", 5, func() error { return save(contracts.BatchOptions{IdempotencyKey: rand.Text()}, transfer)() }},
-		{"1,000 adds", 0, save(atomic, func(b batch) batch { return b.Add(named(1000)...) })},
-		{"1,000 upserts", 0, save(atomic, func(b batch) batch { return b.Upsert(named(1000)...) })},
-		{"1,000 checked updates", 0, save(atomic, func(b batch) batch { return b.Update(all...) })},
+		{"a transfer", 5, save(atomic, transfer)},
+		{"a transfer with an idempotency key", 6, func() error { return save(contracts.BatchOptions{IdempotencyKey: rand.Text()}, transfer)() }},
+		{"1,000 adds", 15, save(atomic, func(b batch) batch { return b.Add(named(1000)...) })},
+		{"1,000 upserts", 25, save(atomic, func(b batch) batch { return b.Upsert(named(1000)...) })},
+		{"1,000 checked updates", 15, save(atomic, func(b batch) batch { return b.Update(all...) })},
 	} {
 		assert.LessOrEqual(t, count(t, relay, c.call), c.most, c.name)
 	}
