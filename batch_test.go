@@ -20,7 +20,7 @@ func exec(t *testing.T, store *repokit.Store, statement string) {
 }
 
 func TestBestEffortNamesTheItemThatTripsADeferredConstraint(t *testing.T) {
-	onSQL(t, func(t *testing.T, store *repokit.Store, _ counters) {
+	exceptMySQL(t, func(t *testing.T, store *repokit.Store, _ counters) {
 		type child struct{ ID, Parent int64 }
 		exec(t, store, `CREATE TABLE child (id bigint PRIMARY KEY, parent bigint REFERENCES counter DEFERRABLE INITIALLY DEFERRED)`)
 		children, err := repokit.For[child, int64](t.Context(), store)
@@ -41,7 +41,11 @@ func TestBestEffortNamesTheItemThatTripsADeferredConstraint(t *testing.T) {
 
 func TestATransitionsChangesRunOnceEvenIfAConstraintTrips(t *testing.T) {
 	onSQL(t, func(t *testing.T, store *repokit.Store, repo counters) {
-		exec(t, store, `CREATE UNIQUE INDEX one_each ON counter (n) WHERE n > 0`)
+		if store.Capabilities().Adapter == "mysql" {
+			exec(t, store, `ALTER TABLE counter ADD positive bigint AS (NULLIF(n, 0)) STORED UNIQUE`)
+		} else {
+			exec(t, store, `CREATE UNIQUE INDEX one_each ON counter (n) WHERE n > 0`)
+		}
 		calls := 0
 		change := func(c *counter) error {
 			calls++

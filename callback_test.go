@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"strings"
 	"testing"
 	"time"
 
@@ -75,7 +76,10 @@ func TestChangeMayWriteItsKeyInATableOfTheSameNameInAnotherSchema(t *testing.T) 
 
 func TestRawSQLBindsPlaceholdersByTheirNumbers(t *testing.T) {
 	onSQL(t, func(t *testing.T, store *repokit.Store, repo counters) {
-		const add = `UPDATE counter AS "$1" /* it's $3 */ SET n = n + $2 + length(replace('$1;''', '$' || '1', '')) WHERE id = $1`
+		add := `UPDATE counter AS "$1" /* it's $3 */ SET n = n + $2 + length(replace('$1;''', '$' || '1', '')) WHERE id = $1`
+		if store.Capabilities().Adapter == "mysql" {
+			add = strings.NewReplacer(`"`, "`", " || ", " ").Replace(add)
+		}
 		ctx := t.Context()
 		require.NoError(t, store.SQL(ctx, func(db contracts.DBTX) error {
 			_, err := db.ExecContext(ctx, add, 1, 10)

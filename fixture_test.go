@@ -6,6 +6,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/repokit/repokit"
+	_ "github.com/repokit/repokit/adapters/mysql"
 	_ "github.com/repokit/repokit/adapters/postgres"
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/storetest"
@@ -56,6 +57,18 @@ func onSQL(t *testing.T, test func(t *testing.T, store *repokit.Store, repo coun
 		store, repo := openCounters(t, url, 3, opts...)
 		test(t, store, repo)
 	})
+}
+
+// exceptMySQL is onSQL for what MySQL lacks.
+func exceptMySQL(t *testing.T, test func(t *testing.T, store *repokit.Store, repo counters)) {
+	t.Helper()
+	t.Parallel()
+	for name, url := range map[string]func(testing.TB) string{"sqlite": storetest.SQLite, "postgres": storetest.Postgres} {
+		t.Run(name, func(t *testing.T) {
+			store, repo := openCounters(t, url(t), 3)
+			test(t, store, repo)
+		})
+	}
 }
 
 func get(t *testing.T, repo counters, id int64) *counter {

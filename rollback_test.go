@@ -62,8 +62,8 @@ func TestACopyOfWhatUndoneSQLOrATriggerWroteCannotMatchTheNextWrite(t *testing.T
 	const debit = "UPDATE counter SET n = n - 10, version = version + 1 WHERE id = 1"
 	onSQL(t, func(t *testing.T, store *repokit.Store, repo counters) {
 		openTallies(t, store)
-		if store.Capabilities().Adapter == "sqlite" {
-			exec(t, store, "CREATE TRIGGER debit AFTER DELETE ON tally BEGIN "+debit+"; END")
+		if store.Capabilities().Adapter != "postgres" {
+			exec(t, store, "CREATE TRIGGER debit AFTER DELETE ON tally FOR EACH ROW BEGIN "+debit+"; END")
 		} else {
 			exec(t, store, "CREATE FUNCTION debit() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN "+debit+"; RETURN NULL; END'")
 			exec(t, store, "CREATE TRIGGER debit AFTER DELETE ON tally FOR EACH ROW EXECUTE FUNCTION debit()")

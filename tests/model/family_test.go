@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -28,9 +27,10 @@ func familiesWith(drawSchema func(*rapid.T) familySchema) func(*testing.T, strin
 		created := map[familySchema][2]*subject[member, int]{}
 		rapid.Check(t, func(t *rapid.T) {
 			schema := drawSchema(t)
+			schema.silentCascades = isMySQL(url)
 			if _, exists := created[schema]; !exists {
 				names := [2]string{fmt.Sprint("groups", len(created)), fmt.Sprint("items", len(created))}
-				s.execute(t, strings.Join(schema.statements(isPostgres(url), names), ";"))
+				s.execute(t, schema.statements(url, names)...)
 				created[schema] = [2]*subject[member, int]{s.beside(t, names[groups]), s.beside(t, names[items])}
 			}
 			p := newFamilyProgram(t, schema, created[schema])
@@ -110,7 +110,7 @@ func (p *familyProgram) save(t *rapid.T, writes []memberWrite) {
 		if i > 0 && errors.Is(want[i-1], contracts.ErrConstraint) {
 			break // neighbours may share a statement, and so pass a constraint that one of them would trip
 		}
-		if isPostgres(p.tables[groups].url) && deletesKin(before, writes[:i+1]) {
+		if url := p.tables[groups].url; (isPostgres(url) || isMySQL(url)) && deletesKin(before, writes[:i+1]) {
 			break // there, neighbouring deletes share a statement, and their cascades come after all of them
 		}
 		want, batches = append(want, p.model.apply(w)), append(batches, w.queue(p.tables[w.table].Batch()))

@@ -145,7 +145,7 @@ func (f *family) remove(key memberKey) error {
 			err = f.remove(childKey)
 		case "SET NULL":
 			child.parent = 0
-			if f.rows[childKey] = child; f.schema.tokens.onUpdate != "" {
+			if f.rows[childKey] = child; f.schema.tokens.onUpdate != "" && !f.schema.silentCascades {
 				f.revise(childKey, child)
 			}
 		default:

@@ -11,6 +11,8 @@ type familySchema struct {
 	onDelete   [2]string // for each table, what its foreign key does when the parent goes
 	tokens     tokenTriggers
 	itemsCount bool // whether each write of an item adds 1 to its group's amount and token
+	// silentCascades means that what a foreign key does to a row fires no trigger, as on MySQL.
+	silentCascades bool
 }
 
 // tokenTriggers set the token of each row that is written. They are SQL expressions, or empty for no trigger.
@@ -36,7 +38,8 @@ func drawTriggers(t *rapid.T) familySchema {
 }
 
 // statements returns the DDL of the schema, for tables with these names.
-func (s familySchema) statements(postgres bool, names [2]string) (ddl []string) {
+func (s familySchema) statements(url string, names [2]string) (ddl []string) {
+	postgres := isPostgres(url)
 	trigger := func(when, event, table, body string) {
 		name := fmt.Sprint(table, "_", len(ddl))
 		head := fmt.Sprintf("CREATE TRIGGER %s %s %s ON %s FOR EACH ROW", name, when, event, table)
@@ -52,14 +55,20 @@ func (s familySchema) statements(postgres bool, names [2]string) (ddl []string) 
 		case token == "":
 		case postgres && s.tokens.before:
 			trigger("BEFORE", event, table, "NEW.version := "+token)
+		case isMySQL(url):
+			trigger("BEFORE", event, table, "SET NEW.version = "+token)
 		default:
 			trigger("AFTER", event, table, fmt.Sprintf("UPDATE %s SET version = %s WHERE id = NEW.id", table, token))
 		}
 	}
-	const update = "UPDATE OF parent, amount" // so that setting the token fires nothing
+	update := "UPDATE OF parent, amount" // so that setting the token fires nothing
+	if isMySQL(url) {
+		update = "UPDATE"
+	}
 	for i, name := range names {
 		ddl = append(ddl, fmt.Sprintf(
-			"CREATE TABLE %s (id integer PRIMARY KEY, parent integer REFERENCES %s ON DELETE %s, amount integer NOT NULL, version bigint NOT NULL)",
+			"CREATE TABLE %s (id integer PRIMARY KEY, parent integer, amount integer NOT NULL, version bigint NOT NULL, "+
+				"FOREIGN KEY (parent) REFERENCES %s (id) ON DELETE %s)",
 			name, names[groups], s.onDelete[i]))
 		setToken("INSERT", name, s.tokens.onInsert)
 		setToken(update, name, s.tokens.onUpdate)

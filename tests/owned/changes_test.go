@@ -38,6 +38,10 @@ const (
 		CREATE TRIGGER counts AFTER INSERT ON comment FOR EACH ROW EXECUTE FUNCTION count_comment();`
 	sqliteBlog = blogTables + `
 		CREATE TRIGGER counts AFTER INSERT ON comment BEGIN UPDATE post SET comments = comments + 1 WHERE id = NEW.post; END;`
+	mysqlBlog = `CREATE TABLE post (id varchar(36) PRIMARY KEY, title text, comments bigint NOT NULL DEFAULT 0, meta json, version bigint);
+		CREATE TABLE comment (id varchar(36) PRIMARY KEY, post varchar(36), FOREIGN KEY (post) REFERENCES post (id));
+		INSERT INTO post (id, title, meta) VALUES ('a', '', '{"b": 1.0,  "a": [1]}'), ('b', '', NULL), ('c', '', NULL);
+		CREATE TRIGGER counts AFTER INSERT ON comment FOR EACH ROW UPDATE post SET comments = comments + 1 WHERE id = NEW.post`
 )
 
 func retitle(p *post) error {
@@ -51,7 +55,7 @@ func TestACounterThatATriggerKeepsSurvivesAnEditOfTheTitle(t *testing.T) {
 		Comments  int64 `repo:"readonly"`
 		Version   int64 `concurrency:"token"`
 	}
-	each(t, postgresBlog, sqliteBlog, func(t *testing.T, db database) {
+	each(t, postgresBlog, sqliteBlog, mysqlBlog, func(t *testing.T, db database) {
 		ctx, comments := t.Context(), repository[comment, string](db, "comment")
 		_, err := repository[post, string](db, "post").Mutate(ctx, "a", func(p *post) error {
 			return errors.Join(comments.Add(ctx, &comment{Post: "a"}), retitle(p))
@@ -69,7 +73,12 @@ func TestACounterThatATriggerKeepsSurvivesAnEditOfTheTitle(t *testing.T) {
 }
 
 func TestABatchOfDifferentChangesWritesEachRowsOwnColumns(t *testing.T) {
-	db := open(t, storetest.Postgres(t), postgresBlog)
+	t.Run("postgres", func(t *testing.T) { changeDifferently(t, open(t, storetest.Postgres(t), postgresBlog)) })
+	t.Run("mysql", func(t *testing.T) { changeDifferently(t, openMySQL(t, mysqlBlog)) })
+}
+
+func changeDifferently(t *testing.T, db database) {
+	t.Helper()
 	posts, ctx := repository[post, string](db, "post"), t.Context()
 	batch := posts.Batch().Mutate("a", retitle).Mutate("b", func(p *post) error {
 		p.Comments, p.Meta = 7, map[string]any{}
@@ -82,7 +91,7 @@ func TestABatchOfDifferentChangesWritesEachRowsOwnColumns(t *testing.T) {
 }
 
 func TestAStructHoldsWhatALaterItemsTriggerDidToItsRow(t *testing.T) {
-	each(t, postgresBlog, sqliteBlog, func(t *testing.T, db database) {
+	each(t, postgresBlog, sqliteBlog, mysqlBlog, func(t *testing.T, db database) {
 		posts, comments := repository[post, string](db, "post"), repository[comment, string](db, "comment")
 		for name, mode := range modes {
 			p := &post{ID: name}
@@ -95,7 +104,7 @@ func TestAStructHoldsWhatALaterItemsTriggerDidToItsRow(t *testing.T) {
 
 func TestMutateFiresNoTriggerOnColumnsThatItLeaves(t *testing.T) {
 	const log = `CREATE TABLE fired (id text PRIMARY KEY);`
-	each(t, postgresBlog+log+`CREATE FUNCTION note() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN INSERT INTO fired VALUES (NEW.id); RETURN NULL; END';
+	exceptMySQL(t, postgresBlog+log+`CREATE FUNCTION note() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN INSERT INTO fired VALUES (NEW.id); RETURN NULL; END';
 		CREATE TRIGGER watch AFTER UPDATE OF id, meta, comments ON post FOR EACH ROW EXECUTE FUNCTION note()`,
 		sqliteBlog+log+`CREATE TRIGGER watch AFTER UPDATE OF id, meta, comments ON post BEGIN INSERT INTO fired VALUES (NEW.id); END`,
 		func(t *testing.T, db database) {
@@ -184,6 +193,7 @@ func TestATimeTokenRisesAtItsColumnsPrecision(t *testing.T) {
 	const rows = `; INSERT INTO page VALUES ('null', '', NULL), ('future', '', `
 	each(t, `CREATE TABLE page (id text PRIMARY KEY, title text, changed timestamp(0))`+rows+`'2200-01-01')`,
 		`CREATE TABLE page (id TEXT PRIMARY KEY, title TEXT, changed INTEGER)`+rows+`7258118400)`,
+		`CREATE TABLE page (id varchar(9) PRIMARY KEY, title text, changed datetime ON UPDATE CURRENT_TIMESTAMP)`+rows+`'2200-01-01')`,
 		func(t *testing.T, db database) {
 			pages, ctx := repository[page, string](db, "page"), t.Context()
 			require.NoError(t, pages.Add(ctx, &page{ID: "new"}))
@@ -235,7 +245,8 @@ func TestAnUpdateIsRefusedIfATriggerLeavesItsTokenInTheSameSecond(t *testing.T) 
 	const table = `CREATE TABLE memo (id integer PRIMARY KEY, text text, updated timestamp(0)); INSERT INTO memo VALUES (1, 'old', '2024-03-02 10:00:00');`
 	each(t, table+`CREATE FUNCTION touch() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN NEW.updated = ''2024-03-02 10:00:00''; RETURN NEW; END';
 		CREATE TRIGGER touch BEFORE UPDATE ON memo FOR EACH ROW EXECUTE FUNCTION touch()`,
-		table+`CREATE TRIGGER touch AFTER UPDATE ON memo BEGIN UPDATE memo SET updated = '2024-03-02 10:00:00'; END`, func(t *testing.T, db database) {
+		table+`CREATE TRIGGER touch AFTER UPDATE ON memo BEGIN UPDATE memo SET updated = '2024-03-02 10:00:00'; END`,
+		table+`CREATE TRIGGER touch BEFORE UPDATE ON memo FOR EACH ROW SET NEW.updated = '2024-03-02 10:00:00'`, func(t *testing.T, db database) {
 			t.Helper()
 			memos := repository[memo, int64](db, "memo")
 			old := memo{1, "old", time.Date(2024, 3, 2, 10, 0, 0, 0, time.UTC)}

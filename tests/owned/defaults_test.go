@@ -5,6 +5,7 @@ import (
 	"database/sql/driver"
 	"errors"
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -40,6 +41,10 @@ const (
 		shout TEXT GENERATED ALWAYS AS (upper(title)), open BOOLEAN NOT NULL DEFAULT true, status TEXT NOT NULL DEFAULT 'new',
 		secret TEXT NOT NULL UNIQUE DEFAULT (hex(randomblob(16))), kind TEXT NOT NULL DEFAULT 'bug', note TEXT DEFAULT 'none',
 		opened TIMESTAMP NOT NULL DEFAULT CURRENT_TIMESTAMP, version INTEGER)`
+	mysqlTickets = `CREATE TABLE ticket (id varchar(36) PRIMARY KEY, number bigint NOT NULL AUTO_INCREMENT UNIQUE,
+		title varchar(20) NOT NULL DEFAULT 'untitled' CHECK (title <> 'bad'), shout varchar(20) AS (upper(title)), open bool NOT NULL DEFAULT true,
+		status varchar(9) NOT NULL DEFAULT 'new', secret varchar(32) NOT NULL UNIQUE DEFAULT (replace(uuid(), '-', '')),
+		kind varchar(9) NOT NULL DEFAULT 'bug', note varchar(9) DEFAULT 'none', opened datetime(6) NOT NULL DEFAULT CURRENT_TIMESTAMP(6), version bigint)`
 )
 
 var longAgo = time.Date(2001, 2, 3, 4, 5, 6, 0, time.UTC)
@@ -66,7 +71,7 @@ func variedTickets(prefix string, n int) (tickets []*ticket) {
 }
 
 func TestAnInsertLeavesZeroFieldsToTheirDefaultsAndTheStructGetsThem(t *testing.T) {
-	each(t, postgresTickets, sqliteTickets, func(t *testing.T, db database) {
+	each(t, postgresTickets, sqliteTickets, mysqlTickets, func(t *testing.T, db database) {
 		tickets := repository[ticket, string](db, "ticket")
 		a := &ticket{}
 		require.NoError(t, tickets.Add(t.Context(), a))
@@ -91,7 +96,7 @@ func TestAnInsertLeavesZeroFieldsToTheirDefaultsAndTheStructGetsThem(t *testing.
 }
 
 func TestAnOverwriteKeepsWhatTheStructNeverLoaded(t *testing.T) {
-	each(t, postgresTickets, sqliteTickets, func(t *testing.T, db database) {
+	each(t, postgresTickets, sqliteTickets, mysqlTickets, func(t *testing.T, db database) {
 		tickets := repository[ticket, string](db, "ticket")
 		first := variedTickets("a", 16)
 		save(t, tickets.Batch().Add(first...), modes["atomic"])
@@ -126,8 +131,8 @@ func TestAnUpdateStoresAZeroTimeWhereTheDefaultIsConstant(t *testing.T) {
 		ID    string
 		Until time.Time
 	}
-	const table = `CREATE TABLE lockout (id text PRIMARY KEY, until timestamp NOT NULL DEFAULT '2001-02-03 04:05:06')`
-	each(t, table, table, func(t *testing.T, db database) {
+	const table = `CREATE TABLE lockout (id varchar(9) PRIMARY KEY, until timestamp NOT NULL DEFAULT '2001-02-03 04:05:06')`
+	each(t, table, table, strings.Replace(table, "timestamp", "datetime", 1), func(t *testing.T, db database) {
 		lockouts, a := repository[lockout, string](db, "lockout"), &lockout{ID: "a"}
 		require.NoError(t, lockouts.Add(t.Context(), a))
 		require.Equal(t, longAgo, a.Until)
@@ -170,9 +175,9 @@ func TestGeneratedKeysGoWithDefaults(t *testing.T) {
 		}
 		requireStored(t, events, all...)
 	}
-	const columns = `name text DEFAULT 'x', at timestamp DEFAULT CURRENT_TIMESTAMP)`
+	const columns = `name varchar(9) DEFAULT 'x', at timestamp DEFAULT CURRENT_TIMESTAMP)`
 	const identity = `CREATE TABLE event (id int8 GENERATED ALWAYS AS IDENTITY PRIMARY KEY, ` + columns
-	each(t, identity, `CREATE TABLE event (id INTEGER PRIMARY KEY, `+columns, check)
+	each(t, identity, `CREATE TABLE event (id INTEGER PRIMARY KEY, `+columns, `CREATE TABLE event (id bigint PRIMARY KEY AUTO_INCREMENT, `+columns, check)
 	for name, trigger := range insertTriggers("event") {
 		t.Run("no right to the sequence, "+name, func(t *testing.T) {
 			check(t, open(t, storetest.Postgres(t), identity+";"+trigger).as(`GRANT ALL ON event TO %s`))
@@ -226,7 +231,7 @@ func TestUpsertByKeepsWhatUpsertKeeps(t *testing.T) {
 }
 
 func TestAStructThatIsNotStoredGetsNoDefaults(t *testing.T) {
-	each(t, postgresTickets, sqliteTickets, func(t *testing.T, db database) {
+	each(t, postgresTickets, sqliteTickets, mysqlTickets, func(t *testing.T, db database) {
 		tickets, ctx := repository[ticket, string](db, "ticket"), t.Context()
 		batch, want := variedTickets("a", 9), variedTickets("a", 9)
 		batch[5].Title, want[5].Title = "bad", "bad"
@@ -257,7 +262,7 @@ func TestAStructThatIsNotStoredGetsNoDefaults(t *testing.T) {
 }
 
 func TestALaterItemOfABatchSeesTheDefaultsOfItsStruct(t *testing.T) {
-	each(t, postgresTickets, sqliteTickets, func(t *testing.T, db database) {
+	each(t, postgresTickets, sqliteTickets, mysqlTickets, func(t *testing.T, db database) {
 		tickets, a := repository[ticket, string](db, "ticket"), &ticket{ID: "a"}
 		save(t, tickets.Batch().Add(a).Update(a), modes["atomic"])
 		require.Equal(t, "new", a.Status)
@@ -284,6 +289,8 @@ func TestADefaultKeyIsTheDatabases(t *testing.T) {
 	}
 	each(t, `CREATE TABLE session (id uuid PRIMARY KEY DEFAULT gen_random_uuid(), name text UNIQUE, label text DEFAULT 'x')`,
 		`CREATE TABLE session (id TEXT PRIMARY KEY DEFAULT ('00000000-0000-4000-8000-' || lower(hex(randomblob(6)))), name TEXT UNIQUE, label TEXT DEFAULT 'x')`,
+		`CREATE TABLE session (id char(36) PRIMARY KEY DEFAULT (concat('00000000-0000-4000-8000-0000', left(uuid(), 8))),
+			name varchar(20) UNIQUE, label varchar(9) DEFAULT 'x')`,
 		func(t *testing.T, db database) {
 			sessions := repository[session, uuid.UUID](db, "session")
 			all := []*session{{Name: "added"}, {Name: "upserted"}}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/repokit/repokit"
 	_ "github.com/repokit/repokit/adapters/json"
+	_ "github.com/repokit/repokit/adapters/mysql"
 	_ "github.com/repokit/repokit/adapters/postgres"
 	_ "github.com/repokit/repokit/adapters/sqlite"
 	"github.com/repokit/repokit/contracts"
@@ -36,7 +37,21 @@ func open(t *testing.T, url string, script ...string) database {
 }
 
 // each runs a test on a database of each kind, made by its own script.
-func each(t *testing.T, postgres, sqlite string, test func(*testing.T, database)) {
+func each(t *testing.T, postgres, sqlite, mysql string, test func(*testing.T, database)) {
+	t.Helper()
+	exceptMySQL(t, postgres, sqlite, test)
+	t.Run("mysql", func(t *testing.T) { test(t, openMySQL(t, mysql)) })
+}
+
+func openMySQL(t *testing.T, script string) database {
+	t.Helper()
+	url := storetest.MySQL(t)
+	storetest.ExecMySQL(t, url, script)
+	return open(t, url)
+}
+
+// exceptMySQL is each for what MySQL lacks.
+func exceptMySQL(t *testing.T, postgres, sqlite string, test func(*testing.T, database)) {
 	t.Helper()
 	t.Run("postgres", func(t *testing.T) { test(t, open(t, storetest.Postgres(t), postgres)) })
 	t.Run("sqlite", func(t *testing.T) { test(t, open(t, storetest.SQLite(t), sqlite)) })

@@ -17,7 +17,7 @@ func TestAReadOnlyColumnThatNothingFillsInStartsAtZero(t *testing.T) {
 		Likes   *int64 `repo:"readonly"`
 	}
 	const table = "CREATE TABLE topic (id integer PRIMARY KEY, replies int NOT NULL, views int, likes int);"
-	each(t, table, table+"CREATE TRIGGER other AFTER DELETE ON topic BEGIN SELECT 1; END", func(t *testing.T, db database) {
+	each(t, table, table+"CREATE TRIGGER other AFTER DELETE ON topic BEGIN SELECT 1; END", table, func(t *testing.T, db database) {
 		t.Helper()
 		topics := repository[topic, int64](db, "topic")
 		require.NoError(t, topics.Add(t.Context(), &topic{ID: 1, Replies: 5, Views: 5, Likes: new(int64)}))

@@ -15,7 +15,7 @@ func TestAStringKeyOnANumericColumnIsNotTakenForAbsentByItsTextOrder(t *testing.
 	type code struct{ ID, Name string }
 	storetest.EachSQL(t, func(t *testing.T, url string) {
 		store := sqltest.Open(t, url)
-		sqltest.Exec(t, store, "CREATE TABLE code (id bigint PRIMARY KEY, name text); INSERT INTO code VALUES (10, 'old')")
+		define(t, store, url, "CREATE TABLE code (id bigint PRIMARY KEY, name text); INSERT INTO code VALUES (10, 'old')")
 		codes := sqltest.For[code, string](t, store)
 		require.NoError(t, store.Transact(t.Context(), func(ctx context.Context) error {
 			found, err := codes.Find(ctx, query.Query{Where: query.Lt("id", "5")})

@@ -23,7 +23,11 @@ type host struct {
 func TestAnIPFieldHoldsTheAddressThatItsColumnSpells(t *testing.T) {
 	storetest.EachSQL(t, func(t *testing.T, url string) {
 		store, ctx := sqltest.Open(t, url), t.Context()
-		for _, columnType := range []string{"inet", "cidr", "text", "char(45)"} {
+		columnTypes := []string{"text", "char(45)", "inet", "cidr"}
+		if isMySQL(url) {
+			columnTypes = columnTypes[:2]
+		}
+		for _, columnType := range columnTypes {
 			table := "of_" + columnType[:4]
 			sqltest.Exec(t, store, "CREATE TABLE "+table+" (id int PRIMARY KEY, ip "+columnType+")")
 			sqltest.Exec(t, store, "INSERT INTO "+table+" VALUES (1, '::11'), (2, '9.0.0.1'), (3, '::ffff:10.0.0.1'), (7, '2001:DB8::1:2:34')")

@@ -17,7 +17,7 @@ func TestWithoutASequenceARowAtTheEndOfTheRangeLeavesTheOtherKeysFree(t *testing
 	type tiny struct{ ID int8 }
 	storetest.EachSQL(t, func(t *testing.T, url string) {
 		store, ctx := sqltest.Open(t, url), t.Context()
-		sqltest.Exec(t, store, "CREATE TABLE ticket (id integer PRIMARY KEY); INSERT INTO ticket VALUES (2147483647)")
+		define(t, store, url, "CREATE TABLE ticket (id integer PRIMARY KEY); INSERT INTO ticket VALUES (2147483647)")
 		tickets := sqltest.For[ticket, int32](t, store)
 		added := []*ticket{{}, {}, {}, {}}
 		require.NoError(t, tickets.Add(ctx, added[0]))

@@ -23,7 +23,7 @@ func TestRawSQLLeavesNoTransactionOrStateBehind(t *testing.T) {
 			_, updated := db.ExecContext(t.Context(), "UPDATE account SET balance = 100")
 			return errors.Join(begun, updated)
 		}))
-		sqltest.Exec(t, store, "CREATE TEMP TABLE scratch (n integer)")
+		sqltest.Exec(t, store, "CREATE TEMPORARY TABLE scratch (n integer)")
 		assert.Error(t, sqltest.Try(t.Context(), store, "SELECT * FROM scratch"))
 
 		ann, err := accounts.Mutate(t.Context(), "ann", sqltest.Deposit)
@@ -82,7 +82,10 @@ func TestADeadlineStopsALongRawStatement(t *testing.T) {
 		ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
 		defer cancel()
 		err := store.SQL(ctx, func(db contracts.DBTX) error {
-			const slow = "SELECT COUNT(*) FROM (WITH RECURSIVE c(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM c WHERE n < 200000000) SELECT n FROM c) AS s"
+			slow := "SELECT COUNT(*) FROM (WITH RECURSIVE c(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM c WHERE n < 200000000) SELECT n FROM c) AS s"
+			if isMySQL(url) { // it limits the depth of a recursion
+				slow = "WITH RECURSIVE c(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM c WHERE n < 900) SELECT SUM(a.n ^ b.n ^ c.n) FROM c AS a, c AS b, c"
+			}
 			return db.QueryRowContext(context.WithoutCancel(ctx), slow).Scan(new(int))
 		})
 		require.ErrorIs(t, err, context.DeadlineExceeded)

@@ -3,6 +3,7 @@ package sqlstore_test
 import (
 	"context"
 	"errors"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -15,15 +16,27 @@ import (
 	"github.com/repokit/repokit/strategy"
 )
 
-// trigger makes a row trigger that runs statements, on either database.
+// trigger makes a row trigger that runs statements.
 func trigger(t *testing.T, store *repokit.Store, url, name, event, when, body string) {
 	t.Helper()
 	sql := "CREATE TRIGGER " + name + " " + event + " WHEN " + when + " BEGIN " + body + " END"
 	if isPostgres(url) {
 		sql = "CREATE FUNCTION " + name + "() RETURNS trigger LANGUAGE plpgsql AS $$BEGIN " + body + " RETURN coalesce(NEW, OLD); END$$;" +
 			"CREATE TRIGGER " + name + " " + event + " FOR EACH ROW WHEN (pg_trigger_depth() = 0 AND " + when + ") EXECUTE FUNCTION " + name + "()"
+	} else if isMySQL(url) {
+		sql = "CREATE TRIGGER " + name + " " + event + " FOR EACH ROW IF " + when + " THEN " + body + " END IF"
 	}
 	sqltest.Exec(t, store, sql)
+}
+
+// revise makes a trigger that sets columns of each new row. The expressions may name the row's columns after "NEW.".
+func revise(t *testing.T, store *repokit.Store, url, table string, assignments ...string) {
+	t.Helper()
+	if isMySQL(url) {
+		trigger(t, store, url, "revise", "BEFORE INSERT ON "+table, "1 = 1", "SET NEW."+strings.Join(assignments, ", NEW.")+";")
+		return
+	}
+	trigger(t, store, url, "revise", "AFTER INSERT ON "+table, "1 = 1", "UPDATE "+table+" SET "+strings.Join(assignments, ", ")+" WHERE id = NEW.id;")
 }
 
 // eachTokenTrigger runs a test on accounts whose token the database sets: to 0 on insert, and 10 higher on update.
@@ -32,8 +45,12 @@ func eachTokenTrigger(t *testing.T, test func(*testing.T, *repokit.Store, *repok
 	storetest.EachSQL(t, func(t *testing.T, url string) {
 		store := sqltest.Open(t, url)
 		accounts := sqltest.Accounts(t, store) // it hears of triggers that its store creates
-		trigger(t, store, url, "first", "AFTER INSERT ON account", "1 = 1", "UPDATE account SET version = 0 WHERE id = NEW.id;")
-		trigger(t, store, url, "later", "AFTER UPDATE ON account", "NEW.version <> 0", "UPDATE account SET version = OLD.version + 10 WHERE id = NEW.id;")
+		revise(t, store, url, "account", "version = 0")
+		if isMySQL(url) {
+			trigger(t, store, url, "later", "BEFORE UPDATE ON account", "1 = 1", "SET NEW.version = OLD.version + 10;")
+		} else {
+			trigger(t, store, url, "later", "AFTER UPDATE ON account", "NEW.version <> 0", "UPDATE account SET version = OLD.version + 10 WHERE id = NEW.id;")
+		}
 		test(t, store, accounts)
 	})
 	t.Run("postgres, before", func(t *testing.T) {
@@ -86,7 +103,7 @@ func TestAStructHoldsWhatTheDatabaseMadeOfItUntilARollback(t *testing.T) {
 		store, ctx := sqltest.Open(t, url), t.Context()
 		sqltest.Exec(t, store, `CREATE TABLE orders (id integer PRIMARY KEY, price bigint, twice bigint GENERATED ALWAYS AS (2 * price) STORED,
 			note text, version bigint)`)
-		trigger(t, store, url, "fee", "AFTER INSERT ON orders", "1 = 1", "UPDATE orders SET price = price + 1, note = 'fee', version = 2 WHERE id = NEW.id;")
+		revise(t, store, url, "orders", "price = NEW.price + 1", "note = 'fee'", "version = 2")
 		orders := sqltest.For[order, int64](t, store, repokit.WithCollection("orders"))
 		note, undone := "mine", errors.New("undone")
 		o := &order{Price: 10, Note: &note}
@@ -107,7 +124,7 @@ func TestAStructHoldsWhatTheDatabaseMadeOfItUntilARollback(t *testing.T) {
 }
 
 func TestABatchFindsARowThatItsOwnTriggerAdded(t *testing.T) {
-	storetest.EachSQL(t, func(t *testing.T, url string) {
+	exceptMySQL(t, func(t *testing.T, url string) {
 		store := sqltest.Open(t, url)
 		sqltest.Accounts(t, store)
 		trigger(t, store, url, "twin", "AFTER INSERT ON account", "NEW.id = 'ann'", "INSERT INTO account VALUES ('twin', 0, 1);")
@@ -121,8 +138,9 @@ func TestAMutateSeesACascadingUpdateOfItsBatch(t *testing.T) {
 	type member struct{ ID, Email string }
 	storetest.EachSQL(t, func(t *testing.T, url string) {
 		store := sqltest.Open(t, url)
-		sqltest.Exec(t, store, `CREATE TABLE member (id text PRIMARY KEY, email text UNIQUE); INSERT INTO member VALUES ('ann', 'old');
-			CREATE TABLE card (id text PRIMARY KEY, email text REFERENCES member (email) ON UPDATE CASCADE); INSERT INTO card VALUES ('gold', 'old')`)
+		define(t, store, url, `CREATE TABLE member (id {text} PRIMARY KEY, email {text} UNIQUE); INSERT INTO member VALUES ('ann', 'old');
+			CREATE TABLE card (id {text} PRIMARY KEY, email {text}, FOREIGN KEY (email) REFERENCES member (email) ON UPDATE CASCADE);
+			INSERT INTO card VALUES ('gold', 'old')`)
 		members, cards := sqltest.For[member, string](t, store), sqltest.For[member, string](t, store, repokit.WithCollection("card"))
 		_, err := store.Save(t.Context(), sqltest.Atomic, members.Batch().Update(&member{"ann", "new"}), cards.Batch().Mutate("gold", func(card *member) error {
 			assert.Equal(t, "new", card.Email)
@@ -141,9 +159,11 @@ func TestARetryIsNotRefusedForAValueThatATriggerSet(t *testing.T) {
 		store, stamp := sqltest.Open(t, url), "random()"
 		if isPostgres(url) {
 			stamp = "txid_current()"
+		} else if isMySQL(url) {
+			stamp = "RAND() * 1e15"
 		}
 		sqltest.For[stamped, string](t, store)
-		trigger(t, store, url, "stamp", "AFTER INSERT ON stamped", "1 = 1", "UPDATE stamped SET stamp = "+stamp+" WHERE id = NEW.id;")
+		revise(t, store, url, "stamped", "stamp = "+stamp)
 		rows := sqltest.For[stamped, string](t, store)
 		retried := func(row *stamped, deposit func(attempt int64) int64) error {
 			var attempt int64

@@ -20,10 +20,12 @@ func TestARetryStoresAnOrdersLinesBesideAForeignKeyAndATrigger(t *testing.T) {
 		store, key := sqltest.Open(t, url), "integer PRIMARY KEY"
 		if isPostgres(url) {
 			key = "serial PRIMARY KEY"
+		} else if isMySQL(url) {
+			key += " AUTO_INCREMENT"
 		}
-		sqltest.Exec(t, store, `CREATE TABLE sale (id `+key+`, total bigint NOT NULL);
-			CREATE TABLE item (id `+key+`, sale_id integer NOT NULL REFERENCES sale, stamp bigint NOT NULL)`)
-		trigger(t, store, url, "stamp", "AFTER INSERT ON item", "1 = 1", "UPDATE item SET stamp = NEW.sale_id WHERE id = NEW.id;")
+		define(t, store, url, `CREATE TABLE sale (id `+key+`, total bigint NOT NULL);
+			CREATE TABLE item (id `+key+`, sale_id integer NOT NULL, stamp bigint NOT NULL, FOREIGN KEY (sale_id) REFERENCES sale (id))`)
+		revise(t, store, url, "item", "stamp = NEW.sale_id")
 		sales, items := sqltest.For[sale, int64](t, store), sqltest.For[item, int64](t, store)
 		s, i, attempts := &sale{}, &item{}, 0
 		require.NoError(t, store.Transact(t.Context(), func(ctx context.Context) error {

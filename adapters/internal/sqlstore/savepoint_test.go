@@ -16,7 +16,7 @@ func TestAnApplicationsOwnSavepointsWorkBetweenBatches(t *testing.T) {
 		store := sqltest.Open(t, url)
 		accounts := sqltest.Accounts(t, store)
 		require.NoError(t, store.Transact(t.Context(), func(ctx context.Context) error {
-			for _, statement := range []string{"SAVEPOINT a", "RELEASE a", "SAVEPOINT b", "ROLLBACK TO b", "RELEASE b"} {
+			for _, statement := range []string{"SAVEPOINT a", "RELEASE SAVEPOINT a", "SAVEPOINT b", "ROLLBACK TO b", "RELEASE SAVEPOINT b"} {
 				require.NoError(t, sqltest.Try(ctx, store, statement), statement)
 				_, err := accounts.Batch().Add(&sqltest.Account{ID: statement}).Save(ctx, sqltest.Atomic)
 				require.NoError(t, err, "after %s", statement)

@@ -20,12 +20,17 @@ import (
 type node struct{ ID int64 }
 
 // nodes makes n rows, each with the parent that an expression of id gives.
-func nodes(t *testing.T, store *repokit.Store, onDelete string, n int, parent string) *repokit.Repository[node, int64] {
+func nodes(t *testing.T, store *repokit.Store, url, onDelete string, n int, parent string) *repokit.Repository[node, int64] {
 	t.Helper()
-	sqltest.Exec(t, store, fmt.Sprintf(`DROP TABLE IF EXISTS node;
-		CREATE TABLE node (id bigint PRIMARY KEY, parent bigint REFERENCES node ON DELETE %s); CREATE INDEX children ON node (parent);
-		WITH RECURSIVE numbers(id) AS (SELECT 1 UNION ALL SELECT id + 1 FROM numbers WHERE id < %d) INSERT INTO node SELECT id, %s FROM numbers`,
-		onDelete, n, parent))
+	script := fmt.Sprintf(`DROP TABLE IF EXISTS node;
+		CREATE TABLE node (id bigint PRIMARY KEY, parent bigint, FOREIGN KEY (parent) REFERENCES node (id) ON DELETE %s);
+		CREATE INDEX children ON node (parent);
+		INSERT INTO node WITH RECURSIVE numbers(id) AS (SELECT 1 UNION ALL SELECT id + 1 FROM numbers WHERE id < %d) SELECT id, %s FROM numbers`,
+		onDelete, n, parent)
+	if isMySQL(url) {
+		script = "SET foreign_key_checks = 0; " + script // it would check each row before the next is there
+	}
+	define(t, store, url, script)
 	return sqltest.For[node, int64](t, store)
 }
 
@@ -39,11 +44,11 @@ func TestDeleteWhereRemovesRowsThatReferToEachOther(t *testing.T) {
 			"two cycles": "CASE id WHEN 1 THEN 2 WHEN 2 THEN 1 WHEN 3 THEN 3 ELSE 4 + id % 3 END",
 		} {
 			for _, onDelete := range []string{"CASCADE", "NO ACTION", "RESTRICT", "SET NULL"} {
-				if shape == "two cycles" && onDelete == "RESTRICT" && !isPostgres(url) {
+				if shape == "two cycles" && onDelete == "RESTRICT" && !isPostgres(url) && !isMySQL(url) {
 					continue // SQLite lets no statement delete those
 				}
 				for _, opts := range []contracts.BatchOptions{sqltest.Atomic, {}, {Strategy: strategy.Optimistic}} {
-					result, err := nodes(t, store, onDelete, 6, parent).DeleteWhere(t.Context(), query.All(), opts)
+					result, err := nodes(t, store, url, onDelete, 6, parent).DeleteWhere(t.Context(), query.All(), opts)
 					require.NoError(t, err, "%s, %s", shape, onDelete)
 					assert.Equal(t, 6, result.Deleted, "%s, %s", shape, onDelete)
 					assert.Zero(t, sqltest.Scalar[int](t, store, "SELECT COUNT(*) FROM node"))
@@ -54,11 +59,13 @@ func TestDeleteWhereRemovesRowsThatReferToEachOther(t *testing.T) {
 }
 
 func TestDeleteWhereRemovesAChainThatIsTooLongForOneStatement(t *testing.T) {
-	const n = 33000
 	storetest.EachSQL(t, func(t *testing.T, url string) {
-		store := sqltest.Open(t, url)
+		store, n := sqltest.Open(t, url), 33000
+		if isMySQL(url) {
+			n = 600 // its statements hold fewer rows
+		}
 		for _, onDelete := range []string{"CASCADE", "NO ACTION"} {
-			result, err := nodes(t, store, onDelete, n, "nullif(id - 1, 0)").DeleteWhere(t.Context(), query.All(), sqltest.Atomic)
+			result, err := nodes(t, store, url, onDelete, n, "nullif(id - 1, 0)").DeleteWhere(t.Context(), query.All(), sqltest.Atomic)
 			require.NoError(t, err)
 			assert.Equal(t, n, result.Deleted)
 			assert.Zero(t, sqltest.Scalar[int](t, store, "SELECT COUNT(*) FROM node"))
@@ -70,7 +77,7 @@ func TestDeleteWhereKeepsOnlyWhatIsStillReferredTo(t *testing.T) {
 	storetest.EachSQL(t, func(t *testing.T, url string) {
 		store := sqltest.Open(t, url)
 		// 7 is not selected, and holds 3 and the cycle of 1 and 2 above it. 4, 5 and 6 are a chain of their own.
-		tree := nodes(t, store, "NO ACTION", 7, "CASE id WHEN 1 THEN 2 WHEN 4 THEN NULL WHEN 7 THEN 3 ELSE id - 1 END")
+		tree := nodes(t, store, url, "NO ACTION", 7, "CASE id WHEN 1 THEN 2 WHEN 4 THEN NULL WHEN 7 THEN 3 ELSE id - 1 END")
 		result, err := tree.DeleteWhere(t.Context(), query.Lt("id", 7), sqltest.Atomic)
 		require.ErrorIs(t, err, contracts.ErrConstraint)
 		assert.Equal(t, []int{1, 5}, []int{result.Failed, result.Skipped})
@@ -87,7 +94,11 @@ func TestAStaleDeleteIsAConflictAlsoIfALaterOneCascadesToIt(t *testing.T) {
 	storetest.EachSQL(t, func(t *testing.T, url string) {
 		store := sqltest.Open(t, url)
 		sqltest.Accounts(t, store, "child", "parent")
-		sqltest.Exec(t, store, `ALTER TABLE account ADD parent text REFERENCES account ON DELETE CASCADE;
+		column := "parent text REFERENCES account"
+		if isMySQL(url) {
+			column = "parent {key}, ADD FOREIGN KEY (parent) REFERENCES account (id)"
+		}
+		define(t, store, url, `ALTER TABLE account ADD `+column+` ON DELETE CASCADE;
 			UPDATE account SET parent = 'parent', version = 2 WHERE id = 'child'`)
 		_, err := sqltest.Accounts(t, store).Batch().
 			Delete(&sqltest.Account{ID: "child", Version: 1}, &sqltest.Account{ID: "parent", Version: 1}).Save(t.Context(), sqltest.Atomic)
@@ -96,7 +107,7 @@ func TestAStaleDeleteIsAConflictAlsoIfALaterOneCascadesToIt(t *testing.T) {
 }
 
 func TestDeleteWhereCountsTheRowsThatItsOwnDeletesTakeAlong(t *testing.T) {
-	storetest.EachSQL(t, func(t *testing.T, url string) {
+	exceptMySQL(t, func(t *testing.T, url string) {
 		store := sqltest.Open(t, url)
 		sqltest.Accounts(t, store, "a", "b", "c", "d")
 		trigger(t, store, url, "along", "BEFORE DELETE ON account", "OLD.id = 'a'", "DELETE FROM account WHERE id = 'b';")

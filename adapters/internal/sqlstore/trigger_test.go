@@ -3,6 +3,7 @@ package sqlstore_test
 import (
 	"context"
 	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -54,7 +55,7 @@ func TestAWriteThatATriggerFailsAtTheEndOfACascadeLeavesNothingBehind(t *testing
 }
 
 func TestASwallowedWriteLeavesNothingOfItsTriggerBehind(t *testing.T) {
-	storetest.EachSQL(t, func(t *testing.T, url string) {
+	exceptMySQL(t, func(t *testing.T, url string) {
 		store, ctx := sqltest.Open(t, url), t.Context()
 		sqltest.Accounts(t, store, "ann", "bob")
 		const divert = " BEGIN INSERT INTO diverted VALUES (1); SELECT RAISE(IGNORE); END;"
@@ -94,12 +95,13 @@ func TestAMutateKeepsWhatATriggerDidEarlierInItsBatch(t *testing.T) {
 		store, ctx := sqltest.Open(t, url), t.Context()
 		accounts := sqltest.Accounts(t, store, "ann", "bob", "sum")
 		sqltest.For[entry, string](t, store)
-		const (
-			book  = "INSERT INTO account VALUES (NEW.account, 100, 1) ON CONFLICT (id) DO UPDATE SET balance = account.balance + 100;"
-			tally = "UPDATE account SET balance = balance + 10 WHERE id = 'sum' AND NEW.id <> 'sum';"
-		)
+		const tally = "UPDATE account SET balance = balance + 10 WHERE id = 'sum' AND NEW.id <> 'sum';"
+		book := "INSERT INTO account VALUES (NEW.account, 100, 1) ON CONFLICT (id) DO UPDATE SET balance = account.balance + 100;"
+		if isMySQL(url) {
+			book = strings.Replace(book, "ON CONFLICT (id) DO UPDATE SET", "ON DUPLICATE KEY UPDATE", 1)
+		}
 		trigger := func(name, event, body string) {
-			sql := "CREATE TRIGGER " + name + " AFTER " + event + " BEGIN " + body + " END"
+			sql := "CREATE TRIGGER " + name + " AFTER " + event + " FOR EACH ROW BEGIN " + body + " END"
 			if isPostgres(url) {
 				sql = "CREATE FUNCTION " + name + "() RETURNS trigger LANGUAGE plpgsql AS $$BEGIN " + body + " RETURN NULL; END$$;" +
 					"CREATE TRIGGER " + name + " AFTER " + event + " FOR EACH ROW EXECUTE FUNCTION " + name + "()"
@@ -120,6 +122,9 @@ func TestAMutateKeepsWhatATriggerDidEarlierInItsBatch(t *testing.T) {
 			assert.Equal(t, []int{102 * (i + 1), 101 * (i + 1), 101}, []int{balance("ann"), balance("bob"), balance(fresh)})
 		}
 
+		if isMySQL(url) {
+			return // no trigger can write its own table there
+		}
 		trigger("tally", "UPDATE ON account", tally)
 		_, err := sqltest.Accounts(t, store).MutateWhere(ctx, query.In("id", "ann", "bob", "sum"), sqltest.Atomic, sqltest.Deposit)
 		require.NoError(t, err)
@@ -135,7 +140,8 @@ func TestAMutateSeesACascadingDeleteOfItsBatch(t *testing.T) {
 	storetest.EachSQL(t, func(t *testing.T, url string) {
 		store := sqltest.Open(t, url)
 		sqltest.Accounts(t, store, "ann")
-		sqltest.Exec(t, store, "CREATE TABLE card (id text PRIMARY KEY, account text REFERENCES account ON DELETE SET NULL); INSERT INTO card VALUES ('gold', 'ann')")
+		define(t, store, url, `CREATE TABLE card (id {text} PRIMARY KEY, account {key}, FOREIGN KEY (account) REFERENCES account (id) ON DELETE SET NULL);
+			INSERT INTO card VALUES ('gold', 'ann')`)
 		_, err := store.Save(t.Context(), sqltest.Atomic, sqltest.Accounts(t, store).Batch().DeleteByKey("ann"),
 			sqltest.For[card, string](t, store).Batch().Mutate("gold", func(c *card) error {
 				assert.Nil(t, c.Account)

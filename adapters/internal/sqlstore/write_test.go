@@ -21,7 +21,7 @@ import (
 )
 
 func TestAWriteThatATriggerSwallowsIsNotReportedAsStored(t *testing.T) {
-	storetest.EachSQL(t, func(t *testing.T, url string) {
+	exceptMySQL(t, func(t *testing.T, url string) {
 		store, ctx := sqltest.Open(t, url), t.Context()
 		sqltest.Accounts(t, store, "ann", "bob", "old")
 		triggers := `CREATE TRIGGER a BEFORE INSERT ON account WHEN NEW.balance < 0 BEGIN SELECT RAISE(IGNORE); END;
@@ -63,7 +63,8 @@ func TestConstraintsNameTheItemsOfALargeBatch(t *testing.T) {
 	storetest.EachSQL(t, func(t *testing.T, url string) {
 		store := sqltest.Open(t, url)
 		accounts := sqltest.Accounts(t, store, "ann")
-		sqltest.Exec(t, store, "CREATE TABLE child (id bigint PRIMARY KEY, parent text REFERENCES account, code text UNIQUE, size bigint CHECK (size >= 0))")
+		define(t, store, url, `CREATE TABLE child (id bigint PRIMARY KEY, parent {key}, code {text} UNIQUE, size bigint CHECK (size >= 0),
+			FOREIGN KEY (parent) REFERENCES account (id))`)
 		children := sqltest.For[child, int64](t, store)
 		all := make([]*child, 300)
 		for i := range all { // keys descend, so that key order is not batch order
@@ -86,7 +87,7 @@ func TestConstraintsNameTheItemsOfALargeBatch(t *testing.T) {
 
 func TestAConstraintThatFailsAtCommitStoresNothing(t *testing.T) {
 	type child struct{ ID, Parent string }
-	storetest.EachSQL(t, func(t *testing.T, url string) {
+	exceptMySQL(t, func(t *testing.T, url string) {
 		store := sqltest.Open(t, url)
 		sqltest.Accounts(t, store, "ann")
 		sqltest.Exec(t, store, "CREATE TABLE child (id text PRIMARY KEY, parent text REFERENCES account DEFERRABLE INITIALLY DEFERRED)")
@@ -165,7 +166,7 @@ func TestHugeFiltersStayWithinTheDatabasesLimits(t *testing.T) {
 func TestUpsertReplacesARowWhoseUnmappedColumnIsRequired(t *testing.T) {
 	storetest.EachSQL(t, func(t *testing.T, url string) {
 		store, ctx := sqltest.Open(t, url), t.Context()
-		sqltest.Exec(t, store, `CREATE TABLE account (id text PRIMARY KEY, balance bigint, version bigint, owner text NOT NULL);
+		define(t, store, url, `CREATE TABLE account (id {text} PRIMARY KEY, balance bigint, version bigint, owner text NOT NULL);
 			INSERT INTO account VALUES ('ann', 0, 4, 'kept')`)
 		accounts, ann := sqltest.Accounts(t, store), &sqltest.Account{ID: "ann", Balance: 1}
 		require.NoError(t, accounts.Upsert(ctx, ann))
@@ -173,7 +174,7 @@ func TestUpsertReplacesARowWhoseUnmappedColumnIsRequired(t *testing.T) {
 		result, err := accounts.Batch().Upsert(&sqltest.Account{ID: "new"}, &sqltest.Account{ID: "ann", Balance: 2}).Save(ctx, contracts.BatchOptions{})
 		require.ErrorIs(t, err, contracts.ErrConstraint)
 		assert.Equal(t, []int{0}, sqltest.Failed(result))
-		assert.Equal(t, "kept26", sqltest.Scalar[string](t, store, "SELECT owner || balance || version FROM account"))
+		assert.Equal(t, "kept", sqltest.Scalar[string](t, store, "SELECT owner FROM account WHERE balance = 2 AND version = 6"))
 	})
 }
 
