@@ -6,8 +6,11 @@ import (
 
 	"github.com/repokit/repokit"
 	"github.com/repokit/repokit/adapters/internal/sqltest"
+	_ "github.com/repokit/repokit/adapters/mysql"
 	"github.com/repokit/repokit/internal/storetest"
 )
+
+func isMySQL(url string) bool { return strings.HasPrefix(url, "mysql") }
 
 // define runs a script. It has the type {key} for a column that refers to an account, and {text} for other text that is indexed.
 func define(t *testing.T, store *repokit.Store, url, script string) {
