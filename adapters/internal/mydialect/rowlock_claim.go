@@ -69,13 +69,15 @@ type claim struct {
 	// places has each candidate's place in the order, by [foundRow.id].
 	places map[string][]adapters.Value
 	rows   []foundRow
+	// endOfList is empty, or has a key without a row. The server frees a row that has failed the test only when it looks up another key.
+	endOfList []adapters.Key
 }
 
 func (c *claim) needed() int { return cmp.Or(c.req.Limit, math.MaxInt) - len(c.rows) }
 
 func (c *claim) run() error {
 	if c.req.Offset > 0 {
-		if err := c.conn.Run("SET " + toPassOver + " = " + strconv.Itoa(c.req.Offset)); err != nil {
+		if err := c.prepareOffset(); err != nil {
 			return err
 		}
 	}
@@ -91,6 +93,25 @@ func (c *claim) run() error {
 		}
 	}
 	return nil
+}
+
+// prepareOffset starts the count, and takes the zero key for the end of each list, unless a row has it.
+func (c *claim) prepareOffset() error {
+	zero := make(adapters.Key, c.Schema.KeyColumns)
+	for i := range zero {
+		zero[i] = c.Columns[i].Field.Zero
+	}
+	if c.Holds(zero) {
+		c.endOfList = []adapters.Key{zero}
+	}
+	err := c.readKeys(c.conn, c.endOfList, sqltable.OnlyKeys, sqltable.NoLock, func([]driver.Value) error {
+		c.endOfList = nil
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	return c.conn.Run("SET " + toPassOver + " = " + strconv.Itoa(c.req.Offset))
 }
 
 // candidates reads a page, and moves it on. It returns the keys that are new, in the order asked.
@@ -128,7 +149,9 @@ func (c *claim) hasMoved(r foundRow) bool {
 // lockFree claims what it still needs among the first n keys.
 func (c *claim) lockFree(keys []adapters.Key) (n int, err error) {
 	s := c.conn.Statement("")
-	n, length := c.bindList(&s, keys)
+	keys = keys[:min(len(keys), maxListed-len(c.endOfList))]
+	n, length := c.bindList(&s, slices.Concat(keys, c.endOfList))
+	n = min(n, len(keys))
 	// Inside a CASE the filter cannot change the plan, and only a row that matches counts against the offset.
 	s.SQL = "SELECT " + c.SelectList(sqltable.WholeRows) + c.fromList(length) + " WHERE CASE WHEN " + sqltable.Always
 	if s, err = c.Restrict(s, &c.req.Where); err != nil {

@@ -122,7 +122,7 @@ func (s session) lockOverwritten(req *adapters.WriteRequest) error {
 	var keys []adapters.Key
 	for i := range req.Ops {
 		op := &req.Ops[i]
-		if !isChecked(op) && (op.Action == adapters.Update || op.Action == adapters.Delete) {
+		if !isChecked(op) && op.Action != adapters.Insert && !op.GenerateKey {
 			keys = append(keys, op.Key())
 		}
 		if keys == nil || i+1 < len(req.Ops) && req.Ops[i+1].Schema == op.Schema {
