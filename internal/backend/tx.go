@@ -71,6 +71,9 @@ func (b *Backend) JoinTx(ctx context.Context, join func() (adapters.Tx, adapters
 		return nil, nil, err
 	}
 	t.held.Inherit(t.request.Isolation)
+	if tx, ok := t.tx.(interface{ PassesSnapshot() bool }); ok {
+		t.held.PassesSnapshot = tx.PassesSnapshot()
+	}
 	return t, t.leave, nil
 }
 

@@ -17,6 +17,8 @@ type Held struct {
 	LocksNames bool
 	// KeepsRowLocks means that going back to a savepoint frees no row, as in the adapter's report.
 	KeepsRowLocks bool
+	// PassesSnapshot means that, whatever the isolation level, a read shows all that the last holder of a name has stored.
+	PassesSnapshot bool
 	// Asked is nil unless the transaction may run again.
 	Asked *Asked
 
@@ -50,6 +52,9 @@ type heldName struct {
 // fixedSnapshot reports whether all reads see the store as of one moment. No
 // row can then appear or move during a wait, and no wait brings newer data.
 func (h *Held) fixedSnapshot() bool { return h.Isolation > sql.LevelReadCommitted }
+
+// readsSnapshot reports whether a read that follows a wait for a name would miss what its holder has stored.
+func (h *Held) readsSnapshot() bool { return h.fixedSnapshot() && !h.PassesSnapshot }
 
 // Inherit records that the transaction is part of an application's, which may have any locks, and its snapshot.
 func (h *Held) Inherit(isolation sql.IsolationLevel) {
@@ -130,9 +135,9 @@ func (h *Held) waitForRow(c *collection.Collection, key adapters.Key) adapters.W
 // waitForName says how to wait for a name. Names come before all rows in the lock order.
 func (h *Held) waitForName(inOrder bool) adapters.Wait {
 	switch {
-	case h.fixedSnapshot() && h.settled:
+	case h.readsSnapshot() && h.settled:
 		return adapters.WaitNever
-	case h.fixedSnapshot():
+	case h.readsSnapshot():
 		return adapters.WaitBeforeSnapshot
 	case h.blocks && !inOrder:
 		return adapters.WaitOutOfOrder

@@ -52,7 +52,7 @@ func (p *Policy) read(ctx context.Context, s Session, r Reading, req adapters.Ge
 		if missed == nil || again || !h.LocksNames {
 			return nil
 		}
-		if locked, err := p.ask(ctx, s, r, missed, true); err != nil || !locked || h.fixedSnapshot() {
+		if locked, err := p.ask(ctx, s, r, missed, true); err != nil || !locked || h.readsSnapshot() {
 			return err
 		}
 		req.Keys, req.Intents, req.Reserve = missed, nil, nil

@@ -38,11 +38,11 @@ func Probe(c *sqlconn.Conn, server mytext.Server) (*Locker, error) {
 // refused reports whether the server says by an error that it will never run a statement.
 func refused(c *sqlconn.Conn, err error) bool {
 	const (
-		databaseDenied, syntax, unknown, tableDenied, noSuchTable = 1044, 1064, 1105, 1142, 1146
-		needsPrivilege, notSupported, forbiddenByOption           = 1227, 1235, 1290
+		databaseDenied, syntax, unknown, tableDenied, noSuchTable       = 1044, 1064, 1105, 1142, 1146
+		needsPrivilege, notSupported, forbiddenByOption, noSuchFunction = 1227, 1235, 1290, 1305
 	)
 	switch errorNumber(c, err) {
-	case databaseDenied, syntax, unknown, tableDenied, noSuchTable, needsPrivilege, notSupported, forbiddenByOption:
+	case databaseDenied, syntax, unknown, tableDenied, noSuchTable, needsPrivilege, notSupported, forbiddenByOption, noSuchFunction:
 		return true
 	}
 	return false

@@ -101,7 +101,7 @@ func (t *taker) try(entries []*entry) (at, obstacle int, err error) {
 			continue
 		}
 		t.record.expect(e, e.gate)
-		stopIf("NOT "+got(e.gate, "0"), i, gateHeld)
+		stopIf("NOT (GET_LOCK('"+e.gate+"', 0) <=> 1)", i, gateHeld)
 		if e.slots > 0 {
 			stopIf("COALESCE("+e.holdersOfSlots(0, e.slots)+") IS NOT NULL", i, slotHeld)
 		}

@@ -3,31 +3,29 @@ package sqlstore
 import (
 	"database/sql"
 
-	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
 
-// An application's transaction may be above READ COMMITTED only because that is its server's default, and its snapshot may be
-// older than the lock on a question. Where the database allows it, such a transaction waits for the question, and then reads past its snapshot.
+// An application's transaction may be above READ COMMITTED only because that is its server's default, and its snapshot may be older than
+// a lock on a name. Where locking reads give the latest rows, such a transaction waits for names like any other, and from then on all its reads lock.
 
-// LatestReader is a [RowLocker] whose locking reads, in an application's transaction, give the rows as they are now.
+// LatestReader is a table of a database with [Traits.IsolatesByLocks].
 type LatestReader interface {
-	// Latest returns what ends any other query to make it do so too, with a leading space.
+	// Latest returns what ends a count or a sum to make it read the rows as they are now, with a leading space.
 	Latest() string
 }
 
-// latestReader returns nil unless checks on a table are to read past the snapshot. The table may be nil.
-func latestReader(c *sqlconn.Conn, t *sqltable.Table) LatestReader {
-	if t == nil || !c.Joined() || c.Isolation() <= sql.LevelReadCommitted {
-		return nil
-	}
-	reader, _ := t.Statements.(LatestReader)
-	return reader
+// PassesSnapshot reports whether the transaction's reads show all that the last holder of a name has stored. The engine looks for this method.
+func (t joinedTx) PassesSnapshot() bool { return t.store.db.Dialect.Traits().IsolatesByLocks }
+
+// passesSnapshot reports whether a read has to lock, in order to see the latest rows.
+func (s session) passesSnapshot() bool {
+	return s.hasNames && s.conn.Joined() && s.conn.Isolation() > sql.LevelReadCommitted && s.db.Dialect.Traits().IsolatesByLocks
 }
 
 // latest returns what ends a count or a sum.
 func (s session) latest(t *sqltable.Table) string {
-	if reader := latestReader(s.conn, t); reader != nil && s.hasNames {
+	if reader, ok := t.Statements.(LatestReader); ok && s.passesSnapshot() {
 		return reader.Latest()
 	}
 	return ""

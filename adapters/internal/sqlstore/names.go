@@ -73,9 +73,6 @@ func (t *tx) lockNames(c *sqlconn.Conn, req *adapters.GetRequest) (err error) {
 		t.early = append(t.early, locks...)
 		locks = t.early
 	}
-	if req.Wait == adapters.WaitNever && latestReader(c, table) != nil {
-		req.Wait = adapters.WaitOutOfOrder
-	}
 	t.hasNames = true
 	return locker.LockNames(c, locks, NameOptions{req.Wait, t.holdsRows || t.tables.ranSQL})
 }

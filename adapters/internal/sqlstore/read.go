@@ -33,7 +33,7 @@ func (s session) get(req *adapters.GetRequest) error {
 	if req.KeysOnly {
 		r.projection = sqltable.OnlyKeys
 	}
-	if locker, ok := t.Statements.(RowLocker); ok && req.Lock {
+	if locker, ok := t.Statements.(RowLocker); ok && (req.Lock || s.passesSnapshot()) {
 		return r.lockKeys(locker, req)
 	}
 	return readKeys(s.conn, t, req.Keys, r.projection, sqltable.NoLock, r.yieldRow)
@@ -102,7 +102,7 @@ func (s session) query(req *adapters.QueryRequest) (err error) {
 	if req.Sum != nil {
 		return r.sum(req)
 	}
-	if locker, ok := t.Statements.(RowLocker); ok && req.Lock {
+	if locker, ok := t.Statements.(RowLocker); ok && (req.Lock || s.passesSnapshot()) {
 		return r.lockMatches(locker, req)
 	}
 	return r.matches(req, r.yieldRow)
