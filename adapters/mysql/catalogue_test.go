@@ -162,7 +162,11 @@ func TestAUserWithPrivilegesOnSomeColumnsWritesThose(t *testing.T) {
 	mysqlURL := storetest.MySQL(t)
 	sqltest.For[whole, int64](t, sqltest.Open(t, mysqlURL), repokit.WithCollection("login"))
 	narrowURL := narrowUser(t, mysqlURL, "USAGE")
-	storetest.ExecMySQL(t, mysqlURL, "GRANT SELECT (id, email), INSERT (id, email), UPDATE (email) ON login TO "+storetest.MySQLConfig(t, narrowURL).User)
+	read := "id, email"
+	if runsMariaDB(t, mysqlURL) { // it shows an index only to a user who may use all of its columns
+		read += ", " + queryOne[string](t, outsider(t, mysqlURL), "SELECT COLUMN_NAME FROM information_schema.COLUMNS WHERE TABLE_SCHEMA = DATABASE() AND EXTRA LIKE '%INVISIBLE'")
+	}
+	storetest.ExecMySQL(t, mysqlURL, "GRANT SELECT ("+read+"), INSERT (id, email), UPDATE (email) ON login TO "+storetest.MySQLConfig(t, narrowURL).User)
 	logins := sqltest.For[login, int64](t, sqltest.Open(t, narrowURL))
 	ann := &login{Email: "ann"}
 	require.NoError(t, logins.Add(t.Context(), ann))

@@ -279,9 +279,11 @@ func TestTheRemedyForAColumnOfAnotherTypeWorks(t *testing.T) {
 		ID int64
 		At time.Time
 	}
-	mysqlURL, store := declared(t, "CREATE TABLE event (id int PRIMARY KEY, at double)")
+	mysqlURL, store := declared(t, "CREATE TABLE event (id int PRIMARY KEY, at varchar(30)); INSERT INTO event VALUES (1, '2026-01-02 03:04:05')")
 	_, err := repokit.For[event, int64](t.Context(), store, extending)
 	require.ErrorIs(t, err, contracts.ErrSchema)
-	storetest.ExecMySQL(t, mysqlURL, regexp.MustCompile(`mend it with: (.*?);\)`).FindStringSubmatch(err.Error())[1])
-	sqltest.For[event, int64](t, store)
+	remedy := regexp.MustCompile(`mend it with: (.*?);\)`).FindStringSubmatch(err.Error())
+	require.NotNil(t, remedy, "%v", err)
+	storetest.ExecMySQL(t, mysqlURL, remedy[1])
+	assert.Equal(t, []*event{{1, time.Date(2026, 1, 2, 3, 4, 5, 0, time.UTC)}}, allRows(t, sqltest.For[event, int64](t, store)))
 }
