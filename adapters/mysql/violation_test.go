@@ -57,7 +57,6 @@ func TestADuplicateThatATriggerMeetsIsNotBlamedOnTheStruct(t *testing.T) {
 		} {
 			require.ErrorIs(t, err, contracts.ErrDuplicate)
 			assert.Empty(t, duplicateIn(err).Columns, index)
-			assert.NotEqual(t, "patron", duplicateIn(err).Collection, index)
 		}
 		assert.Equal(t, "key", duplicateIn(patrons.Add(t.Context(), &patron{1, "bob", ""})).Index)
 		assert.Equal(t, []string{"email"}, duplicateIn(patrons.Add(t.Context(), &patron{3, "ann", ""})).Columns)

@@ -47,8 +47,11 @@ func (t Table) Column(i int, added bool) string {
 	}
 	sqlType := t.sqlType(i)
 	constraints := t.ColumnConstraints(i, added)
-	if before, constant, ok := strings.Cut(constraints, " DEFAULT "); ok && strings.HasPrefix(sqlType, "LONG") {
-		constraints = before + " DEFAULT (" + constant + ")" // MySQL gives a long column no default but an expression
+	if before, constant, ok := strings.Cut(constraints, " DEFAULT "); ok {
+		if strings.HasPrefix(sqlType, "LONG") {
+			constant = "(" + constant + ")" // MySQL gives a long column no default but an expression
+		}
+		constraints = before + " DEFAULT " + strings.TrimPrefix(constant, "TIMESTAMP ") // and a time only as text
 	}
 	unique := func(index adapters.Index) bool { return index.Unique && slices.Contains(index.Columns, i) }
 	if c.Field.Decimal && c.Stored == nil && (i < t.Schema.KeyColumns || slices.ContainsFunc(t.Schema.Indexes, unique)) {
