@@ -14,6 +14,7 @@ import (
 
 	"github.com/repokit/repokit"
 	_ "github.com/repokit/repokit/adapters/json"
+	_ "github.com/repokit/repokit/adapters/mysql"
 	_ "github.com/repokit/repokit/adapters/postgres"
 	_ "github.com/repokit/repokit/adapters/sqlite"
 	"github.com/repokit/repokit/contracts"
@@ -115,7 +116,7 @@ func day(year int, month time.Month, d int) time.Time {
 func TestEveryAdapterGivesTheShellsAnswers(t *testing.T) {
 	source := openCopy(t)
 	t.Run("sqlite", func(t *testing.T) { checkAnswers(t, source) })
-	for name, url := range map[string]func(testing.TB) string{"json": storetest.JSON, "postgres": storetest.Postgres} {
+	for name, url := range map[string]func(testing.TB) string{"json": storetest.JSON, "postgres": storetest.Postgres, "mysql": storetest.MySQL} {
 		t.Run(name, func(t *testing.T) {
 			target := open(t, url(t))
 			copyAll[Track, int64](t, source, target)
@@ -168,11 +169,16 @@ func checkAnswers(t *testing.T, store *repokit.Store) {
 }
 
 func TestAnInvoiceAndItsLinesAreOnePaymentAfterATokenIsAdded(t *testing.T) {
+	checkPayment(t, openCopy(t))
+}
+
+func checkPayment(t *testing.T, store *repokit.Store) {
+	t.Helper()
 	type guarded struct {
 		Invoice
 		Version int64 `concurrency:"token"`
 	}
-	ctx, store := t.Context(), openCopy(t)
+	ctx := t.Context()
 	_, err := repokit.For[guarded, int64](ctx, store, repokit.WithCollection("Invoice"))
 	require.ErrorIs(t, err, contracts.ErrSchema)
 	invoices, err := repokit.For[guarded, int64](ctx, store, repokit.WithCollection("Invoice"), repokit.WithSchema(repokit.SchemaExtend))
@@ -195,7 +201,8 @@ func TestAnInvoiceAndItsLinesAreOnePaymentAfterATokenIsAdded(t *testing.T) {
 	result, err = pay()
 	require.NoError(t, err)
 	assert.Equal(t, "pessimistic (payment)", result.Decision.String())
-	assert.Equal(t, []int64{2241, 2242}, []int64{first.InvoiceLineID, second.InvoiceLineID})
+	assert.Greater(t, first.InvoiceLineID, int64(2240)) // a server does not give back the numbers of the payment that failed
+	assert.Equal(t, first.InvoiceLineID+1, second.InvoiceLineID)
 	assert.Equal(t, []*guarded{invoice}, find(t, invoices, query.Query{Where: query.Ge("invoice_date", day(2026, 1, 1))}))
 
 	require.ErrorIs(t, invoices.Delete(ctx, invoice), contracts.ErrConstraint, "its lines refer to it")

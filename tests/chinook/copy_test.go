@@ -21,7 +21,7 @@ type wholeTrack struct {
 
 func (wholeTrack) TableName() string { return "Track" }
 
-func TestTracksGoFromSQLiteToJSONToPostgreSQLAndBack(t *testing.T) {
+func TestTracksGoFromSQLiteToJSONToTheServersAndBack(t *testing.T) {
 	from := repo[wholeTrack, int64](t, openCopy(t), repokit.SchemaExtend)
 	for _, below := range []int{10, 1500} { // so that the tokens differ
 		_, err := from.MutateWhere(t.Context(), query.Lt("TrackId", below), contracts.BatchOptions{}, func(track *wholeTrack) error {
@@ -33,7 +33,7 @@ func TestTracksGoFromSQLiteToJSONToPostgreSQLAndBack(t *testing.T) {
 	want := find(t, from, query.Query{})
 	require.Equal(t, []int64{3, 2, 1}, []int64{want[0].Version, want[1000].Version, want[3000].Version})
 
-	for _, url := range []string{storetest.JSON(t), storetest.Postgres(t), storetest.SQLite(t)} {
+	for _, url := range []string{storetest.JSON(t), storetest.Postgres(t), storetest.MySQL(t), storetest.SQLite(t)} {
 		to := repo[wholeTrack, int64](t, open(t, url), repokit.SchemaCreate)
 		n, err := repokit.Copy(t.Context(), to, from)
 		require.NoError(t, err)

@@ -18,6 +18,7 @@ import (
 	"github.com/repokit/repokit"
 	"github.com/repokit/repokit/adapters"
 	_ "github.com/repokit/repokit/adapters/json"
+	_ "github.com/repokit/repokit/adapters/mysql"
 	_ "github.com/repokit/repokit/adapters/postgres"
 	_ "github.com/repokit/repokit/adapters/sqlite"
 	"github.com/repokit/repokit/contracts"
@@ -77,12 +78,13 @@ func TestWhatTheDatabaseOwnsIsCopiedAsItIs(t *testing.T) {
 		Updated time.Time `repo:"updated"`
 		Version int64     `concurrency:"token"`
 	}
-	const table = "CREATE TABLE post (id bigint PRIMARY KEY, state text NOT NULL DEFAULT 'new', likes int NOT NULL DEFAULT 5," +
+	const table = "CREATE TABLE post (id bigint PRIMARY KEY, state varchar(9) NOT NULL DEFAULT 'new', likes int NOT NULL DEFAULT 5," +
 		"created timestamp NOT NULL DEFAULT CURRENT_TIMESTAMP, updated timestamp NOT NULL, version bigint);"
 	storetest.Each(t, func(t *testing.T, url string) {
 		from := open[post](t, "sqlite://:memory:", table+`INSERT INTO post VALUES
 			(0, '', 0, '0001-01-01 00:00:00', '2020-01-01 00:00:00', 9), (1, 'old', 7, '2019-01-01 00:00:00', '2021-01-01 00:00:00', 4)`)
-		to := open[post](t, url, map[bool]string{false: table}[strings.HasPrefix(url, "json")])
+		scheme, _, _ := strings.Cut(url, ":")
+		to := open[post](t, url, map[string]string{"sqlite": table, "postgres": table, "mysql": strings.ReplaceAll(table, "timestamp", "datetime")}[scheme])
 		assert.Equal(t, []int{2, 0}, []int{copied(t, to, from), copied(t, to, from)})
 		assert.Equal(t, all(t, from), all(t, to))
 	})
@@ -115,7 +117,7 @@ func TestASecondCopyAcceptsWhatTheTargetHasSpelledCutOrComputed(t *testing.T) {
 	assert.Equal(t, []int{1, 0}, []int{copied(t, to, from), copied(t, to, from)})
 }
 
-const tree = "CREATE TABLE node (id bigint PRIMARY KEY, parent bigint REFERENCES node)"
+const tree = "CREATE TABLE node (id bigint PRIMARY KEY, parent bigint, FOREIGN KEY (parent) REFERENCES node (id))"
 
 func TestAnEntityMayReferToOneThatComesLater(t *testing.T) {
 	for name, parent := range map[string]string{
@@ -133,10 +135,10 @@ func TestAnEntityMayReferToOneThatComesLater(t *testing.T) {
 }
 
 func TestEntitiesThatReferToEachOtherAreAddedTogether(t *testing.T) {
-	storetest.EachSQL(t, func(t *testing.T, url string) {
+	for _, url := range []string{storetest.SQLite(t), storetest.Postgres(t)} { // MySQL defers no constraint
 		from := nodes(t, 1001, "CASE id WHEN 1000 THEN 1001 WHEN 1001 THEN 1000 END")
 		assert.Equal(t, 1001, copied(t, open[node](t, url, strings.TrimSuffix(tree, ")")+" DEFERRABLE INITIALLY DEFERRED)"), from))
-	})
+	}
 }
 
 func TestAnEntityThatTheTargetRefusesIsAnError(t *testing.T) {

@@ -18,6 +18,7 @@ import (
 
 	"github.com/repokit/repokit"
 	_ "github.com/repokit/repokit/adapters/json"
+	_ "github.com/repokit/repokit/adapters/mysql"
 	_ "github.com/repokit/repokit/adapters/postgres"
 	_ "github.com/repokit/repokit/adapters/sqlite"
 	"github.com/repokit/repokit/contracts"

@@ -26,9 +26,13 @@ func TestUpsertByFindsWhatADefaultWouldCollideWith(t *testing.T) {
 		Pages  int
 	}
 	storetest.EachSQL(t, func(t *testing.T, url string) {
-		store, _ := open(t, url, "text", `CREATE TABLE visit (id text PRIMARY KEY, email text, tenant text NOT NULL DEFAULT (lower('ACME')),
-			locale varchar(2) NOT NULL DEFAULT 'en', status text DEFAULT 'open', day date DEFAULT (date('2020-01-02')), pages int)`,
-			"CREATE UNIQUE INDEX u ON visit (tenant, email, locale, day) WHERE status = 'open'")
+		partial := " WHERE status = 'open'"
+		if isMySQL(url) {
+			partial = ""
+		}
+		store, _ := open(t, url, "text", `CREATE TABLE visit (id varchar(50) PRIMARY KEY, email varchar(50), tenant varchar(9) NOT NULL DEFAULT (lower('ACME')),
+			locale varchar(2) NOT NULL DEFAULT 'en', status varchar(9) DEFAULT 'open', day date DEFAULT (date('2020-01-02')), pages int)`,
+			"CREATE UNIQUE INDEX u ON visit (tenant, email, locale, day)"+partial)
 		visits, err := repokit.For[visit, string](t.Context(), store)
 		require.NoError(t, err)
 		by := []string{"tenant", "email", "locale", "day"}
@@ -57,7 +61,7 @@ func TestUpsertByTakesNoNumberToLookForIt(t *testing.T) {
 
 func TestUpsertByKeepsTheQueuesOrderInAnIndexThatTheStructLacks(t *testing.T) {
 	storetest.EachSQL(t, func(t *testing.T, url string) {
-		_, people := open(t, url, "text UNIQUE", "CREATE UNIQUE INDEX u ON person (lower(name))", "INSERT INTO person (email, name) VALUES ('ann', 'x')")
+		_, people := open(t, url, "text UNIQUE", caseless(url, "person", "name"), "INSERT INTO person (email, name) VALUES ('ann', 'x')")
 		_, err := people.Batch().UpsertBy(byEmail, &person{Email: "ann", Name: "y"}, &person{Email: "bob", Name: "X"}).
 			Save(t.Context(), contracts.BatchOptions{RequireAtomic: true})
 		require.NoError(t, err, "the first has freed the name")
@@ -73,7 +77,7 @@ func TestUpsertByTheKeyComparesAsItsIndexDoes(t *testing.T) {
 		Count int
 	}
 	storetest.EachSQL(t, func(t *testing.T, url string) {
-		store, _ := open(t, url, "text", "CREATE TABLE login (email text PRIMARY KEY, count int)", "CREATE UNIQUE INDEX u ON login (lower(email))")
+		store, _ := open(t, url, "text", "CREATE TABLE login (email varchar(50) PRIMARY KEY, count int)", caseless(url, "login", "email"))
 		logins, err := repokit.For[login, string](t.Context(), store)
 		require.NoError(t, err)
 		require.NoError(t, logins.UpsertBy(t.Context(), byEmail, &login{"ann", 1}))

@@ -13,6 +13,7 @@ import (
 
 	"github.com/repokit/repokit"
 	_ "github.com/repokit/repokit/adapters/json"
+	_ "github.com/repokit/repokit/adapters/mysql"
 	_ "github.com/repokit/repokit/adapters/postgres"
 	_ "github.com/repokit/repokit/adapters/sqlite"
 	"github.com/repokit/repokit/contracts"
@@ -30,6 +31,23 @@ type person struct {
 
 var byEmail = []string{"email"}
 
+func isMySQL(url string) bool { return strings.HasPrefix(url, "mysql") }
+
+// eachWithPartialIndexes leaves out MySQL, which has none.
+func eachWithPartialIndexes(t *testing.T, test func(t *testing.T, url string)) {
+	t.Helper()
+	t.Run("sqlite", func(t *testing.T) { test(t, storetest.SQLite(t)) })
+	t.Run("postgres", func(t *testing.T) { test(t, storetest.Postgres(t)) })
+}
+
+// caseless returns the statement that makes a column unique whatever its letter case. MySQL's usual collations ignore that.
+func caseless(url, table, column string) string {
+	if !isMySQL(url) {
+		column = "lower(" + column + ")"
+	}
+	return "CREATE UNIQUE INDEX u ON " + table + " (" + column + ")"
+}
+
 // open makes a table of persons whose email has a type, runs more statements, and opens it.
 func open(t *testing.T, url, emailType string, statements ...string) (*repokit.Store, *repokit.Repository[person, int64]) {
 	t.Helper()
@@ -39,8 +57,10 @@ func open(t *testing.T, url, emailType string, statements ...string) (*repokit.S
 	key := "integer"
 	if strings.HasPrefix(url, "postgres") {
 		key = "bigserial"
+	} else if isMySQL(url) {
+		key, emailType = "bigint AUTO_INCREMENT", strings.Replace(emailType, "text", "varchar(50)", 1)
 	}
-	exec(t, store, "CREATE TABLE person (id "+key+" PRIMARY KEY, email "+emailType+" NOT NULL, name text NOT NULL DEFAULT '', "+
+	exec(t, store, "CREATE TABLE person (id "+key+" PRIMARY KEY, email "+emailType+" NOT NULL, name varchar(50) NOT NULL DEFAULT '', "+
 		"retired boolean NOT NULL DEFAULT false, erased text)")
 	exec(t, store, statements...)
 	people, err := repokit.For[person, int64](t.Context(), store)
@@ -77,6 +97,9 @@ func TestUpsertByComparesAsTheIndexDoes(t *testing.T) {
 		"postgres lower":   {storetest.Postgres, "", "varchar(50)", lowered},
 		"postgres citext":  {storetest.Postgres, "CREATE EXTENSION citext", "citext", plain},
 		"postgres collate": {storetest.Postgres, "CREATE COLLATION ci (provider = icu, locale = 'und-u-ks-level2', deterministic = false)", "text", "CREATE UNIQUE INDEX u ON person (email COLLATE ci)"},
+		"mysql column":     {storetest.MySQL, "", "text", plain},
+		"mysql latin1":     {storetest.MySQL, "", "text CHARACTER SET latin1", plain},
+		"mysql prefix":     {storetest.MySQL, "", "text", "CREATE UNIQUE INDEX u ON person (email(2))"},
 		"sqlite lower":     {storetest.SQLite, "", "text", lowered},
 		"sqlite column":    {storetest.SQLite, "", "text COLLATE NOCASE", plain},
 		"sqlite collate":   {storetest.SQLite, "", "text", "CREATE UNIQUE INDEX u ON person (email COLLATE NOCASE)"},
@@ -99,7 +122,7 @@ func TestUpsertByComparesAsTheIndexDoes(t *testing.T) {
 }
 
 func TestUpsertByAPartialIndexOverwritesOnlyWhatWouldCollide(t *testing.T) {
-	storetest.EachSQL(t, func(t *testing.T, url string) {
+	eachWithPartialIndexes(t, func(t *testing.T, url string) {
 		_, people := open(t, url, "text", "CREATE UNIQUE INDEX u ON person (email) WHERE NOT retired AND erased IS NULL",
 			"INSERT INTO person (email, name, retired, erased) VALUES ('ann', 'retired', true, NULL), ('ann', 'erased', false, 'yes')")
 		for _, p := range []person{{Name: "added"}, {Name: "overwritten"}, {Name: "outside the index", Retired: true}} {

@@ -18,6 +18,7 @@ import (
 
 	"github.com/repokit/repokit"
 	"github.com/repokit/repokit/adapters"
+	_ "github.com/repokit/repokit/adapters/mysql"
 	"github.com/repokit/repokit/adapters/postgres"
 	_ "github.com/repokit/repokit/adapters/sqlite"
 	"github.com/repokit/repokit/contracts"

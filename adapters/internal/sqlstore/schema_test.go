@@ -18,6 +18,7 @@ import (
 
 	"github.com/repokit/repokit"
 	"github.com/repokit/repokit/adapters/internal/sqltest"
+	_ "github.com/repokit/repokit/adapters/mysql"
 	_ "github.com/repokit/repokit/adapters/postgres"
 	_ "github.com/repokit/repokit/adapters/sqlite"
 	"github.com/repokit/repokit/contracts"
@@ -146,10 +147,14 @@ func TestTheDDLMakesATableThatVerifies(t *testing.T) {
 func TestAKeyNeedsAUniqueIndex(t *testing.T) {
 	storetest.EachSQL(t, func(t *testing.T, url string) {
 		store := sqltest.Open(t, url)
-		sqltest.Exec(t, store, "CREATE TABLE account (id text, balance bigint, version bigint); CREATE UNIQUE INDEX part ON account (id) WHERE balance > 0")
+		index, remedy := "(id) WHERE balance > 0", "CREATE UNIQUE INDEX"
+		if strings.HasPrefix(url, "mysql") {
+			index, remedy = "(id, balance)", "ADD UNIQUE KEY"
+		}
+		sqltest.Exec(t, store, "CREATE TABLE account (id varchar(9), balance bigint, version bigint); CREATE UNIQUE INDEX part ON account "+index)
 		_, err := repokit.For[sqltest.Account, string](t.Context(), store)
 		require.ErrorIs(t, err, contracts.ErrSchema)
-		assert.ErrorContains(t, err, "CREATE UNIQUE INDEX")
+		assert.ErrorContains(t, err, remedy)
 	})
 }
 
@@ -173,11 +178,15 @@ func TestNamesMatchInAnyCaseAndInCamelCase(t *testing.T) {
 	}
 	storetest.EachSQL(t, func(t *testing.T, url string) {
 		store := sqltest.Open(t, url)
-		sqltest.Exec(t, store, `CREATE TABLE "InvoiceLine" ("LineId" integer PRIMARY KEY, "UNIT_PRICE" integer, note text DEFAULT 'kept')`)
+		quoted := strings.NewReplacer().Replace
+		if strings.HasPrefix(url, "mysql") {
+			quoted = strings.NewReplacer(`"`, "`").Replace
+		}
+		sqltest.Exec(t, store, quoted(`CREATE TABLE "InvoiceLine" ("LineId" integer PRIMARY KEY, "UNIT_PRICE" integer, note varchar(9) DEFAULT 'kept')`))
 		lines := sqltest.For[invoiceLine, int64](t, store)
 		require.NoError(t, lines.Add(t.Context(), &invoiceLine{UnitPrice: 5}))
 		require.NoError(t, lines.Upsert(t.Context(), &invoiceLine{LineID: 1, UnitPrice: 7}))
-		assert.Equal(t, "7kept", sqltest.Scalar[string](t, store, `SELECT "UNIT_PRICE" || note FROM "InvoiceLine" WHERE "LineId" = 1`))
+		assert.Equal(t, "kept", sqltest.Scalar[string](t, store, quoted(`SELECT note FROM "InvoiceLine" WHERE "LineId" = 1 AND "UNIT_PRICE" = 7`)))
 
 		sqltest.Exec(t, store, `CREATE TABLE unclear (line_id integer PRIMARY KEY, unitprice integer, un_it_price integer)`)
 		_, err := repokit.For[invoiceLine, int64](t.Context(), store, repokit.WithCollection("unclear"), repokit.WithSchema(repokit.SchemaExtend))
@@ -199,18 +208,20 @@ func TestColumnsChangedUnderCachedStatementsAreHarmlessOrAClearError(t *testing.
 		harmless := []string{"ADD COLUMN note text", "DROP COLUMN note"}
 		if isPostgres(url) {
 			harmless = append(harmless, "ALTER balance TYPE int4", "ALTER id TYPE varchar(9)", "ALTER balance TYPE numeric")
+		} else if strings.HasPrefix(url, "mysql") {
+			harmless = append(harmless, "MODIFY balance int", "MODIFY id varchar(9)", "MODIFY balance decimal(20)")
 		}
 		for _, change := range harmless {
 			sqltest.Exec(t, tool, "ALTER TABLE account "+change)
 			require.NoError(t, work(), change)
 		}
 
-		sqltest.Exec(t, tool, "ALTER TABLE account RENAME balance TO amount")
+		sqltest.Exec(t, tool, "ALTER TABLE account RENAME COLUMN balance TO amount")
 		_, err := accounts.Get(t.Context(), "ann")
 		require.ErrorIs(t, err, contracts.ErrSchema)
 		assert.ErrorContains(t, err, `column "balance" of field Balance is missing`)
 
-		sqltest.Exec(t, tool, "ALTER TABLE account RENAME amount TO balance")
+		sqltest.Exec(t, tool, "ALTER TABLE account RENAME COLUMN amount TO balance")
 		require.NoError(t, work())
 		assert.Equal(t, 2*(len(harmless)+2), sqltest.Scalar[int](t, store, "SELECT balance FROM account WHERE id = 'ann'"))
 	})
