@@ -169,10 +169,11 @@ func checkAnswers(t *testing.T, store *repokit.Store) {
 }
 
 func TestAnInvoiceAndItsLinesAreOnePaymentAfterATokenIsAdded(t *testing.T) {
-	checkPayment(t, openCopy(t))
+	assert.Equal(t, []int64{2241, 2242}, checkPayment(t, openCopy(t)))
 }
 
-func checkPayment(t *testing.T, store *repokit.Store) {
+// checkPayment returns the keys of the lines that it has added.
+func checkPayment(t *testing.T, store *repokit.Store) []int64 {
 	t.Helper()
 	type guarded struct {
 		Invoice
@@ -201,10 +202,9 @@ func checkPayment(t *testing.T, store *repokit.Store) {
 	result, err = pay()
 	require.NoError(t, err)
 	assert.Equal(t, "pessimistic (payment)", result.Decision.String())
-	assert.Greater(t, first.InvoiceLineID, int64(2240)) // a server does not give back the numbers of the payment that failed
-	assert.Equal(t, first.InvoiceLineID+1, second.InvoiceLineID)
 	assert.Equal(t, []*guarded{invoice}, find(t, invoices, query.Query{Where: query.Ge("invoice_date", day(2026, 1, 1))}))
 
 	require.ErrorIs(t, invoices.Delete(ctx, invoice), contracts.ErrConstraint, "its lines refer to it")
 	assert.Equal(t, 413, count(t, invoices, query.All()))
+	return []int64{first.InvoiceLineID, second.InvoiceLineID}
 }

@@ -44,5 +44,5 @@ func TestTablesDeclaredForMySQLGiveTheShellsAnswers(t *testing.T) {
 	byName := query.Query{OrderBy: []query.Order{query.Asc("Name")}}
 	assert.Equal(t, find(t, repo[Track, int64](t, source, repokit.SchemaVerify), byName), find(t, repo[Track, int64](t, target, repokit.SchemaVerify), byName))
 	assert.ErrorIs(t, repo[Track, int64](t, target, repokit.SchemaVerify).DeleteByKey(t.Context(), 1), contracts.ErrConstraint)
-	checkPayment(t, target)
+	assert.Greater(t, checkPayment(t, target)[0], int64(2240)) // the server keeps the numbers of the payment that failed
 }

@@ -108,7 +108,8 @@ func (c columnRow) stored(table string) sqltable.StoredColumn {
 var (
 	literalDefault  = regexp.MustCompile(`(?s)^((_\w+ ?)?([bxX]?'([^'\\]|''|\\.)*'|0x[[:xdigit:]]*)|-?[\d.]+(e-?\d+)?)$`)
 	zeroTimeDefault = regexp.MustCompile(`^'0001-01-01( 00:00:00[.0]*)?'$`)
-	clockDefault    = regexp.MustCompile(`(?i)^(current_timestamp|now|curdate|utc_date|utc_timestamp)(\(\d?\))?$`)
+	// unforeseeable matches a default that names a column or a sequence, is random, or has characters that may be misprinted.
+	unforeseeable = regexp.MustCompile("(?i)[`?]|[^ -~]|rand|uid")
 )
 
 func (c columnRow) defaultSort() sqltable.Default {
@@ -126,13 +127,15 @@ func (c columnRow) defaultSort() sqltable.Default {
 // defaultSQL asks the table for a constant, which the catalogue may have misprinted. The answer is NULL
 // if the table is empty, and nothing can then collide with it. MySQL answers only for a constant outside parentheses.
 func (c columnRow) defaultSQL(table string) string {
-	switch constant := c.defaultSort() == sqltable.ConstantDefault; {
-	case constant && !strings.Contains(c.extra, "default_generated"):
+	switch {
+	case c.defaultSort() == sqltable.ConstantDefault && !strings.Contains(c.extra, "default_generated"):
 		return "(SELECT DEFAULT(" + mytext.Quote(c.Name) + ") FROM " + table + " LIMIT 1)"
-	case constant && !strings.ContainsFunc(c.fallback, func(r rune) bool { return r > '~' }), clockDefault.MatchString(c.fallback):
-		return c.fallback
+	case c.fallback == "" || unforeseeable.MatchString(c.fallback):
+		return ""
+	case c.DataType == "date", c.DataType == "datetime", c.DataType == "timestamp":
+		return "CAST(" + c.fallback + " AS " + strings.Replace(c.ColumnType, "timestamp", "datetime", 1) + ")"
 	}
-	return ""
+	return c.fallback
 }
 
 // column returns the column of a name in any letter case, or nil if the user cannot see it.
