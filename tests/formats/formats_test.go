@@ -9,6 +9,8 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -95,7 +97,7 @@ func TestEveryReleasedFormatOpensWhole(t *testing.T) {
 	versions, err := os.ReadDir("testdata")
 	require.NoError(t, err)
 	require.NotEmpty(t, versions)
-	for _, version := range versions {
+	for _, version := range slices.DeleteFunc(versions, func(entry os.DirEntry) bool { return !entry.IsDir() }) {
 		dir := t.TempDir()
 		require.NoError(t, os.CopyFS(dir, os.DirFS(filepath.Join("testdata", version.Name()))))
 		cursor := query.Cursor(read(t, dir, "cursor.txt"))
@@ -106,6 +108,23 @@ func TestEveryReleasedFormatOpensWhole(t *testing.T) {
 			storetest.Exec(t, url, read(t, dir, "postgres.sql"))
 			check(t, url, cursor)
 		})
+	}
+}
+
+// A fixture is written for MariaDB, and differs for MySQL only in its collation's name. To add one, save what DDL gives there.
+func TestEveryMySQLFormatOpensWhole(t *testing.T) {
+	fixtures, err := filepath.Glob(filepath.Join("testdata", "mysql-*.sql"))
+	require.NoError(t, err)
+	require.NotEmpty(t, fixtures)
+	for _, fixture := range fixtures {
+		url, script := storetest.MySQL(t), read(t, fixture)
+		var version string
+		require.NoError(t, storetest.OpenMySQL(t, storetest.MySQLConfig(t, url)).QueryRowContext(t.Context(), "SELECT VERSION()").Scan(&version))
+		if !strings.Contains(version, "MariaDB") {
+			script = strings.ReplaceAll(script, "utf8mb4_nopad_bin", "utf8mb4_0900_bin")
+		}
+		storetest.ExecMySQL(t, url, script)
+		check(t, url, query.Cursor(read(t, "testdata", "v1", "cursor.txt")))
 	}
 }
 

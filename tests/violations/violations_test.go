@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/go-sql-driver/mysql"
 	"github.com/jackc/pgx/v5/pgconn"
 	_ "github.com/jackc/pgx/v5/stdlib"
 	"github.com/lib/pq"
@@ -57,9 +58,23 @@ func eachPostgres(t *testing.T, test func(database)) {
 	})
 }
 
-func eachDatabase(t *testing.T, test func(database)) {
+// eachButMySQL is for partial indexes and deferred constraints, which MySQL lacks, and for indexes on expressions, which MariaDB does.
+func eachButMySQL(t *testing.T, test func(database)) {
 	t.Run("sqlite", func(t *testing.T) { test(byURL(t, storetest.SQLite(t))) })
 	eachPostgres(t, test)
+}
+
+func eachDatabase(t *testing.T, test func(database)) {
+	eachButMySQL(t, test)
+	t.Run("mysql", func(t *testing.T) { test(byURL(t, storetest.MySQL(t))) })
+}
+
+// eachThatTakes returns the databases on which an index can have a definition.
+func eachThatTakes(definition string) func(*testing.T, func(database)) {
+	if strings.Contains(definition, "WHERE") || strings.Contains(definition, "lower(") {
+		return eachButMySQL
+	}
+	return eachDatabase
 }
 
 func byURL(t *testing.T, url string) database {
@@ -74,15 +89,21 @@ func byURL(t *testing.T, url string) database {
 
 func (d database) isSQLite() bool { return strings.HasPrefix(d.url, "sqlite") }
 
-func (d database) either(onSQLite, onPostgres string) string {
+func (d database) isMySQL() bool { return strings.HasPrefix(d.url, "mysql") }
+
+func (d database) either(onSQLite, onServer string) string {
 	if d.isSQLite() {
 		return onSQLite
 	}
-	return onPostgres
+	return onServer
 }
 
 func (d database) exec(statements string) {
 	d.Helper()
+	if d.isMySQL() {
+		storetest.ExecMySQL(d, d.url, strings.NewReplacer(`"`, "`", " text", " varchar(50)", ";;", ";").Replace(statements))
+		return
+	}
 	require.NoError(d, d.SQL(d.Context(), func(db contracts.DBTX) error {
 		_, err := db.ExecContext(d.Context(), statements)
 		return err
@@ -132,7 +153,7 @@ var waysToBeUnique = []string{
 
 func TestAPartialOrLowerIndexSatisfiesTheUniqueTagAndIsNamedByIt(t *testing.T) {
 	for _, definition := range waysToBeUnique {
-		eachDatabase(t, func(d database) {
+		eachThatTakes(definition)(t, func(d database) {
 			members := d.members(memberTable + "CREATE UNIQUE INDEX one_email ON member " + definition + `; CREATE UNIQUE INDEX one_name ON member ("NickName")`)
 			refuses(d, members, member{2, "ann@x", "bob", nil}, taken("email", "email"))
 			refuses(d, members, member{2, "bob@x", "ann", nil}, taken("one_name", "nick_name"))
@@ -144,7 +165,7 @@ func TestAPartialOrLowerIndexSatisfiesTheUniqueTagAndIsNamedByIt(t *testing.T) {
 
 			_, err := repokit.For[member, int64](d.Context(), d.open(d.url), repokit.WithSchema(adapters.SchemaExtend))
 			require.NoError(d, err)
-			d.exec("DROP INDEX one_email")
+			d.exec("DROP INDEX one_email" + map[bool]string{true: " ON member"}[d.isMySQL()])
 			assert.NoError(d, members.Add(d.Context(), &member{2, "ann@x", "bob", nil}), "SchemaExtend has added no index")
 		})
 	}
@@ -156,7 +177,7 @@ func TestAnotherExpressionDoesNotSatisfyTheUniqueTagNorAPartialIndexTheKey(t *te
 		memberTable + `CREATE UNIQUE INDEX i ON member (lower(email), "NickName")`,
 		`CREATE TABLE member (id bigint, email text UNIQUE, nick_name text, gone bigint); CREATE UNIQUE INDEX i ON member (id) WHERE gone IS NULL`,
 	} {
-		eachDatabase(t, func(d database) {
+		eachButMySQL(t, func(d database) {
 			d.exec(ddl)
 			_, err := repokit.For[member, int64](d.Context(), d.Store)
 			assert.ErrorIs(d, err, contracts.ErrSchema, ddl)
@@ -167,7 +188,7 @@ func TestAnotherExpressionDoesNotSatisfyTheUniqueTagNorAPartialIndexTheKey(t *te
 const uniqueEmail = "CREATE UNIQUE INDEX one_email ON member (email);"
 
 func TestAnIndexOnExpressionsGivesTheColumnsInThem(t *testing.T) {
-	eachDatabase(t, func(d database) {
+	eachButMySQL(t, func(d database) {
 		members := d.members(memberTable + uniqueEmail + `CREATE UNIQUE INDEX odd ON member (coalesce(gone, 0), upper("NickName"))`)
 		refuses(d, members, member{2, "bob@x", "ANN", nil}, taken("odd", "gone", "nick_name"))
 	})
@@ -175,7 +196,7 @@ func TestAnIndexOnExpressionsGivesTheColumnsInThem(t *testing.T) {
 
 func TestAnIndexThatIsNewerThanTheRepositoryIsNamed(t *testing.T) {
 	for _, term := range []string{`"NickName"`, `lower("NickName")`} {
-		eachDatabase(t, func(d database) {
+		eachThatTakes(term)(t, func(d database) {
 			members := d.members(memberTable + uniqueEmail)
 			byURL(d.T, d.url).exec("CREATE UNIQUE INDEX late ON member (" + term + ")")
 			err := d.Transact(d.Context(), func(ctx context.Context) error { return members.Add(ctx, &member{2, "bob@x", "ann", nil}) })
@@ -188,6 +209,9 @@ func TestAnIndexThatIsNewerThanTheRepositoryIsNamed(t *testing.T) {
 
 // trigger returns the DDL of a trigger that runs a statement after each insert of a member called eve.
 func (d database) trigger(name, statement string) string {
+	if d.isMySQL() {
+		return "CREATE TRIGGER " + name + ` AFTER INSERT ON member FOR EACH ROW IF NEW."NickName" = 'eve' THEN ` + statement + "; END IF"
+	}
 	return d.either(
 		"CREATE TRIGGER "+name+` AFTER INSERT ON member WHEN NEW."NickName" = 'eve' BEGIN `+statement+"; END",
 		"CREATE FUNCTION run() RETURNS trigger LANGUAGE plpgsql AS $$BEGIN "+statement+"; RETURN NULL; END$$;"+
@@ -198,16 +222,27 @@ func TestADuplicateInAnotherTableIsNotBlamedOnTheStructsColumns(t *testing.T) {
 	eachDatabase(t, func(d database) {
 		members := d.members(memberTable + uniqueEmail + "CREATE TABLE seen (email text); CREATE UNIQUE INDEX seen_once ON seen (email);" +
 			"INSERT INTO seen VALUES ('eve@x');" + d.trigger("note", "INSERT INTO seen VALUES (NEW.email)"))
-		refuses(d, members, member{2, "eve@x", "eve", nil}, &contracts.DuplicateError{Collection: "seen", Index: "seen_once"})
+		want := &contracts.DuplicateError{Collection: "seen", Index: "seen_once"}
+		if d.isMySQL() {
+			version, err := repokit.Select[string](d.Context(), d.Store, "SELECT VERSION()")
+			require.NoError(d, err)
+			if strings.Contains(version[0], "MariaDB") { // its error names no table
+				want.Collection = "member"
+			}
+		}
+		refuses(d, members, member{2, "eve@x", "eve", nil}, want)
 	})
 }
 
 func TestAConstraintIsNamedAsFarAsTheDatabaseTells(t *testing.T) {
 	eachDatabase(t, func(d database) {
+		raise, onTable := d.either("SELECT RAISE(ABORT, 'it''s eve')", "RAISE 'it is eve'"), d.either("", " ON member")
+		if d.isMySQL() {
+			raise, onTable = "SIGNAL SQLSTATE '45000'", ""
+		}
 		members := d.members(`CREATE TABLE reason (id bigint PRIMARY KEY);
-			CREATE TABLE member (id bigint PRIMARY KEY, email text NOT NULL UNIQUE CONSTRAINT has_at CHECK (email LIKE '%@%'),
-				"NickName" text NOT NULL, gone bigint CONSTRAINT has_reason REFERENCES reason);` +
-			d.trigger("no_eve", d.either("SELECT RAISE(ABORT, 'it''s eve')", "RAISE 'it is eve'")))
+			CREATE TABLE member (id bigint PRIMARY KEY, email text NOT NULL UNIQUE, "NickName" text NOT NULL, gone bigint,
+				CONSTRAINT has_at CHECK (email LIKE '%@%'), CONSTRAINT has_reason FOREIGN KEY (gone) REFERENCES reason (id));` + d.trigger("no_eve", raise))
 		refuses(d, members, member{2, "bob", "bob", nil}, broken("has_at"))
 		refuses(d, members, member{2, "bob@x", "bob", new(int64(9))}, broken(d.either("", "has_reason")))
 		refuses(d, members, member{2, "eve@x", "eve", nil}, broken("no_eve"))
@@ -222,7 +257,7 @@ func TestAConstraintIsNamedAsFarAsTheDatabaseTells(t *testing.T) {
 		for range 2 { // the database refuses it; and without a trigger, which might fill it in, repokit does
 			got, _ := errors.AsType[*contracts.ConstraintError](repository.Add(d.Context(), &nameless{2, "bob@x", nil}))
 			assert.Equal(d, broken("nick_name"), got)
-			d.exec("DROP TRIGGER IF EXISTS no_eve" + d.either("", " ON member"))
+			d.exec("DROP TRIGGER IF EXISTS no_eve" + onTable)
 			repository, err = repokit.For[nameless, int64](d.Context(), d.open(d.url), repokit.WithCollection("member"))
 			require.NoError(d, err)
 		}
@@ -232,7 +267,8 @@ func TestAConstraintIsNamedAsFarAsTheDatabaseTells(t *testing.T) {
 func TestTheDriversErrorStaysReachable(t *testing.T) {
 	eachDatabase(t, func(d database) {
 		err := d.members(memberTable+uniqueEmail).Add(d.Context(), &member{2, "ann@x", "bob", nil})
-		assert.True(d, errors.As(err, new(sqlite3.Error)) || errors.As(err, new(*pq.Error)) || errors.As(err, new(*pgconn.PgError)))
+		assert.True(d, errors.As(err, new(sqlite3.Error)) || errors.As(err, new(*pq.Error)) || errors.As(err, new(*pgconn.PgError)) ||
+			errors.As(err, new(*mysql.MySQLError)))
 		assert.ErrorContains(d, err, "repokit: add member 2: duplicate: (email) is taken: ")
 	})
 }
@@ -248,7 +284,7 @@ func TestAnExclusionIsNoDuplicate(t *testing.T) {
 }
 
 func TestADeferredConstraintIsNamedAtTheCommit(t *testing.T) {
-	eachDatabase(t, func(d database) {
+	eachButMySQL(t, func(d database) {
 		members := d.members(`CREATE TABLE reason (id bigint PRIMARY KEY); CREATE TABLE member (id bigint PRIMARY KEY,
 			email text NOT NULL UNIQUE` + d.either("", " INITIALLY DEFERRED") + `, "NickName" text NOT NULL,
 			gone bigint CONSTRAINT has_reason REFERENCES reason DEFERRABLE INITIALLY DEFERRED)`)

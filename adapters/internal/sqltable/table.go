@@ -74,6 +74,11 @@ func (t *Table) HasTimeToken() bool {
 // TokenStep returns the least by which a time token rises.
 func (t *Table) TokenStep() time.Duration { return max(t.Token().Step, time.Microsecond) }
 
+// copiesNullToken reports whether an operation's value in a column stands for a time token that was NULL, and is written so.
+func (t *Table) copiesNullToken(op *adapters.Op, column int) bool {
+	return op.Verbatim && t.HasTimeToken() && column == t.Schema.Token.Column && op.Record[column] == t.Schema.Token.Unset && t.Token().takesNull()
+}
+
 // Fit returns why an operation's record cannot be stored exactly, if it cannot.
 func (t *Table) Fit(op *adapters.Op) error {
 	if t.View { // the engine knows, unless the view has taken a table's place since
@@ -96,7 +101,7 @@ func (t *Table) Fit(op *adapters.Op) error {
 	}
 	for _, i := range columns {
 		switch c, v := &t.Columns[i], op.Record[i]; {
-		case left.Has(i):
+		case left.Has(i), t.copiesNullToken(op, i):
 		case v.IsNull():
 			// A trigger may fill it in; if not, the database refuses it.
 			if c.Stored.NotNull && t.Intercepts == (Actions{}) && !t.MayRekey {
