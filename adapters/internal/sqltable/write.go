@@ -150,7 +150,7 @@ func (w *Write) Argument(op *adapters.Op, i int) adapters.Value {
 // given returns an operation's value for a column. A copy's time token that was never set stays NULL if it can, and does not become a date.
 func (t *Table) given(op *adapters.Op, column int) adapters.Value {
 	v := op.Record[column]
-	if op.Verbatim && t.HasTimeToken() && column == t.Schema.Token.Column && v == t.Schema.Token.Unset && t.Token().takesNull() {
+	if t.copiesNullToken(op, column) {
 		return adapters.Value{}
 	}
 	return v
