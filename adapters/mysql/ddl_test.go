@@ -19,6 +19,7 @@ import (
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/storetest"
 	"github.com/repokit/repokit/query"
+	"github.com/repokit/repokit/strategy"
 )
 
 var extending = repokit.WithSchema(repokit.SchemaExtend)
@@ -134,14 +135,14 @@ func TestOurIndexesServeEqualityAndPages(t *testing.T) {
 			return chores.UpsertBy(ctx, []string{"name"}, &chore{Name: "chore 7"})
 		},
 	} {
-		assert.Less(t, rowsReadBy(t, store, work), 100, name)
+		assert.Less(t, rowsReadBy(t, store, contracts.TxOptions{Strategy: strategy.Optimistic}, work), 100, name)
 	}
 }
 
 // rowsReadBy returns the number of rows that the server reads in order, from an index or a table, for some work.
-func rowsReadBy(t *testing.T, store *repokit.Store, work func(context.Context) error) (rows int) {
+func rowsReadBy(t *testing.T, store *repokit.Store, opts contracts.TxOptions, work func(context.Context) error) (rows int) {
 	t.Helper()
-	require.NoError(t, store.TransactWith(t.Context(), contracts.TxOptions{}, func(ctx context.Context) error {
+	require.NoError(t, store.TransactWith(t.Context(), opts, func(ctx context.Context) error {
 		count := func() (sum int) {
 			counters, err := repokit.Select[struct {
 				VariableName string `db:"Variable_name"`
@@ -220,7 +221,7 @@ func TestDDLNeverCommitsAnOpenTransaction(t *testing.T) {
 	require.ErrorIs(t, store.Transact(t.Context(), func(ctx context.Context) error {
 		require.NoError(t, accounts.Add(ctx, &sqltest.Account{ID: "ann"}))
 		_, err := repokit.For[chore, int64](ctx, store)
-		t.Log(err)
+		require.NoError(t, err)
 		return assert.AnError
 	}), assert.AnError)
 
@@ -230,7 +231,7 @@ func TestDDLNeverCommitsAnOpenTransaction(t *testing.T) {
 		require.NoError(t, accounts.Add(ctx, &sqltest.Account{ID: "bob"}))
 		_, err := repokit.For[chore, int64](ctx, store, repokit.WithCollection("joined"))
 		assert.ErrorIs(t, err, contracts.ErrSchema)
-		assert.ErrorContains(t, err, "would commit the open transaction")
+		assert.ErrorContains(t, err, "DDL would commit")
 		_, err = repokit.For[sqltest.Account, string](ctx, store, extending)
 		return err
 	}))

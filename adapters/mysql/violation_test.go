@@ -99,7 +99,7 @@ func TestUpsertByAPrefixFindsWhatWouldCollideWithoutAScan(t *testing.T) {
 			`INSERT INTO patron (email, nick) WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 900) SELECT i, '' FROM n; ANALYZE TABLE patron`)
 		patrons := sqltest.For[patron, int64](t, store)
 		sent := []*patron{{Email: "é%!_a-one"}, {Email: "é%!"}, {Email: "é%!_a-two"}, {Email: "éx!_a-one"}, {Email: "é%!"}}
-		read := rowsReadBy(t, store, func(ctx context.Context) error {
+		read := rowsReadBy(t, store, contracts.TxOptions{}, func(ctx context.Context) error {
 			_, err := patrons.Batch().UpsertBy([]string{"email"}, sent...).Save(ctx, sqltest.Atomic)
 			return err
 		})

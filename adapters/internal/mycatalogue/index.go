@@ -107,12 +107,13 @@ func (r *reader) addIndex(parts []indexPart) {
 
 func exactly(c *sqltable.Column) []sqltable.Side { return c.Equal }
 
-// byPrefix compares the first n characters or bytes. Of its test, the index serves = and LIKE.
+// byPrefix compares the first n characters or bytes. Of its test, the index serves = or LIKE, whichever
+// the operand's length leaves.
 func byPrefix(n int) func(*sqltable.Column) []sqltable.Side {
 	return func(c *sqltable.Column) []sqltable.Side {
 		own := c.Equal[0]
 		return []sqltable.Side{{Indexed: func(operand string) string {
-			return fmt.Sprintf("(%[1]s = %[2]s OR CHAR_LENGTH(%[2]s) >= %[3]d AND LEFT(%[1]s, %[3]d) = LEFT(%[2]s, %[3]d) AND "+
+			return fmt.Sprintf("(CHAR_LENGTH(%[2]s) < %[3]d AND %[1]s = %[2]s OR CHAR_LENGTH(%[2]s) >= %[3]d AND LEFT(%[1]s, %[3]d) = LEFT(%[2]s, %[3]d) AND "+
 				"%[1]s LIKE CONCAT(REPLACE(REPLACE(REPLACE(LEFT(%[2]s, %[3]d), '!', '!!'), '%%', '!%%'), '_', '!_'), '%%') ESCAPE '!')", own.Expr, own.Operand(operand), n)
 		}}}
 	}

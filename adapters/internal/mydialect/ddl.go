@@ -63,9 +63,6 @@ func createDatabase(name string) string {
 // WithSchemaLock implements [sqlstore.SchemaLocker]. Each change is one statement, for which the server
 // locks the table. Unlike a named lock, that also holds across the nodes of a cluster.
 func (*Dialect) WithSchemaLock(c *sqlconn.Conn, collection string, change func() error) error {
-	if c.InTransaction() {
-		return fmt.Errorf("%w: to change a table would commit the open transaction; call For before it begins", contracts.ErrNotSupported)
-	}
 	if database, _ := sqltable.SplitName(collection); database != "" {
 		found, err := mycatalogue.FindDatabase(c, database)
 		if err == nil && found == "" {
