@@ -130,7 +130,7 @@ func TestOurIndexesServeEqualityAndPages(t *testing.T) {
 	for name, work := range map[string]func(context.Context) error{
 		"unique text":  page(query.Query{Where: query.Eq("name", "chore 1500")}),
 		"text, by key": page(query.Query{Where: query.Eq("state", "state 3")}),
-		"by time":      page(query.Query{OrderBy: []query.Order{query.Desc("due")}}),
+		"by time":      page(query.Query{OrderBy: []query.Order{query.Asc("due")}}),
 		"UpsertBy": func(ctx context.Context) error {
 			return chores.UpsertBy(ctx, []string{"name"}, &chore{Name: "chore 7"})
 		},
