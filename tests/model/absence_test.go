@@ -9,14 +9,14 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/repokit/repokit/contracts"
-	"github.com/repokit/repokit/internal/storetest"
 	"github.com/repokit/repokit/query"
 )
 
 // A transaction deposits 1 in an account, which it opens if it finds none. Between its look and its write,
 // another process does the same. On SQLite the two would take turns.
-func TestAKeyThatWasFoundAbsentIsNotOverwritten(t *testing.T) {
-	url := storetest.Postgres(t)
+func TestAKeyThatWasFoundAbsentIsNotOverwritten(t *testing.T) { eachServer(t, depositTwice) }
+
+func depositTwice(t *testing.T, url string) {
 	own, other := newSubject[account, int](t, url), newRival[account, int](t, url)
 	checkMany(t, 3, func(t *rapid.T) {
 		key := oneOf(t, "key", accountKeys...)

@@ -7,11 +7,14 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/repokit/repokit/contracts"
-	"github.com/repokit/repokit/internal/storetest"
 )
 
 func TestAnUpsertNeverOverwritesAKeyThatWasMissedAmongThousands(t *testing.T) {
-	accounts := newSubject[account, int](t, storetest.Postgres(t))
+	eachServer(t, missThousands)
+}
+
+func missThousands(t *testing.T, url string) {
+	accounts := newSubject[account, int](t, url)
 	keys := make([]int, 10_000)
 	for i := range keys {
 		keys[i] = i + 1

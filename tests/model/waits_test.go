@@ -9,7 +9,6 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/repokit/repokit/contracts"
-	"github.com/repokit/repokit/internal/storetest"
 )
 
 // A transaction moves, adds, deletes and replaces rows. Before it ends, another process makes a call, which may
@@ -86,8 +85,7 @@ type waiter struct {
 }
 
 func waitsOf[T anyPlaced](times int, drawWaiter func(t *rapid.T, s *subject[T, int], touched []int) waiter) func(*testing.T) {
-	return func(t *testing.T) {
-		url := storetest.Postgres(t)
+	test := func(t *testing.T, url string) {
 		own, other := newSubject[T, int](t, url), newRival[T, int](t, url)
 		checkMany(t, times, func(t *rapid.T) {
 			o := overlap{before: storePlaces(t, own), written: map[int]bool{}}
@@ -116,6 +114,7 @@ func waitsOf[T anyPlaced](times int, drawWaiter func(t *rapid.T, s *subject[T, i
 			w.check(o, err)
 		})
 	}
+	return func(t *testing.T) { eachServer(t, test) }
 }
 
 func storePlaces[T anyPlaced](t *rapid.T, s *subject[T, int]) places {
