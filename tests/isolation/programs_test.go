@@ -15,6 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/repokit/repokit"
+	"github.com/repokit/repokit/adapters/mysql"
 	"github.com/repokit/repokit/adapters/postgres"
 	"github.com/repokit/repokit/internal/programs"
 	"github.com/repokit/repokit/internal/storetest"
@@ -27,7 +28,7 @@ const patience = 2 * time.Minute
 // route is a way to open a store, with default options.
 type route struct {
 	URL string
-	// Driver is that of the application's pool for postgres.FromDB, or "" for repokit.Open.
+	// Driver is that of the application's pool for FromDB, or "" for repokit.Open. With one, URL is in that driver's own form.
 	Driver string
 }
 
@@ -40,7 +41,11 @@ func (r route) open(ctx context.Context) (store *repokit.Store, closeStore func(
 	if err != nil {
 		return nil, nil, err
 	}
-	if store, err = repokit.New(ctx, postgres.FromDB(pool)); err != nil {
+	fromDB := postgres.FromDB
+	if r.Driver == "mysql" {
+		fromDB = mysql.FromDB
+	}
+	if store, err = repokit.New(ctx, fromDB(pool)); err != nil {
 		return nil, nil, errors.Join(err, pool.Close())
 	}
 	return store, func() error { return errors.Join(store.Close(), pool.Close()) }, nil
@@ -61,6 +66,18 @@ func TestProgramsThatKnowNothingOfLocksAreSafeOnPostgres(t *testing.T) {
 	t.Run("by URL", func(t *testing.T) { runRaces(t, route{URL: url}) })
 	t.Run("on lib-pq", func(t *testing.T) { runRaces(t, route{URL: url, Driver: "postgres"}) })
 	t.Run("on pgx", func(t *testing.T) { runRaces(t, route{URL: url, Driver: "pgx"}) })
+}
+
+// The application's pool is that of a user who has no privilege on the server as a whole.
+func TestProgramsThatKnowNothingOfLocksAreSafeOnMySQL(t *testing.T) {
+	url := storetest.MySQL(t)
+	config := storetest.MySQLConfig(t, url)
+	config.User, config.Passwd = "repokit_"+strings.ToLower(rand.Text()[:16]), rand.Text()
+	storetest.ExecMySQL(t, url, "CREATE USER "+config.User+" IDENTIFIED BY '"+config.Passwd+"'; "+
+		"GRANT SELECT, INSERT, UPDATE, DELETE, CREATE ON "+config.DBName+".* TO "+config.User)
+	t.Cleanup(func() { storetest.ExecMySQL(t, url, "DROP USER "+config.User) })
+	t.Run("by URL", func(t *testing.T) { runRaces(t, route{URL: url}) })
+	t.Run("on a pool", func(t *testing.T) { runRaces(t, route{URL: config.FormatDSN(), Driver: "mysql"}) })
 }
 
 // runRaces runs each race with all callers on one store, and with a process for each caller.
