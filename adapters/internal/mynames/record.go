@@ -88,8 +88,8 @@ func (r *record) release(which func(*entry) bool, run func(sql string) error) (r
 		return released, nil
 	}
 	slices.Reverse(calls) // whoever is woken then finds the later ones free
-	// Not DO, which on MariaDB hides an error.
-	if err := run("SELECT " + strings.Join(calls, ", ")); err != nil {
+	// Not DO, which on MariaDB hides an error. The limit overrides any sql_select_limit of an application's.
+	if err := run("SELECT " + strings.Join(calls, ", ") + " LIMIT 1"); err != nil {
 		return nil, err
 	}
 	for _, e := range released {
