@@ -3,6 +3,7 @@ package mysql_test
 import (
 	"context"
 	"errors"
+	"strings"
 	"testing"
 	"time"
 
@@ -12,6 +13,7 @@ import (
 
 	"github.com/repokit/repokit"
 	"github.com/repokit/repokit/adapters/internal/sqltest"
+	"github.com/repokit/repokit/adapters/mysql"
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/storetest"
 	"github.com/repokit/repokit/query"
@@ -20,15 +22,24 @@ import (
 // eachHastyUser runs a test on stores of one connection, whose lock timeout is 50 ms, with and without the PROCESS privilege.
 func eachHastyUser(t *testing.T, test func(t *testing.T, url string, store *repokit.Store, accounts *repokit.Repository[sqltest.Account, string])) {
 	t.Parallel()
-	for _, user := range []string{"root", "narrow"} {
+	for _, user := range []string{"root", "narrow", "narrow in a pool of its own"} {
 		t.Run(user, func(t *testing.T) {
 			url := storetest.MySQL(t)
 			sqltest.Accounts(t, sqltest.Open(t, url), "a", "b")
 			own := url
-			if user == "narrow" {
+			if user != "root" {
 				own = narrowUser(t, url, "SELECT, INSERT, UPDATE, DELETE")
 			}
-			store := sqltest.Open(t, own+"&pool_max_conns=1", repokit.WithLockTimeout(50*time.Millisecond))
+			hasty := repokit.WithLockTimeout(50 * time.Millisecond)
+			store := sqltest.Open(t, own+"&pool_max_conns=1", hasty)
+			if strings.Contains(user, "pool") {
+				db := outsider(t, own)
+				db.SetMaxOpenConns(1)
+				var err error
+				store, err = repokit.New(t.Context(), mysql.FromDB(db), hasty)
+				require.NoError(t, err)
+				defer func() { assert.NoError(t, store.Close()) }()
+			}
 			test(t, url, store, sqltest.Accounts(t, store))
 		})
 	}

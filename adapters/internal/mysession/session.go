@@ -46,10 +46,10 @@ func SetUp(ctx context.Context, link Link, opts Options) (*Session, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := Exec(ctx, link, Set(slices.Concat(profile.Settings(), profile.TransactionSettings()))); err != nil {
+	if err := Exec(ctx, link, "COMMIT AND NO CHAIN NO RELEASE"); err != nil { // init_connect may have begun a transaction
 		return nil, err
 	}
-	if err := Exec(ctx, link, "COMMIT"); err != nil { // init_connect may have begun a transaction
+	if err := Exec(ctx, link, Set(slices.Concat(profile.Settings(), profile.TransactionSettings()))); err != nil {
 		return nil, err
 	}
 	return New(link, profile, identity, opts), nil
