@@ -206,6 +206,31 @@ func isKey[V comparable](b bench, sqlType string, values ...V) {
 	assert.Equal(b, rows[1:], found, sqlType)
 }
 
+// isNoKey checks that keys which a column cannot hold do not find the one that the server would make of them.
+func isNoKey[V comparable](b bench, sqlType string, stored V, others ...V) {
+	b.Helper()
+	ctx, table := b.Context(), "k"+strings.ToLower(rand.Text())
+	b.exec("CREATE TABLE %s (id %s PRIMARY KEY, count INT, KEY (count, id))", table, sqlType)
+	r := tableOf[keyedBy[V], V](b, b.store, table)
+	require.NoError(b, r.Add(ctx, &keyedBy[V]{ID: stored}))
+	batch := r.Batch()
+	for _, key := range others {
+		n, err := r.Count(ctx, query.And(query.Eq("count", 0), query.Eq("id", key)))
+		require.NoError(b, err)
+		assert.Zero(b, n, "%s %v", sqlType, key)
+		_, err = r.Get(ctx, key)
+		assert.ErrorIs(b, err, contracts.ErrNotFound, "%s %v", sqlType, key)
+		assert.ErrorIs(b, r.Update(ctx, &keyedBy[V]{key, 1}), contracts.ErrNotFound, "%s %v", sqlType, key)
+		assert.ErrorIs(b, r.DeleteByKey(ctx, key), contracts.ErrNotFound, "%s %v", sqlType, key)
+		batch.Update(&keyedBy[V]{key, 1})
+	}
+	for _, key := range others {
+		batch.DeleteByKey(key)
+	}
+	result, _ := batch.Save(ctx, contracts.BatchOptions{})
+	assert.Zero(b, result.Updated+result.Deleted, sqlType)
+}
+
 // reads checks what a field sees of an SQL literal, also through Select, and that to write it back changes nothing.
 func reads[V any](b bench, sqlType, literal string, want V) {
 	b.Helper()
@@ -252,6 +277,22 @@ func TestTextComparesByItsBytesInAnyCollationAndCharacterSet(t *testing.T) {
 	agrees(b, "VARBINARY(8)", all, "123456789")
 	isKey(b, "VARCHAR(9) CHARACTER SET latin1", "Bob", "ann", "é", "€")
 	isKey(b, "CHAR(9) CHARACTER SET utf16", "Bob", "ann", "😀")
+}
+
+func TestAKeyIsNotRoundedOrCutToFindARow(t *testing.T) {
+	b := newBench(t)
+	isNoKey(b, "TINYINT", 127, 128, 1<<40)
+	isNoKey(b, "INT UNSIGNED", 1<<32-1, -1, 1<<32)
+	isNoKey(b, "BIGINT UNSIGNED", "18446744073709551615", "-1", "18446744073709551616", "18446744073709551614.9")
+	isNoKey(b, "INT", "7", "7.4", "6.5", "7x")
+	isNoKey(b, "YEAR", 2024, 24, 4)
+	isNoKey(b, "DECIMAL(3, 2)", "9.99", "9.991", "9.985", "10", "1e40")
+	isNoKey(b, "VARCHAR(3) CHARACTER SET latin1", "an?", "an?x", "an? ", "AN?", "an😀")
+	isNoKey(b, "VARBINARY(3)", "ann", "annie", "ann ")
+	isNoKey(b, "BINARY(3)", "an ", "an", "an  ")
+	isNoKey(b, "ENUM('a', 'b')", "b", "2", "B")
+	isNoKey(b, "TIME", "01:00:00", "01:00:00.4", "1:00:00")
+	isNoKey(b, "DATE", "2024-03-10", "2024-03-10 01:00:00", "2024-3-10")
 }
 
 func TestBytesAreNeitherPaddedNorConverted(t *testing.T) {
@@ -371,6 +412,9 @@ func TestTimesKeepToTheirColumnsRange(t *testing.T) {
 	unreadable[time.Time](b, "DATE", "'2024-00-00'")
 	unreadable[time.Time](b, "TIME", "'-01:00'")
 
+	clocks, _ := slots[time.Duration](b, "TIME", "'01:00'", "'02:00'", "'03:00'")
+	assert.Empty(t, paged(b, clocks, query.Query{Where: query.Eq("indexed", time.Hour+time.Millisecond), Limit: 9}))
+	assert.Equal(t, []int64{1}, paged(b, clocks, query.Query{Where: query.Lt("indexed", time.Hour+time.Millisecond), Limit: 9}))
 	for _, sqlType := range []string{"DATETIME", "TIMESTAMP NULL", "DATE"} {
 		r, _ := slots[time.Time](b, sqlType, "'2024-03-09'", "'2024-03-10'", "'2024-03-11'")
 		for _, column := range []string{"plain", "indexed"} {

@@ -1,6 +1,7 @@
 package mycolumn
 
 import (
+	"cmp"
 	"database/sql/driver"
 	"errors"
 	"fmt"
@@ -47,7 +48,10 @@ func (c *Column) timeCodec() sqltable.Codec {
 		useZeroDate(&codec)
 	}
 	if c.DataType == "timestamp" {
-		codec.Fit, codec.Comparable, codec.Nearest = fit.All(c.fitTimestamp, codec.Fit), fit.Passes(c.fitTimestamp), c.nearestTimestamp
+		codec.Fit = fit.All(c.fitTimestamp, codec.Fit)
+	}
+	if codec.Fit != nil { // to look a time up in an index, MySQL rounds it
+		codec.Comparable, codec.Nearest = fit.Passes(codec.Fit), c.nearestTime
 	}
 	return codec
 }
@@ -89,12 +93,15 @@ func (c *Column) fitTimestamp(v adapters.Value) error {
 	return nil
 }
 
-func (c *Column) nearestTimestamp(v adapters.Value) (adapters.Value, bool) {
-	first, last := c.timestampRange()
-	if v.Time().After(last) {
+func (c *Column) nearestTime(v adapters.Value) (adapters.Value, bool) {
+	switch first, last := c.timestampRange(); {
+	case c.DataType != "timestamp" || c.fitTimestamp(v) == nil:
+		return v, false
+	case v.Time().After(last):
 		return adapters.Time(last.Truncate(c.timeStep())), true
+	default:
+		return adapters.Time(first), false
 	}
-	return adapters.Time(first), false
 }
 
 // clockCodec keeps a duration in a TIME, or a time of day as the time that long after the zero time.
@@ -108,18 +115,18 @@ func (c *Column) clockCodec(field adapters.Column) sqltable.Codec {
 	codec.Equal[0] = clockEquality(codec.Equal[0])
 	codec.Parse = func(stored driver.Value) (adapters.Value, error) { return readClock(&field, sqlconn.Text(stored)) }
 	limit := c.maxDuration()
-	held := func(v adapters.Value) error {
-		return fit.Must(duration(v).Abs() <= limit && duration(v)%time.Microsecond == 0, "it is not within 839 hours of zero")
-	}
 	if field.Duration {
 		codec.Nearest = sqltable.NearestDuration(time.Microsecond, limit)
 	} else {
+		codec.Nearest = func(v adapters.Value) (adapters.Value, bool) { return v, false }
 		codec.Valid = func(v adapters.Value) error {
 			return fit.Must(duration(v) >= 0 && duration(v) <= sqltable.Day, "a time of day is on 0001-01-01 in UTC; give time.Date(1, 1, 1, hour, minute, second, 0, time.UTC)")
 		}
 	}
-	codec.Comparable = fit.Passes(held)
-	codec.Fit = fit.All(codec.Valid, func(v adapters.Value) error { return fit.Must(duration(v)%step == 0, fit.ErrRounded.Error()) }, held)
+	codec.Fit = fit.All(codec.Valid, func(v adapters.Value) error {
+		return cmp.Or(fit.Must(duration(v).Abs() <= limit, "it is not within 839 hours of zero"), fit.Must(duration(v)%step == 0, fit.ErrRounded.Error()))
+	})
+	codec.Comparable = fit.Passes(codec.Fit)
 	return codec
 }
 

@@ -71,6 +71,7 @@ type Codec struct {
 	Comparable func(adapters.Value) bool
 	// Nearest, if not nil, is given a value that Comparable refuses. It returns one that Comparable
 	// takes, such that the column can hold nothing between the two, and says whether it is the lesser.
+	// It returns the value itself if Sort can take it after all.
 	Nearest func(adapters.Value) (near adapters.Value, below bool)
 	// Growing means that the column may hold values that Comparable does not know, such as a label that an enum has gained.
 	Growing bool

@@ -13,6 +13,9 @@ import (
 // maxLookUps is the longest list whose values are looked up one by one, if only that can use an index.
 const maxLookUps = 32
 
+// maxRough is the longest list that gets the help of [Codec.Rough].
+const maxRough = 8
+
 // comparison returns the test of one column against its values.
 func (f *filter) comparison(c *Column, op query.Op, values []adapters.Value) string {
 	for i := 0; c.Valid != nil && i < len(values); i++ {
@@ -23,9 +26,13 @@ func (f *filter) comparison(c *Column, op query.Op, values []adapters.Value) str
 	if (op == query.OpHasPrefix || op == query.OpContains) && !c.canSpell(values[0].Text()) {
 		return Never
 	}
-	if c.Rough != nil && len(values) == 1 {
-		if rough := c.Rough(f.statement, op, values[0]); rough != "" {
-			return "(" + rough + " AND " + f.exactly(c, op, values) + ")"
+	if c.Rough != nil && len(values) <= maxRough {
+		tests := make([]string, len(values))
+		for i, v := range values {
+			tests[i] = c.Rough(f.statement, op, v)
+		}
+		if !slices.Contains(tests, "") {
+			return "((" + balance(tests, " OR ", Never) + ") AND " + f.exactly(c, op, values) + ")"
 		}
 	}
 	return f.exactly(c, op, values)

@@ -12,6 +12,9 @@ import (
 // restated returns an ordering against a value that Comparable refuses, as one against its Nearest.
 func (c *Codec) restated(op query.Op, v adapters.Value) (query.Op, adapters.Value) {
 	near, below := c.Nearest(v)
+	if near == v {
+		return op, v
+	}
 	less, greater := query.OpLt, query.OpGe
 	if below {
 		less, greater = query.OpLe, query.OpGt
