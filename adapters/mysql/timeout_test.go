@@ -2,6 +2,7 @@ package mysql_test
 
 import (
 	"context"
+	"database/sql"
 	"errors"
 	"strings"
 	"testing"
@@ -79,6 +80,12 @@ func TestALockTimeoutBelowASecondEndsAWaitForARow(t *testing.T) {
 				_, err := accounts.Batch().Update(rich("a"), rich("b")).Save(ctx, contracts.BatchOptions{RequireAtomic: true})
 				return err
 			},
+			"a serializable count": func() error {
+				return store.TransactWith(ctx, contracts.TxOptions{Isolation: sql.LevelSerializable, Attempts: 1}, func(ctx context.Context) error {
+					_, err := accounts.Count(ctx, query.All())
+					return err
+				})
+			},
 			"a locking read": func() error {
 				return store.Transact(ctx, func(ctx context.Context) error {
 					_, err := accounts.Find(ctx, query.Query{})
@@ -127,13 +134,13 @@ func TestADeadlineStopsAStatementOnTheServerAndIsNoAnswer(t *testing.T) {
 	url := storetest.MySQL(t)
 	store, db := sqltest.Open(t, url), outsider(t, url)
 	// A server answers the last two as if it had slept to the end.
-	for _, sql := range []string{"SELECT SLEEP(600) FROM (SELECT 1 UNION SELECT 2) AS two", "SELECT SLEEP(600)", "DO SLEEP(600)"} {
+	for _, sleep := range []string{"SELECT SLEEP(600) FROM (SELECT 1 UNION SELECT 2) AS two", "SELECT SLEEP(600)", "DO SLEEP(600)"} {
 		ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
-		assert.ErrorIs(t, sqltest.Try(ctx, store, sql), context.DeadlineExceeded, sql)
+		assert.ErrorIs(t, sqltest.Try(ctx, store, sleep), context.DeadlineExceeded, sleep)
 		cancel()
 		assert.Eventually(t, func() bool {
 			return queryOne[int](t, db, "SELECT COUNT(*) FROM information_schema.PROCESSLIST WHERE DB = DATABASE() AND STATE = 'User sleep'") == 0
-		}, 5*time.Second, 10*time.Millisecond, sql)
+		}, 5*time.Second, 10*time.Millisecond, sleep)
 	}
 }
 

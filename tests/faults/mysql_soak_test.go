@@ -36,7 +36,7 @@ func TestSeveralProcessesOnEachMySQL(t *testing.T) {
 
 func TestACommitThatMySQLIsWorkingOnHasAllOfTheTime(t *testing.T) {
 	t.Parallel()
-	const limit = 16 * time.Second
+	const limit = 8 * time.Second
 	eachMySQL(t, withoutSync, func(t *testing.T, server backend) {
 		s := tillOn(t, byURL, server.URL(), repokit.WithLockTimeout(patience))
 		backup := storetest.OpenMySQL(t, storetest.MySQLConfig(t, server.URL()))

@@ -8,9 +8,11 @@ import (
 
 // Begin implements [sqlconn.Dialect]. Each session is set to READ COMMITTED, so only a higher level takes a statement.
 // Work that only reads gets a snapshot at any level: that is serializable as it is, and SERIALIZABLE would lock.
-func (*Conn) Begin(batch []sqlconn.Step, opts sqlconn.TxOptions) []sqlconn.Step {
+func (d *Conn) Begin(batch []sqlconn.Step, opts sqlconn.TxOptions) []sqlconn.Step {
+	serializable := opts.Isolation >= sql.LevelSerializable && !opts.ReadOnly
+	d.serializable.Store(serializable)
 	switch {
-	case opts.Isolation >= sql.LevelSerializable && !opts.ReadOnly:
+	case serializable:
 		batch = append(batch, sqlconn.Command("SET TRANSACTION ISOLATION LEVEL SERIALIZABLE"))
 	case opts.Isolation >= sql.LevelRepeatableRead, opts.ReadOnly:
 		batch = append(batch, sqlconn.Command("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ"))
@@ -28,3 +30,6 @@ func (*Conn) Begin(batch []sqlconn.Step, opts sqlconn.TxOptions) []sqlconn.Step 
 	}
 	return append(batch, sqlconn.Command(start))
 }
+
+// ReadsMayLock reports whether the latest transaction was one in which a plain SELECT takes locks. Any goroutine may call it.
+func (d *Conn) ReadsMayLock() bool { return d.serializable.Load() }

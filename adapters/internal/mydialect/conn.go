@@ -40,8 +40,9 @@ type Conn struct {
 	// LimitLater, if not nil, is told each limit on waits. It reports whether the session will set that itself.
 	LimitLater func(seconds int64) bool
 
-	rounded atomic.Bool      // see RoundsLimit
-	left    sqlconn.TxStatus // by the error that was last classified
+	rounded      atomic.Bool      // see RoundsLimit
+	serializable atomic.Bool      // see ReadsMayLock
+	left         sqlconn.TxStatus // by the error that was last classified
 }
 
 var (

@@ -26,7 +26,8 @@ func (s *Session) AwaitsLock(ctx context.Context, presume bool) bool {
 // waitDetector tells a statement that waits for a lock from one that works.
 //
 // The process list shows a wait for a table or a name, but not one for a row. InnoDB's status does, to a user with the
-// PROCESS privilege. Any other sees only how many sessions wait for a row, and so has to guess whether this is one of them.
+// PROCESS privilege, though on MySQL not for a transaction that has only shared its rows. Otherwise all that
+// can be seen is how many sessions wait for a row. A statement that stands still meanwhile is taken to be one of them.
 type waitDetector struct {
 	session      *Session
 	onlyLocks    bool // the call has next to nothing else to do
@@ -60,12 +61,17 @@ func (d *waitDetector) look(o *observer) (waiting bool, err error) {
 	if !d.unprivileged {
 		// The table INNODB_TRX will not do: it is not refreshed while anyone keeps reading it.
 		status, err := o.row("SHOW ENGINE INNODB STATUS")
-		if d.unprivileged = isError(o.link, err, mydialect.NeedsPrivilege); !d.unprivileged {
-			return err == nil && showsLockWait(sqlconn.Text(status[len(status)-1]), o.session.ID), err
+		if d.unprivileged = isError(o.link, err, mydialect.NeedsPrivilege); err != nil && !d.unprivileged {
+			return false, err
+		}
+		if err == nil {
+			if waiting, listed := showsLockWait(sqlconn.Text(status[len(status)-1]), o.session.ID); listed {
+				return waiting, nil
+			}
 		}
 	}
 	// A guess could stop a statement that is only slow, so none is made where the server's own limit serves.
-	if !d.onlyLocks && (now.plainRead || !d.session.dialect.RoundsLimit()) {
+	if dialect := &d.session.dialect; !d.onlyLocks && (now.plainRead && !dialect.ReadsMayLock() || !dialect.RoundsLimit()) {
 		return false, nil
 	}
 	waiters, err := o.row("SHOW GLOBAL STATUS LIKE 'Innodb_row_lock_current_waits'")
@@ -77,12 +83,12 @@ func (d *waitDetector) look(o *observer) (waiting bool, err error) {
 }
 
 // showsLockWait finds a session among the transactions in InnoDB's status. Each says that it waits before it says whose it is.
-func showsLockWait(status string, id int64) bool {
+func showsLockWait(status string, id int64) (waiting, listed bool) {
 	for _, transaction := range strings.Split(status, "\n---TRANSACTION ")[1:] {
 		head, rest, _ := strings.Cut(transaction, " thread id ")
 		if strings.HasPrefix(rest, strconv.FormatInt(id, 10)+",") {
-			return strings.Contains(head, "\nLOCK WAIT ")
+			return strings.Contains(head, "\nLOCK WAIT "), true
 		}
 	}
-	return false
+	return false, false
 }
