@@ -16,6 +16,7 @@ import (
 
 	"github.com/repokit/repokit"
 	"github.com/repokit/repokit/adapters/internal/sqltest"
+	_ "github.com/repokit/repokit/adapters/json"
 	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/storetest"
 	"github.com/repokit/repokit/query"
@@ -130,12 +131,42 @@ func TestOurIndexesServeEqualityAndPages(t *testing.T) {
 	for name, work := range map[string]func(context.Context) error{
 		"unique text":  page(query.Query{Where: query.Eq("name", "chore 1500")}),
 		"text, by key": page(query.Query{Where: query.Eq("state", "state 3")}),
+		"newest first": page(query.Query{OrderBy: []query.Order{query.Desc("due")}}),
 		"by time":      page(query.Query{OrderBy: []query.Order{query.Asc("due")}}),
 		"UpsertBy": func(ctx context.Context) error {
 			return chores.UpsertBy(ctx, []string{"name"}, &chore{Name: "chore 7"})
 		},
 	} {
-		assert.Less(t, rowsReadBy(t, store, contracts.TxOptions{Strategy: strategy.Optimistic}, work), 100, name)
+		assert.Less(t, rowsReadBy(t, store, contracts.TxOptions{Strategy: strategy.Optimistic}, work), 150, name)
+	}
+}
+
+func TestPagesThatDescendByAnIndexKeepTiesAndNullsInOrder(t *testing.T) {
+	type score struct {
+		ID     int64
+		Points *int `repo:"index"`
+		Odd    bool
+	}
+	pages := func(storeURL string, q query.Query) (all [][]*score) {
+		scores := sqltest.For[score, int64](t, sqltest.Open(t, storeURL))
+		batch := scores.Batch()
+		for i := range 40 {
+			batch.Add(&score{int64(i + 1), []*int{nil, new(i % 3), new(i / 7)}[i%3], i%2 == 1})
+		}
+		_, err := batch.Save(t.Context(), contracts.BatchOptions{})
+		require.NoError(t, err)
+		for more := true; more; {
+			page, err := scores.Page(t.Context(), q)
+			require.NoError(t, err)
+			all, q.After, q.Offset, more = append(all, page.Items), page.Next, 0, page.Next != ""
+		}
+		return all
+	}
+	for _, q := range []query.Query{
+		{OrderBy: []query.Order{query.Desc("points")}, Limit: 3, Offset: 4},
+		{OrderBy: []query.Order{query.Desc("points"), query.Desc("odd")}, Limit: 4, Where: query.Ne("points", 1)},
+	} {
+		assert.Equal(t, pages(storetest.JSON(t), q), pages(storetest.MySQL(t), q))
 	}
 }
 

@@ -59,8 +59,8 @@ func (*Dialect) Rows(rows []string) string {
 // NullsLowest implements [sqltable.Syntax].
 func (*Dialect) NullsLowest(bool) string { return "" }
 
-// ScansRanges implements [sqltable.RangeScanner]. Neither server promises to keep the order of a derived table.
-func (*Dialect) ScansRanges() {}
+// Same implements [sqltable.RangeScanner]. Neither server promises to keep the order of a derived table.
+func (*Dialect) Same(a, b string) string { return a + " <=> " + b }
 
 // ReadResult implements [sqlstore.Dialect].
 func (*Dialect) ReadResult(field *adapters.Column, typeName string, stored driver.Value) (adapters.Value, error) {

@@ -53,8 +53,8 @@ type Syntax interface {
 // RangeScanner is a [Dialect] whose database reads several ranges of an index in one ordered scan, given an
 // OR of them. A page is then one SELECT. Any other must keep the order of the sorted parts of a UNION ALL.
 type RangeScanner interface {
-	// ScansRanges is never called. It marks the type.
-	ScansRanges()
+	// Same returns a test that an index can serve, and that holds if two values are equal or both NULL.
+	Same(a, b string) string
 }
 
 // Searcher writes the tests that look into the values of one stored column, and binds their arguments to s.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 
 	"github.com/repokit/repokit/adapters"
@@ -24,7 +25,8 @@ func (t *Table) Query(s *sqlconn.Statement, req *adapters.QueryRequest) error {
 func (t *Table) Select(s *sqlconn.Statement, req *adapters.QueryRequest, selectList, lockClause string) error {
 	f, o := t.newFilter(s), newOrdering(t, req)
 	where, ranges := f.condition(&req.Where, false)+f.assertions(req.OrderBy), o.ranges(req.Limit > 0)
-	if _, scans := t.dialect.(RangeScanner); scans && len(ranges) > 1 {
+	scanner, scans := t.dialect.(RangeScanner)
+	if scans && len(ranges) > 1 {
 		where, ranges = where+o.withinAny(&f, ranges), []keysetRange{{}}
 	}
 	limit, offset := min(cmp.Or(int64(req.Limit), math.MaxInt64), math.MaxInt64-int64(req.Offset)), int64(req.Offset)
@@ -39,7 +41,14 @@ func (t *Table) Select(s *sqlconn.Statement, req *adapters.QueryRequest, selectL
 		window = " LIMIT " + f.bindInt(limit)
 	}
 	selectFrom := func(i int, window string) string {
-		return "SELECT " + selectList + " FROM " + t.Quoted + " AS t WHERE " + where + o.within(&f, ranges[i]) + o.clause(ranges[i]) + window + lockClause
+		from, test := t.Quoted+" AS t", " WHERE "+where+o.within(&f, ranges[i])
+		if scans && req.Limit > 0 && req.Limit <= MaxPlannedRows && lockClause == "" && !s.Fragment && o.turnsBack() {
+			// The rows of the page have the first values of the leading column, which an index can give in either direction.
+			lead := o.column(0).Sort.Expr
+			values := "SELECT " + lead + " AS repokit_v FROM " + from + test + " ORDER BY " + lead + " DESC LIMIT " + f.bindInt(limit+offset)
+			from = "(SELECT DISTINCT repokit_v FROM (" + values + ") AS s) AS s JOIN " + from + " ON " + scanner.Same(lead, "repokit_v")
+		}
+		return "SELECT " + selectList + " FROM " + from + test + o.clause(ranges[i]) + window + lockClause
 	}
 	if s.Long = true; len(ranges) == 1 {
 		s.SQL = selectFrom(0, window)
@@ -51,6 +60,18 @@ func (t *Table) Select(s *sqlconn.Statement, req *adapters.QueryRequest, selectL
 	}
 	s.SQL = List(len(ranges), " UNION ALL ", func(i int) string { return "SELECT * FROM (" + selectFrom(i, each) + ") AS s" }) + window
 	return f.finish()
+}
+
+// turnsBack reports whether the order descends by an indexed number or time, and then ascends, as it does when
+// the key breaks ties. An ordinary index has no such order, and a [RangeScanner] would sort all rows for it.
+func (o *ordering) turnsBack() bool {
+	if len(o.by) < 2 || !o.by[0].Descending || !slices.ContainsFunc(o.by, func(order adapters.Order) bool { return !order.Descending }) {
+		return false
+	}
+	c := o.column(0)
+	short := c.Field.Decimal || c.Field.Kind == adapters.KindInt || c.Field.Kind == adapters.KindFloat || c.Field.Kind == adapters.KindTime
+	return short && c.Sort.Expr == "t."+c.Quoted && c.Order == nil &&
+		slices.ContainsFunc(o.table.Indexes, func(index StoredIndex) bool { return slices.Contains(index.Columns, c.Stored.Name) })
 }
 
 // newFilter returns the filter that binds an application's conditions to s.
