@@ -1,6 +1,7 @@
 package receipt
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"database/sql"
@@ -21,10 +22,7 @@ func (b *Book) look(ctx context.Context, id adapters.Value, lockTimeout time.Dur
 		if err != nil {
 			return err
 		}
-		if mark, err = b.awaitMark(ctx, tx, id, lockTimeout); err == nil {
-			err = b.writeWitness(ctx, tx, lockTimeout)
-		}
-		if err != nil {
+		if mark, err = b.awaitMark(ctx, tx, id, lockTimeout); err != nil {
 			tx.Rollback()
 			return err
 		}
@@ -33,23 +31,32 @@ func (b *Book) look(ctx context.Context, id adapters.Value, lockTimeout time.Dur
 	return mark, err
 }
 
-// awaitMark is markOf once every transaction that has written the receipt has ended. A read would not
-// wait for those, but an insert does. Even one that fails is undone, so the transaction stays usable.
+// awaitMark is markOf once every transaction that has written the receipt has ended, and leaves its own transaction one that has written.
+// A read would not wait for those others, but an insert does. Even one that fails is undone, so the transaction stays usable.
+//
+// On another node of a cluster the insert waits for nothing. There, of two transactions that write a key, only the first
+// to commit is stored. So an insert that succeeds is deleted and not undone, and its commit keeps the other from landing later.
 func (b *Book) awaitMark(ctx context.Context, tx adapters.Tx, id adapters.Value, lockTimeout time.Duration) (mark adapters.Value, err error) {
 	if err := tx.Savepoint(ctx); err != nil {
 		return mark, err
 	}
-	inserting := b.apply(ctx, tx, adapters.Insert, &Receipt{id: id, mark: noMark}, lockTimeout)
-	if inserting != nil && !errors.Is(inserting, errTaken) {
+	blank := &Receipt{id: id, mark: noMark}
+	inserting := b.apply(ctx, tx, adapters.Insert, blank, lockTimeout)
+	switch {
+	case inserting == nil && b.apply(ctx, tx, adapters.Delete, blank, lockTimeout) == nil:
+		return mark, tx.Release(ctx)
+	case inserting != nil && !errors.Is(inserting, errTaken):
 		return mark, inserting
 	}
-	if err := tx.RollbackTo(ctx); err != nil || inserting == nil {
+	if err := tx.RollbackTo(ctx); err != nil {
 		return mark, err
 	}
-	if mark, err = b.markOf(ctx, tx, id, lockTimeout); err == nil && mark.IsNull() {
-		err = errVanished
+	if inserting != nil {
+		if mark, err = b.markOf(ctx, tx, id, lockTimeout); err != nil || mark.IsNull() {
+			return mark, cmp.Or(err, errVanished)
+		}
 	}
-	return mark, err
+	return mark, b.writeWitness(ctx, tx, lockTimeout)
 }
 
 // noMark is the mark of a row that stands for no work.

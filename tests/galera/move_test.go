@@ -93,7 +93,9 @@ func processesMoveTogetherAndPayExactlyOnce(t *testing.T, s site) {
 		require.True(t, node == inUse || next == inUse, "they have moved without need")
 		inUse = next
 		s.mend(e.mishap, node)
+		t.Log("mended", time.Since(start))
 		require.Equal(t, inUse, agree(), "they have moved when a node came back")
+		t.Log("agreed", time.Since(start))
 	}
 	for range count(0, 1) { // no node has a quorum
 		for _, n := range s.nodes[:2] {
