@@ -6,6 +6,7 @@ import (
 	"errors"
 	"math/rand/v2"
 	"strconv"
+	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -98,6 +99,18 @@ func TestWorkThatLocksInOrderIsNotChargedAnAttemptAsAVictim(t *testing.T) {
 	require.Equal(t, "5 5 0 0 0 0", d.weights())
 }
 
+// The write waits behind a transaction that shares its row, and which then comes to want that row for itself.
+func TestALoneWriteIsNotChargedAnAttemptAsAVictim(t *testing.T) {
+	d := newDepot(t, ballast, repokit.WithAttempts(1))
+	bully, ended := d.bully(), make(chan error)
+	require.NoError(t, bully.QueryRowContext(t.Context(), "SELECT weight FROM crate WHERE id = 1 LOCK IN SHARE MODE").Scan(new(int)))
+	go func() { ended <- d.crates.Update(t.Context(), &crate{1, 1, 5}) }()
+	d.awaitWaiters(1)
+	d.closeCycle(bully)
+	require.NoError(t, <-ended)
+	require.Equal(t, "5 0 0 0 0 0", d.weights())
+}
+
 func TestANestedTransactionThatFailsKeepsItsRowsLockedAsTheReportSays(t *testing.T) {
 	d := newDepot(t, "")
 	require.True(t, d.store.Capabilities().KeepsRowLocks)
@@ -166,4 +179,44 @@ func TestCallersWhoEachReferToARowCanAllChangeIt(t *testing.T) {
 			t.Logf("%+v", d.store.Stats())
 		})
 	}
+}
+
+// The labels are in another order by bytes than by their collation.
+func TestRandomBatchesOnHotRowsAllSucceed(t *testing.T) {
+	const workers, times = 8, 30
+	d := newDepot(t, "CREATE TABLE label (id VARCHAR(9) COLLATE utf8mb4_general_ci PRIMARY KEY, n BIGINT NOT NULL)")
+	labels := inDepot[numbered[string], string](d, "label")
+	randomBatch := func(random *rand.Rand) contracts.Batch {
+		id := 1 + random.Int64N(4)
+		name := string("aBcD"[id-1])
+		return []contracts.Batch{
+			d.crates.Batch().Mutate(id, func(*crate) error { return nil }),
+			d.crates.Batch().Upsert(&crate{ID: id}),
+			d.crates.Batch().Add(&crate{ID: id}),
+			d.crates.Batch().DeleteByKey(id),
+			labels.Batch().Mutate(name, func(*numbered[string]) error { return nil }),
+			labels.Batch().Upsert(&numbered[string]{ID: name}),
+			labels.Batch().Add(&numbered[string]{ID: name}),
+			labels.Batch().DeleteByKey(name),
+		}[random.IntN(8)]
+	}
+	errs := make([]error, workers)
+	var group sync.WaitGroup
+	for worker := range errs {
+		group.Go(func() {
+			random := rand.New(rand.NewPCG(1, uint64(worker)))
+			for round := 0; round < times && errs[worker] == nil; round++ {
+				parts := make([]contracts.Batch, 1+random.IntN(5))
+				for i := range parts {
+					parts[i] = randomBatch(random)
+				}
+				_, errs[worker] = d.store.Save(t.Context(), contracts.BatchOptions{RequireAtomic: random.IntN(2) == 0}, parts...)
+				if failed, ok := errors.AsType[*contracts.BatchError](errs[worker]); ok {
+					errs[worker] = failed.Err // missing and duplicate keys are part of the game
+				}
+			}
+		})
+	}
+	group.Wait()
+	require.NoError(t, errors.Join(errs...))
 }

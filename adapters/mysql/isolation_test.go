@@ -126,6 +126,17 @@ func TestARepeatableReadNeverActsOnARowThatHasChangedSinceItsSnapshot(t *testing
 	}
 }
 
+func TestRepeatableReadsOfHotRowsAllSucceedWithDefaultOptions(t *testing.T) {
+	d := newDepot(t, "")
+	require.NoError(t, d.crowd(8, 10, contracts.TxOptions{Isolation: sql.LevelRepeatableRead}, func(ctx context.Context, worker, round int) error {
+		if err := d.load(ctx, int64(1+(worker+round)%3)); err != nil {
+			return err
+		}
+		return d.load(ctx, int64(1+(worker+round+1)%3))
+	}))
+	require.Equal(t, 2*8*10, d.totalWeight())
+}
+
 func TestARepeatableReadLocksNoGap(t *testing.T) {
 	d := newDepot(t, "")
 	require.NoError(t, d.store.TransactWith(t.Context(), repeatableOnce, func(ctx context.Context) error {

@@ -69,7 +69,7 @@ func (h *Held) Lost(err error) (learnt bool) {
 		names := len(a.names)
 		a.takeTurns(h.epoch > 0)
 		gaveWay = len(a.names) > names
-	case deadlocked:
+	case deadlocked, h.fixedSnapshot(): // rows that are locked before the snapshot cannot be newer than it
 	default: // a stale token, which no order of locks would have prevented
 		a.rows, a.names = a.rows[:a.prelockRows], a.names[:a.prelockNames]
 		return false

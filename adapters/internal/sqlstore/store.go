@@ -11,6 +11,7 @@ import (
 	"github.com/repokit/repokit/adapters/internal/sqllend"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 	"github.com/repokit/repokit/capabilities"
+	"github.com/repokit/repokit/contracts"
 )
 
 // Database is one database: its dialect, and the way to reach it.
@@ -175,7 +176,21 @@ func (s *Store) Write(ctx context.Context, req adapters.WriteRequest) error {
 	}
 	req.StopAtFailure, req.MayReplay = len(req.Ops) == 1, false
 	n := needs{Call: sqlconn.Call{LockTimeout: req.LockTimeout, Locks: true}, writes: true}
-	err := s.call(ctx, n, func(c *sqlconn.Conn) error { return s.session(c).writeStandalone(&req) })
+	write := func(c *sqlconn.Conn) error { return s.session(c).writeStandalone(&req) }
+	var start time.Time
+	if len(req.Ops) == 1 && s.db.Dialect.Traits().PicksVictim {
+		start = time.Now()
+	}
+	err := s.call(ctx, n, write)
+	// A lone write may be a deadlock's victim merely because it was in line for a row. It then gets in line again.
+	for !start.IsZero() && errors.Is(err, contracts.ErrDeadlock) && !errors.Is(err, contracts.ErrOutcomeUnknown) {
+		if n.LockTimeout = req.LockTimeout - time.Since(start); n.LockTimeout <= 0 {
+			break
+		}
+		op := &req.Ops[0]
+		op.Stored, op.Err, op.Actual, op.Result = false, nil, adapters.Value{}, nil
+		err = s.call(ctx, n, write)
+	}
 	if err == nil || errors.Is(err, errRefused) {
 		return nil
 	}
