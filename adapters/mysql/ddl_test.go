@@ -245,6 +245,18 @@ func TestExtendAddsAnExactUniqueIndexUnderAnyCollation(t *testing.T) {
 	assert.Equal(t, 5, queryOne[int](t, outsider(t, mysqlURL), indexes))
 }
 
+func TestExtendMakesAForeignKeysColumnUnique(t *testing.T) {
+	type profile struct {
+		ID    int64
+		Login string `repo:"unique"`
+	}
+	_, store := declared(t, `CREATE TABLE login (name varchar(20) PRIMARY KEY); INSERT INTO login VALUES ('ann');
+		CREATE TABLE profile (id int PRIMARY KEY, login varchar(20), FOREIGN KEY (login) REFERENCES login (name) ON DELETE CASCADE ON UPDATE CASCADE)`)
+	profiles := sqltest.For[profile, int64](t, store, extending)
+	require.NoError(t, profiles.Add(t.Context(), &profile{1, "ann"}))
+	assert.Equal(t, "login", duplicateIn(profiles.Add(t.Context(), &profile{2, "ANN"})).Index)
+}
+
 func TestDDLNeverCommitsAnOpenTransaction(t *testing.T) {
 	mysqlURL := storetest.MySQL(t)
 	store := sqltest.Open(t, mysqlURL)

@@ -40,7 +40,7 @@ func (t Table) part(i int) part {
 	switch fixed, isFixed := fixedTypes[c.Field.Kind]; {
 	case c.Stored != nil:
 		p.measure(c.Stored.Searcher.(*mycolumn.Column)) //nolint:forcetypeassert // mycatalogue has put it there
-		p.loose = p.unit > 0 && c.Field.Kind == adapters.KindText && len(c.Equal) > 1
+		p.loose = p.unit > 0 && c.Field.Kind == adapters.KindText && len(c.Equal) > 1 && !t.refersBy(c.Stored.Name)
 	case isFixed:
 		p.bytes = fixed.bytes
 	case i < t.Schema.KeyColumns:
@@ -51,6 +51,13 @@ func (t Table) part(i int) part {
 		p.bytes, p.unit, p.cut = maxPrefixBytes, 4, true
 	}
 	return p
+}
+
+// refersBy reports whether a foreign key has a column. Values that its collation takes for equal refer to one row, and the server may refuse to hash it.
+func (t Table) refersBy(column string) bool {
+	return slices.ContainsFunc(t.ForeignKeys, func(key sqltable.ForeignKey) bool {
+		return slices.ContainsFunc(key.Columns, func(r sqltable.Reference) bool { return r.From == column })
+	})
 }
 
 // measure takes the sizes from a column that exists.
