@@ -40,6 +40,9 @@ func mariaDBBin(t testing.TB) string {
 func StartMySQLFrom(t testing.TB, bin string, flags ...string) *MySQL {
 	t.Helper()
 	s := newMySQL(t, bin)
+	if at := slices.Index(flags, "--lower-case-table-names=1"); at >= 0 { // MySQL takes it only for new data
+		s.flags = append(s.flags, flags[at])
+	}
 	s.install()
 	s.Resume(flags...)
 	return s
