@@ -16,6 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/repokit/repokit"
+	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlstore"
 	"github.com/repokit/repokit/adapters/mysql"
 	"github.com/repokit/repokit/contracts"
@@ -173,14 +174,15 @@ func TestTwoDatabasesOfOneServerHaveNamesOfTheirOwn(t *testing.T) {
 
 func TestTheServersLocksAreCalledAsInEveryRelease(t *testing.T) {
 	h := newHotel(t)
-	table := "`" + queryOne[string](t, h.root, "SELECT DATABASE()") + "`.`stay`"
-	gate := fmt.Sprintf("repokit.%016x", sqlstore.LockID("all", table))
-	for _, lock := range []string{gate, gate + ".0", gate + ".1023"} {
+	database := queryOne[string](t, h.root, "SELECT DATABASE()")
+	gate := fmt.Sprintf("repokit.%016x", sqlstore.LockID("all", "`"+database+"`.`stay`"))
+	named := fmt.Sprintf("repokit.%016x", sqlstore.LockID("database", database, adapters.Int(sqlstore.LockID("name", "", adapters.Text("x")))))
+	for _, lock := range []string{gate, gate + ".0", gate + ".1023", named} {
 		conn, err := h.root.Conn(t.Context())
 		require.NoError(t, err)
 		_, err = conn.ExecContext(t.Context(), "DO GET_LOCK(?, 0)", lock)
 		require.NoError(t, err)
-		require.ErrorIs(t, h.run(hastyTx, h.asksAll()), contracts.ErrLockTimeout, lock)
+		require.ErrorIs(t, h.run(hastyTx, h.locks("x"), h.asksAll()), contracts.ErrLockTimeout, lock)
 		_, err = conn.ExecContext(t.Context(), "DO RELEASE_LOCK(?)", lock)
 		require.NoError(t, errors.Join(err, conn.Close()))
 	}
