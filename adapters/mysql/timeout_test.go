@@ -82,6 +82,7 @@ func TestALockTimeoutBelowASecondEndsAWaitForARow(t *testing.T) {
 			},
 			"a serializable count": func() error {
 				return store.TransactWith(ctx, contracts.TxOptions{Isolation: sql.LevelSerializable, Attempts: 1}, func(ctx context.Context) error {
+					require.NoError(t, accounts.Update(ctx, rich("b"))) // from here on, its reads lock
 					_, err := accounts.Count(ctx, query.All())
 					return err
 				})
