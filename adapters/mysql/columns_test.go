@@ -14,6 +14,7 @@ import (
 	"unicode"
 
 	"github.com/google/uuid"
+	"github.com/lib/pq"
 	"github.com/shopspring/decimal"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -276,6 +277,8 @@ func TestTextComparesByItsBytesInAnyCollationAndCharacterSet(t *testing.T) {
 	agrees(b, "VARCHAR(4) CHARACTER SET sjis", []string{"a", "あ", "ア", "漢"}, "é")
 	agrees(b, "VARBINARY(8)", all, "123456789")
 	isKey(b, "VARCHAR(9) CHARACTER SET latin1", "Bob", "ann", "é", "€")
+	long := strings.Repeat("€", 341)
+	isKey(b, "VARCHAR(3000) CHARACTER SET latin1", long+"B", long+"a", long+"c")
 	isKey(b, "CHAR(9) CHARACTER SET utf16", "Bob", "ann", "😀")
 }
 
@@ -493,10 +496,30 @@ func TestAJSONColumnKeepsEachNumberOrRefusesIt(t *testing.T) {
 	assert.Equal(t, floats, *found.Plain)
 
 	reads(b, "JSON", `'{"é":[1,9223372036854775807]}'`, map[string][]uint64{"é": {1, math.MaxInt64}})
+	texts, _ := slots[string](b, "JSON", `'{"a": 1.5}'`, `'{"a": 2}'`)
+	assert.Equal(t, []int64{1}, paged(b, texts, query.Query{Where: query.Eq("plain", `{"a": 1.5}`), Limit: 9}))
+	assert.Equal(t, []int64{2, 1}, paged(b, texts, query.Query{OrderBy: []query.Order{query.Desc("plain")}, Limit: 1}))
 	long := json.RawMessage(`[0.10000000000000000001]`)
 	raw, _ := slots[json.RawMessage](b, "JSON")
 	if err := raw.Add(t.Context(), &slot[json.RawMessage]{ID: 1, Plain: &long}); !b.isMariaDB() {
 		assert.ErrorIs(t, err, contracts.ErrInvalid)
+	}
+}
+
+func TestHasLooksAtEachRowsOwnList(t *testing.T) {
+	b := newBench(t)
+	for _, sqlType := range []string{"VARCHAR(20)", "TEXT"} {
+		r, _ := slots[[]string](b, sqlType, `'["A"]'`, `'["a"]'`, `'["á"]'`, `'["\\u0061"]'`, `'["a "]'`, `'"a"'`, "'no JSON'", "NULL")
+		assert.Equal(t, []int64{2, 4}, paged(b, r, query.Query{Where: query.Has("plain", "a"), Limit: 9}), sqlType)
+	}
+	long := strings.Repeat("é", 70_000)
+	r, _ := slots[[]string](b, "MEDIUMTEXT", `'["`+long+`a"]'`, `'["`+long+`"]'`)
+	assert.Equal(t, []int64{2}, paged(b, r, query.Query{Where: query.Has("plain", long), Limit: 9}))
+	braces, _ := slots[pq.StringArray](b, "MEDIUMTEXT", `'{"a,",",b",NULL,"😀\n~1\\\\\\""}'`, `'{`+strings.Repeat(`"x",`, 5000)+`",",NULL,b}'`, "'{}'")
+	for element, want := range map[string]int{",": 1, "b": 1, "B": 0, "NULL": 0, "": 0, "😀\n~1\\\"": 1} {
+		n, err := braces.Count(t.Context(), query.Has("plain", element))
+		require.NoError(t, err)
+		assert.Equal(t, want, n, element)
 	}
 }
 
@@ -508,6 +531,8 @@ func TestLongValuesSortByAllOfTheirBytes(t *testing.T) {
 			texts = append(texts, strings.Repeat("x", length)+end)
 		}
 	}
+	start := strings.Repeat("x", 1500)
+	agrees(b, "VARCHAR(3000) CHARACTER SET latin1", []string{start + "B", start + "A", start + "b", start + "a"})
 	texts = append(texts, texts...)
 	for _, sqlType := range []string{"LONGBLOB", "MEDIUMTEXT CHARACTER SET latin1"} {
 		r, table := slots[string](b, sqlType)

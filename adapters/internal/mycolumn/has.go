@@ -2,11 +2,12 @@ package mycolumn
 
 import (
 	"fmt"
-	"regexp"
+	"strconv"
 	"strings"
 	"time"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/adapters/internal/mytext"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 	"github.com/repokit/repokit/contracts"
@@ -42,8 +43,17 @@ func (c *Column) Has(s *sqlconn.Statement, column *sqltable.Column, test *adapte
 		same = "CAST(e.j AS BINARY) = " + bind(s, wanted, binaryType)
 	}
 	array := fmt.Sprintf("CASE WHEN NOT JSON_VALID(%[1]s) THEN '[]' WHEN CAST(JSON_TYPE(%[1]s) AS BINARY) = 'ARRAY' THEN %[1]s ELSE '[]' END", list)
-	// MySQL turns EXISTS into a join, which may read the elements before it has their row.
-	return "(SELECT COUNT(*) FROM JSON_TABLE(" + array + ", '$[*]' COLUMNS (j JSON PATH '$', t LONGTEXT CHARACTER SET utf8mb4 PATH '$')) AS e WHERE " + same + ") > 0", nil
+	return anyElement(array, same), nil
+}
+
+// uncached is a test that always holds. It keeps MariaDB from reusing a subquery's answer for a value that the column's collation takes for the same.
+const uncached = "RAND() >= 0"
+
+// anyElement tests the elements of a JSON array. Each is e.j as JSON and e.t as text, and e.n is its place, from 1.
+// MySQL would turn EXISTS into a join, which may read the elements before it has their row.
+func anyElement(array, test string) string {
+	const columns = "n FOR ORDINALITY, j JSON PATH '$', t LONGTEXT CHARACTER SET utf8mb4 PATH '$'"
+	return "(SELECT COUNT(*) FROM JSON_TABLE(" + array + ", '$[*]' COLUMNS (" + columns + ")) AS e WHERE " + uncached + " AND (" + test + ")) > 0"
 }
 
 // hasOnlyNumbers is true of an array that has no string and no array in it.
@@ -67,14 +77,19 @@ func sameInstant(s *sqlconn.Statement, text string, t time.Time) string {
 		bind(s, t.Unix()+secondsBeforeUnix, integerType), bind(s, t.Format(".000000")[1:], binaryType))
 }
 
-// bracesHave looks into a list as lib/pq writes it, such as {"a",b}. It removes each other element, and sees whether anything is left.
+// bracesHave looks into a list as lib/pq writes it, such as {"a",b}. It hides the escapes, and parts
+// the list at its quotes. Every second part is then an element, and the others hold those without quotes.
 func bracesHave(s *sqlconn.Statement, list, alone string) string {
-	wanted := alone[1 : len(alone)-1]
-	bare := strings.TrimSuffix(strings.TrimPrefix(wanted, `"`), `"`)
-	spellings := regexp.QuoteMeta(`"` + bare + `"`)
-	if bare != "" && !strings.ContainsAny(bare, `{},"\`) && !strings.EqualFold(bare, "null") {
-		spellings += "|" + regexp.QuoteMeta(bare)
+	wanted, parted := strings.TrimPrefix(alone[1:len(alone)-1], `"`), list
+	for i, escape := range []string{"~", `\\`, `\"`} {
+		hidden := "~" + strconv.Itoa(i)
+		wanted, parted = strings.ReplaceAll(wanted, escape, hidden), "REPLACE("+parted+", "+mytext.Text(escape)+", '"+hidden+"')"
 	}
-	other := `(?s)(?!(?:` + spellings + `),)(?:"(?:[^"\\]++|\\.)*+"|[^",]*+),`
-	return fmt.Sprintf("(%[1]s LIKE '{%%}' AND LENGTH(REGEXP_REPLACE(CONCAT(SUBSTRING(%[1]s, 2, CHAR_LENGTH(%[1]s) - 2), ','), %[2]s, '')) > 0)", list, bind(s, other, textType))
+	wanted = strings.TrimSuffix(wanted, `"`)
+	test := "e.n % 2 = 0 AND CAST(e.t AS BINARY) = " + bind(s, wanted, binaryType)
+	if wanted != "" && !strings.Contains(wanted, ",") && !strings.EqualFold(wanted, "null") {
+		test += " OR e.n % 2 = 1 AND INSTR(REPLACE(REPLACE(CAST(e.t AS BINARY), '{', ','), '}', ','), " + bind(s, ","+wanted+",", binaryType) + ") > 0"
+	}
+	quoted := Typed("JSON_QUOTE("+parted+")", textType)
+	return anyElement("CONCAT('[', REPLACE("+quoted+", "+mytext.Text(`\"`)+`, '","'), ']')`, test)
 }

@@ -26,8 +26,8 @@ func (c *Column) isLong() bool { return c.OctetLength > maxIndexed }
 // The server cuts what it sorts, but not what it compares. So the first term is a start of the bytes, and the second counts
 // the lesser rows with that start. It does so only where different values share it, since each count reads the table.
 func (c *Column) order(bytesOf func(ref string) string, longest int64) []string {
-	if longest <= sortedPart {
-		return nil
+	if longest <= SortLength/2 {
+		return []string{fmt.Sprintf("LEFT(%s, %d)", bytesOf(c.ref()), longest)} // which tells the server how much room they take
 	}
 	other := "u." + mytext.Quote(c.Name)
 	mine, theirs := bytesOf(c.ref()), bytesOf(other)
