@@ -40,8 +40,18 @@ func wordSet(words string) map[string]bool {
 	return set
 }
 
-// isCall reports whether a name that a parenthesis follows may be a stored function's.
-func isCall(before, name string) bool {
+// callOf returns the effects of a token that a parenthesis follows, given the one before it.
+func callOf(before, name string) effects {
 	isName := len(name) > 1 || name != "" && (name[0] == '_' || name[0] == '$' || 'a' <= name[0] && name[0] <= 'z')
-	return isName && !harmless[name] && !beforeTable[before]
+	switch {
+	case !isName, harmless[name], beforeTable[before]:
+		return 0
+	case name == "sleep", name == "benchmark":
+		return waits
+	case name == "get_lock":
+		return calls | waits
+	case name == "release_all_locks":
+		return calls | unlocks
+	}
+	return calls
 }

@@ -35,7 +35,7 @@ func (s *session) takeBaseline(e effects) (err error) {
 
 // Close leaves a joined session alone: it is the application's, and so is what its SQL leaves there.
 func (s *session) Close() {
-	if s.joined || s.sent == 0 && !s.own.open {
+	if s.joined || s.sent&^waits == 0 && !s.own.open {
 		return
 	}
 	restore := s.server.Reset

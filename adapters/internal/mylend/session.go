@@ -127,7 +127,14 @@ func (s *session) spell(t sqllend.Text) (string, []int) {
 	if len(t.Statements) == 0 {
 		return "DO 0", nil // the server refuses an empty text
 	}
-	return placeholders(s.syntax, s.textOf(t.Statements[0].Statement, t.SQL))
+	sql := s.textOf(t.Statements[0].Statement, t.SQL)
+	if t.Statements[0].Is("do") { // MariaDB hides the error of a DO, even a deadlock
+		for at, verb := range s.syntax.Tokens(sql) {
+			sql = sql[:at] + " SELECT" + sql[at+len(verb):]
+			break
+		}
+	}
+	return placeholders(s.syntax, sql)
 }
 
 func (s *session) Prepare(sql string) (int, error) {
@@ -168,7 +175,7 @@ func (s *session) Start(req *sqllend.Request) (plan sqllend.Plan, err error) {
 
 	inTransaction := c.InTransaction() || s.own.open
 	plan.Commits = e.has(opaque) || !inTransaction || req.Has(sqllend.Commits) || e.has(commits)
-	plan.OnlyReads = !e.has(writes | calls)
+	plan.OnlyReads, plan.EndsQuietly = !e.has(writes|calls), e.has(waits) && !e.has(writes)
 	plan.Renames = e.has(keeps)
 	plan.Cache = req.WantsRows || len(req.Args) > 0 // only a prepared query gives a FLOAT all its digits
 	plan.Convert, plan.Buffer = convertRows, s.joined

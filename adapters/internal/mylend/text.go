@@ -28,6 +28,8 @@ const (
 	defers
 	// unlocks all named locks, and so the adapter's too.
 	unlocks
+	// waits in a function that answers an interrupt with a value.
+	waits
 	// piecemeal means that a failure may leave a part done.
 	piecemeal
 	// opaque runs statements that its text does not show.
@@ -179,12 +181,8 @@ func readTokens(syntax *sqlscan.Syntax, sql string, length int) (c contents) {
 		}
 		switch token {
 		case "(":
-			if depth++; isCall(beforeName, previous) {
-				c.effects |= calls
-			}
-			if previous == "release_all_locks" {
-				c.effects |= unlocks
-			}
+			depth++
+			c.effects |= callOf(beforeName, previous)
 		case ")":
 			depth--
 		case ",":

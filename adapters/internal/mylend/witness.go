@@ -17,7 +17,9 @@ type counters map[string]int64
 func readCounters(c *sqlconn.Conn, filter string) (counters, error) {
 	found := counters{}
 	err := c.Query(sqlconn.Statement{SQL: "SHOW SESSION STATUS " + filter, Once: true}, func(row []driver.Value) (err error) {
-		found[strings.TrimPrefix(sqlconn.Text(row[0]), "Com_")], err = strconv.ParseInt(sqlconn.Text(row[1]), 10, 64)
+		if kind, ok := strings.CutPrefix(sqlconn.Text(row[0]), "Com_"); ok {
+			found[kind], err = strconv.ParseInt(sqlconn.Text(row[1]), 10, 64)
+		}
 		return err
 	})
 	return found, err

@@ -14,3 +14,6 @@ func (c *Conn) Aside(timeout time.Duration, work func(*Conn) error) error {
 	c.tx.failure = cmp.Or(failure, c.tx.failure)
 	return err
 }
+
+// Interruption returns why the present call was interrupted, or nil.
+func (c *Conn) Interruption() error { return c.watch.reason() }

@@ -71,6 +71,11 @@ func (e *execution) attempt(start func(*Request) (Plan, error), run func(*sqlcon
 func (e *execution) finish(err error) (easilyMissed bool, _ error) {
 	defer e.stop()
 	c := e.callback.lease.Conn
+	if err == nil && e.plan.EndsQuietly {
+		if err = c.Interruption(); err != nil && e.plan.Commits && !e.plan.OnlyReads {
+			err = partlyStored{err}
+		}
+	}
 	completed := err == nil
 	if completed && e.wrapped {
 		err = c.Commit()

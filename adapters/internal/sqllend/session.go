@@ -78,6 +78,8 @@ type Plan struct {
 	Renames bool
 	// OnlyReads is a guess that the request stores nothing, so that a later statement of its script can fail with nothing stored.
 	OnlyReads bool
+	// EndsQuietly means that an interrupt can cut the statement short with no error.
+	EndsQuietly bool
 	// Cache has a Data statement prepared, as if the application had asked for that.
 	Cache bool
 	// Buffer has the rows read into memory at once, so that the call is over before the application sees one.
