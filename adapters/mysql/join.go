@@ -4,7 +4,6 @@ import (
 	"context"
 	"crypto/rand"
 	"database/sql"
-	"database/sql/driver"
 	"fmt"
 	"sync"
 
@@ -21,6 +20,8 @@ import (
 type joinedConn struct {
 	hostConn
 	tx *sql.Tx
+	// lender is nil unless the transaction is a store's own, which Lend has lent.
+	lender *sqlconn.Conn
 	// direct is false if the statements have to go through database/sql after all.
 	direct bool
 
@@ -36,8 +37,8 @@ func join(tx *sql.Tx, admit admitFunc) (sqlconn.JoinedDriver, sqlconn.Dialect) {
 	c, scope := &joinedConn{tx: tx}, ""
 	db, _ := private.Any(tx, "db").(*sql.DB)
 	private.WithConn(tx, func(conn any) {
-		if own, ok := conn.(driver.Conn); ok && sqllend.IsLent(own) { // the session has another user of the adapter's
-			db, scope = nil, rand.Text()
+		if c.lender = sqllend.Lender(conn); c.lender != nil { // the session has another user of the adapter's
+			db, admit, scope = nil, nil, rand.Text()
 		}
 		var err error
 		c.hostConn, err = newHostConn(conn)
@@ -47,6 +48,22 @@ func join(tx *sql.Tx, admit admitFunc) (sqlconn.JoinedDriver, sqlconn.Dialect) {
 		c.conn = sqldriver.NewTxRunner(tx, sqldriver.JoinNothing, nil).Conn
 	}
 	return mysession.Join(c, scope, mysession.Options{Connect: connectBeside(db), Admit: admit})
+}
+
+// Inspect asks nothing through a lent transaction, which any question that the server refuses would make fail.
+func (c *joinedConn) Inspect(ctx context.Context) (mysession.Profile, mysession.Identity, error) {
+	if c.lender != nil {
+		return mysession.Recall(c.lender)
+	}
+	return c.hostConn.Inspect(ctx)
+}
+
+// Status takes a lent transaction to be open, since its lender refuses every statement once it is not.
+func (c *joinedConn) Status() mysession.Status {
+	if c.lender != nil {
+		return mysession.Status{Known: true, Open: true, ReadOnly: c.lender.ReadOnly()}
+	}
+	return c.hostConn.Status()
 }
 
 func (c *joinedConn) Take() error {

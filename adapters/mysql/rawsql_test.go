@@ -362,6 +362,25 @@ func TestRepositoriesAndRawSQLEachKeepTheirOwnSettings(t *testing.T) {
 	})
 }
 
+func TestAResetKeepsTheUsersRoleAndTheVariablesOfTheURL(t *testing.T) {
+	t.Parallel()
+	d := till{T: t, url: storetest.MySQL(t)}
+	role, narrow := newRole(d), narrowUser(t, d.url, "EXECUTE")
+	user := storetest.MySQLConfig(t, narrow).User
+	storetest.ExecMySQL(t, d.url, tillSchema+procedures+"; GRANT SELECT, INSERT, UPDATE ON "+d.database()+".* TO "+role+"; GRANT "+role+" TO "+user+
+		"; /*M! SET DEFAULT ROLE "+role+" FOR "+user+" */ /*!80000 SET DEFAULT ROLE "+role+" TO "+user+" */")
+	var err error
+	d.store, err = repokit.Open(t.Context(), narrow+"&pool_max_conns=1&max_error_count=7")
+	require.NoError(t, err)
+	defer func() { assert.NoError(t, d.store.Close()) }()
+	const state = "SELECT CONCAT_WS(' ', CONNECTION_ID(), CURRENT_ROLE(), @@max_error_count)"
+	before := d.text(t.Context(), state)
+	require.NoError(t, d.exec(t.Context(), credit1, "SET max_error_count = 8"))
+	require.NoError(t, d.exec(t.Context(), "CALL credit()"))
+	assert.Equal(t, before, d.text(t.Context(), state))
+	assert.Regexp(t, role+".* 7$", before)
+}
+
 func TestOrdinaryRawSQLCostsNoConnection(t *testing.T) {
 	onTills(t, "CREATE FUNCTION unit() RETURNS int DETERMINISTIC RETURN 1", func(d till) {
 		const session = "SELECT CONNECTION_ID()"
@@ -402,7 +421,7 @@ func TestRawValuesAreTheSameUnderAnyDriverOptions(t *testing.T) {
 			var at time.Time
 			var note any
 			require.NoError(d, db.QueryRowContext(ctx, "SELECT at, note FROM payment WHERE id = ?", id).Scan(&at, &note))
-			assert.Equal(d, []any{noon.Add(time.Microsecond), `a\'é`}, []any{at, note})
+			assert.Equal(d, []any{noon.Add(time.Microsecond), []byte(`a\'é`)}, []any{at, note})
 			_, err = db.ExecContext(ctx, "INSERT INTO sample VALUES (?, ?, 16777215, 7, ?, 'text')", noon.Truncate(24*time.Hour), sql.NullTime{Time: noon, Valid: true}, uint64(math.MaxUint64))
 			return err
 		}))

@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/repokit/repokit"
+	"github.com/repokit/repokit/adapters/mysql"
 	"github.com/repokit/repokit/adapters/postgres"
 	_ "github.com/repokit/repokit/adapters/sqlite"
 	"github.com/repokit/repokit/contracts"
@@ -33,9 +34,13 @@ type database struct {
 	url    string  // leads to the server by no pooler
 	pool   *sql.DB // the application's, if there is one
 	pooled bool
+	// paying is a statement that stores payment 1, and returns a row.
+	paying string
 }
 
 const (
+	insertReturning = "INSERT INTO payment (id) VALUES (1) RETURNING id"
+
 	schema = `CREATE TABLE wallet (id integer PRIMARY KEY);
 		CREATE TABLE payment (id integer PRIMARY KEY, wallet integer REFERENCES wallet DEFERRABLE INITIALLY DEFERRED)`
 	routines = `CREATE FUNCTION pay(id integer) RETURNS integer LANGUAGE sql AS 'INSERT INTO payment VALUES (id) RETURNING id';
@@ -45,7 +50,7 @@ const (
 
 func (r route) open(t *testing.T, address string) database {
 	t.Helper()
-	d := database{t: t, url: address, pooled: r.pooler != nil}
+	d := database{t: t, url: address, pooled: r.pooler != nil, paying: insertReturning}
 	var err error
 	if r.driver == "" {
 		d.Store, err = repokit.Open(t.Context(), address+"&pool_max_conns=1")
@@ -89,12 +94,41 @@ func onSQLite(t *testing.T, test func(*testing.T, database)) {
 		store, err := repokit.Open(t.Context(), storetest.SQLite(t)+"?sync=off")
 		require.NoError(t, err)
 		t.Cleanup(func() { require.NoError(t, store.Close()) })
-		d := database{Store: store, t: t}
+		d := database{Store: store, t: t, paying: insertReturning}
 		d.must(schema)
 		test(t, d)
 	})
 }
 
+func onMySQL(t *testing.T, test func(*testing.T, database)) {
+	t.Helper()
+	for _, name := range []string{"mysql by URL", "mysql on a pool"} {
+		t.Run(name, func(t *testing.T) {
+			d := database{t: t, url: storetest.MySQL(t), paying: "SELECT pay(1)"}
+			storetest.ExecMySQL(t, d.url, `CREATE TABLE payment (id integer PRIMARY KEY, wallet integer);
+				CREATE FUNCTION pay(n integer) RETURNS integer DETERMINISTIC BEGIN INSERT INTO payment (id) VALUES (n); RETURN n; END`)
+			var err error
+			if name == "mysql by URL" {
+				d.Store, err = repokit.Open(t.Context(), d.url+"&pool_max_conns=1")
+			} else {
+				d.pool = storetest.OpenMySQL(t, storetest.ContraryMySQL(t, d.url))
+				d.pool.SetMaxOpenConns(1)
+				d.Store, err = repokit.New(t.Context(), mysql.FromDB(d.pool))
+			}
+			require.NoError(t, err)
+			t.Cleanup(func() { require.NoError(t, d.Close()) })
+			test(t, d)
+		})
+	}
+}
+
+func onAll(t *testing.T, test func(*testing.T, database)) {
+	t.Helper()
+	onBoth(t, test)
+	onMySQL(t, test)
+}
+
+// onBoth leaves out MySQL, which has no deferred constraints.
 func onBoth(t *testing.T, test func(*testing.T, database)) {
 	t.Helper()
 	onSQLite(t, test)

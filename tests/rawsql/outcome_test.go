@@ -58,7 +58,7 @@ func TestAStatementWhoseReplyIsCutIsNeverSaidNotToBeStored(t *testing.T) {
 }
 
 func TestAContextThatEndsBeforeTheRowsAreReadHidesNoWrite(t *testing.T) {
-	const insert = "INSERT INTO payment (id) VALUES (1) RETURNING id"
+	var insert string
 	// Each starts the statement, and returns the way to its error.
 	starts := map[string]func(context.Context, contracts.DBTX, *sql.Stmt) func() error{
 		"QueryRow": func(ctx context.Context, db contracts.DBTX, _ *sql.Stmt) func() error {
@@ -83,7 +83,8 @@ func TestAContextThatEndsBeforeTheRowsAreReadHidesNoWrite(t *testing.T) {
 			return readLater(s.QueryContext(ctx))
 		},
 	}
-	onBoth(t, func(t *testing.T, d database) {
+	onAll(t, func(t *testing.T, d database) {
+		insert = d.paying
 		for name, start := range starts {
 			for range 5 { // database/sql notices the context's end in a goroutine
 				err := d.SQL(t.Context(), func(db contracts.DBTX) error {
@@ -106,7 +107,7 @@ func TestAContextThatEndsBeforeTheRowsAreReadHidesNoWrite(t *testing.T) {
 
 func TestCancellingIsAWayToStopReading(t *testing.T) {
 	const query = "SELECT 1 UNION ALL SELECT 2"
-	onBoth(t, func(t *testing.T, d database) {
+	onAll(t, func(t *testing.T, d database) {
 		require.NoError(t, d.SQL(t.Context(), func(db contracts.DBTX) error {
 			s, err := db.PrepareContext(t.Context(), query)
 			require.NoError(t, err)
@@ -133,8 +134,9 @@ func readLater(rows *sql.Rows, err error) func() error {
 }
 
 func TestAnErrorIsTrueWheneverTheDeadlineFalls(t *testing.T) {
-	const insert, steps = "INSERT INTO payment (id) VALUES (1) RETURNING id", 12
-	onBoth(t, func(t *testing.T, d database) {
+	const steps = 12
+	onAll(t, func(t *testing.T, d database) {
+		insert := d.paying
 		for name, send := range senders {
 			start := time.Now()
 			require.NoError(t, d.send(t.Context(), send, insert))
@@ -179,6 +181,13 @@ func TestAFailureAfterAPartIsStoredIsAnUnknownOutcome(t *testing.T) {
 		assertNone(t, d, "BEGIN;"+insert+insert+"COMMIT")
 		assertNone(t, d, "INSERT OR FAIL INTO payment (id) VALUES (1), (1)")
 	})
+	onMySQL(t, func(t *testing.T, d database) {
+		assertPartial(t, d, insert+insert)
+		assertPartial(t, d, "SELECT pay(1); SELECT pay(1)")
+		assertPartial(t, d, "BEGIN;"+insert+"COMMIT;"+insert)
+		assertNone(t, d, "BEGIN;"+insert+insert+"COMMIT")
+		assertNone(t, d, "DO pay(1), pay(1)")
+	})
 	onPostgres(t, func(t *testing.T, d database) {
 		assertPartial(t, d, "BEGIN;"+insert+"COMMIT;"+insert)
 		assertPartial(t, d, "CALL settle_twice(2)")
@@ -190,7 +199,7 @@ func TestAFailureAfterAPartIsStoredIsAnUnknownOutcome(t *testing.T) {
 }
 
 func TestACommitOfTheCallersOwnSaysWhatIsStored(t *testing.T) {
-	onBoth(t, func(t *testing.T, d database) {
+	onAll(t, func(t *testing.T, d database) {
 		ended, cancel := context.WithCancel(t.Context())
 		cancel()
 		for name, between := range map[string]func(contracts.DBTX) error{
@@ -209,7 +218,7 @@ func TestACommitOfTheCallersOwnSaysWhatIsStored(t *testing.T) {
 }
 
 func TestNoScriptCommitsPartOfATransaction(t *testing.T) {
-	onBoth(t, func(t *testing.T, d database) {
+	onAll(t, func(t *testing.T, d database) {
 		for _, script := range []string{"SELECT 1; COMMIT", "SELECT ';'; /* ; */ END; BEGIN"} {
 			err := d.Transact(t.Context(), func(ctx context.Context) error {
 				return d.exec(ctx, "INSERT INTO payment (id) VALUES (1)", script)
@@ -221,7 +230,7 @@ func TestNoScriptCommitsPartOfATransaction(t *testing.T) {
 }
 
 func TestSQLWithANULIsInvalid(t *testing.T) {
-	onBoth(t, func(t *testing.T, d database) {
+	onAll(t, func(t *testing.T, d database) {
 		d.must("INSERT INTO payment (id) VALUES (1)")
 		assert.ErrorIs(t, d.exec(t.Context(), "DELETE FROM payment\x00 WHERE id = 2"), contracts.ErrInvalid)
 		assert.EqualValues(t, 1, d.takePayments())
@@ -229,7 +238,7 @@ func TestSQLWithANULIsInvalid(t *testing.T) {
 }
 
 func TestAMissingArgumentIsInvalid(t *testing.T) {
-	onBoth(t, func(t *testing.T, d database) {
+	onAll(t, func(t *testing.T, d database) {
 		const insert = "INSERT INTO payment VALUES ($1, $2)"
 		for _, args := range [][]any{{}, {1}, {1, make(chan int)}} {
 			require.NoError(t, d.SQL(t.Context(), func(db contracts.DBTX) error {

@@ -19,7 +19,7 @@ import (
 var atomically = contracts.BatchOptions{RequireAtomic: true}
 
 func TestJoinedWorkSharesTheFateOfTheApplicationsTransaction(t *testing.T) {
-	onBoth(t, func(a app) {
+	onAll(t, func(a app) {
 		for _, end := range []func(*sql.Tx) error{(*sql.Tx).Rollback, (*sql.Tx).Commit} {
 			tx := a.begin(a.db, sql.TxOptions{})
 			a.exec(tx, "INSERT INTO item (id, name, due, version) VALUES (100, 'theirs', '2030-01-01 00:00:00', 1)")
@@ -43,7 +43,7 @@ func TestJoinedWorkSharesTheFateOfTheApplicationsTransaction(t *testing.T) {
 }
 
 func TestAJoinThatFailsUndoesOnlyItsOwnWork(t *testing.T) {
-	onBoth(t, func(a app) {
+	onAll(t, func(a app) {
 		tx := a.begin(a.db, sql.TxOptions{})
 		require.NoError(a, enqueue(tx))
 		require.NoError(a, a.store.Join(a.Context(), tx, a.add("kept")))
@@ -129,7 +129,7 @@ func TestJoinLeavesNoSettingChanged(t *testing.T) {
 }
 
 func TestJoinKeepsTheApplicationsSavepoints(t *testing.T) {
-	onBoth(t, func(a app) {
+	onAll(t, func(a app) {
 		tx := a.begin(a.db, sql.TxOptions{})
 		require.NoError(a, a.store.Join(a.Context(), tx, func(ctx context.Context) error {
 			for range 20 {
@@ -137,7 +137,7 @@ func TestJoinKeepsTheApplicationsSavepoints(t *testing.T) {
 				a.exec(tx, "SAVEPOINT theirs")
 				require.Equal(a, errBusiness, a.store.Transact(ctx, func(context.Context) error { return errBusiness }))
 				require.NoError(a, a.store.Transact(ctx, nothing))
-				a.exec(tx, "RELEASE theirs")
+				a.exec(tx, "RELEASE SAVEPOINT theirs")
 			}
 			return a.add("a")(ctx)
 		}))
@@ -147,7 +147,7 @@ func TestJoinKeepsTheApplicationsSavepoints(t *testing.T) {
 }
 
 func TestJoinRefusesATransactionThatItCannotUse(t *testing.T) {
-	onBoth(t, func(a app) {
+	onAll(t, func(a app) {
 		never := func(context.Context) error { panic("the function ran") }
 		ended := a.begin(a.db, sql.TxOptions{})
 		require.NoError(a, ended.Commit())
@@ -174,7 +174,8 @@ func TestJoinRefusesATransactionThatItCannotUse(t *testing.T) {
 
 func TestJoinLeavesAnotherDatabasesTransactionUsable(t *testing.T) {
 	sqlite, server := setup{driver: "sqlite3"}.open(t), setup{driver: "postgres"}.open(t)
-	for _, pair := range [][2]app{{sqlite, server}, {server, sqlite}} {
+	maria := setup{driver: "mysql"}.open(t)
+	for _, pair := range [][2]app{{sqlite, server}, {server, sqlite}, {sqlite, maria}, {maria, sqlite}, {server, maria}, {maria, server}} {
 		tx := pair[0].begin(pair[0].db, sql.TxOptions{})
 		require.ErrorIs(t, pair[1].store.Join(t.Context(), tx, nothing), contracts.ErrInvalid)
 		require.NoError(t, enqueue(tx))
@@ -183,7 +184,7 @@ func TestJoinLeavesAnotherDatabasesTransactionUsable(t *testing.T) {
 }
 
 func TestJoinNestsOnlyInItsOwnTransaction(t *testing.T) {
-	onBoth(t, func(a app) {
+	onAll(t, func(a app) {
 		again := func(ctx context.Context, tx *sql.Tx, name string) error {
 			require.Equal(a, errBusiness, a.store.Join(ctx, tx, func(ctx context.Context) error {
 				require.NoError(a, a.add("undone")(ctx))
@@ -215,7 +216,7 @@ func TestJoinFindsTablesThatOnlyTheApplicationsTransactionHas(t *testing.T) {
 		Amount decimal.Decimal
 	}
 	type Note struct{ ID, Text string }
-	onBoth(t, func(a app) {
+	test := func(a app) {
 		tx := a.begin(a.db, sql.TxOptions{})
 		a.exec(tx, "CREATE TABLE price (id text PRIMARY KEY, amount text NOT NULL)")
 		a.exec(tx, "INSERT INTO price VALUES ('cheap', '9.5')")
@@ -234,13 +235,15 @@ func TestJoinFindsTablesThatOnlyTheApplicationsTransactionHas(t *testing.T) {
 		require.NoError(a, tx.Rollback())
 		_, err := prices.Get(a.Context(), "dear")
 		require.ErrorIs(a, err, contracts.ErrSchema)
-	})
+	}
+	onSQLite(t, test) // MySQL has no DDL in a transaction
+	onPostgres(t, test)
 }
 
 func TestJoinInAReadOnlyTransactionOnlyReads(t *testing.T) {
-	onBoth(t, func(a app) {
+	onAll(t, func(a app) {
 		require.NoError(a, a.add("a")(a.Context()))
-		if !a.postgres {
+		if !a.postgres && !a.mysql {
 			a.exec(a.db, "PRAGMA query_only = 1") // the driver ignores ReadOnly
 		}
 		tx := a.begin(a.db, sql.TxOptions{ReadOnly: true})
@@ -257,7 +260,7 @@ func TestJoinInAReadOnlyTransactionOnlyReads(t *testing.T) {
 }
 
 func TestJoinKeepsTheApplicationsSnapshot(t *testing.T) {
-	onBoth(t, func(a app) {
+	test := func(a app) {
 		require.NoError(a, a.add("a")(a.Context()))
 		for _, level := range []sql.IsolationLevel{sql.LevelRepeatableRead, sql.LevelSerializable} {
 			tx := a.begin(a.db, sql.TxOptions{Isolation: level})
@@ -279,11 +282,13 @@ func TestJoinKeepsTheApplicationsSnapshot(t *testing.T) {
 			require.Equal(a, before, a.text(tx, "SELECT version FROM item WHERE id = 1"))
 			require.NoError(a, tx.Rollback())
 		}
-	})
+	}
+	onSQLite(t, test) // on MySQL a locking read goes past the snapshot, and so has no conflict
+	onPostgres(t, test)
 }
 
 func TestAKeyInsideJoinCountsOnlyIfTheApplicationCommits(t *testing.T) {
-	onBoth(t, func(a app) {
+	onAll(t, func(a app) {
 		pay := func(ctx context.Context) error {
 			return a.store.TransactWith(ctx, contracts.TxOptions{IdempotencyKey: "order 7"}, a.add("paid"))
 		}
@@ -303,7 +308,7 @@ func TestAKeyInsideJoinCountsOnlyIfTheApplicationCommits(t *testing.T) {
 }
 
 func TestClosingTheStoreLeavesAJoinedTransactionUsable(t *testing.T) {
-	onBoth(t, func(a app) {
+	onAll(t, func(a app) {
 		tx := a.begin(a.db, sql.TxOptions{})
 		closed := make(chan error, 1)
 		require.ErrorIs(a, a.store.Join(a.Context(), tx, func(ctx context.Context) (err error) {

@@ -30,10 +30,10 @@ func (a app) joinAndWait(ctx context.Context, tx *sql.Tx) <-chan error {
 }
 
 func TestACancelStopsAJoinedStatementAndSparesTheTransaction(t *testing.T) {
-	onPostgres(t, func(a app) {
+	onServers(t, func(a app) {
 		require.NoError(a, a.add("a")(a.Context()))
 		holder, tx := a.begin(a.other, sql.TxOptions{}), a.begin(a.db, sql.TxOptions{})
-		a.exec(holder, "UPDATE item SET version = 2")
+		a.exec(holder, "UPDATE item SET version = 2 WHERE id = 1")
 		require.NoError(a, enqueue(tx))
 		ctx, cancel := context.WithCancel(a.Context())
 		done := a.joinAndWait(ctx, tx)
@@ -46,10 +46,10 @@ func TestACancelStopsAJoinedStatementAndSparesTheTransaction(t *testing.T) {
 }
 
 func TestJoinReturnsIfTheApplicationsTransactionEndsDuringAWait(t *testing.T) {
-	onPostgres(t, func(a app) {
+	onServers(t, func(a app) {
 		require.NoError(a, a.add("a")(a.Context()))
 		holder := a.begin(a.other, sql.TxOptions{})
-		a.exec(holder, "UPDATE item SET version = 2")
+		a.exec(holder, "UPDATE item SET version = 2 WHERE id = 1")
 		ctx, cancel := context.WithCancel(a.Context())
 		tx, err := a.db.BeginTx(ctx, nil)
 		require.NoError(a, err)
@@ -93,7 +93,7 @@ func TestAJoinedReadThatGivesWayKeepsTheApplicationsWork(t *testing.T) {
 }
 
 func TestWhatJoinReadsStaysLockedUntilTheApplicationEnds(t *testing.T) {
-	onBoth(t, func(a app) {
+	onAll(t, func(a app) {
 		require.NoError(a, a.add("a")(a.Context()))
 		tx := a.begin(a.db, sql.TxOptions{})
 		require.NoError(a, a.store.Join(a.Context(), tx, func(ctx context.Context) error {
@@ -101,11 +101,11 @@ func TestWhatJoinReadsStaysLockedUntilTheApplicationEnds(t *testing.T) {
 			return err
 		}))
 		impatient := "PRAGMA busy_timeout = 0; UPDATE item SET version = 2"
-		if a.postgres {
-			impatient = "SELECT FROM item FOR UPDATE NOWAIT"
+		if a.postgres || a.mysql {
+			impatient = "SELECT 1 FROM item FOR UPDATE NOWAIT"
 		}
 		_, err := a.other.Exec(impatient)
-		require.ErrorContains(a, err, "lock")
+		require.Regexp(a, "(?i)lock", err)
 		require.NoError(a, tx.Commit())
 		a.exec(a.other, impatient)
 	})

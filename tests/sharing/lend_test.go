@@ -15,18 +15,19 @@ import (
 )
 
 func enqueue(tx *sql.Tx) error {
-	_, err := tx.Exec("INSERT INTO job (id) SELECT count(*) + $1 FROM job", 1)
+	_, err := tx.Exec("INSERT INTO job (id) SELECT count(*) + 1 FROM job")
 	return err
 }
 
 func TestWhatALentTransactionWritesSharesItsFate(t *testing.T) {
-	onBoth(t, func(a app) {
+	onAll(t, func(a app) {
 		for _, outcome := range []error{errBusiness, nil} {
 			err := a.store.Transact(a.Context(), func(ctx context.Context) error {
 				require.NoError(a, a.add("before")(ctx))
 				require.NoError(a, repokit.Lend(ctx, a.store, func(tx *sql.Tx) error {
 					require.NoError(a, a.add("within")(ctx))
 					require.Equal(a, "2", a.text(tx, "SELECT count(*) FROM item"))
+					a.exec(tx, "DELETE FROM job WHERE id = $1", 1)
 					return enqueue(tx)
 				}))
 				return outcome
@@ -44,7 +45,7 @@ func TestALentTransactionCannotBeEnded(t *testing.T) {
 			return err
 		}
 	}
-	onBoth(t, func(a app) {
+	onAll(t, func(a app) {
 		endings := []func(*sql.Tx) error{(*sql.Tx).Commit, (*sql.Tx).Rollback, byText("COMMIT"), byText("SELECT 1; ROLLBACK")}
 		for _, outcome := range []error{errBusiness, nil} {
 			err := a.store.Transact(a.Context(), func(ctx context.Context) error {
@@ -64,7 +65,7 @@ func TestALentTransactionCannotBeEnded(t *testing.T) {
 }
 
 func TestALentTransactionIsDeadOnceItsFunctionHasEnded(t *testing.T) {
-	onBoth(t, func(a app) {
+	onAll(t, func(a app) {
 		require.NoError(a, a.store.Transact(a.Context(), func(ctx context.Context) error {
 			var kept *sql.Tx
 			var statement *sql.Stmt
@@ -91,7 +92,7 @@ func TestALentTransactionIsDeadOnceItsFunctionHasEnded(t *testing.T) {
 }
 
 func TestAFailedStatementOfALibraryIsNeverSwallowed(t *testing.T) {
-	onBoth(t, func(a app) {
+	onAll(t, func(a app) {
 		swallow := func(ctx context.Context) error {
 			require.ErrorIs(a, repokit.Lend(ctx, a.store, func(tx *sql.Tx) error {
 				a.exec(tx, "INSERT INTO job VALUES (1)")
@@ -110,7 +111,7 @@ func TestAFailedStatementOfALibraryIsNeverSwallowed(t *testing.T) {
 }
 
 func TestALibraryMayUseSavepoints(t *testing.T) {
-	onBoth(t, func(a app) {
+	onAll(t, func(a app) {
 		require.NoError(a, a.store.Transact(a.Context(), func(ctx context.Context) error {
 			require.NoError(a, a.store.Transact(ctx, a.add("nested")))
 			return repokit.Lend(ctx, a.store, func(tx *sql.Tx) error {
@@ -126,7 +127,7 @@ func TestALibraryMayUseSavepoints(t *testing.T) {
 }
 
 func TestAReadOnlyTransactionIsLentReadOnly(t *testing.T) {
-	onBoth(t, func(a app) {
+	onAll(t, func(a app) {
 		err := a.store.TransactWith(a.Context(), contracts.TxOptions{Flow: strategy.Flow{strategy.Read("item")}}, func(ctx context.Context) error {
 			return repokit.Lend(ctx, a.store, enqueue)
 		})
@@ -136,7 +137,7 @@ func TestAReadOnlyTransactionIsLentReadOnly(t *testing.T) {
 }
 
 func TestLendRefusesWhatItCannotGive(t *testing.T) {
-	onBoth(t, func(a app) {
+	onAll(t, func(a app) {
 		require.ErrorIs(a, repokit.Lend(a.Context(), a.store, enqueue), contracts.ErrInvalid)
 		var ended context.Context
 		require.NoError(a, a.store.Transact(a.Context(), func(ctx context.Context) error {

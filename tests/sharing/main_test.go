@@ -13,6 +13,7 @@ import (
 
 	"github.com/repokit/repokit"
 	_ "github.com/repokit/repokit/adapters/json"
+	"github.com/repokit/repokit/adapters/mysql"
 	"github.com/repokit/repokit/adapters/postgres"
 	_ "github.com/repokit/repokit/adapters/sqlite"
 	"github.com/repokit/repokit/internal/storetest"
@@ -28,14 +29,14 @@ type Item struct {
 
 var errBusiness = errors.New("the order is refused")
 
-// app is an application with a store and a pool of one connection. On PostgreSQL, the store has one connection too, or shares the pool's.
+// app is an application with a store and a pool of one connection. On a server, the store has one connection too, or shares the pool's.
 type app struct {
 	*testing.T
-	store    *repokit.Store
-	items    *repokit.Repository[Item, int64]
-	db       *sql.DB
-	other    *sql.DB // another process's pool
-	postgres bool
+	store           *repokit.Store
+	items           *repokit.Repository[Item, int64]
+	db              *sql.DB
+	other           *sql.DB // another process's pool
+	postgres, mysql bool
 }
 
 type setup struct {
@@ -44,12 +45,17 @@ type setup struct {
 }
 
 func (s setup) open(t *testing.T) app {
-	a := app{T: t, postgres: s.driver != "sqlite3"}
+	a := app{T: t, postgres: s.driver == "postgres" || s.driver == "pgx", mysql: s.driver == "mysql"}
 	var url, source string
-	if a.postgres {
+	fromDB := postgres.FromDB
+	switch {
+	case a.postgres:
 		source = storetest.Postgres(t)
 		url = source + "&pool_max_conns=1"
-	} else {
+	case a.mysql:
+		url = storetest.MySQL(t)
+		source, url, fromDB = storetest.MySQLConfig(t, url).FormatDSN(), url+"&pool_max_conns=1", mysql.FromDB
+	default:
 		url = storetest.SQLite(t)
 		source, url = strings.TrimPrefix(url, "sqlite://"), url+"?sync=off"
 	}
@@ -57,7 +63,7 @@ func (s setup) open(t *testing.T) app {
 	a.db.SetMaxOpenConns(1)
 	var err error
 	if receipts := repokit.WithReceipts(repokit.SchemaCreate); s.fromDB {
-		a.store, err = repokit.New(t.Context(), postgres.FromDB(a.db), receipts)
+		a.store, err = repokit.New(t.Context(), fromDB(a.db), receipts)
 	} else {
 		a.store, err = repokit.Open(t.Context(), url, receipts)
 	}
@@ -86,9 +92,15 @@ func onPostgres(t *testing.T, test func(app)) {
 	}
 }
 
-func onBoth(t *testing.T, test func(app)) {
-	onSQLite(t, test)
+func onServers(t *testing.T, test func(app)) {
 	onPostgres(t, test)
+	t.Run("mysql by URL", func(t *testing.T) { test(setup{"mysql", false}.open(t)) })
+	t.Run("mysql on a pool", func(t *testing.T) { test(setup{"mysql", true}.open(t)) })
+}
+
+func onAll(t *testing.T, test func(app)) {
+	onSQLite(t, test)
+	onServers(t, test)
 }
 
 type runner interface {
@@ -136,7 +148,10 @@ func (a app) requireStored(jobs string, names ...string) {
 // awaitWaiter returns once some session waits for a lock that the transaction holds.
 func (a app) awaitWaiter(holder *sql.Tx) {
 	a.Helper()
-	const waiters = "SELECT count(*) FROM pg_locks WHERE NOT granted AND pg_backend_pid() = ANY(pg_blocking_pids(pid))"
+	waiters := "SELECT count(*) FROM pg_locks WHERE NOT granted AND pg_backend_pid() = ANY(pg_blocking_pids(pid))"
+	if a.mysql {
+		waiters = "SELECT count(*) FROM information_schema.PROCESSLIST WHERE DB = DATABASE() AND ID <> CONNECTION_ID() AND INFO LIKE '%FOR UPDATE%'"
+	}
 	for deadline := time.Now().Add(20 * time.Second); a.text(holder, waiters) == "0"; time.Sleep(2 * time.Millisecond) {
 		require.True(a, time.Now().Before(deadline), "nobody waits")
 	}

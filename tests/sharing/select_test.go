@@ -86,7 +86,7 @@ func TestAnEntityIsSelectedAsItIsRead(t *testing.T) {
 		Version  int64 `concurrency:"token"`
 	}
 	now := time.Now()
-	onBoth(t, func(a app) {
+	onAll(t, func(a app) {
 		requireSelectedAsRead(a, "everything", &Everything{Audit: &Audit{}}, &Everything{
 			Audit: &Audit{now, &now}, Title: "a ? b", Active: true, Small: 0.1, Ratio: 1.0 / 3, Note: sql.NullString{String: "n", Valid: true},
 			Owner: uuid.New(), Price: decimal.RequireFromString("12345678901234567890.125"), Discount: decimal.NewNullDecimal(decimal.New(5, -1)),
@@ -167,7 +167,7 @@ func TestSQLitesTimesAreSelectedAlikeInsideJoin(t *testing.T) {
 }
 
 func TestAnAddressIsBoundAsItsText(t *testing.T) {
-	onBoth(t, func(a app) {
+	onAll(t, func(a app) {
 		selects(a, []int{1}, "SELECT 1 WHERE '10.0.0.1' = ? AND '10.0.0.0/8' IN (?)", netip.MustParseAddr("10.0.0.1"), []netip.Prefix{netip.MustParsePrefix("10.0.0.0/8")})
 	})
 }
@@ -177,7 +177,7 @@ func TestAFloat32IsBoundAsItIsStored(t *testing.T) {
 		ID    int64
 		Value float32
 	}
-	onBoth(t, func(a app) {
+	onAll(t, func(a app) {
 		readings, err := repokit.For[reading, int64](a.Context(), a.store)
 		require.NoError(a, err)
 		require.NoError(a, readings.Add(a.Context(), &reading{Value: 0.1}))
@@ -186,7 +186,7 @@ func TestAFloat32IsBoundAsItIsStored(t *testing.T) {
 }
 
 func TestADurationIsNeverTakenForSeconds(t *testing.T) {
-	onBoth(t, func(a app) {
+	onAll(t, func(a app) {
 		selects(a, []int{1}, "SELECT 1 WHERE 1000 = ? AND 2 IN (?)", new(time.Microsecond), []time.Duration{1, 2})
 	})
 	onPostgres(t, func(a app) {
@@ -216,21 +216,25 @@ func TestSelectReadsReports(t *testing.T) {
 		Anything  any
 		Unused    string
 	}
-	onBoth(t, func(a app) {
+	onAll(t, func(a app) {
 		a.exec(a.db, "INSERT INTO job VALUES (1), (2), (4)")
-		selects(a, []Line{{FirstName: "ANN", Items: 3, Mean: 7.0 / 3, Total: decimal.New(7, 0), Anything: int64(4)}},
+		mean, joined := 7.0/3, "'why?' /* ? */ || ? -- ?\n"
+		if a.mysql {
+			mean, joined = 2.3333, "concat('why?' /* ? */, ? -- ?\n)"
+		}
+		selects(a, []Line{{FirstName: "ANN", Items: 3, Mean: mean, Total: decimal.New(7, 0), Anything: int64(4)}},
 			`SELECT 'ann' AS "FirstName", count(*) AS items, avg(id) AS mean, sum(id) AS total, NULL AS missing, max(id) AS anything FROM job`)
 		selects(a, []int{1, 4}, "SELECT id FROM job WHERE id IN (?) AND id NOT IN (?) ORDER BY id;", []int64{1, 4, 5}, []int{})
 		selects(a, []int{}, "SELECT id FROM job WHERE id IN (?)", []int(nil))
 		selects(a, []*int{nil}, "SELECT max(id) FROM job WHERE id > ?", 4)
 		selects(a, []sql.Null[int]{{V: 4, Valid: true}}, "SELECT max(id) FROM job")
-		selects(a, []string{"why?'; DROP TABLE job; --?"}, "SELECT 'why?' /* ? */ || ? -- ?\n AS \"?\"", "'; DROP TABLE job; --?")
+		selects(a, []string{"why?'; DROP TABLE job; --?"}, "SELECT "+joined+` AS "?"`, "'; DROP TABLE job; --?")
 	})
 }
 
 func TestSelectNamesWhatIsWrong(t *testing.T) {
 	type Job struct{ ID int8 }
-	onBoth(t, func(a app) {
+	onAll(t, func(a app) {
 		a.exec(a.db, "INSERT INTO job VALUES (300)")
 		refuses[Job](a, contracts.ErrInvalid, `"surplus"`, "SELECT id, 1 AS surplus FROM job WHERE id < 0")
 		refuses[Job](a, contracts.ErrInvalid, `"id" twice`, "SELECT id, id FROM job")
@@ -253,7 +257,7 @@ func TestSelectNamesWhatIsWrong(t *testing.T) {
 }
 
 func TestSelectJoinsTheContextsTransaction(t *testing.T) {
-	onBoth(t, func(a app) {
+	onAll(t, func(a app) {
 		require.Equal(a, errBusiness, a.store.Transact(a.Context(), func(ctx context.Context) error {
 			require.NoError(a, a.add("new")(ctx))
 			_, err := repokit.Select[int](ctx, a.store, "SELECT name FROM item")

@@ -178,7 +178,8 @@ func (s *session) Start(req *sqllend.Request) (plan sqllend.Plan, err error) {
 	plan.OnlyReads, plan.EndsQuietly = !e.has(writes|calls), e.has(waits) && !e.has(writes)
 	plan.Renames = e.has(keeps)
 	plan.Cache = req.WantsRows || len(req.Args) > 0 // only a prepared query gives a FLOAT all its digits
-	plan.Convert, plan.Buffer = convertRows, s.joined
+	plan.Buffer = s.joined                          // the application may use its transaction while it reads
+	plan.Convert = func(source sqlconn.Cursor) sqlconn.Cursor { return convertRows(source, req.AsStored) }
 	partlyStored := e.has(piecemeal)
 	plan.PartlyStored = func() bool { return partlyStored }
 	plan.Settle = func(err error) error {

@@ -92,13 +92,14 @@ type typedCursor interface {
 	ColumnTypeDatabaseTypeName(i int) string
 }
 
-// cursor gives times as [time.Time] in UTC and text as strings, as the other adapters do, whatever the driver's options are.
+// cursor gives times as [time.Time] in UTC, whatever the driver's options are.
 type cursor struct {
 	typedCursor
 	times, texts []int
 }
 
-func convertRows(source sqlconn.Cursor) sqlconn.Cursor {
+// convertRows turns text into strings only if asked to, since code that was written for this driver expects bytes.
+func convertRows(source sqlconn.Cursor, asStrings bool) sqlconn.Cursor {
 	typed, ok := source.(typedCursor)
 	if !ok {
 		return source
@@ -108,7 +109,7 @@ func convertRows(source sqlconn.Cursor) sqlconn.Cursor {
 		switch name := typed.ColumnTypeDatabaseTypeName(i); {
 		case isTime(name):
 			c.times = append(c.times, i)
-		case strings.HasSuffix(name, "CHAR"), strings.HasSuffix(name, "TEXT") && name != "LONGTEXT", name == "ENUM", name == "SET":
+		case asStrings && (strings.HasSuffix(name, "CHAR") || strings.HasSuffix(name, "TEXT") || name == "ENUM" || name == "SET"):
 			c.texts = append(c.texts, i)
 		}
 	}

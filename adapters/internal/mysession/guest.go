@@ -32,6 +32,14 @@ type HostLink interface {
 // Status is the state of a session's transaction. It is zero if the driver does not tell.
 type Status struct{ Known, Open, ReadOnly bool }
 
+// Recall returns what [Inspect] has found for a connection, which may be another adapter's.
+func Recall(c *sqlconn.Conn) (Profile, Identity, error) {
+	if d, ok := c.Driver().(interface{ session() *Session }); ok {
+		return d.session().profile, d.session().identity, nil
+	}
+	return Profile{}, Identity{}, fmt.Errorf("%w: the transaction is another kind of database's", contracts.ErrInvalid)
+}
+
 // Borrow returns the session of a connection from an application's pool. That gets its own settings back when it is closed.
 func Borrow(ctx context.Context, link HostLink, opts Options) (*Session, error) {
 	profile, identity, err := link.Inspect(ctx)
@@ -131,7 +139,7 @@ func (j *joined) Enter(c *sqlconn.Conn) (kind adapters.BeginRequest, _ []sqlconn
 		return kind, nil, errEndedBefore
 	}
 	j.entered = true
-	return adapters.BeginRequest{Isolation: isolationNamed(sqlconn.Text(row[0])), ReadOnly: j.tx.Status().ReadOnly}, nil, nil
+	return adapters.BeginRequest{Isolation: isolationNamed(sqlconn.Text(row[0])), ReadOnly: j.isReadOnly(ctx)}, nil, nil
 }
 
 func isolationNamed(name string) sql.IsolationLevel {
@@ -150,6 +158,15 @@ func (j *joined) isOpen(ctx context.Context) bool {
 		return status.Open
 	}
 	return Exec(ctx, j.link, "SAVEPOINT repokit_open") == nil && Exec(ctx, j.link, "RELEASE SAVEPOINT repokit_open") == nil
+}
+
+// isReadOnly asks an unknown driver by a statement that fails in any transaction, but for another reason in a read-only one.
+func (j *joined) isReadOnly(ctx context.Context) bool {
+	const inReadOnlyTransaction = 1792
+	if status := j.tx.Status(); status.Known {
+		return status.ReadOnly
+	}
+	return isError(j.link, Exec(ctx, j.link, "DROP TEMPORARY TABLE repokit_no_such_table"), inReadOnlyTransaction)
 }
 
 // Prepare lets no statement run once the transaction has ended, since it would commit itself.

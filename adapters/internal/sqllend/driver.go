@@ -20,10 +20,12 @@ func (d driverConn) Driver() driver.Driver                        { return d }
 func (driverConn) Close() error                                   { return nil }
 func (driverConn) Begin() (driver.Tx, error)                      { return driverTx{}, nil }
 
-// IsLent reports whether the connection of a transaction is one that a [Lease] has lent.
-func IsLent(conn driver.Conn) bool {
-	_, lent := conn.(driverConn)
-	return lent
+// Lender returns the connection that a driver's connection stands for, if a [Lease] has lent it, or else nil.
+func Lender(conn any) *sqlconn.Conn {
+	if lent, ok := conn.(driverConn); ok {
+		return lent.lease.Conn
+	}
+	return nil
 }
 
 // driverTx stands for the adapter's transaction, which is open already and is the adapter's to end.
@@ -131,7 +133,7 @@ func (s driverStmt) QueryContext(ctx context.Context, args []driver.NamedValue) 
 	if err != nil {
 		return nil, err
 	}
-	e.WantsRows, e.Abandonable = true, ctx.Done() != nil
+	e.WantsRows, e.Abandonable, e.AsStored = true, ctx.Done() != nil, ctx.Value(asStoredKey{}) != nil
 	var source sqlconn.Rows
 	err = e.send(func(c *sqlconn.Conn, statement sqlconn.Statement) (err error) {
 		source, err = c.Open(statement)
@@ -140,7 +142,7 @@ func (s driverStmt) QueryContext(ctx context.Context, args []driver.NamedValue) 
 	if err != nil {
 		return nil, err
 	}
-	if converting, ok := source.Driver.(typeDeclarer); ok && ctx.Value(asStoredKey{}) != nil {
+	if converting, ok := source.Driver.(typeDeclarer); ok && e.AsStored {
 		clear(converting.DeclTypes())
 	}
 	if e.plan.Convert != nil {

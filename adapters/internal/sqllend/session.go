@@ -61,6 +61,8 @@ type Request struct {
 	LockTimeout time.Duration
 	// WantsRows means that it is a Query.
 	WantsRows bool
+	// AsStored means that its context is from [AsStored].
+	AsStored bool
 	// Abandonable means that database/sql sees the query's context. When that ends, database/sql
 	// closes the rows and reports the context's error, whatever has become of the statement.
 	Abandonable bool

@@ -27,7 +27,7 @@ func adoptLocks(tx *sql.Tx, fresh sqlconn.SessionLocks) (sqlconn.SessionLocks, e
 // freeAdopted closes the connection if it cannot free the locks in another way. Its pool then replaces it.
 func freeAdopted(locks sqlconn.SessionLocks, driverConn any) {
 	conn, ok := driverConn.(driver.Conn)
-	if !ok || sqllend.IsLent(conn) { // the real transaction goes on, and the end of its lease frees them
+	if !ok || sqllend.Lender(conn) != nil { // the real transaction goes on, and the end of its lease frees them
 		return
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), sqlconn.JoinTimeout)
