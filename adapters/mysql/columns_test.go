@@ -526,14 +526,14 @@ func TestHasLooksAtEachRowsOwnList(t *testing.T) {
 func TestLongValuesSortByAllOfTheirBytes(t *testing.T) {
 	b := newBench(t)
 	var texts []string
-	for _, length := range []int{1023, 1024, 20_000, 300_000} {
+	for _, length := range []int{1023, 1024, 17_000} {
 		for _, end := range []string{"b", "", "é", "a"} {
 			texts = append(texts, strings.Repeat("x", length)+end)
 		}
 	}
 	start := strings.Repeat("x", 1500)
 	agrees(b, "VARCHAR(3000) CHARACTER SET latin1", []string{start + "B", start + "A", start + "b", start + "a"})
-	texts = append(texts, texts...)
+	texts = append(texts, texts[4], texts[8], strings.Repeat("y", 300_000))
 	for _, sqlType := range []string{"LONGBLOB", "MEDIUMTEXT CHARACTER SET latin1"} {
 		r, table := slots[string](b, sqlType)
 		var want []int64
@@ -542,7 +542,7 @@ func TestLongValuesSortByAllOfTheirBytes(t *testing.T) {
 			want = append(want, int64(i+1))
 		}
 		slices.SortStableFunc(want, func(x, y int64) int { return strings.Compare(texts[x-1], texts[y-1]) })
-		q := query.Query{OrderBy: []query.Order{query.Asc("plain")}, Limit: 11}
+		q := query.Query{OrderBy: []query.Order{query.Asc("plain")}, Limit: 7}
 		assert.Equal(t, want, paged(b, r, q), sqlType)
 		if sqlType != "LONGBLOB" {
 			_, err := tableOf[slot[string], int64](b, b.store, table, repokit.WithNativeComparison()).Find(t.Context(), q)

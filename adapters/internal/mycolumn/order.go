@@ -36,6 +36,9 @@ func (c *Column) order(bytesOf func(ref string) string, longest int64) []string 
 	others := " FROM " + c.Table + " AS u WHERE " + mayBeCut(other)
 	shared := "SELECT CRC32(" + start(theirs) + ")" + others + " GROUP BY 1 HAVING COUNT(DISTINCT SHA2(" + other + ", 256)) > 1"
 	lesser := "SELECT COUNT(*)" + others + " AND " + start(theirs) + " = " + start(mine) + " AND " + theirs + " < " + mine
+	if !c.isExact() {
+		lesser += " AND " + uncached
+	}
 	return []string{start(mine), fmt.Sprintf("CASE WHEN (%s AND LENGTH(%s) > %d) IS NOT TRUE THEN 0 WHEN CRC32(%s) IN (%s) THEN (%s) ELSE 0 END",
 		mayBeCut(c.ref()), mine, sortedPart, start(mine), shared, lesser)}
 }
