@@ -7,6 +7,7 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"testing"
 	"time"
@@ -28,8 +29,8 @@ var (
 )
 
 func TestMain(m *testing.M) {
-	if role := os.Getenv(roleVariable); role != "" {
-		if err := play(role); err != nil {
+	if os.Getenv(workerVariable) != "" {
+		if err := work(); err != nil {
 			fmt.Fprintln(os.Stderr, err)
 			os.Exit(1)
 		}
@@ -173,7 +174,7 @@ func (s shop) book(ctx context.Context, room int64, pause func()) error {
 			return errTaken
 		}
 		defer pause()
-		return s.bookings.Add(ctx, &booking{Room: room})
+		return s.bookings.Add(ctx, &booking{ID: 1 + rand.Int64N(1<<62), Room: room}) // two nodes could generate one key, and so collide by luck
 	})
 }
 

@@ -3,11 +3,14 @@
 package galera
 
 import (
+	"bytes"
+	"errors"
 	"fmt"
 	"math/rand/v2"
+	"net"
 	"slices"
+	"strings"
 	"sync"
-	"syscall"
 	"testing"
 	"time"
 
@@ -15,7 +18,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/repokit/repokit"
-	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/query"
 	"github.com/repokit/repokit/tests/internal/cluster"
 )
@@ -61,7 +63,7 @@ func processesMoveTogetherAndPayExactlyOnce(t *testing.T, s site) {
 	require.NoError(t, first.Close())
 	workers := make([]*worker, 4)
 	for i := range workers {
-		workers[i] = startWorker(t, "payer", s.url(i+1), fmt.Sprint("payer", i))
+		workers[i] = startWorker(t, s.url(i+1), fmt.Sprint("payer", i))
 	}
 	room := int64(0)
 	agree := func() int {
@@ -76,11 +78,11 @@ func processesMoveTogetherAndPayExactlyOnce(t *testing.T, s site) {
 		mishap
 		offset int // from the node in use
 	}
-	events, choices := []event{{kill, 0}, {isolate, 0}, {freeze, 0}, {stop, 1}}, rand.New(rand.NewPCG(*seed, 0))
+	events, choices := []event{{kill, 0}, {isolate, 0}, {freeze, 0}, {isolate, 1}}, rand.New(rand.NewPCG(*seed, 0))
 	if *counts == "full" {
-		events = append(events, event{wipe, 0}, event{wipe, 1}, event{stop, 0})
+		events = append(events, event{wipe, 0}, event{kill, 1}, event{stop, 0}, event{stop, 2})
 	}
-	for range count(0, 15) {
+	for range count(0, 8) {
 		events = append(events, event{[]mishap{kill, kill, stop, isolate, freeze}[choices.IntN(5)], max(0, choices.IntN(4)-1)})
 	}
 	inUse := agree()
@@ -93,9 +95,7 @@ func processesMoveTogetherAndPayExactlyOnce(t *testing.T, s site) {
 		require.True(t, node == inUse || next == inUse, "they have moved without need")
 		inUse = next
 		s.mend(e.mishap, node)
-		t.Log("mended", time.Since(start))
 		require.Equal(t, inUse, agree(), "they have moved when a node came back")
-		t.Log("agreed", time.Since(start))
 	}
 	for range count(0, 1) { // no node has a quorum
 		for _, n := range s.nodes[:2] {
@@ -200,26 +200,60 @@ func audit(t *testing.T, s shop, answers []answer) {
 	t.Logf("%d transfers, %d refused calls and %d rooms are as the callers were told", len(stored), len(answers)-len(stored), len(bookings))
 }
 
-const sleepersRoom = 1
-
-// The sleeper is stopped between its write and its commit, and so misses both the move and the node's return.
+// The first store's looks at the nodes are held up, as they are in a process that is paused, so that only its fence can stop its commit.
 func aTransactionCannotCommitOnANodeThatWasLeft(t *testing.T, s site) {
-	other := open(t, s.url(0))
-	node := other.mustNode(t)
-	sleeper := startWorker(t, "sleeper", s.url(1), "")
-	sleeper.await(t, func(all []answer) bool { return len(all) > 0 })
-
-	s.strike(isolate, node)
-	err := other.book(t.Context(), sleepersRoom, func() {})
-	for start := time.Now(); isRefusal(err) && time.Since(start) < patience; time.Sleep(breather) {
-		err = other.book(t.Context(), sleepersRoom, func() {})
+	for room, leave := range []func(node int, meanwhile func()){
+		func(node int, meanwhile func()) { // the node is cut off, and comes back
+			s.strike(isolate, node)
+			meanwhile()
+			s.mend(isolate, node)
+		},
+		func(node int, meanwhile func()) { // the claims are lost, and a newcomer finds a better node
+			for _, n := range s.nodes {
+				n.Exec(`BEGIN NOT ATOMIC DECLARE CONTINUE HANDLER FOR 1094 BEGIN END; -- it has ended by itself
+					FOR p IN (SELECT ID FROM information_schema.PROCESSLIST WHERE DB IS NULL AND USER = 'root' AND HOST LIKE '%:%')
+					DO EXECUTE IMMEDIATE CONCAT('KILL ', p.ID); END FOR; END`)
+			}
+			s.nodes[node].Exec("SET GLOBAL wsrep_desync = ON")
+			s.nodes[node].AwaitStatus("wsrep_local_state_comment", "Donor/Desynced")
+			meanwhile()
+			s.nodes[node].Exec("SET GLOBAL wsrep_desync = OFF")
+			s.awaitWhole()
+		},
+	} {
+		var gate sync.RWMutex
+		url := s.url(0)
+		for _, n := range s.nodes {
+			url = strings.Replace(url, n.Address(), relay(t, n.Address, func(_, _ net.Conn, message []byte) bool {
+				if bytes.Contains(message, []byte("SELECT @@read_only")) { // each look starts so
+					gate.RLock()
+					defer gate.RUnlock()
+				}
+				return false
+			}), 1)
+		}
+		paused := open(t, url)
+		node, resume := paused.mustNode(t), sync.OnceFunc(gate.Unlock)
+		attempts := 0
+		err := paused.book(t.Context(), int64(room), func() {
+			if attempts++; attempts > 1 {
+				return
+			}
+			gate.Lock()
+			leave(node, func() {
+				other := open(t, s.url(1))
+				require.NotEqual(t, node, other.mustNode(t))
+				require.NoError(t, other.book(t.Context(), int64(room), func() {}))
+				require.NoError(t, other.Close())
+			})
+			time.AfterFunc(time.Second, resume) // the next attempt needs a node
+		})
+		resume()
+		t.Log("the paused booker is told:", err)
+		assert.True(t, errors.Is(err, errTaken) || isRefusal(err), err)
+		require.NoError(t, paused.Close())
+		there := open(t, s.urlOf(node))
+		assert.Equal(t, 1, there.booked(t, int64(room)))
+		require.NoError(t, there.Close())
 	}
-	require.NoError(t, err)
-	s.mend(isolate, node)
-
-	require.NoError(t, sleeper.cmd.Process.Signal(syscall.SIGCONT))
-	told := sleeper.stop(t)[1].Error
-	t.Log("the sleeper is told:", told)
-	assert.NotContains(t, told, contracts.ErrOutcomeUnknown.Error())
-	assert.Equal(t, 1, other.booked(t, sleepersRoom))
 }

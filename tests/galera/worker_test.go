@@ -14,7 +14,6 @@ import (
 	"os/exec"
 	"slices"
 	"sync"
-	"syscall"
 	"testing"
 	"time"
 
@@ -23,13 +22,13 @@ import (
 	"github.com/repokit/repokit/contracts"
 )
 
-// A worker is this test binary started again to play a role, with a URL and a name as its arguments. It
+// A worker is this test binary started again to pay and book, with a URL and a name as its arguments. It
 // reports in JSON lines on its standard output, and stops at the end of its input, so that none outlives its test.
 
 const (
-	roleVariable = "REPOKIT_GALERA_ROLE"
-	longestJob   = 30 * time.Minute
-	mostPayments = 200_000
+	workerVariable = "REPOKIT_GALERA_WORKER"
+	longestJob     = 30 * time.Minute
+	mostPayments   = 200_000
 	// breather leaves the cores to the nodes.
 	breather = 20 * time.Millisecond
 )
@@ -42,7 +41,7 @@ type answer struct {
 	Error string
 }
 
-func play(role string) error {
+func work() error {
 	ctx, cancel := context.WithTimeout(context.Background(), longestJob)
 	defer cancel()
 	working, stop := context.WithCancel(ctx)
@@ -55,14 +54,6 @@ func play(role string) error {
 		return err
 	}
 	tell := func(a answer) { _ = json.NewEncoder(os.Stdout).Encode(a) } // the test notices what is missing
-	if role == "sleeper" {
-		tell(answer{Error: fmt.Sprint(s.book(ctx, sleepersRoom, sync.OnceFunc(func() {
-			tell(answer{})
-			_ = syscall.Kill(os.Getpid(), syscall.SIGSTOP) // or else the room is booked too early, which the test notices
-			time.Sleep(breather)                           // the signal may take effect a moment later
-		})))})
-		return s.Close()
-	}
 	for n := 0; n < mostPayments && working.Err() == nil && err == nil; n++ {
 		if err = s.payOnce(ctx, fmt.Sprint(os.Args[2], "/", n), tell); err == nil {
 			// All workers want the same room at about the same time.
@@ -132,10 +123,10 @@ type worker struct {
 	answers []answer
 }
 
-func startWorker(t *testing.T, role, url, name string) *worker {
+func startWorker(t *testing.T, url, name string) *worker {
 	t.Helper()
 	w := &worker{cmd: exec.CommandContext(t.Context(), os.Args[0], url, name), ended: make(chan struct{})}
-	w.cmd.Env, w.cmd.Stderr = append(os.Environ(), roleVariable+"="+role), os.Stderr
+	w.cmd.Env, w.cmd.Stderr = append(os.Environ(), workerVariable+"=1"), os.Stderr
 	input, err := w.cmd.StdinPipe()
 	require.NoError(t, err)
 	output, err := w.cmd.StdoutPipe()

@@ -92,6 +92,9 @@ func (c *Conn) Retire() { c.health = max(c.health, retired) }
 // Drop is Retire for a session that must not be seen idle first. Nothing more is sent, not even a rollback.
 func (c *Conn) Drop() { c.health = broken }
 
+// Context returns that of the present call.
+func (c *Conn) Context() context.Context { return c.watch.ctx }
+
 // Detached returns a context for cleaning up. It has the values of the connection's holder, and never ends.
 func (c *Conn) Detached() context.Context { return context.WithoutCancel(c.holder) }
 

@@ -47,6 +47,3 @@ func (w *watch) clearContexts() {
 		w.contextRoom.plain.values, w.contextRoom.interruptible.values = nil, nil
 	}
 }
-
-// Context returns that of the present call.
-func (c *Conn) Context() context.Context { return c.watch.ctx }
