@@ -76,6 +76,8 @@ type Op struct {
 	// Unchanged holds the columns whose values are as the engine has read them from the stored
 	// record. It comes with a Verbatim Update. An adapter may leave them unwritten.
 	Unchanged ColumnSet
+	// Locked is a hint that the transaction has read the record under a lock, so the operation is unlikely to miss it.
+	Locked bool
 
 	// Stored is set by the adapter if the operation was applied: committed, or
 	// made part of the transaction. It arrives false, as Err and Actual arrive nil and NULL.

@@ -227,7 +227,7 @@ func (p *pass) change(ctx context.Context, t *task, r *row) error {
 		}
 		return nil
 	}
-	op := adapters.Op{Action: adapters.Update, Record: p.memory.values.take(len(r.record)), Expect: c.Token(r.record), Verbatim: true}
+	op := adapters.Op{Action: adapters.Update, Record: p.memory.values.take(len(r.record)), Expect: c.Token(r.record), Verbatim: true, Locked: r.locked}
 	c.Mapping.SetToken(t.Entity, op.Expect) // whatever the function did to it
 	if err := c.Mapping.Encode(t.Entity, op.Record); err != nil {
 		return err

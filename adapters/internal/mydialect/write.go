@@ -37,9 +37,8 @@ type write struct {
 }
 
 // BatchSize takes all, and leaves their division to StatementSize. But the rows of one statement do not see each other's spellings.
-// Two updates or deletes, as in a transfer, are quicker one by one, since each count then speaks for one row and needs no savepoint.
-func (t *table) BatchSize(f sqltable.Form, n int, _ bool) int {
-	if n == 2 && !f.Inserts() && !t.Intercepts.Update || t.RespellsUnique() {
+func (t *table) BatchSize(_ sqltable.Form, n int, _ bool) int {
+	if t.RespellsUnique() {
 		return 1
 	}
 	return n

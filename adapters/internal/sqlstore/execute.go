@@ -116,9 +116,7 @@ func (e *executor) attempt(f sqltable.Form, ops []*adapters.Op) error {
 	// The cascade of one delete may remove a row whose own delete met a stale token, which would hide the conflict.
 	hidesMisses := many && f.Checked && f.Action == adapters.Delete && t.Cascades.Delete && t.RefersTo(t.Stored)
 	needsUndo := e.conn.InTransaction() && (many || t.FailsPartway || t.MayRekey && f.Inserts() || e.db.Dialect.Traits().FailureAborts)
-	// A replay runs the application's changes again, which is too much for a stale token or a missing row.
-	mayMiscount := !f.Inserts() && t.CountsOnly.On(f.Action)
-	callerUndoes := many && e.req.MayReplay && !mayMiscount || !many && e.req.StopAtFailure
+	callerUndoes := many && e.prefersReplay(f, ops) || !many && e.req.StopAtFailure
 	switch {
 	case t.MayPassOver(f.Action), hidesMisses:
 		return e.attemptAllOrNone(f, ops)
@@ -141,6 +139,15 @@ func (e *executor) attempt(f sqltable.Form, ops []*adapters.Op) error {
 		e.fail(ops[0], err)
 		return nil
 	}
+}
+
+// prefersReplay reports whether to do without a savepoint, and have the engine start over if a statement fails. Where
+// a count is all the reply, an ordinary outcome such as a stale token fails it too, so it takes work that is likely to succeed.
+func (e *executor) prefersReplay(f sqltable.Form, ops []*adapters.Op) bool {
+	if !e.req.MayReplay || !e.table.CountsOnly.Update {
+		return e.req.MayReplay
+	}
+	return e.req.StopAtFailure && (f.Inserts() || !slices.ContainsFunc(ops, func(op *adapters.Op) bool { return !op.Locked }))
 }
 
 // attemptInSavepoint undoes a statement that an operation makes fail,

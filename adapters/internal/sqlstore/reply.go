@@ -39,6 +39,8 @@ func (e *executor) matchRows(statement sqlconn.Statement, f sqltable.Form, ops [
 			i = finder.find(key)
 		}
 		switch {
+		case err != nil && f.DefaultKey && ops[0].GenerateKey && !decodes(&t.Columns[0], row[0]):
+			misread = exhausted(&t.Columns[0])
 		case err != nil && !statement.Commits:
 			misread = err
 		case i < 0, i >= len(ops), t.MayRekey && f.Inserts() && !keepsKey(t, ops, i, place, key):
@@ -71,6 +73,11 @@ func (e *executor) matchRows(statement sqlconn.Statement, f sqltable.Form, ops [
 		}
 	}
 	return nil
+}
+
+func decodes(c *sqltable.Column, stored driver.Value) bool {
+	_, err := c.Decode(stored)
+	return err == nil
 }
 
 // keepsKey reports whether the row at a place in the reply, which a trigger may
