@@ -282,6 +282,33 @@ func TestDDLNeverCommitsAnOpenTransaction(t *testing.T) {
 	assert.Empty(t, allRows(t, accounts))
 }
 
+func TestStoresThatHaveBothFoundAColumnMissingBothSucceed(t *testing.T) {
+	type noted struct {
+		sqltest.Account
+		Note string
+	}
+	type rated struct {
+		noted
+		Stars int
+	}
+	mysqlURL := storetest.MySQL(t)
+	store, db := sqltest.Open(t, mysqlURL, repokit.WithLockTimeout(time.Minute)), outsider(t, mysqlURL)
+	sqltest.Accounts(t, store, "ann")
+	release, name, done := holdOpen(t, mysqlURL, "SELECT * FROM account"), repokit.WithCollection("account"), make(chan error, 2)
+	for i, extend := range []func() error{
+		func() error { _, err := repokit.For[noted, string](t.Context(), store, name, extending); return err },
+		func() error { _, err := repokit.For[rated, string](t.Context(), store, name, extending); return err },
+	} {
+		go func() { done <- extend() }()
+		require.Eventually(t, func() bool {
+			return queryOne[int](t, db, "SELECT COUNT(*) FROM information_schema.PROCESSLIST WHERE DB = DATABASE() AND STATE LIKE '%metadata lock'") > i
+		}, time.Minute, time.Millisecond)
+	}
+	release()
+	assert.NoError(t, <-done)
+	assert.NoError(t, <-done)
+}
+
 func TestExtendGivesUpOnATableThatATransactionUses(t *testing.T) {
 	type noted struct {
 		sqltest.Account
