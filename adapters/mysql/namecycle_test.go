@@ -16,7 +16,7 @@ import (
 var singleTx = contracts.TxOptions{Attempts: 1}
 
 // awaitRowWaiters waits until so many sessions are in a locking read.
-func (h hotel) awaitRowWaiters(n int) { h.awaitSessions(n, "INFO LIKE '%FOR UPDATE%'") }
+func (h hotel) awaitRowWaiters(n int) { h.awaitSessions(n, "FOR UPDATE") }
 
 // The lock timeout is a minute, and a cycle that was left to it would be ErrLockTimeout.
 func TestInACycleOfRowsAndNamesTheOneWhoWaitsForANameGivesWay(t *testing.T) {
@@ -49,6 +49,18 @@ func TestACycleIsFollowedThroughOthersWhoWaitForNames(t *testing.T) {
 	last.resume()
 	require.ErrorIs(t, first.finish(), contracts.ErrDeadlock)
 	require.NoError(t, errors.Join(middle.finish(), last.finish()))
+}
+
+func TestACycleIsFoundWhateverCharactersAStatementHas(t *testing.T) {
+	h := newHotel(t).narrow()
+	holder := h.pause(singleTx, h.locks("a"), func(ctx context.Context) error {
+		_, err := repokit.Select[string](ctx, h.store, "SELECT '😀' FROM stay WHERE id = 1 FOR UPDATE")
+		return err
+	})
+	waiter := h.pause(singleTx, h.gets(1), h.locks("a"))
+	holder.resume()
+	require.ErrorIs(t, waiter.finish(), contracts.ErrDeadlock)
+	require.NoError(t, holder.finish())
 }
 
 func TestWhoeverHoldsNoRowWaitsForAHolderThatWaitsForOne(t *testing.T) {

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net"
 	"strconv"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -146,18 +147,36 @@ func (p *pausedTx) finish() error {
 	return <-p.ended
 }
 
-// awaitSessions waits until so many of the database's sessions meet a condition on the process list.
-func (h hotel) awaitSessions(n int, condition string) {
+// awaitSessions waits until so many of the database's sessions have a text in their state or their statement.
+func (h hotel) awaitSessions(want int, text string) {
 	h.Helper()
-	for deadline := time.Now().Add(time.Minute); ; time.Sleep(time.Millisecond) {
-		if queryOne[int](h, h.root, "SELECT COUNT(*) FROM information_schema.PROCESSLIST WHERE DB = DATABASE() AND ID <> CONNECTION_ID() AND "+condition) == n {
-			return
-		}
-		require.True(h, time.Now().Before(deadline), condition)
+	database := queryOne[string](h, h.root, "SELECT DATABASE()")
+	for deadline := time.Now().Add(time.Minute); h.countSessions(database, text) != want; time.Sleep(time.Millisecond) {
+		require.True(h, time.Now().Before(deadline), text)
 	}
 }
 
-func (h hotel) awaitNameWaiters(n int) { h.awaitSessions(n, "STATE = 'User lock'") }
+func (h hotel) countSessions(database, text string) (n int) {
+	h.Helper()
+	rows, err := h.root.QueryContext(h.Context(), "SHOW FULL PROCESSLIST")
+	require.NoError(h, err)
+	defer func() { require.NoError(h, errors.Join(rows.Err(), rows.Close())) }()
+	columns, err := rows.Columns()
+	require.NoError(h, err)
+	values, places := make([]sql.NullString, len(columns)), make([]any, len(columns))
+	for i := range values {
+		places[i] = &values[i]
+	}
+	for rows.Next() {
+		require.NoError(h, rows.Scan(places...))
+		if values[3].String == database && strings.Contains(values[6].String+values[7].String, text) {
+			n++
+		}
+	}
+	return n
+}
+
+func (h hotel) awaitNameWaiters(n int) { h.awaitSessions(n, "User lock") }
 
 func TestTwoDatabasesOfOneServerHaveNamesOfTheirOwn(t *testing.T) {
 	a, b := newHotel(t), newHotel(t)

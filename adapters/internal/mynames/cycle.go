@@ -4,6 +4,7 @@ import (
 	"database/sql/driver"
 	"regexp"
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/repokit/repokit/adapters"
@@ -143,16 +144,29 @@ func (l *lookout) holderOf(lock string) (session, error) {
 
 // see reads the process list, for the session whose ID an expression gives.
 func (l *lookout) see(id string) (s session, err error) {
-	serial := "0"
-	if l.server.MariaDB {
-		serial = "p.QUERY_ID"
+	_, err = l.conn.Batch(sqlconn.Select("SELECT CONNECTION_ID(), "+id, func(row []driver.Value) error {
+		l.self, s.id = number(row[0]), number(row[1])
+		return nil
+	}))
+	if err != nil || s.id == 0 {
+		return s, err
 	}
-	query := "SELECT CONNECTION_ID(), s.id, p.ID, p.STATE, p.INFO, " + serial + " FROM (SELECT " + id + " AS id) s LEFT JOIN information_schema.PROCESSLIST p ON p.ID = s.id"
-	_, err = l.conn.Batch(sqlconn.Select(query, func(row []driver.Value) error {
-		l.self, s.id, s.hidden = number(row[0]), number(row[1]), row[1] != nil && row[2] == nil
-		state, statement := sqlconn.Text(row[3]), sqlconn.Text(row[4])
-		if state != "User sleep" && statement != "COMMIT" {
-			s.statement, s.serial = statement, number(row[5])
+	// MySQL's table of the same list cannot be read while any statement in it has a character beyond utf8mb3.
+	list := "SHOW FULL PROCESSLIST"
+	if l.server.MariaDB {
+		list = "SELECT ID, USER, HOST, DB, COMMAND, TIME, STATE, INFO, QUERY_ID FROM information_schema.PROCESSLIST WHERE ID = " + strconv.FormatInt(s.id, 10)
+	}
+	s.hidden = true
+	_, err = l.conn.Batch(sqlconn.Select(list, func(row []driver.Value) error {
+		if number(row[0]) != s.id {
+			return nil
+		}
+		state, statement := sqlconn.Text(row[6]), sqlconn.Text(row[7])
+		if s.hidden = false; state != "User sleep" && statement != "COMMIT" {
+			s.statement = statement
+		}
+		if l.server.MariaDB {
+			s.serial = number(row[8])
 		}
 		if lock := awaitedLock.FindStringSubmatch(statement); lock != nil && state == "User lock" {
 			s.awaits = lock[1]
