@@ -292,8 +292,8 @@ const (
 		CREATE FUNCTION hide() RETURNS int DETERMINISTIC BEGIN CREATE TEMPORARY TABLE payment (id int); RETURN 1; END;
 		CREATE PROCEDURE log_in() SELECT 'north' INTO @tenant;
 		CREATE TRIGGER mark BEFORE UPDATE ON wallet FOR EACH ROW SET @tenant = 'north';`
-	sessionState = `SELECT CONCAT_WS(' ', DATABASE(), CURRENT_ROLE(), @@sql_mode, @@time_zone, @@character_set_client, @@character_set_results,
-		@@collation_connection, @@foreign_key_checks, @@autocommit, @@completion_type, @@innodb_lock_wait_timeout, @@sql_select_limit, @@max_error_count,
+	sessionState = `SELECT CONCAT_WS(BINARY ' ', DATABASE(), CURRENT_ROLE(), @@sql_mode, @@time_zone, @@character_set_client, @@character_set_results,
+		@@collation_connection, @@foreign_key_checks, @@autocommit, @@completion_type, @@innodb_lock_wait_timeout, @@sql_select_limit, @@default_week_format,
 		@tenant, IS_USED_LOCK(DATABASE()), (SELECT count(note) FROM payment), (SELECT count(*) FROM wallet WHERE id > 2)) LIMIT 1`
 )
 
@@ -309,7 +309,7 @@ func (d till) state() string {
 func TestWhatRawSQLDoesToASessionDoesNotReachItsNextUser(t *testing.T) {
 	onTills(t, stateRoutines, func(d till) {
 		anywhere := []string{
-			"SET sql_mode = 'ANSI', time_zone = '+05:00', max_error_count = 7", "SET NAMES cp1251", "SET innodb_lock_wait_timeout = 9", "USE mysql", "SET ROLE " + newRole(d),
+			"SET sql_mode = 'ANSI', time_zone = '+05:00', default_week_format = 7", "SET NAMES cp1251", "SET innodb_lock_wait_timeout = 9", "USE mysql", "SET ROLE " + newRole(d),
 			"SET @tenant = 'north'", "SELECT @tenant := 'north'", "SELECT 'north' INTO @tenant", "CREATE TEMPORARY TABLE payment (id int)", "SET completion_type = 'RELEASE'",
 			"SELECT GET_LOCK(DATABASE(), 0)", "SELECT meddle()", "DO take_lock()", "SELECT hide()", "CALL log_in()", credit1,
 		}
@@ -370,12 +370,12 @@ func TestAResetKeepsTheUsersRoleAndTheVariablesOfTheURL(t *testing.T) {
 	storetest.ExecMySQL(t, d.url, tillSchema+procedures+"; GRANT SELECT, INSERT, UPDATE ON "+d.database()+".* TO "+role+"; GRANT "+role+" TO "+user+
 		"; /*M! SET DEFAULT ROLE "+role+" FOR "+user+" */ /*!80000 SET DEFAULT ROLE "+role+" TO "+user+" */")
 	var err error
-	d.store, err = repokit.Open(t.Context(), narrow+"&pool_max_conns=1&max_error_count=7")
+	d.store, err = repokit.Open(t.Context(), narrow+"&pool_max_conns=1&default_week_format=7")
 	require.NoError(t, err)
 	defer func() { assert.NoError(t, d.store.Close()) }()
-	const state = "SELECT CONCAT_WS(' ', CONNECTION_ID(), CURRENT_ROLE(), @@max_error_count)"
+	const state = "SELECT CONCAT_WS(' ', CONNECTION_ID(), CURRENT_ROLE(), @@default_week_format)"
 	before := d.text(t.Context(), state)
-	require.NoError(t, d.exec(t.Context(), credit1, "SET max_error_count = 8"))
+	require.NoError(t, d.exec(t.Context(), credit1, "SET default_week_format = 2"))
 	require.NoError(t, d.exec(t.Context(), "CALL credit()"))
 	assert.Equal(t, before, d.text(t.Context(), state))
 	assert.Regexp(t, role+".* 7$", before)

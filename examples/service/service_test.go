@@ -68,8 +68,9 @@ func (c client) count(table string) (n int) {
 	return n
 }
 
-func TestTheListIsFilteredSortedAndPagedAndHasATotal(t *testing.T) {
-	c := newClient(t, "pgx")
+func TestTheListIsFilteredSortedAndPagedAndHasATotal(t *testing.T) { checkList(t, newClient(t, "pgx")) }
+
+func checkList(t *testing.T, c client) {
 	for params, want := range map[string]struct {
 		names string
 		total int
@@ -96,8 +97,9 @@ func TestTheListIsFilteredSortedAndPagedAndHasATotal(t *testing.T) {
 	}
 }
 
-func TestASignUpSaysWhatIsTaken(t *testing.T) {
-	c := newClient(t, "pgx")
+func TestASignUpSaysWhatIsTaken(t *testing.T) { checkSignUp(t, newClient(t, "pgx")) }
+
+func checkSignUp(t *testing.T, c client) {
 	assert.Contains(t, c.call("POST /customers", `{"name": "bob", "email": "ANN@example.com"}`, http.StatusConflict), "the e-mail address is taken")
 	assert.Contains(t, c.call("POST /customers", `{"name": "ann", "email": "bob@example.com"}`, http.StatusConflict), "the name is taken")
 	c.call("POST /customers", `{"name": "bob"}`, http.StatusBadRequest)

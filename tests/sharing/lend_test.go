@@ -115,10 +115,10 @@ func TestALibraryMayUseSavepoints(t *testing.T) {
 		require.NoError(a, a.store.Transact(a.Context(), func(ctx context.Context) error {
 			require.NoError(a, a.store.Transact(ctx, a.add("nested")))
 			return repokit.Lend(ctx, a.store, func(tx *sql.Tx) error {
-				a.exec(tx, "SAVEPOINT library")
+				a.exec(tx, "SAVEPOINT theirs")
 				require.NoError(a, enqueue(tx))
 				require.NoError(a, a.store.Transact(ctx, nothing))
-				a.exec(tx, "ROLLBACK TO library")
+				a.exec(tx, "ROLLBACK TO theirs")
 				return enqueue(tx)
 			})
 		}))
