@@ -184,7 +184,7 @@ func TestARowThatIsReplacedDuringTheWaitIsFoundByAnyKey(t *testing.T) {
 
 // The query waits for crate 2, which is then no longer the first. Crate 1 is, and another holds it.
 func TestAQueryFreesItsRowsBeforeItWaitsForAnEarlierOne(t *testing.T) {
-	d := newDepot(t, "UPDATE crate SET place = 0 WHERE id = 2")
+	d := newDepot(t, "")
 	for name, nest := range map[string]func(context.Context, func(context.Context) error) error{
 		"directly": func(ctx context.Context, fn func(context.Context) error) error { return fn(ctx) },
 		"nested":   d.store.Transact,
