@@ -14,7 +14,7 @@ import (
 // Dialect is what a [Store] must know of a kind of database. It is safe for concurrent use.
 //
 // It may also implement [SchemaLocker], [Merger], [NameLocker], [Inliner] and [ChangeCounter]. The [sqltable.Statements] of
-// its tables may also implement [RowLocker], [KeyReserver] and [AccessChecker].
+// its tables may also implement [RowLocker], [Divider], [KeyLearner], [KeyReserver] and [AccessChecker].
 type Dialect interface {
 	sqltable.Dialect
 	// Traits always returns the same value.
@@ -29,7 +29,7 @@ type Dialect interface {
 
 // Traits are the ways in which databases differ that decide what a [Store] does.
 type Traits struct {
-	// SetBased means that one Get takes any number of keys, and that a Write
+	// SetBased means that a Get takes many keys in one statement, and that a Write
 	// of several operations may apply them in any order.
 	SetBased bool
 	// FailureAborts means that a failed statement leaves its transaction fit only for a rollback.

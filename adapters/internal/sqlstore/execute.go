@@ -115,7 +115,9 @@ func (e *executor) attempt(f sqltable.Form, ops []*adapters.Op) error {
 	t, many := e.table, len(ops) > 1
 	// The cascade of one delete may remove a row whose own delete met a stale token, which would hide the conflict.
 	hidesMisses := many && f.Checked && f.Action == adapters.Delete && t.Cascades.Delete && t.RefersTo(t.Stored)
-	needsUndo := e.conn.InTransaction() && (many || t.FailsPartway || t.MayRekey && f.Inserts() || e.db.Dialect.Traits().FailureAborts)
+	// A row that the database has given an unfit key is refused only once it is stored.
+	refusesLate := f.DefaultKey || t.MayRekey && f.Inserts()
+	needsUndo := e.conn.InTransaction() && (many || t.FailsPartway || refusesLate || e.db.Dialect.Traits().FailureAborts)
 	callerUndoes := many && e.prefersReplay(f, ops) || !many && e.req.StopAtFailure
 	switch {
 	case t.MayPassOver(f.Action), hidesMisses:
