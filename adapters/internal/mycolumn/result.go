@@ -45,7 +45,7 @@ func ReadResult(field *adapters.Column, typeName string, stored driver.Value) (a
 }
 
 func spellDate(t time.Time) string {
-	if t == (time.Time{}) {
+	if t.IsZero() {
 		return zeroDate
 	}
 	return t.Format(timeLayout)
