@@ -8,7 +8,7 @@ import (
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
 
-// SignalTrace, and then the message, make the trace of an error that a trigger may have raised. MySQL does not name the trigger.
+// SignalTrace comes before the message in the trace of an error that a trigger may have raised. MySQL does not name the trigger.
 const SignalTrace = "SIGNAL: "
 
 // readTriggers works out what triggers add to a write. If the user may not see them all, it assumes one of every kind.
@@ -58,7 +58,7 @@ func messages(body string) (traces []string) {
 func (r *reader) traceLoneTriggers() {
 	for i, trigger := range r.Triggers {
 		if !slices.ContainsFunc(r.Triggers, func(other sqltable.Trigger) bool { return other.Name != trigger.Name && other.On == trigger.On }) {
-			r.Triggers[i].Traces = append(trigger.Traces, SignalTrace)
+			r.Triggers[i].Traces = append(r.Triggers[i].Traces, SignalTrace)
 		}
 	}
 }

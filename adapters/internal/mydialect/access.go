@@ -29,9 +29,9 @@ func (t *table) refuseHidden(c *sqlconn.Conn) error {
 	if session, ok := c.Dialect().(*Conn); !ok || !session.MayHideTables {
 		return nil
 	}
-	err := c.Query(sqlconn.Statement{SQL: "SHOW CREATE TABLE " + t.Stored.Quoted, Once: true}, func(row []driver.Value) error {
+	err := c.Query(sqlconn.Statement{SQL: "SHOW CREATE TABLE " + t.Quoted, Once: true}, func(row []driver.Value) error {
 		if strings.HasPrefix(sqlconn.Text(row[1]), "CREATE TEMPORARY ") {
-			return fmt.Errorf("%w: a temporary table hides the table %q; give it another name", contracts.ErrSchema, t.Stored.Name)
+			return fmt.Errorf("%w: a temporary table hides the table %q; give it another name", contracts.ErrSchema, t.Name)
 		}
 		return nil
 	})
