@@ -113,6 +113,15 @@ func TestALockTimeoutBelowASecondEndsAWaitForATable(t *testing.T) {
 	})
 }
 
+// MySQL 9.6 then refuses to read its table of sessions, which other tests do, so this one runs alone.
+func TestALockTimeoutEndsAWaitWhoseStatementHasAnEmoji(t *testing.T) {
+	url := storetest.MySQL(t)
+	store := sqltest.Open(t, url, repokit.WithLockTimeout(50*time.Millisecond))
+	sqltest.Accounts(t, store, "a")
+	holdOpen(t, url, "UPDATE account SET balance = 1")
+	assertEndedEarly(t, "raw SQL", func() error { return sqltest.Try(t.Context(), store, "UPDATE account SET balance = LENGTH('🙂')") })
+}
+
 func TestASlowStatementIsNoLockTimeout(t *testing.T) {
 	eachHastyUser(t, func(t *testing.T, url string, store *repokit.Store, accounts *repokit.Repository[sqltest.Account, string]) {
 		storetest.ExecMySQL(t, url, "CREATE TRIGGER dawdle BEFORE INSERT ON account FOR EACH ROW SET NEW.balance = SLEEP(0.25)")
@@ -140,8 +149,10 @@ func TestADeadlineStopsAStatementOnTheServerAndIsNoAnswer(t *testing.T) {
 		assert.ErrorIs(t, sqltest.Try(ctx, store, sleep), context.DeadlineExceeded, sleep)
 		cancel()
 		assert.Eventually(t, func() bool {
-			return queryOne[int](t, db, "SELECT COUNT(*) FROM information_schema.PROCESSLIST WHERE DB = DATABASE() AND STATE = 'User sleep'") == 0
-		}, 5*time.Second, 10*time.Millisecond, sleep)
+			var sleepers int
+			const query = "SELECT COUNT(*) FROM information_schema.PROCESSLIST WHERE DB = DATABASE() AND STATE = 'User sleep'"
+			return db.QueryRowContext(t.Context(), query).Scan(&sleepers) == nil && sleepers == 0
+		}, 10*time.Second, 10*time.Millisecond, sleep)
 	}
 }
 

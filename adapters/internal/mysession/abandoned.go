@@ -3,6 +3,7 @@ package mysession
 import (
 	"context"
 	"database/sql/driver"
+	"strings"
 
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 )
@@ -11,12 +12,12 @@ import (
 func endSession(lost *sqlconn.Conn) func(*sqlconn.Conn) error {
 	id := sessionOf(lost).identity
 	return func(c *sqlconn.Conn) error {
-		idle := false
-		_, err := c.Batch(sqlconn.Select("SELECT 1"+id.listed()+" AND COMMAND = 'Sleep'", func([]driver.Value) error {
-			idle = true
+		var now activity
+		_, err := c.Batch(sqlconn.Select(processListSQL, func(row []driver.Value) error {
+			now.read(row, id.ID)
 			return nil
 		}))
-		if err != nil || !idle {
+		if err != nil || !now.idle {
 			return err
 		}
 		return c.Run(id.kill("CONNECTION"))
@@ -27,6 +28,6 @@ func endSession(lost *sqlconn.Conn) func(*sqlconn.Conn) error {
 func watchCommit(ctx context.Context, c *sqlconn.Conn) {
 	_, _ = sessionOf(c).poll(ctx, func(o *observer) (bool, error) {
 		now, err := o.activity()
-		return !now.committing, err
+		return !strings.HasPrefix(now.sql, "COMMIT"), err
 	})
 }

@@ -5,8 +5,10 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 
 	"github.com/repokit/repokit/adapters/internal/mydialect"
+	"github.com/repokit/repokit/adapters/internal/mytext"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 )
 
@@ -45,11 +47,12 @@ type suspect struct {
 var otherWaits = []string{"sleep", "client", " net", "waiting", "commit", "query end"}
 
 func (d *waitDetector) look(o *observer) (waiting bool, err error) {
-	earlier, statement := d.suspect, d.session.begun.Load()
+	earlier := d.suspect
+	statement, sql := d.session.latest.get()
 	d.suspect = suspect{}
 	now, err := o.activity()
 	switch {
-	case err != nil || now.state == "":
+	case err != nil || now.idle || now.state == "":
 		return false, err
 	case now.state == "user lock": // such a wait has a limit of its own, which is too long only for one of several
 		return d.onlyLocks, nil
@@ -71,7 +74,7 @@ func (d *waitDetector) look(o *observer) (waiting bool, err error) {
 		}
 	}
 	// A guess could stop a statement that is only slow, so none is made where the server's own limit serves.
-	if dialect := &d.session.dialect; !d.onlyLocks && (now.plainRead && !dialect.ReadsMayLock() || !dialect.RoundsLimit()) {
+	if dialect := &d.session.dialect; !d.onlyLocks && (isPlainRead(sql) && !dialect.ReadsMayLock() || !dialect.RoundsLimit()) {
 		return false, nil
 	}
 	waiters, err := o.row("SHOW GLOBAL STATUS LIKE 'Innodb_row_lock_current_waits'")
@@ -79,7 +82,41 @@ func (d *waitDetector) look(o *observer) (waiting bool, err error) {
 		return false, err
 	}
 	d.suspect = suspect{statement, now.state}
-	return d.suspect == earlier && statement == d.session.begun.Load(), nil
+	latest, _ := d.session.latest.get()
+	return d.suspect == earlier && statement == latest, nil
+}
+
+// isPlainRead reports whether a statement is a SELECT without a locking clause.
+func isPlainRead(sql string) bool {
+	for _, token := range mytext.Syntax.Tokens(sql) {
+		if strings.EqualFold(token, "UPDATE") || strings.EqualFold(token, "SHARE") {
+			return false
+		}
+	}
+	return isSelect(sql)
+}
+
+// latestStatement tells other goroutines which statement a session has last begun.
+type latestStatement struct {
+	mu     sync.Mutex
+	number uint64
+	sql    string
+}
+
+// set leaves out a long text, which an idle session should not keep alive.
+func (l *latestStatement) set(sql string) {
+	if len(sql) > textBudget {
+		sql = ""
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.number, l.sql = l.number+1, sql
+}
+
+func (l *latestStatement) get() (number uint64, sql string) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.number, l.sql
 }
 
 // showsLockWait finds a session among the transactions in InnoDB's status. Each says that it waits before it says whose it is.

@@ -24,8 +24,8 @@ const (
 type runner struct {
 	sqldriver.Runner
 	conn   markedConn
-	begun  atomic.Uint64 // counts the statements
-	killed atomic.Bool   // a KILL has been sent in the present call
+	latest latestStatement
+	killed atomic.Bool // a KILL has been sent in the present call
 }
 
 func newRunner(link Link, maxPacket int, statements *int) *runner {
@@ -36,7 +36,7 @@ func newRunner(link Link, maxPacket int, statements *int) *runner {
 
 // Prepare gives the session's statements back to a server that has none left, and then does without the cache.
 func (r *runner) Prepare(ctx context.Context, sql string, cache bool) (sqlconn.Prepared, error) {
-	r.begun.Add(1)
+	r.latest.set(sql)
 	r.conn.closeSpent()
 	prepared, err := r.Runner.Prepare(ctx, sql, cache)
 	if err != nil && (errors.Is(err, contracts.ErrNotSupported) || isError(r.conn.link, err, mydialect.NoStatementsLeft)) {
