@@ -46,7 +46,7 @@ func (t *Table) Select(s *sqlconn.Statement, req *adapters.QueryRequest, selectL
 			// The rows of the page have the first values of the leading column, which an index can give in either direction.
 			lead := o.column(0).Sort.Expr
 			values := "SELECT " + lead + " AS repokit_v FROM " + from + test + " ORDER BY " + lead + " DESC LIMIT " + f.bindInt(limit+offset)
-			from = "(SELECT DISTINCT repokit_v FROM (" + values + ") AS s) AS s JOIN " + from + " ON " + scanner.Same(lead, "repokit_v")
+			from = "(SELECT repokit_v FROM (" + values + ") AS s GROUP BY repokit_v) AS s JOIN " + from + " ON " + scanner.Same(lead, "repokit_v")
 		}
 		return "SELECT " + selectList + " FROM " + from + test + o.clause(ranges[i]) + window + lockClause
 	}
