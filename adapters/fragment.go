@@ -5,6 +5,7 @@ type Fragment struct {
 	SQL string
 	// Args has a [Value] for each argument, or a []any of them for a slice. A time.Duration is left
 	// as it is, and stands for its nanoseconds: a database must not take that number for an interval.
+	// So is a float32, which is to be bound as the adapter stores one.
 	Args []any
 }
 

@@ -1,7 +1,9 @@
 package filter
 
 import (
+	"database/sql/driver"
 	"fmt"
+	"reflect"
 	"slices"
 	"time"
 
@@ -82,6 +84,11 @@ func scalar(given any, convert func(any) (adapters.Value, error)) (any, error) {
 	case time.Duration, *time.Duration:
 		if !v.IsNull() {
 			return time.Duration(v.Int()), err
+		}
+	case driver.Valuer:
+	default:
+		if v.Kind() == adapters.KindFloat && reflect.Indirect(reflect.ValueOf(given)).Kind() == reflect.Float32 {
+			return float32(v.Float()), err
 		}
 	}
 	return v, err

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
-	"strconv"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/contracts"
@@ -45,13 +44,8 @@ func (*Mapping) Argument(value any) (adapters.Value, error) {
 		return adapters.Value{}, fmt.Errorf("cannot be bound: %w", err)
 	}
 	v, err := c.encode(given)
-	switch {
-	case v.IsNull():
-	case c.address: // only a record has it in the quotes of JSON
+	if c.address && !v.IsNull() { // only a record has it in the quotes of JSON
 		v = adapters.Text(address.Unquote(v.Text()))
-	case c.float32: // a wider column holds its shortest decimal
-		f, _ := strconv.ParseFloat(strconv.FormatFloat(v.Float(), 'g', -1, 32), 64)
-		v = adapters.Float(f)
 	}
 	return v, err
 }

@@ -38,6 +38,9 @@ func (*Dialect) BindUntyped(s *sqlconn.Statement, v adapters.Value) string {
 	return mytext.Marker(s.Bind(arg))
 }
 
+// WidensSingles implements [sqltable.SingleWidener].
+func (*Dialect) WidensSingles() {}
+
 // BindDuration implements [sqltable.Syntax].
 func (*Dialect) BindDuration(s *sqlconn.Statement, d time.Duration) string {
 	return mytext.Marker(s.Bind(int64(d)))

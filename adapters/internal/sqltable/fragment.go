@@ -24,6 +24,9 @@ func BindStatement(d Syntax, fragment *adapters.Fragment) (s sqlconn.Statement, 
 
 func binder(d Syntax, s *sqlconn.Statement, fragment *adapters.Fragment) func(arg any) (string, error) {
 	return func(arg any) (string, error) {
+		if f, isSingle := arg.(float32); isSingle {
+			arg = singleArgument(d, f)
+		}
 		duration, isDuration := arg.(time.Duration)
 		switch v, single := arg.(adapters.Value); {
 		case !single && !isDuration:
@@ -37,6 +40,17 @@ func binder(d Syntax, s *sqlconn.Statement, fragment *adapters.Fragment) func(ar
 			return d.BindUntyped(s, v), nil
 		}
 	}
+}
+
+// SingleWidener is a [Syntax] whose database compares a column of single precision by its exact value: 0.10000000149, and not 0.1.
+type SingleWidener interface{ WidensSingles() }
+
+// singleArgument returns the number that finds a stored float32.
+func singleArgument(d Syntax, f float32) adapters.Value {
+	if _, widens := d.(SingleWidener); widens {
+		return adapters.Float(float64(f))
+	}
+	return adapters.Float(Shortest(float64(f)))
 }
 
 // fragment returns an application's own test, or its complement, which holds where that is NULL.
