@@ -1,4 +1,4 @@
-// Package repokit stores Go structs in JSON files, SQLite or PostgreSQL, chosen
+// Package repokit stores Go structs in JSON files, SQLite, PostgreSQL or MySQL, chosen
 // by URL at start-up. No update is lost, no batch is silently half applied, and
 // every adapter gives the same answer or says ErrNotSupported before it does anything.
 //

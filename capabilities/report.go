@@ -30,6 +30,9 @@ type Report struct {
 	// KeepsRowLocks means that a nested transaction or an atomic batch that fails leaves its rows locked
 	// until the outermost transaction ends. It is a limit of some backends, so it is printed only where it holds.
 	KeepsRowLocks bool `json:"keeps_row_locks,omitempty"`
+	// NodeLocks means that the store uses one node of a cluster, and that its locks do not keep out
+	// a program that writes on another. It too is printed only where it holds.
+	NodeLocks bool `json:"node_locks,omitempty"`
 	// RawSQL means that the store lends a connection for SQL.
 	RawSQL bool `json:"raw_sql"`
 	// Durable means that, with this deployment's settings, a write that returned nil is on disk.
@@ -103,6 +106,9 @@ func (r Report) String() string {
 	}
 	if r.KeepsRowLocks {
 		rows = append(rows, [2]string{"KeepsRowLocks", "yes"})
+	}
+	if r.NodeLocks {
+		rows = append(rows, [2]string{"NodeLocks", "yes"})
 	}
 	lines := make([]string, len(rows))
 	for i, row := range rows {

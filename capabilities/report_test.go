@@ -35,13 +35,13 @@ func TestAReportSurvivesJSON(t *testing.T) {
 	assert.ErrorIs(t, json.Unmarshal([]byte(`{"locking":"page"}`), &back), contracts.ErrInvalid)
 }
 
-func TestAReportSaysThatRowLocksAreKeptOnlyWhereTheyAre(t *testing.T) {
+func TestAReportNamesALimitOnlyWhereItHolds(t *testing.T) {
 	assert.NotContains(t, report.String(), "KeepsRowLocks")
 
 	keeping := report
-	keeping.KeepsRowLocks = true
-	assert.Equal(t, report.String()+"\nKeepsRowLocks yes", keeping.String())
+	keeping.KeepsRowLocks, keeping.NodeLocks = true, true
+	assert.Equal(t, report.String()+"\nKeepsRowLocks yes\nNodeLocks     yes", keeping.String())
 	text, err := json.Marshal(keeping)
 	require.NoError(t, err)
-	assert.Contains(t, string(text), `"keeps_row_locks":true`)
+	assert.Contains(t, string(text), `"keeps_row_locks":true,"node_locks":true`)
 }

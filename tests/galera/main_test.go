@@ -54,7 +54,7 @@ func TestCluster(t *testing.T) {
 		name string
 		run  func(*testing.T, site)
 	}{
-		{"one node alone reports no locks", oneNodeAloneReportsNoLocks},
+		{"one node alone reports no locks", oneNodeAloneReportsNodeLocks},
 		{"writers on different nodes lose no update but take no turns", writersOnDifferentNodes},
 		{"a table needs no primary key", aTableNeedsNoPrimaryKey},
 		{"a commit that was found not stored never lands", aCommitThatWasFoundNotStoredNeverLands},
@@ -86,9 +86,9 @@ func (s site) url(order int) string {
 	return cluster.GaleraURL(s.database, s.nodes[order%3], s.nodes[(order+step)%3], s.nodes[(order+2*step)%3])
 }
 
-// urlOf names one node, and says that all programs use it, whether or not they do.
+// urlOf names one node.
 func (s site) urlOf(node int) string {
-	return cluster.GaleraURL(s.database, s.nodes[node]) + "&single_writer=true"
+	return cluster.GaleraURL(s.database, s.nodes[node])
 }
 
 type (

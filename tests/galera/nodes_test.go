@@ -25,29 +25,14 @@ import (
 	"github.com/repokit/repokit/tests/internal/cluster"
 )
 
-var locks = []capabilities.Feature{capabilities.RowLocks, capabilities.SkipLocked, capabilities.QuestionLocks}
-
-func oneNodeAloneReportsNoLocks(t *testing.T, s site) {
-	fromDB := func(variables map[string]string) *repokit.Store {
-		config := storetest.MySQLConfig(t, cluster.GaleraURL(s.database, s.nodes[0]))
-		config.Params = variables
-		store, err := repokit.New(t.Context(), mysql.FromDB(storetest.OpenMySQL(t, config)))
-		require.NoError(t, err)
-		t.Cleanup(func() { require.NoError(t, store.Close()) })
-		return store
+func oneNodeAloneReportsNodeLocks(t *testing.T, s site) {
+	borrowing, err := repokit.New(t.Context(), mysql.FromDB(storetest.OpenMySQL(t, storetest.MySQLConfig(t, s.urlOf(0)))))
+	require.NoError(t, err)
+	defer func() { require.NoError(t, borrowing.Close()) }()
+	for store, alone := range map[*repokit.Store]bool{open(t, s.url(0)).Store: false, open(t, s.urlOf(0)).Store: true, borrowing: true} {
+		assert.Equal(t, alone, store.Capabilities().NodeLocks)
+		assert.NoError(t, store.Capabilities().Require(capabilities.RowLocks, capabilities.SkipLocked, capabilities.QuestionLocks))
 	}
-	for _, store := range []*repokit.Store{open(t, s.url(0)).Store, open(t, s.urlOf(0)).Store, fromDB(map[string]string{"@repokit_single_writer": "1"})} {
-		assert.NoError(t, store.Capabilities().Require(locks...))
-	}
-	alone := open(t, cluster.GaleraURL(s.database, s.nodes[0]))
-	for _, store := range []*repokit.Store{alone.Store, fromDB(nil)} {
-		for _, feature := range locks {
-			assert.Error(t, store.Capabilities().Require(feature))
-		}
-	}
-	alone.openAccounts(t)
-	_, err := alone.pay(t.Context(), transfer{Key: "k", Payer: 1, Payee: 2, Cents: 1})
-	assert.ErrorIs(t, err, contracts.ErrNotSupported)
 }
 
 func writersOnDifferentNodes(t *testing.T, s site) {

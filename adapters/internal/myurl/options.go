@@ -10,7 +10,6 @@ import (
 	"github.com/go-sql-driver/mysql"
 
 	cs "github.com/repokit/repokit/adapters/internal/connstring"
-	"github.com/repokit/repokit/adapters/internal/mytext"
 	"github.com/repokit/repokit/adapters/internal/serverurl"
 )
 
@@ -41,7 +40,6 @@ func (p *parser) rules() cs.Table {
 		cs.For("database", cs.Text(&c.DBName)), // overrides a URL's path
 		cs.For("user", cs.Text(&c.User)),
 		cs.For("password", cs.Text(&c.Passwd)),
-		cs.For("single_writer", p.setSingleWriter),
 		cs.For("lock_timeout", p.setLockTimeout),
 		cs.For("statement_cache_capacity statement_cache_size prepared_statement_cache_size prepStmtCacheSize", cs.Count(&p.Statements)),
 
@@ -101,15 +99,6 @@ func (p *parser) setLockTimeout(value string) error {
 		return errors.New("must be a number of milliseconds, or a duration such as 5s")
 	}
 	return nil
-}
-
-// setSingleWriter passes on the user's word that all programs write through one node of a cluster, as an application's own pool can.
-func (p *parser) setSingleWriter(value string) error {
-	on := false
-	if err := cs.Bool(&on)(value); err != nil || !on {
-		return err
-	}
-	return p.config.Apply(mysql.AddParam(mytext.SingleWriter, "1"))
 }
 
 func (p *parser) setCompression(value string) error {
