@@ -85,8 +85,8 @@ func (c *claim) run() error {
 	page.Offset, page.Limit = 0, min(c.needed(), math.MaxInt32)+fewCandidates
 	for ; c.needed() > 0; page.Limit *= 2 {
 		keys, more, err := c.candidates(&page)
-		for n := 0; err == nil && len(keys) > 0 && c.needed() > 0; keys = keys[n:] {
-			n, err = c.lockFree(keys)
+		for err == nil && len(keys) > 0 && c.needed() > 0 {
+			keys, err = c.lockFree(keys)
 		}
 		if err != nil || !more {
 			return err
@@ -146,21 +146,21 @@ func (c *claim) hasMoved(r foundRow) bool {
 	return err == nil && !slices.Equal(place, c.places[r.id]) // whoever is given the row meets the error
 }
 
-// lockFree claims what it still needs among the first n keys.
-func (c *claim) lockFree(keys []adapters.Key) (n int, err error) {
+// lockFree claims what it still needs among the first keys, and returns those that it has not tried.
+func (c *claim) lockFree(keys []adapters.Key) (rest []adapters.Key, err error) {
 	s := c.conn.Statement("")
-	keys = keys[:min(len(keys), maxListed-len(c.endOfList))]
-	n, length := c.bindList(&s, slices.Concat(keys, c.endOfList))
-	n = min(n, len(keys))
+	first := keys[:min(len(keys), maxListed-len(c.endOfList))]
+	n, length := c.bindList(&s, slices.Concat(first, c.endOfList))
+	n = min(n, len(first))
 	// Inside a CASE the filter cannot change the plan, and only a row that matches counts against the offset.
 	s.SQL = "SELECT " + c.SelectList(sqltable.WholeRows) + c.fromList(length) + " WHERE CASE WHEN " + sqltable.Always
 	if s, err = c.Restrict(s, &c.req.Where); err != nil {
-		return n, err
+		return nil, err
 	}
 	wanted := "1"
 	if c.req.Offset > 0 {
 		wanted = "(" + toPassOver + " := " + toPassOver + " - 1) < 0"
 	}
 	s.SQL += " THEN " + wanted + " ELSE 0 END LIMIT " + mytext.Marker(s.Bind(int64(min(c.needed(), n)))) + lockClause(c.server, c.lock) + skipLocked
-	return n, c.conn.Query(s, c.keep(&c.rows))
+	return keys[n:], c.conn.Query(s, c.keep(&c.rows))
 }
