@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"database/sql/driver"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -119,7 +120,7 @@ func (d till) everything(db contracts.DBTX) map[string]string {
 	assert.Equal(d, found["Com_stmt_prepare"], found["Com_stmt_close"], "every prepared statement is closed")
 	for name := range found {
 		if strings.HasPrefix(name, "Com_") || strings.Contains(name, "gtid") || strings.HasSuffix(name, "_count") ||
-			strings.Contains(" timestamp statement_id last_insert_id identity in_transaction rand_seed1 rand_seed2 ", " "+name+" ") {
+			slices.Contains([]string{"timestamp", "statement_id", "last_insert_id", "identity", "in_transaction", "rand_seed1", "rand_seed2"}, name) {
 			delete(found, name)
 		}
 	}

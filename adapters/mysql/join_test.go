@@ -157,7 +157,7 @@ func TestAPoolKeepsItsSettingsIfTheTransactionEndsDuringAJoinedCall(t *testing.T
 		cancel()
 		release()
 		assert.Equal(d, "-03:30", queryOne[string](d, d.pool, "SELECT @@time_zone"))
-		<-done
+		assert.NotErrorIs(d, <-done, contracts.ErrOutcomeUnknown)
 		assert.Zero(d, d.takePayments())
 	})
 }

@@ -60,7 +60,11 @@ func Borrow(ctx context.Context, link HostLink, opts Options) (*Session, error) 
 func (s *Session) leave(ctx context.Context, last bool) bool {
 	defer time.AfterFunc(leaveTimeout, s.link.Sever).Stop()
 	s.CloseStatements()
-	return s.turns.toHost(ctx, last) == nil || s.turns.toHost(ctx, last) == nil // the first try may meet a late interrupt
+	err := s.turns.toHost(ctx, last)
+	if err != nil { // it may have met a late interrupt
+		err = s.turns.toHost(ctx, last)
+	}
+	return err == nil
 }
 
 // TxLink is the link of an application's transaction.
