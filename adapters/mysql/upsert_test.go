@@ -3,6 +3,8 @@ package mysql_test
 import (
 	"context"
 	"fmt"
+	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -88,8 +90,12 @@ func TestRacingUpsertsOfOneNewKeyAllSucceedAtTheFirstAttempt(t *testing.T) {
 	store := ledgerWith(t, l.url, storetest.MySQLConfig(t, l.url), repokit.WithAttempts(1))
 	r, db := sqltest.For[login, string](t, store.Store), outsider(t, l.url)
 	arrived, proceed := make(chan struct{}, 10*racers), make(chan struct{})
+	var begun atomic.Int64
 	store.sent.Store(new(func(command byte, body string) {
-		if command != comExecute && len(body) > 6 && body[:6] == "INSERT" {
+		if strings.Contains(body, "START TRANSACTION") {
+			begun.Add(1)
+		}
+		if command != comExecute && strings.HasPrefix(body, "INSERT") {
 			arrived <- struct{}{}
 			<-proceed
 		}
@@ -111,5 +117,6 @@ func TestRacingUpsertsOfOneNewKeyAllSucceedAtTheFirstAttempt(t *testing.T) {
 	}, time.Minute, 5*time.Millisecond)
 	require.NoError(t, first.Commit())
 	require.NoError(t, group.Wait())
+	assert.EqualValues(t, racers, begun.Load(), "transactions")
 	assert.Equal(t, 1+racers, l.number("SELECT version FROM login WHERE id = 'new'"))
 }
