@@ -54,7 +54,7 @@ func TestCluster(t *testing.T) {
 		name string
 		run  func(*testing.T, site)
 	}{
-		{"one node alone reports no locks", oneNodeAloneReportsNodeLocks},
+		{"one node alone reports NodeLocks", oneNodeAloneReportsNodeLocks},
 		{"writers on different nodes lose no update but take no turns", writersOnDifferentNodes},
 		{"a table needs no primary key", aTableNeedsNoPrimaryKey},
 		{"a commit that was found not stored never lands", aCommitThatWasFoundNotStoredNeverLands},

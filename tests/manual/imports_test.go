@@ -46,7 +46,7 @@ func TestImportsPointOneWay(t *testing.T) {
 		{`adapters/internal/myformat`, sql(`sqltable|mytext|mycolumn|mycatalogue`)},
 		{`adapters/internal/mynames`, sql(`sqlconn|sqlstore|mytext`)},
 		{`adapters/internal/mydialect`, sql(sharedSQL + `|mytext|mycolumn|mycatalogue|myformat|mynames`)},
-		{`adapters/internal/(mylend|mysession)`, sql(sharedSQL + `|private|mytext|mydialect|mynames|mylend`)},
+		{`adapters/internal/(mylend|mysession)`, sql(sharedSQL + `|private|mytext|mycolumn|mydialect|mynames|mylend`)},
 		{`adapters/internal/myurl`, sql(`connstring|sqlconn|serverurl|mytext`)},
 		{`adapters/internal/mycluster`, sql(`sqlconn`)},
 		{`adapters/mysql`, sql(sharedSQL + `|private|connstring|myurl|mytext|mydialect|mysession|mylend|mycluster`)},

@@ -33,7 +33,7 @@ func sources(t *testing.T, packages ...string) map[string]*ast.File {
 func TestSharedSQLCodeHoldsNoDatabasesSyntax(t *testing.T) {
 	// What every SQL database spells alike, and the capitals in error messages.
 	common := strings.Fields(`AND AS BY CASE COALESCE COUNT CREATE DEFAULT DESC ELSE END FROM GROUP HAVING INDEX IS JOIN KEY
-		LIMIT MAX MIN NOT NULL NULLIF OFFSET ON OR ORDER PRIMARY RELEASE ROLLBACK SAVEPOINT SELECT TABLE THEN TO UNION ALL UNIQUE WHEN WHERE
+		LIMIT MAX MIN NOT NULL NULLIF OFFSET ON OR ORDER PRIMARY RELEASE ROLLBACK SAVEPOINT SELECT SET TABLE THEN TO UNION ALL UNIQUE UPDATE WHEN WHERE
 		COLLATE CROSS EXISTS WITH lower( substr( ABCDEF IP MST NUL SQL UTC`)
 	words := regexp.MustCompile("\\b[A-Z]{2,}\\b|\\b[a-z_]+\\(|::|\\$\\d?|\\?|`|\\|\\||(?i:postgres|sqlite|mysql)")
 	var packages []string

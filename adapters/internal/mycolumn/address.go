@@ -15,11 +15,8 @@ import (
 	"github.com/repokit/repokit/internal/address"
 )
 
-// isInet reports whether the column has one of MariaDB's types for addresses.
-func (c *Column) isInet() bool { return c.DataType == "inet4" || c.DataType == "inet6" }
-
 // ipCodec keeps a net.IP as an address. It compares as the 16 bytes that a field reads.
-func (c *Column) ipCodec(field adapters.Column) (sqltable.Codec, bool) {
+func (c texts) ipCodec(field adapters.Column) (sqltable.Codec, bool) {
 	codec := c.stringCodec(field)
 	if c.isInet() {
 		codec = c.printedCodec(c.fitInet, strings.ToUpper(c.DataType))
@@ -53,7 +50,7 @@ func asIPv6(operand string) string {
 }
 
 // addressCodec keeps a netip.Addr or a netip.Prefix.
-func (c *Column) addressCodec(field adapters.Column) (sqltable.Codec, bool) {
+func (c texts) addressCodec(field adapters.Column) (sqltable.Codec, bool) {
 	order := func(operand string) string { return addressOrder(operand, field.Prefix) }
 	if c.isInet() {
 		codec := c.printedCodec(c.fitAddress, strings.ToUpper(c.DataType))
@@ -89,14 +86,14 @@ func addressOrder(operand string, prefix bool) string {
 }
 
 // fitAddress accepts an address of the column's version.
-func (c *Column) fitAddress(v adapters.Value) error {
+func (c texts) fitAddress(v adapters.Value) error {
 	addr, err := netip.ParseAddr(v.Text())
 	return fit.Must(err == nil && addr.Zone() == "" && addr.Is4() == (c.DataType == "inet4"), "it is the zero value, has a zone, or is of the other IP version")
 }
 
 // fitInet accepts an address as the server prints it. Unlike Go, the server
 // shortens a single group of zeros, and prints the end in IPv4's form if the first 96 bits are zero.
-func (c *Column) fitInet(v adapters.Value) error {
+func (c texts) fitInet(v adapters.Value) error {
 	if err := c.fitAddress(v); err != nil {
 		return err
 	}

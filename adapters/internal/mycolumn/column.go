@@ -37,38 +37,45 @@ type Column struct {
 	Server     mytext.Server
 }
 
+// Each of these makes the codecs for one family of values.
+type (
+	numbers struct{ *Column }
+	texts   struct{ *Column } // also for bytes, and for what is kept as text: JSON, UUIDs, addresses and decimals
+	times   struct{ *Column }
+)
+
 // Adapt returns the way to keep a field in the column, if there is one.
 func (c *Column) Adapt(field adapters.Column) (sqltable.Codec, bool) {
 	switch {
 	case field.Decimal && c.isString():
-		return c.spelledDecimalCodec(field), true
+		return texts{c}.spelledDecimalCodec(field), true
 	case field.Decimal:
-		return c.decimalCodec(field), c.isExactNumber()
+		return numbers{c}.decimalCodec(field), c.isExactNumber()
 	case field.IP && !c.isBinary():
-		return c.ipCodec(field)
+		return texts{c}.ipCodec(field)
 	case field.Address:
-		return c.addressCodec(field)
+		return texts{c}.addressCodec(field)
 	case c.DataType == "time" && (field.Duration || field.Kind == adapters.KindTime):
-		return c.clockCodec(field), true
+		return times{c}.clockCodec(field), true
 	}
 	switch field.Kind {
 	case adapters.KindBool:
-		return c.integerCodec(), c.isInteger() && c.DataType != "year"
+		return numbers{c}.integerCodec(), c.isInteger() && c.DataType != "year"
 	case adapters.KindInt:
-		return c.intCodec()
+		return numbers{c}.intCodec()
 	case adapters.KindFloat:
-		return c.floatCodec(field.Float32)
+		return numbers{c}.floatCodec(field.Float32)
 	case adapters.KindTime:
-		return c.timeCodec(), c.isDate()
+		return times{c}.timeCodec(), c.isDate()
 	case adapters.KindUUID:
-		return c.uuidCodec(field)
+		return texts{c}.uuidCodec(field)
 	case adapters.KindJSON:
 		if c.DataType == "json" {
-			return c.jsonCodec(field), true
+			return texts{c}.jsonCodec(field), true
 		}
-		return c.stringCodec(field), c.isString()
+		return texts{c}.stringCodec(field), c.isString()
 	default:
-		return c.textCodec(field)
+		return texts{c}.textCodec(field)
 	}
 }
 
@@ -84,6 +91,23 @@ func (c *Column) isBinary() bool {
 }
 
 func (c *Column) isString() bool { return c.isText() || c.isBinary() }
+
+func (c *Column) isInteger() bool {
+	return integerBits[c.DataType] != 0 || c.DataType == "bit" || c.DataType == "year"
+}
+
+func (c *Column) isUnsigned() bool { return strings.Contains(c.ColumnType, "unsigned") }
+
+// isInet reports whether the column has one of MariaDB's types for addresses.
+func (c *Column) isInet() bool { return c.DataType == "inet4" || c.DataType == "inet6" }
+
+func (c *Column) isDate() bool {
+	return c.DataType == "date" || c.DataType == "datetime" || c.DataType == "timestamp"
+}
+
+func (c *Column) isFloat() bool { return c.DataType == "float" || c.DataType == "double" }
+
+func (c *Column) isExactNumber() bool { return c.isInteger() || c.DataType == "decimal" }
 
 // Remedy is the advice for a field that does not fit, unless the column holds text, which can be converted.
 func (c *Column) Remedy() string {

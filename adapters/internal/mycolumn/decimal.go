@@ -21,10 +21,8 @@ const maxDigits, maxPlaces = 65, 30
 // sumDigits is the most digits by which a sum is longer than its terms, of which there are fewer than 2^63.
 const sumDigits = 19
 
-func (c *Column) isExactNumber() bool { return c.isInteger() || c.DataType == "decimal" }
-
 // fitNumber checks the text of a number against a DECIMAL or an integer column.
-func (c *Column) fitNumber(text string) error {
+func (c numbers) fitNumber(text string) error {
 	if !c.isInteger() {
 		if c.isUnsigned() && decimal.Compare(text, "0") < 0 {
 			return errors.New("it is negative")
@@ -45,7 +43,7 @@ func (c *Column) fitNumber(text string) error {
 }
 
 // operandPlaces returns the places of the DECIMAL that operands are cast to. It is as wide as can be, in case the column is widened.
-func (c *Column) operandPlaces() int {
+func (c numbers) operandPlaces() int {
 	if c.isInteger() {
 		return 0
 	}
@@ -54,7 +52,7 @@ func (c *Column) operandPlaces() int {
 
 // numberCodec keeps a value in a DECIMAL or an integer column, by the text of its number.
 // The server would compare that text as a DOUBLE, so it is cast.
-func (c *Column) numberCodec(text func(adapters.Value) string) sqltable.Codec {
+func (c numbers) numberCodec(text func(adapters.Value) string) sqltable.Codec {
 	places := c.operandPlaces()
 	codec := sqltable.Plain(c.number(), fmt.Sprintf("DECIMAL(%d, %d)", maxDigits, places), func(v adapters.Value) driver.Value { return decimal.Canonical(text(v)) })
 	if c.DataType != "bit" && c.DataType != "year" {
@@ -67,7 +65,7 @@ func (c *Column) numberCodec(text func(adapters.Value) string) sqltable.Codec {
 }
 
 // nearestNumber returns the operand that is next to a number, on the side of zero. What is no number comes after all that are.
-func (c *Column) nearestNumber(text string) (near string, below bool) {
+func (c numbers) nearestNumber(text string) (near string, below bool) {
 	places, sign := c.operandPlaces(), ""
 	if below = decimal.Compare(text, "0") > 0; !below {
 		sign = "-"
@@ -80,7 +78,7 @@ func (c *Column) nearestNumber(text string) (near string, below bool) {
 }
 
 // decimalCodec keeps a decimal, or text that compares as a number, in a DECIMAL or an integer column.
-func (c *Column) decimalCodec(field adapters.Column) sqltable.Codec {
+func (c numbers) decimalCodec(field adapters.Column) sqltable.Codec {
 	codec := c.numberCodec(adapters.Value.Text)
 	codec.Read = cast(c.number(), textType)
 	codec.Nearest = func(v adapters.Value) (adapters.Value, bool) {
@@ -100,7 +98,7 @@ func (c *Column) decimalCodec(field adapters.Column) sqltable.Codec {
 }
 
 // floatAsDecimalCodec keeps a float in a DECIMAL as the number that it prints as, and in an integer column as the number that it is.
-func (c *Column) floatAsDecimalCodec(single bool) sqltable.Codec {
+func (c numbers) floatAsDecimalCodec(single bool) sqltable.Codec {
 	size := 64
 	if single {
 		size = 32

@@ -12,9 +12,7 @@ import (
 	"github.com/repokit/repokit/adapters/internal/sqltable"
 )
 
-func (c *Column) isFloat() bool { return c.DataType == "float" || c.DataType == "double" }
-
-func (c *Column) floatCodec(single bool) (sqltable.Codec, bool) {
+func (c numbers) floatCodec(single bool) (sqltable.Codec, bool) {
 	if c.isExactNumber() {
 		return c.floatAsDecimalCodec(single), true
 	}
@@ -37,7 +35,7 @@ func (c *Column) floatCodec(single bool) (sqltable.Codec, bool) {
 }
 
 // compareAsSingle compares a DOUBLE as a float32 field reads it: 0.1 and 0.10000000149011612 are then the same, and an update keeps either.
-func (c *Column) compareAsSingle(codec *sqltable.Codec) {
+func (c numbers) compareAsSingle(codec *sqltable.Codec) {
 	codec.Sort = sqltable.Side{Expr: cast(c.ref(), "FLOAT") + " + 0e0"}
 	codec.Equal = []sqltable.Side{codec.Sort}
 	codec.Same = func(operand string) string { return codec.Sort.Expr + " = " + operand }
@@ -54,7 +52,7 @@ type grid struct {
 	least, most float64
 }
 
-func (c *Column) grid(singleField bool) grid {
+func (c numbers) grid(singleField bool) grid {
 	g := grid{singleColumn: c.DataType == "float", singleField: singleField, fixed: strings.Contains(c.ColumnType, ","), places: c.Scale, most: math.MaxFloat64}
 	if g.fixed {
 		g.most = math.Pow10(c.Precision-c.Scale) - 1/math.Pow10(c.Scale)

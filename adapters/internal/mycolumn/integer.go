@@ -17,14 +17,8 @@ var integerBits = map[string]int{"tinyint": 8, "smallint": 16, "mediumint": 24, 
 // A YEAR holds these, and zero.
 const firstYear, lastYear = 1901, 2155
 
-func (c *Column) isInteger() bool {
-	return integerBits[c.DataType] != 0 || c.DataType == "bit" || c.DataType == "year"
-}
-
-func (c *Column) isUnsigned() bool { return strings.Contains(c.ColumnType, "unsigned") }
-
 // limits returns the least and the greatest number of an integer column.
-func (c *Column) limits() (least int64, most uint64) {
+func (c numbers) limits() (least int64, most uint64) {
 	width := integerBits[c.DataType]
 	switch {
 	case c.DataType == "year":
@@ -38,14 +32,14 @@ func (c *Column) limits() (least int64, most uint64) {
 }
 
 // number is the column as a plain number. The server would give a BIT as bytes, pad a ZEROFILL, and take 70 for 1970 beside a YEAR.
-func (c *Column) number() string {
+func (c numbers) number() string {
 	if c.DataType == "bit" || c.DataType == "year" || strings.Contains(c.ColumnType, "zerofill") {
 		return c.ref() + " + 0"
 	}
 	return c.ref()
 }
 
-func (c *Column) intCodec() (sqltable.Codec, bool) {
+func (c numbers) intCodec() (sqltable.Codec, bool) {
 	switch {
 	case c.isInteger():
 		return c.integerCodec(), true
@@ -64,7 +58,7 @@ func (c *Column) intCodec() (sqltable.Codec, bool) {
 }
 
 // integerCodec keeps an integer or a boolean in an integer column.
-func (c *Column) integerCodec() sqltable.Codec {
+func (c numbers) integerCodec() sqltable.Codec {
 	codec := sqltable.Plain(c.ref(), integerType, Encode)
 	least, most := c.limits()
 	codec.Read, codec.Sum = c.number(), c.sum("")
@@ -103,7 +97,7 @@ func nearestYear(v adapters.Value) (adapters.Value, bool) {
 }
 
 // bitsCodec keeps bytes in a BIT, which has as many as its bits take.
-func (c *Column) bitsCodec() sqltable.Codec {
+func (c numbers) bitsCodec() sqltable.Codec {
 	codec := sqltable.Plain(cast(c.ref(), binaryType), binaryType, sqltable.EncodeBytes)
 	length := (c.Precision + 7) / 8
 	codec.Fit = func(v adapters.Value) error {
@@ -113,6 +107,6 @@ func (c *Column) bitsCodec() sqltable.Codec {
 }
 
 // sum returns the way in which the server adds up a column of exact numbers.
-func (c *Column) sum(misfit string) sqltable.Sum {
+func (c numbers) sum(misfit string) sqltable.Sum {
 	return sqltable.Sum{Subtotals: []string{"SUM(" + c.number() + ")"}, Misfit: misfit}
 }

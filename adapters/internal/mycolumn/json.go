@@ -15,7 +15,7 @@ import (
 )
 
 // jsonCodec keeps JSON, or text that is JSON, in MySQL's JSON type. That keeps a number as a 64-bit integer or a DOUBLE.
-func (c *Column) jsonCodec(field adapters.Column) sqltable.Codec {
+func (c texts) jsonCodec(field adapters.Column) sqltable.Codec {
 	codec := sqltable.Plain(c.ref(), textType, func(v adapters.Value) driver.Value {
 		text, _ := respellNumbers(v.Text()) // Fit has the error
 		return text

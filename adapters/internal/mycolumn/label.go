@@ -13,7 +13,7 @@ import (
 )
 
 // labelCodec keeps text in an ENUM or a SET. The server would take a number for a position, and would change letter case and order.
-func (c *Column) labelCodec(field adapters.Column) sqltable.Codec {
+func (c texts) labelCodec(field adapters.Column) sqltable.Codec {
 	codec, labels := c.stringCodec(field), parseLabels(c.ColumnType)
 	codec.Fit = fit.Label(labels)
 	if c.DataType == "set" {
@@ -27,7 +27,7 @@ func (c *Column) labelCodec(field adapters.Column) sqltable.Codec {
 }
 
 // byPosition returns the Native codec of an ENUM. The server sorts one by position, but compares it as text.
-func (c *Column) byPosition(codec sqltable.Codec, labels []string) *sqltable.Codec {
+func (c texts) byPosition(codec sqltable.Codec, labels []string) *sqltable.Codec {
 	list := sqltable.List(len(labels), ", ", func(i int) string { return mytext.Bytes(labels[i]) })
 	codec.Order = []string{c.ref()}
 	codec.Sort = sqltable.Side{Expr: c.ref() + " + 0", Via: func(operand string) string { return "FIELD(" + cast(operand, binaryType) + ", " + list + ")" }}

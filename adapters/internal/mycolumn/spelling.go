@@ -23,7 +23,7 @@ func fitCanonical(v adapters.Value) error {
 }
 
 // spelledDecimalCodec keeps a decimal of any size as text, in which 1.5 and 1.50 must be equal.
-func (c *Column) spelledDecimalCodec(field adapters.Column) sqltable.Codec {
+func (c texts) spelledDecimalCodec(field adapters.Column) sqltable.Codec {
 	codec := c.stringCodec(field)
 	strict := func(ref string) string { return numberKey(c.utf8Of(ref), c.refuse(sqltable.NoDecimal, ref)) }
 	codec.Sort, codec.Order, codec.Native = sqltable.Side{Expr: strict(c.ref()), Via: numberKeyOrNull}, c.order(strict, c.Length+keyOverhead), nil
@@ -63,7 +63,7 @@ func textOrBytes(field adapters.Column, text string) adapters.Value {
 }
 
 // isSummable is true of a text that a DECIMAL holds, with room for a sum.
-func (c *Column) isSummable() string {
+func (c texts) isSummable() string {
 	return matches(c.utf8Of(c.ref()), fmt.Sprintf(`^-?[0-9]{1,%d}([.][0-9]{1,%d})?\z`, maxDigits-maxPlaces-sumDigits, maxPlaces))
 }
 
@@ -73,7 +73,7 @@ func matches(bytes, pattern string) string {
 }
 
 // amongSpellings is a [sqltable.Codec.Rough] that seeks each prefix that a spelling of a number can start with.
-func (c *Column) amongSpellings(s *sqlconn.Statement, op query.Op, v adapters.Value) string {
+func (c texts) amongSpellings(s *sqlconn.Statement, op query.Op, v adapters.Value) string {
 	number, ok := decimal.Parse(v.Text())
 	switch {
 	case op == query.OpHasPrefix && !c.isExact():

@@ -14,7 +14,7 @@ import (
 )
 
 // textCodec keeps text or bytes in a column of any type that has one exact text for each value.
-func (c *Column) textCodec(field adapters.Column) (sqltable.Codec, bool) {
+func (c texts) textCodec(field adapters.Column) (sqltable.Codec, bool) {
 	switch {
 	case c.isString():
 		return c.stringCodec(field), true
@@ -23,11 +23,11 @@ func (c *Column) textCodec(field adapters.Column) (sqltable.Codec, bool) {
 	case c.DataType == "json":
 		return c.jsonCodec(field), true
 	case c.DataType == "bit" && field.Kind == adapters.KindBytes:
-		return c.bitsCodec(), true
+		return numbers{c.Column}.bitsCodec(), true
 	case c.isExactNumber():
-		return c.decimalCodec(field), true
+		return numbers{c.Column}.decimalCodec(field), true
 	case c.isDate(), c.DataType == "time":
-		return c.timeTextCodec(), true
+		return times{c.Column}.timeTextCodec(), true
 	case c.DataType == "uuid":
 		return c.printedCodec(fit.UUID, "UUID"), true
 	case c.isInet():
@@ -37,7 +37,7 @@ func (c *Column) textCodec(field adapters.Column) (sqltable.Codec, bool) {
 }
 
 // stringCodec keeps text, bytes or JSON in a column of characters or of bytes.
-func (c *Column) stringCodec(field adapters.Column) sqltable.Codec {
+func (c texts) stringCodec(field adapters.Column) sqltable.Codec {
 	codec := sqltable.Plain(c.ref(), binaryType, sqltable.EncodeText)
 	switch {
 	case !c.isBinary():
@@ -59,7 +59,7 @@ func (c *Column) stringCodec(field adapters.Column) sqltable.Codec {
 }
 
 // compareCharacters makes a codec compare by the bytes of UTF-8, after a test by the column's collation, which its indexes serve.
-func (c *Column) compareCharacters(codec *sqltable.Codec, field adapters.Column) {
+func (c texts) compareCharacters(codec *sqltable.Codec, field adapters.Column) {
 	codec.Type, codec.Equal[0].Via = textType, c.collated
 	if !c.isExact() {
 		codec.Text, codec.Rough = c.utf8Of(c.ref()), c.aroundPrefix
@@ -74,7 +74,7 @@ func (c *Column) compareCharacters(codec *sqltable.Codec, field adapters.Column)
 	}
 }
 
-func (c *Column) fitLength(v adapters.Value) error {
+func (c texts) fitLength(v adapters.Value) error {
 	switch text := v.Text(); c.DataType {
 	case "enum", "set":
 	case "binary":
@@ -99,7 +99,7 @@ func (c *Column) fitLength(v adapters.Value) error {
 // aroundPrefix is a [sqltable.Codec.Rough] for a column with a collation. It keeps to the texts between two that
 // differ from the prefix in one letter or digit: "aa" and "ac" for "ab". LIKE would not do: through an
 // index it misses rows in which an emoji follows the prefix, under utf8mb4_bin and utf8mb4_unicode_ci.
-func (c *Column) aroundPrefix(s *sqlconn.Statement, op query.Op, v adapters.Value) string {
+func (c texts) aroundPrefix(s *sqlconn.Statement, op query.Op, v adapters.Value) string {
 	prefix := v.Text()
 	if op != query.OpHasPrefix || !c.Indexed || !c.isText() || !untailored.MatchString(c.Collation) {
 		return ""
@@ -124,7 +124,7 @@ func isAlphanumeric(r rune) bool {
 }
 
 // printedCodec keeps text in a column of another type. check accepts only what the server prints, and sqlType is what to cast that to.
-func (c *Column) printedCodec(check fit.Check, sqlType string) sqltable.Codec {
+func (c texts) printedCodec(check fit.Check, sqlType string) sqltable.Codec {
 	codec := sqltable.Plain(cast(c.ref(), textType), textType, sqltable.EncodeText)
 	own := sqltable.Side{Expr: c.ref(), Via: func(operand string) string { return cast(operand, sqlType) }}
 	codec.Text = cast(codec.Read, binaryType)

@@ -24,12 +24,8 @@ var (
 	errZeroDate = errors.New("it is no date; a string field can hold it")
 )
 
-func (c *Column) isDate() bool {
-	return c.DataType == "date" || c.DataType == "datetime" || c.DataType == "timestamp"
-}
-
 // timeStep is the finest difference between two of the column's times.
-func (c *Column) timeStep() time.Duration {
+func (c times) timeStep() time.Duration {
 	if c.DataType == "date" {
 		return sqltable.Day
 	}
@@ -37,7 +33,7 @@ func (c *Column) timeStep() time.Duration {
 }
 
 // timeCodec takes a DATETIME for UTC.
-func (c *Column) timeCodec() sqltable.Codec {
+func (c times) timeCodec() sqltable.Codec {
 	codec := sqltable.Plain(c.ref(), timeType, Encode)
 	codec.Read = cast(c.ref(), textType)
 	codec.Text, codec.Composite = codec.Read, c.NotNull // where NULL cannot be, IS NULL finds the zero date
@@ -78,7 +74,7 @@ func useZeroDate(codec *sqltable.Codec) {
 }
 
 // timestampRange returns the first and the last time of a TIMESTAMP.
-func (c *Column) timestampRange() (first, last time.Time) {
+func (c times) timestampRange() (first, last time.Time) {
 	end := int64(math.MaxInt32)
 	if c.Server.MariaDB && c.Server.Version >= 110501 {
 		end = math.MaxUint32
@@ -86,14 +82,14 @@ func (c *Column) timestampRange() (first, last time.Time) {
 	return time.Unix(1, 0).UTC(), time.Unix(end+1, 0).Add(-time.Microsecond).UTC()
 }
 
-func (c *Column) fitTimestamp(v adapters.Value) error {
+func (c times) fitTimestamp(v adapters.Value) error {
 	if first, last := c.timestampRange(); v != zeroTime && (v.Time().Before(first) || v.Time().After(last)) {
 		return fmt.Errorf("it is not from %s to %s", first.Format(time.DateTime), last.Format(time.DateTime))
 	}
 	return nil
 }
 
-func (c *Column) nearestTime(v adapters.Value) (adapters.Value, bool) {
+func (c times) nearestTime(v adapters.Value) (adapters.Value, bool) {
 	switch first, last := c.timestampRange(); {
 	case c.DataType != "timestamp" || c.fitTimestamp(v) == nil:
 		return v, false
@@ -105,7 +101,7 @@ func (c *Column) nearestTime(v adapters.Value) (adapters.Value, bool) {
 }
 
 // clockCodec keeps a duration in a TIME, or a time of day as the time that long after the zero time.
-func (c *Column) clockCodec(field adapters.Column) sqltable.Codec {
+func (c times) clockCodec(field adapters.Column) sqltable.Codec {
 	step, duration := c.timeStep(), func(v adapters.Value) time.Duration { return time.Duration(v.Int()) }
 	if !field.Duration {
 		duration = func(v adapters.Value) time.Duration { return v.Time().Sub(time.Time{}) }
@@ -136,7 +132,7 @@ func clockEquality(own sqltable.Side) sqltable.Side {
 }
 
 // maxDuration returns the most that a TIME holds, on either side of zero.
-func (c *Column) maxDuration() time.Duration {
+func (c times) maxDuration() time.Duration {
 	if c.Server.MariaDB {
 		return 839*time.Hour - time.Microsecond
 	}
@@ -165,32 +161,32 @@ func readClock(field *adapters.Column, text string) (adapters.Value, error) {
 }
 
 // timeTextCodec keeps a date or a time as the text that the server prints.
-func (c *Column) timeTextCodec() sqltable.Codec {
+func (c times) timeTextCodec() sqltable.Codec {
 	if c.DataType == "time" {
-		return c.printedCodec(func(v adapters.Value) error {
+		return texts{c.Column}.printedCodec(func(v adapters.Value) error {
 			d, err := parseDuration(v.Text())
 			return c.mustPrint(err == nil && d.Abs() <= c.maxDuration() && c.printed(spellDuration(d)) == v.Text(), spellDuration(0))
 		}, clockType)
 	}
-	codec := c.printedCodec(c.fitDateText, timeType)
+	codec := texts{c.Column}.printedCodec(c.fitDateText, timeType)
 	codec.Sort, codec.Native, codec.Composite = codec.Equal[0], nil, c.NotNull
 	return codec
 }
 
 // printed cuts a time with six places to what the server prints of the column.
-func (c *Column) printed(text string) string {
+func (c times) printed(text string) string {
 	if c.DataType == "date" {
 		return text[:len(time.DateOnly)]
 	}
 	return strings.TrimSuffix(text[:len(text)-6+c.TimePrecision], ".")
 }
 
-func (c *Column) mustPrint(holds bool, example string) error {
+func (c times) mustPrint(holds bool, example string) error {
 	return fit.Must(holds, "it is out of range, or not written like "+c.printed(example))
 }
 
 // fitDateText also accepts zero for a date's month or day, as the server does but in a TIMESTAMP.
-func (c *Column) fitDateText(v adapters.Value) error {
+func (c times) fitDateText(v adapters.Value) error {
 	text, layout := v.Text(), c.printed(timeLayout)
 	if text == c.printed(zeroDate) {
 		return nil

@@ -17,7 +17,7 @@ import (
 const uuidBytes, uuidDigits, uuidText = 16, 32, 36
 
 // uuidCodec keeps a UUID in the longest form that a column has room for: as its text, as its digits without hyphens, or as its bytes.
-func (c *Column) uuidCodec(field adapters.Column) (sqltable.Codec, bool) {
+func (c texts) uuidCodec(field adapters.Column) (sqltable.Codec, bool) {
 	if c.DataType == "uuid" { // MariaDB sorts some UUIDs by their last bytes first
 		return c.printedCodec(fit.UUID, "UUID"), true
 	}
@@ -51,6 +51,6 @@ func (c *Column) uuidCodec(field adapters.Column) (sqltable.Codec, bool) {
 }
 
 // hasRoom reports whether the column keeps a value of some length without padding it.
-func (c *Column) hasRoom(length int) bool {
+func (c texts) hasRoom(length int) bool {
 	return c.Length == int64(length) || c.Length > int64(length) && c.DataType != "binary"
 }

@@ -65,7 +65,7 @@ func unjoinable(ctx context.Context, err error) error {
 func (t joinedTx) Prepare(ctx context.Context, req adapters.PrepareRequest) error {
 	run := func(ctx context.Context, n needs, work func(*sqlconn.Conn) error) error {
 		if n.writes && !t.store.db.Dialect.Traits().TransactionalDDL {
-			return fmt.Errorf("%w: DDL would commit the application's transaction; call For before Join", contracts.ErrNotSupported)
+			return fmt.Errorf("%w: to create or change a table would commit the application's transaction; call For before Join", contracts.ErrNotSupported)
 		}
 		return t.call(ctx, n.Call, mayLock, work)
 	}

@@ -111,6 +111,14 @@ func (s *Stored) Follows(other *Table) bool {
 	})
 }
 
+// MayPassOver reports whether a trigger or a rule can keep an action from writing its row, and yet not fail it.
+func (s *Stored) MayPassOver(action adapters.Action) bool {
+	return s.Intercepts.On(action) && !s.NeverSkips
+}
+
+// NeedsOrder reports whether a statement has to add a row before those that refer to it, and to delete it after them.
+func (s *Stored) NeedsOrder() bool { return s.ChecksEachRow && s.RefersTo(s) }
+
 // Access is the part of a table's description that depends on the role and the
 // settings of the session that read it. It is zero where sessions do not differ.
 type Access struct {

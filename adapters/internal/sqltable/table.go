@@ -53,6 +53,9 @@ func (t *Table) KeyNames() string {
 	return List(t.Schema.KeyColumns, ", ", func(i int) string { return t.Columns[i].Quoted })
 }
 
+// KeyIsReadable reports whether the role may read the key.
+func (t *Table) KeyIsReadable() bool { return !slices.ContainsFunc(t.Keys(), fitter{t}.unreadable) }
+
 // LooseKey reports whether the table treats some different keys as equal, such as "ann" and "ANN".
 func (t *Table) LooseKey() bool {
 	return slices.ContainsFunc(t.Keys(), func(c Column) bool { return len(c.Equal) > 1 })

@@ -2,6 +2,7 @@ package sqltable
 
 import (
 	"cmp"
+	"errors"
 	"slices"
 	"strings"
 
@@ -13,6 +14,16 @@ import (
 // Violated returns the place in Indexes of the first unique index that a violation may refer to, or -1.
 func (s *Stored) Violated(v *sqlconn.Violation) int {
 	return slices.IndexFunc(s.Indexes, func(index StoredIndex) bool { return index.Unique && slices.Contains(index.Marks, v.Mark) })
+}
+
+// BreaksKey reports whether an error is the database's refusal of a key that is taken.
+func (t *Table) BreaksKey(err error) bool {
+	refusal, ok := errors.AsType[*sqlconn.ViolationError](err)
+	if !ok || !errors.Is(refusal.Kind, contracts.ErrDuplicate) {
+		return false
+	}
+	place := t.Violated(&refusal.Violation)
+	return place >= 0 && sameSet(t.FieldsOf(t.Indexes[place]), t.KeyIndex().Columns)
 }
 
 // IsNamedBy reports whether a violation gives the table's own name.
