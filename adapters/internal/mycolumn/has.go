@@ -33,7 +33,8 @@ func (c *Column) Has(s *sqlconn.Statement, column *sqltable.Column, test *adapte
 	case test.Decimal && decimal.Valid(element.Text()):
 		list, same = quoteNumbers(list), numberKeyOrNull("e.t")+" = "+bind(s, keyOf(element.Text()), binaryType)
 	case decimal.Valid(wanted):
-		same = "(" + hasOnlyNumbers(list) + " OR NOT " + isString + ") AND " + numberKeyOrNull("e.t") + " = " + bind(s, keyOf(wanted), binaryType)
+		// The whole list is looked at again only for an element that has the number.
+		same = "CASE WHEN " + numberKeyOrNull("e.t") + " = " + bind(s, keyOf(wanted), binaryType) + " THEN NOT " + isString + " OR " + hasOnlyNumbers(list) + " END"
 		list = quoteNumbers(list)
 	case err == nil && element.Kind() == adapters.KindTime:
 		same = sameInstant(s, text, element.Time())
