@@ -80,6 +80,12 @@ func (c *Column) isExact() bool {
 	return c.isBinary() || c.isText() && c.DataType != "char" && c.Collation == c.Server.ExactCollation()
 }
 
+// convertsLosslessly reports whether the server takes any stored text to utf8mb4 and back. Other
+// character sets have unassigned bytes or two codes for a character, or MariaDB refuses to mix them with it.
+func (c *Column) convertsLosslessly() bool {
+	return c.Charset == "latin1" || strings.HasPrefix(c.Charset, "utf8")
+}
+
 // utf8Of returns a value of the column's type as the bytes of its UTF-8.
 func (c *Column) utf8Of(operand string) string {
 	if c.Charset != "" && c.Charset != "ascii" && !strings.HasPrefix(c.Charset, "utf8") {

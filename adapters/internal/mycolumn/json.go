@@ -24,6 +24,7 @@ func (c texts) jsonCodec(field adapters.Column) sqltable.Codec {
 	codec.Text, codec.Order = printed(c.ref()), c.order(printed, math.MaxInt64)
 	codec.Sort = sqltable.Side{Expr: codec.Text, Via: func(operand string) string { return printed(cast(operand, "JSON")) }}
 	codec.Equal = []sqltable.Side{codec.Sort}
+	codec.Fragile = true // beside a text it is printed and parsed again, which rounds numbers
 	codec.Fit = func(v adapters.Value) error {
 		_, err := respellNumbers(v.Text())
 		return err

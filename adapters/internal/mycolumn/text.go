@@ -60,7 +60,7 @@ func (c texts) stringCodec(field adapters.Column) sqltable.Codec {
 
 // compareCharacters makes a codec compare by the bytes of UTF-8, after a test by the column's collation, which its indexes serve.
 func (c texts) compareCharacters(codec *sqltable.Codec, field adapters.Column) {
-	codec.Type, codec.Equal[0].Via = textType, c.collated
+	codec.Type, codec.Equal[0].Via, codec.Fragile = textType, c.collated, !c.convertsLosslessly()
 	if !c.isExact() {
 		codec.Text, codec.Rough = c.utf8Of(c.ref()), c.aroundPrefix
 		codec.Sort = sqltable.Side{Expr: codec.Text}

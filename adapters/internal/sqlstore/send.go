@@ -40,7 +40,7 @@ func (e *executor) send(f sqltable.Form, ops []*adapters.Op) (err error) {
 // sendParts parts operations that set different columns, unless a statement can mix them.
 func (e *executor) sendParts(f sqltable.Form, ops []*adapters.Op) error {
 	t := e.table
-	if shaped := t.Shape(f, ops); shaped.Mixed.IsEmpty() || t.Mixes(f.Action) {
+	if shaped := t.Shape(f, ops); shaped.Mixed.IsEmpty() || t.Mixes(shaped) {
 		return e.sendShaped(shaped, ops)
 	}
 	for _, part := range t.Unmix(f, ops) {

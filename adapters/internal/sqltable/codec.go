@@ -95,6 +95,9 @@ type Codec struct {
 	// Same, if not nil, tests whether the stored value reads as a converted operand does. An
 	// update then leaves the stored one, because it says more than the field can.
 	Same func(operand string) string
+	// Fragile means that an expression which chooses between the stored value and an operand may alter the former.
+	// An update that keeps the value must then not name the column.
+	Fragile bool
 	// Element is set for an array column. It binds the operand of Has, the test that the array holds an element.
 	Element *Column
 	Has     func(operand string) string

@@ -288,9 +288,13 @@ func (t *Table) without(set, others adapters.ColumnSet) (rest adapters.ColumnSet
 }
 
 // Mixes reports whether one statement can take operations that leave different columns to the database.
-// An update cannot if a trigger or the choice of its lock may go by the columns that it names.
-func (t *Table) Mixes(action adapters.Action) bool {
-	return action == adapters.Insert || action == adapters.Update && !t.WatchesColumns && !t.Intercepts.Update
+// An update cannot if a trigger or the choice of its lock may go by the columns that it names, or if only some keep a Fragile one.
+func (t *Table) Mixes(f Form) bool {
+	if f.Action != adapters.Update {
+		return f.Action == adapters.Insert
+	}
+	fragile := func(i int) bool { return f.Mixed.Has(i) && t.Columns[i].Fragile }
+	return !t.WatchesColumns && !t.Intercepts.Update && !slices.ContainsFunc(t.written, fragile)
 }
 
 // Unmix divides operations into those that leave the same columns to the database.
