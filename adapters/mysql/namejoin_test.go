@@ -135,6 +135,33 @@ func TestACheckInsideJoinSeesWhatTheLastHolderOfItsQuestionStored(t *testing.T) 
 	}
 }
 
+// On MySQL a user who may not change rows cannot lock them for an update.
+func TestAnOlderSnapshotHidesNothingFromACheckInsideJoinWhateverTheSessionsLevelOrTheUser(t *testing.T) {
+	for _, privileges := range []string{"SELECT, INSERT, UPDATE, DELETE", "SELECT, INSERT"} {
+		h := newHotel(t)
+		h.url = narrowUser(t, h.url, privileges)
+		db, h := h.onPool()
+		for i, level := range []string{"READ COMMITTED", "REPEATABLE READ"} {
+			_, err := db.ExecContext(t.Context(), "SET SESSION TRANSACTION ISOLATION LEVEL "+level)
+			require.NoError(t, err)
+			tx, booked := h.begin(t.Context(), db, &sql.TxOptions{Isolation: sql.LevelRepeatableRead}), int64(7+i)
+			require.NoError(t, tx.QueryRowContext(t.Context(), "SELECT room FROM stay WHERE id = 1").Scan(new(int)))
+			_, err = h.root.ExecContext(t.Context(), "INSERT INTO stay VALUES (?, ?)", booked, booked)
+			require.NoError(t, err)
+			require.NoError(t, h.store.Join(t.Context(), tx, func(ctx context.Context) error {
+				where := query.Eq("room", booked)
+				getErr := h.gets(booked)(ctx)
+				count, countErr := h.stays.Count(ctx, where)
+				sum, sumErr := repokit.Sum[int64](ctx, h.stays, "id", where)
+				found, findErr := h.stays.Find(ctx, query.Query{Where: where})
+				require.Equal(t, []any{1, booked, []*stay{{booked, booked}}}, []any{count, sum, found}, "%s with %s", level, privileges)
+				return errors.Join(getErr, countErr, sumErr, findErr)
+			}))
+			require.NoError(t, tx.Commit())
+		}
+	}
+}
+
 // The session's level, which is all that can be seen, is not that of the transaction.
 func TestAGetInsideJoinFindsWhatTheLastHolderOfItsKeyStored(t *testing.T) {
 	_, h := newHotel(t).onPool()

@@ -124,13 +124,13 @@ func (l *locker) locksByKey(c *sqlconn.Conn) bool {
 	return l.keyIndex != "" && c.Isolation() < sql.LevelSerializable
 }
 
-// wayOn leaves an application's transaction that has a snapshot, as is the server's
-// default, to the server's own way. Such a transaction cannot be tried again, and expects the latest rows.
+// wayOn leaves an application's transaction to the server's own way. It may have
+// a snapshot whatever its session's level is, cannot be tried again, and expects the latest rows.
 func (l *locker) wayOn(c *sqlconn.Conn) way {
-	switch hasSnapshot := c.Isolation() > sql.LevelReadCommitted; {
-	case !l.locksByKey(c), hasSnapshot && c.Joined():
+	switch {
+	case !l.locksByKey(c), c.Joined():
 		return byPlan
-	case hasSnapshot:
+	case c.Isolation() > sql.LevelReadCommitted:
 		return byKeyInSnapshot
 	}
 	return byKeyAsLatest
@@ -139,7 +139,7 @@ func (l *locker) wayOn(c *sqlconn.Conn) way {
 // LockKeys is mostly one statement, since a row that is deleted and added again keeps its place in the primary key.
 func (l *locker) LockKeys(c *sqlconn.Conn, keys []adapters.Key, projection sqltable.Projection, opts sqlstore.LockOptions, each sqlstore.LockedRow) error {
 	plainWillDo := l.keyIndex == "PRIMARY" && (!opts.HoldsLater || !opts.MayReplay)
-	if way := l.wayOn(c); way == byPlan || c.Joined() || way == byKeyAsLatest && plainWillDo {
+	if way := l.wayOn(c); way == byPlan || way == byKeyAsLatest && plainWillDo {
 		return l.readKeys(c, keys, projection, opts.Lock, allLocked(each))
 	}
 	return l.lockFound(c, opts, nil,

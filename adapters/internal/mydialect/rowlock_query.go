@@ -108,8 +108,6 @@ func (l *locker) lockFound(c *sqlconn.Conn, opts sqlstore.LockOptions, where *ad
 			return err
 		case stands:
 			return yieldAll(rows, each)
-		case c.Joined():
-			return errNoRepeat
 		case l.wayOn(c) == byKeyAsLatest:
 			opts.HoldsLater = true
 		case !opts.First || run > 1:

@@ -23,7 +23,11 @@ func (r *reader) lockKeys(locker RowLocker, req *adapters.GetRequest) error {
 				keys = append(keys, key)
 			}
 		}
-		return readKeys(r.conn, r.table, keys, r.projection, sqltable.NoLock, r.yieldUnlocked)
+		lock := sqltable.NoLock
+		if r.latest(r.table) != "" {
+			lock = sqltable.ShareLock
+		}
+		return readKeys(r.conn, r.table, keys, r.projection, lock, r.yieldUnlocked)
 	}
 	lockOf := func(i int) sqltable.Lock { return lockFor(locker, intent(req, i), req.Share) }
 	runs := 1

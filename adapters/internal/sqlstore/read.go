@@ -108,10 +108,10 @@ func (s session) query(req *adapters.QueryRequest) (err error) {
 	return r.matches(req, r.yieldRow)
 }
 
-// matches runs a query without a lock.
+// matches runs a query with no lock but what it takes to see the latest rows.
 func (r *reader) matches(req *adapters.QueryRequest, each func([]driver.Value) error) error {
 	statement := r.conn.Statement("")
-	if err := r.table.Query(&statement, req); err != nil {
+	if err := r.table.Select(&statement, req, r.table.SelectList(sqltable.WholeRows), r.latest(r.table)); err != nil {
 		return err
 	}
 	return r.conn.Query(statement, each)

@@ -16,12 +16,7 @@ import (
 // maxArguments is below what every supported database takes in one statement.
 const maxArguments = 32000
 
-// Query makes s read the rows that a request asks for, and lock none.
-func (t *Table) Query(s *sqlconn.Statement, req *adapters.QueryRequest) error {
-	return t.Select(s, req, t.SelectList(WholeRows), "")
-}
-
-// Select is Query with any select list. lockClause follows each SELECT, of which a page may take several.
+// Select makes s read the rows that a request asks for. lockClause follows each SELECT, of which a page may take several.
 func (t *Table) Select(s *sqlconn.Statement, req *adapters.QueryRequest, selectList, lockClause string) error {
 	f, o := t.newFilter(s), newOrdering(t, req)
 	where, ranges := f.condition(&req.Where, false)+f.assertions(req.OrderBy), o.ranges(req.Limit > 0)

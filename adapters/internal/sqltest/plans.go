@@ -79,7 +79,7 @@ func Explain(t *testing.T, db sqlstore.Database, explain string, req adapters.Qu
 		table, differences := sqltable.Compare(db.Dialect, req.Schema, stored)
 		require.Empty(t, differences)
 		statement := c.Statement("")
-		require.NoError(t, table.Query(&statement, &req))
+		require.NoError(t, table.Select(&statement, &req, table.SelectList(sqltable.WholeRows), ""))
 		statement.SQL = explain + " " + statement.SQL
 		return c.Query(statement, func(row []driver.Value) error {
 			plan.WriteString(sqlconn.Text(row[len(row)-1]) + "\n")
