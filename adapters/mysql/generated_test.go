@@ -190,3 +190,34 @@ func TestAStampedTokenSeesAnotherProgramsUpdateAndCostsNothing(t *testing.T) {
 	storetest.ExecMySQL(t, l.url, "UPDATE page SET title = 'theirs'")
 	assert.ErrorIs(t, r.Update(ctx, p), contracts.ErrConflict)
 }
+
+func TestAnotherRowIsNotTakenForOneWhoseKeyATriggerHasChanged(t *testing.T) {
+	url := storetest.MySQL(t)
+	storetest.ExecMySQL(t, url, voucherTable+`INSERT INTO voucher (id, name) VALUES (1, 'first');
+		CREATE TRIGGER shifts BEFORE INSERT ON voucher FOR EACH ROW SET NEW.id = NEW.id + IF(NEW.name = 'moved', 100, 0)`)
+	for _, as := range []string{url, narrowUser(t, url, "SELECT, INSERT, UPDATE, DELETE")} {
+		r := sqltest.For[voucher, int64](t, sqltest.Open(t, as))
+		require.ErrorIs(t, r.Add(t.Context(), &voucher{ID: 1, Name: "moved"}), contracts.ErrConstraint)
+		require.ErrorIs(t, r.Add(t.Context(), &voucher{ID: 1, Name: "stays"}), contracts.ErrDuplicate)
+		requireHolds(t, r, &voucher{ID: 1, Name: "first"})
+	}
+}
+
+func TestAKeyFromADefaultIsTheOneThatItsColumnKeeps(t *testing.T) {
+	type ticket struct {
+		ID string `repo:"key,default"`
+	}
+	l := newLedger(t, `CREATE TABLE day (id date DEFAULT (NOW()) PRIMARY KEY); CREATE TABLE share (id decimal(6, 2) DEFAULT (RAND()) PRIMARY KEY);
+		CREATE TABLE label (id varchar(9) DEFAULT (CONCAT('é', FLOOR(RAND()))) PRIMARY KEY)`)
+	for _, table := range []string{"day", "share"} {
+		r, added := sqltest.For[ticket, string](t, l.Store, repokit.WithCollection(table)), &ticket{}
+		require.NoError(t, r.Add(t.Context(), added))
+		requireHolds(t, r, added)
+	}
+	labels := sqltest.For[ticket, string](t, l.Store, repokit.WithCollection("label"))
+	if err := labels.Add(t.Context(), &ticket{}); err != nil { // only MariaDB returns the key
+		require.ErrorIs(t, err, contracts.ErrNotSupported)
+		return
+	}
+	requireHolds(t, labels, &ticket{"é0"})
+}

@@ -46,7 +46,7 @@ func (r *reader) readColumns() error {
 			return err
 		}
 		r.columns, r.Columns = append(r.columns, column), append(r.Columns, column.stored(r.Quoted))
-		r.Defaults[column.Name] = column.fallback
+		r.Defaults[column.Name] = column.storedDefault()
 		if column.isSerial() {
 			r.AutoIncrement = column.Name
 		}
@@ -132,8 +132,18 @@ func (c columnRow) defaultSQL(table string) string {
 		return "(SELECT DEFAULT(" + mytext.Quote(c.Name) + ") FROM " + table + " LIMIT 1)"
 	case c.fallback == "" || unforeseeable.MatchString(c.fallback):
 		return ""
-	case c.DataType == "date", c.DataType == "datetime", c.DataType == "timestamp":
+	}
+	return c.storedDefault()
+}
+
+// storedDefault returns the default's expression, rounded as the column would round it.
+func (c columnRow) storedDefault() string {
+	switch {
+	case c.fallback == "":
+	case c.DataType == "date", c.DataType == "datetime", c.DataType == "timestamp", c.DataType == "time":
 		return "CAST(" + c.fallback + " AS " + strings.Replace(c.ColumnType, "timestamp", "datetime", 1) + ")"
+	case c.DataType == "decimal":
+		return fmt.Sprintf("CAST(%s AS DECIMAL(%d, %d))", c.fallback, c.Precision, c.Scale)
 	}
 	return c.fallback
 }

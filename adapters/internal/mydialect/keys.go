@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"iter"
 	"strings"
+	"unicode"
 
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqlstore"
@@ -43,6 +44,9 @@ type defaultOf string
 func (d defaultOf) evaluate(c *sqlconn.Conn, n int, each func([]driver.Value) error) error {
 	if d == "" || strings.Contains(string(d), "`") {
 		return fmt.Errorf("%w: the server does not tell which key it makes from other columns; set the key", contracts.ErrNotSupported)
+	}
+	if strings.ContainsFunc(string(d), func(r rune) bool { return r > unicode.MaxASCII }) {
+		return fmt.Errorf("%w: the server misprints a default with characters outside ASCII, so its key is not known; set the key", contracts.ErrNotSupported)
 	}
 	for ; n > 0; n -= maxWrittenRows {
 		sql := sqltable.List(min(n, maxWrittenRows), " UNION ALL ", func(int) string { return "SELECT " + string(d) })

@@ -1,13 +1,16 @@
 package sqlstore
 
 import (
+	"database/sql"
 	"database/sql/driver"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/sqlconn"
 	"github.com/repokit/repokit/adapters/internal/sqltable"
+	"github.com/repokit/repokit/contracts"
 )
 
 // This file finds out what writes have done on a table where they return only a count: see [sqltable.Stored.CountsOnly].
@@ -60,10 +63,16 @@ func (e *executor) drawDefaults(ops []*adapters.Op) error {
 		if len(open) == 0 || c.Stored.Default == sqltable.SerialDefault {
 			continue
 		}
-		err := learner.Defaults(e.conn, c, len(open), func(value []driver.Value) (err error) {
-			open[0].Record[i], err = c.Decode(value[0])
-			open = open[1:]
-			return err
+		err := learner.Defaults(e.conn, c, len(open), func(value []driver.Value) error {
+			v, err := c.Decode(value[0])
+			if err != nil {
+				return err
+			}
+			if c.Fit != nil && c.Fit(v) != nil {
+				return fmt.Errorf("%w: column %q would not keep its default as it is (%w); set the key", contracts.ErrNotSupported, c.Stored.Name, c.Fit(v))
+			}
+			open[0].Record[i], open = v, open[1:]
+			return nil
 		})
 		if err != nil {
 			return err
@@ -73,11 +82,18 @@ func (e *executor) drawDefaults(ops []*adapters.Op) error {
 }
 
 // insertAndLearnKeys runs an insert whose keys the database may choose or change. The operations get theirs only if all is well.
-func (e *executor) insertAndLearnKeys(learner KeyLearner, statement sqlconn.Statement, ops []*adapters.Op) error {
+func (e *executor) insertAndLearnKeys(learner KeyLearner, statement sqlconn.Statement, f sqltable.Form, ops []*adapters.Op) error {
 	t, keys := e.table, keysOf(ops)
-	result, err := e.conn.Result(statement)
+	taken, err := e.holdsTakenKey(f, ops)
 	if err != nil {
 		return err
+	}
+	result, err := e.conn.Result(statement)
+	switch {
+	case err != nil:
+		return err
+	case taken: // and yet it was no duplicate
+		return errRekeyed
 	}
 	if counted := t.CountedKey(ops[0]); counted >= 0 {
 		numbers, err := learner.Numbers(e.conn, result, len(ops))
@@ -106,4 +122,26 @@ func (e *executor) insertAndLearnKeys(learner KeyLearner, statement sqlconn.Stat
 		op.Stored = true
 	}
 	return nil
+}
+
+// holdsTakenKey locks the rows that already have the keys given to an insert, and reports whether
+// there are any. If a trigger changed such a key, the old row would otherwise be taken for the new one.
+func (e *executor) holdsTakenKey(f sqltable.Form, ops []*adapters.Op) (bool, error) {
+	t := e.table
+	touched := func(c sqltable.Column) bool { return !slices.Contains(t.Untouched, c.Stored.Name) }
+	switch {
+	case f.Claim, ops[0].GenerateKey, t.CountedKey(ops[0]) >= 0: // these keys are known to be free
+		return false, nil
+	case !t.MayRekey, !t.KeyIsReadable(), !slices.ContainsFunc(t.Keys(), touched):
+		return false, nil
+	case e.conn.Isolation() >= sql.LevelSerializable && !t.Intercepts.Insert:
+		return false, nil // any read locks gaps there, on which inserts deadlock: too much for a trigger that may not exist
+	}
+	var seen bool
+	err := readKeys(e.conn, t, keysOf(ops), sqltable.OnlyKeys, sqltable.NoLock, func([]driver.Value) error { seen = true; return nil })
+	if err != nil || !seen {
+		return false, err
+	}
+	tokens, err := e.lockedTokens(ops)
+	return len(tokens) > 0, err
 }

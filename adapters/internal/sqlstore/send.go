@@ -106,7 +106,7 @@ func (e *executor) sendStatement(f sqltable.Form, ops []*adapters.Op) error {
 	switch reply {
 	case sqltable.ByCount:
 		if t.CountsOnly.Insert && f.Inserts() && (f.DefaultKey || t.MayRekey) {
-			return e.insertAndLearnKeys(t.Statements.(KeyLearner), statement, ops) //nolint:forcetypeassert // see CountsOnly
+			return e.insertAndLearnKeys(t.Statements.(KeyLearner), statement, f, ops) //nolint:forcetypeassert // see CountsOnly
 		}
 		var n int
 		switch n, err = e.countChanges(statement, len(ops)); {
