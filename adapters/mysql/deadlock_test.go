@@ -181,6 +181,28 @@ func TestCallersWhoEachReferToARowCanAllChangeIt(t *testing.T) {
 	}
 }
 
+// The insert locks both crates, so a caller can lose in it before it has asked for either, or after it has locked just one first.
+func TestCallersWhoEachReferToTwoRowsCanAllChangeThemInEitherOrder(t *testing.T) {
+	const workers, times = 12, 15
+	type move struct{ ID, Source, Target int64 }
+	d := newDepot(t, `CREATE TABLE move (id BIGINT AUTO_INCREMENT PRIMARY KEY, source BIGINT NOT NULL, target BIGINT NOT NULL,
+		FOREIGN KEY (source) REFERENCES crate (id), FOREIGN KEY (target) REFERENCES crate (id))`)
+	moves := inDepot[move, int64](d, "move")
+	require.NoError(t, d.crowd(workers, times, contracts.TxOptions{}, func(ctx context.Context, worker, _ int) error {
+		m := &move{Source: int64(1 + worker%2), Target: int64(2 - worker%2)}
+		if err := moves.Add(ctx, m); err != nil {
+			return err
+		}
+		if err := d.load(ctx, m.Source); err != nil {
+			return err
+		}
+		return d.load(ctx, m.Target)
+	}))
+	require.Equal(t, 2*workers*times, d.totalWeight())
+	require.Equal(t, workers*times, queryOne[int](t, d.db, "SELECT COUNT(*) FROM move"))
+	t.Logf("%+v", d.store.Stats())
+}
+
 // The labels are in another order by bytes than by their collation.
 func TestRandomBatchesOnHotRowsAllSucceed(t *testing.T) {
 	const workers, times = 8, 30

@@ -2,9 +2,11 @@ package backend
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/repokit/repokit/adapters"
+	"github.com/repokit/repokit/contracts"
 	"github.com/repokit/repokit/internal/errs"
 	"github.com/repokit/repokit/internal/locking"
 )
@@ -86,7 +88,13 @@ func (c *Call) Use(ctx context.Context, access Access, do func(adapters.Session)
 	if access == Lock && c.Backend.HasRowLocks() {
 		defer c.waitedSince(time.Now())
 	}
-	return c.count(ctx, do(t.tx))
+	err := do(t.tx)
+	if access == Write && errors.Is(err, contracts.ErrDeadlock) {
+		if tx, ok := t.tx.(interface{ PicksVictim() bool }); ok && tx.PicksVictim() {
+			t.held.LostWrite()
+		}
+	}
+	return c.count(ctx, err)
 }
 
 // Begin begins the call's transaction and makes its savepoints now, not with the next use.

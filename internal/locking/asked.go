@@ -52,7 +52,7 @@ func (a *Asked) addNames(names []name) {
 
 // Lost follows an attempt that has lost a race with err. It reports whether the next attempt will begin with
 // a lock that this one lacked at its start and failed for, and so has no need to pause and a better chance.
-// The same goes for an attempt that the database chose as a deadlock's victim before it had those first locks.
+// The same goes for an attempt that the database chose as a deadlock's victim before it had those first locks, or in a write from its first insert on.
 func (h *Held) Lost(err error) (learnt bool) {
 	if h == nil {
 		return false
@@ -74,8 +74,13 @@ func (h *Held) Lost(err error) (learnt bool) {
 		a.rows, a.names = a.rows[:a.prelockRows], a.names[:a.prelockNames]
 		return false
 	}
+	// An insert locks the rows that it refers to, which nobody has asked for, so no order of locks helps. Its victims take turns instead.
+	lostInsert := deadlocked && h.lostWrite && h.inserted != nil
+	if lostInsert && h.LocksNames {
+		a.addNames([]name{wholeName(h.inserted, purposeTurn, false)})
+	}
 	a.sort()
-	learnt = h.lostPrelock || (gaveWay || deadlocked) && (len(a.rows) > a.prelockRows || len(a.names) > a.prelockNames)
+	learnt = h.lostPrelock || lostInsert || (gaveWay || deadlocked) && (len(a.rows) > a.prelockRows || len(a.names) > a.prelockNames)
 	a.prelockRows, a.prelockNames = len(a.rows), len(a.names)
 	return learnt
 }

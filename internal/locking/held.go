@@ -40,6 +40,10 @@ type Held struct {
 	gaveWay  bool // a request has failed rather than wait
 	// lostPrelock means that the transaction was a deadlock's victim while it locked the rows of Asked.
 	lostPrelock bool
+	// lostWrite means that the database chose it as a deadlock's victim during a write.
+	lostWrite bool
+	// inserted is the collection that it has last added to, or nil.
+	inserted *collection.Collection
 	// epoch rises whenever raw SQL may have taken locks or changed which table a collection means.
 	epoch int
 }
@@ -70,6 +74,9 @@ func (h *Held) Add() { h.some = true }
 
 // Wrote records that a call may have written.
 func (h *Held) Wrote() { h.blocks = true }
+
+// LostWrite records that the database has chosen the transaction as a deadlock's victim during a write.
+func (h *Held) LostWrite() { h.lostWrite = true }
 
 // RanSQL records that the application's SQL has run, or is about to. It does nothing on nil.
 func (h *Held) RanSQL() {

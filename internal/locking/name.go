@@ -25,6 +25,7 @@ const (
 	purposeAll = "all"
 	// purposeTurn is shared by the serializable transactions that use a
 	// collection. One that has lost a race takes it for itself, and so cannot lose to them again.
+	// So does a deadlock's victim that was adding to the collection.
 	purposeTurn = "turn"
 )
 

@@ -113,8 +113,12 @@ func (p *Policy) Write(ctx context.Context, s Session, c *collection.Collection,
 		return nil
 	}
 	h.sharing.cascaded = h.sharing.cascaded || cascades
-	if err := p.prelockRows(ctx, s); err != nil || op.Action == adapters.Insert {
+	if err := p.prelockRows(ctx, s); err != nil {
 		return err
+	}
+	if op.Action == adapters.Insert {
+		h.inserted = c
+		return nil
 	}
 	h.ask(c, op.Key(), false)
 	h.hold(c, op.Key())

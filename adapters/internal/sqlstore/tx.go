@@ -71,14 +71,17 @@ func (t *tx) call(ctx context.Context, call sqlconn.Call, p purpose, work func(*
 // a foreign key has been added, or a privilege revoked, since its table was described.
 func (t *tx) mayBeMisdescribed(err error) bool {
 	if errors.Is(err, contracts.ErrDeadlock) {
-		return !errors.Is(err, ErrCycle) && !t.store.db.Dialect.Traits().PicksVictim
+		return !errors.Is(err, ErrCycle) && !t.PicksVictim()
 	}
 	return errors.Is(err, contracts.ErrUnavailable) && !errors.Is(err, sqlconn.ErrLost)
 }
 
+// PicksVictim tells the engine that a deadlock may have been no fault of this transaction's.
+func (t *tx) PicksVictim() bool { return t.store.db.Dialect.Traits().PicksVictim }
+
 // replayVictim has a read that may start over do so after a deadlock. It has waited in order, so the fault is another's.
 func (t *tx) replayVictim(err error, mayReplay bool) error {
-	if mayReplay && errors.Is(err, contracts.ErrDeadlock) && t.store.db.Dialect.Traits().PicksVictim {
+	if mayReplay && errors.Is(err, contracts.ErrDeadlock) && t.PicksVictim() {
 		return adapters.ErrReplay
 	}
 	return err
