@@ -57,6 +57,8 @@ func Open(ctx context.Context, url string) (Adapter, error) {
 		return nil, fmt.Errorf("%w: the URL is empty (%s)", contracts.ErrInvalid, registered())
 	case bundled == "" && !isURL:
 		return nil, fmt.Errorf("%w: the URL has no scheme, as in sqlite://app.db (%s)", contracts.ErrInvalid, registered())
+	case bundled == connstring.MySQL && !isURL:
+		problem = "no adapter takes a DSN of MySQL's"
 	case scheme == "":
 		problem = "no adapter takes name=value pairs"
 	}

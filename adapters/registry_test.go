@@ -40,6 +40,12 @@ func TestABadURLIsNeverRepeated(t *testing.T) {
 	}
 }
 
+func TestABareDSNGetsTheAdviceToImportMySQLAndIsNotRepeated(t *testing.T) {
+	_, err := adapters.Open(t.Context(), "hunter1:hunter2@tcp(127.0.0.1:3306)/shop")
+	assert.ErrorContains(t, err, `add import _ "github.com/repokit/repokit/adapters/mysql"`)
+	assert.NotContains(t, err.Error(), "hunter")
+}
+
 func TestEachFormGetsTheAdviceToImportItsAdapter(t *testing.T) {
 	for url, adapter := range map[string]string{
 		"host=a password=hunter2": "postgres", " dbname = a": "postgres", "postgresql+psycopg_async://ann:hunter2@a": "postgres",

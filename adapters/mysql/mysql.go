@@ -4,7 +4,7 @@
 //	import _ "github.com/repokit/repokit/adapters/mysql"
 //
 // It works with MySQL 8 and MariaDB 10.6, and their later versions. It also takes mysql+driver://, and
-// go-sql-driver's own DSN after the scheme. A string may name several hosts, such as the nodes of a Galera cluster.
+// go-sql-driver's own DSN, bare or after the scheme. A string may name several hosts, such as the nodes of a Galera cluster.
 package mysql
 
 import (

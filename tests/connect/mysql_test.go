@@ -51,6 +51,8 @@ func checkForms(t *testing.T, server *cluster.MySQL) {
 		{"mysql+pymysql://" + tcp + "/shop?user=app&charset=utf8mb4&password=" + escapedPassword, "tcp"},
 		{"mysql://app:" + password + "@tcp(" + tcp + ")/shop?parseTime=true&loc=Local&charset=utf8mb4", "tcp"},
 		{"mysql://app:" + password + "@tcp4(" + tcp + "," + strings.Replace(tcp, "127.0.0.1", "localhost", 1) + ")/shop", "tcp"},
+		{"app:" + password + "@tcp(" + tcp + ")/shop?parseTime=true", "tcp"},
+		{"app:" + password + "@unix(" + socket + ")/shop", "socket"},
 		{"mysql://app:" + password + "@unix(" + socket + ")/shop", "socket"},
 		{"mysql://app:" + escapedPassword + "@localhost/shop?socket=" + socket, "socket"},
 	} {

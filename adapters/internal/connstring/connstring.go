@@ -29,6 +29,9 @@ var (
 		MySQL:    regexp.MustCompile(`^(?i)(mysql2?|mariadb)(\+\w{1,20})?://`),
 		Postgres: regexp.MustCompile(`^(?i)(postgres(ql)?(\+\w{1,20})?://|\s*[a-z_][\w.-]*\s*=)`),
 	}
+
+	// bareDSN matches go-sql-driver's user:password@tcp(host)/db. It may start with anything, so it yields to the forms and to any URL.
+	bareDSN = regexp.MustCompile(`(^|@)(tcp[46]?|unix)\([^()]*\)/`)
 )
 
 // Adapter returns the adapter of this module that reads a string, or "".
@@ -37,6 +40,9 @@ func Adapter(text string) string {
 		if form.MatchString(text) {
 			return adapter
 		}
+	}
+	if _, _, isURL := CutScheme(text); !isURL && bareDSN.MatchString(text) {
+		return MySQL
 	}
 	return ""
 }

@@ -1,4 +1,4 @@
-// Package myurl reads the connection strings of MySQL and MariaDB: a URL, or go-sql-driver's own DSN after a scheme.
+// Package myurl reads the connection strings of MySQL and MariaDB: a URL, or go-sql-driver's own DSN, bare or after a scheme.
 // It makes that driver's configuration, but leaves none of the reading to it, since its errors repeat the string. Its invariants:
 //
 //   - An option has one rule, in either form. A name without a rule is a variable for the server.
@@ -55,8 +55,10 @@ var (
 
 // Parse reads a connection string. It opens no connection.
 func Parse(text string) (*Settings, error) {
-	_, rest, _ := connstring.CutScheme(text)
-	given, err := split(rest)
+	if _, rest, isURL := connstring.CutScheme(text); isURL {
+		text = rest
+	}
+	given, err := split(text)
 	if err != nil {
 		return nil, err
 	}

@@ -67,7 +67,7 @@ func TestWhatTheDriverWritesIsReadBack(t *testing.T) {
 
 func TestTheOptionsOfOtherToolsTakeEffect(t *testing.T) {
 	s := parse(t, "mysql://h/db?connection_limit=3&pool_timeout=2&connect_timeout=7&socket_timeout=9&lock_timeout=250&statement_cache_size=0"+
-		"&charset=utf8mb4,utf8&collation=utf8mb4_unicode_ci&serverTimezone=UTC&reconnect=true&multiStatements=true&x-migrations-table=m&wait_timeout=60")
+		"&charset=utf8mb4,utf8&collation=utf8mb4_unicode_ci&serverTimezone=UTC&reconnect=true&zeroDateTimeBehavior=convertToNull&multiStatements=true&x-migrations-table=m&wait_timeout=60")
 	c := s.Hosts[0]
 	assert.Equal(t, "3 2s 7s 9s 9s 250ms 0", fmt.Sprint(s.Pool.Size, s.Pool.MaxWait, c.Timeout, c.ReadTimeout, c.WriteTimeout, s.LockTimeout, *s.Statements))
 	assert.Equal(t, map[string]string{"wait_timeout": "60"}, c.Params)

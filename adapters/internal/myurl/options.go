@@ -89,6 +89,7 @@ func (p *parser) rules() cs.Table {
 		cs.For("reconnect", cs.Ignored), cs.For("autoReconnect", cs.Ignored), cs.For("useUnicode use_unicode", cs.Ignored),
 		cs.For("cachePrepStmts", cs.Ignored), cs.For("useServerPrepStmts", cs.Ignored), cs.For("prepStmtCacheSqlLimit", cs.Ignored),
 		cs.For("rewriteBatchedStatements", cs.Ignored), cs.For("binary_prefix", cs.Ignored), cs.For("serverVersion", cs.Ignored),
+		cs.For("zeroDateTimeBehavior", cs.Ignored), cs.For("useLegacyDatetimeCode", cs.Ignored), cs.For("useJDBCCompliantTimezoneShift", cs.Ignored),
 	})
 }
 
