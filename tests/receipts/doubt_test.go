@@ -63,6 +63,22 @@ func TestATransactionWithoutAKeyGoesByAReceiptThatItHolds(t *testing.T) {
 	})
 }
 
+func TestARoleThatMayNotDeleteReceiptsSettlesACommitInDoubt(t *testing.T) {
+	url := storetest.Postgres(t)
+	owner := open(t, url)
+	_, narrow := role(t, url, "SELECT, INSERT")
+	relay, proxied := proxy.Before(t, narrow)
+	l := open(t, proxied+"&pool_max_conns=1")
+	call := func(key string) error { return l.add(t.Context(), key) }
+
+	loseCommit(t, relay, proxy.Server, proxy.Close, call)
+	require.NoError(t, call("stored"))
+	loseCommit(t, relay, proxy.Client, proxy.Close, call)
+	requireNotStored(t, call("lost"))
+	require.NoError(t, call("lost"), "the key is not used up")
+	assert.Equal(t, []int{1, 1}, []int{owner.count("stored"), owner.count("lost")})
+}
+
 func TestAnothersReceiptIsNotOnesOwn(t *testing.T) {
 	eachServer(t, func(t *testing.T, url string) {
 		relay, proxied := proxy.Before(t, url)
