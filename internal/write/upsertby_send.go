@@ -82,6 +82,11 @@ func (p *pass) lostRaces(ctx context.Context) (lost map[*task]bool, err error) {
 	}
 	// The lock keeps a holder for the next lookup. Like that one, it passes over a row that the role may only read.
 	holders, err := duplicates.holders(ctx, &p.Call, true)
+	if errors.Is(err, contracts.ErrDeadlock) && p.plan.Attempts > 1 && p.plan.Attempts < maxFutileLookups {
+		// On InnoDB the refused insert has locked the holder's index entry, out of order, and whoever
+		// deletes the holder needs that. Like any other race of an UpsertBy, this one costs no attempt.
+		p.plan.Attempts++
+	}
 	if err != nil {
 		return nil, err
 	}
