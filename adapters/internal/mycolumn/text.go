@@ -23,11 +23,11 @@ func (c texts) textCodec(field adapters.Column) (sqltable.Codec, bool) {
 	case c.DataType == "json":
 		return c.jsonCodec(field), true
 	case c.DataType == "bit" && field.Kind == adapters.KindBytes:
-		return numbers{c.Column}.bitsCodec(), true
+		return numbers(c).bitsCodec(), true
 	case c.isExactNumber():
-		return numbers{c.Column}.decimalCodec(field), true
+		return numbers(c).decimalCodec(field), true
 	case c.isDate(), c.DataType == "time":
-		return times{c.Column}.timeTextCodec(), true
+		return times(c).timeTextCodec(), true
 	case c.DataType == "uuid":
 		return c.printedCodec(fit.UUID, "UUID"), true
 	case c.isInet():

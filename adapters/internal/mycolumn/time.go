@@ -163,12 +163,12 @@ func readClock(field *adapters.Column, text string) (adapters.Value, error) {
 // timeTextCodec keeps a date or a time as the text that the server prints.
 func (c times) timeTextCodec() sqltable.Codec {
 	if c.DataType == "time" {
-		return texts{c.Column}.printedCodec(func(v adapters.Value) error {
+		return texts(c).printedCodec(func(v adapters.Value) error {
 			d, err := parseDuration(v.Text())
 			return c.mustPrint(err == nil && d.Abs() <= c.maxDuration() && c.printed(spellDuration(d)) == v.Text(), spellDuration(0))
 		}, clockType)
 	}
-	codec := texts{c.Column}.printedCodec(c.fitDateText, timeType)
+	codec := texts(c).printedCodec(c.fitDateText, timeType)
 	codec.Sort, codec.Native, codec.Composite = codec.Equal[0], nil, c.NotNull
 	return codec
 }
