@@ -78,7 +78,11 @@ const mysqlChunk = 1000
 const mysqlUpdateSQL = `UPDATE accounts SET owner = ?, email = ?, balance = ?, active = ?, opened = ?, version = version + 1
 	WHERE id = ? AND version = ?`
 
-var mysqlLockSQL, mysqlPairSQL = unnumbered(lockSQL), mysqlJoinSQL(2)
+var mysqlLockSQL = unnumbered(lockSQL)
+
+// mysqlPairSQL is quicker than a join, and than two updates.
+const mysqlPairSQL = `UPDATE accounts SET owner = IF(id = ?, ?, ?), email = IF(id = ?, ?, ?), balance = IF(id = ?, ?, ?),
+	active = IF(id = ?, ?, ?), opened = IF(id = ?, ?, ?), version = version + 1 WHERE id = ? AND version = ? OR id = ? AND version = ?`
 
 func mysqlInsertSQL(rows int) string {
 	return "INSERT INTO accounts (" + columns + ") VALUES (?,?,?,?,?,?,?)" + strings.Repeat(",(?,?,?,?,?,?,?)", rows-1)
@@ -127,6 +131,10 @@ func (f mysqlFloor) transfer(ctx context.Context, from, to string) error {
 		if err = errors.Join(err, move(pair, from)); err != nil {
 			return err
 		}
-		return c.update(ctx, mysqlPairSQL, values(nil, pair...), pair...)
+		a, b := pair[0], pair[1]
+		return c.update(ctx, mysqlPairSQL, []any{
+			a.ID, a.Owner, b.Owner, a.ID, a.Email, b.Email, a.ID, a.Balance, b.Balance, a.ID, a.Active, b.Active, a.ID, a.Opened, b.Opened,
+			a.ID, a.Version, b.ID, b.Version,
+		}, a, b)
 	})
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/bits"
 	"strconv"
+	"time"
 
 	"github.com/repokit/repokit/adapters"
 	"github.com/repokit/repokit/adapters/internal/mytext"
@@ -44,9 +45,20 @@ func TypeOf(kind adapters.Kind) string {
 // because the driver would move it to the zone of its DSN, and send the zero time as 0000-00-00.
 func Encode(v adapters.Value) driver.Value {
 	if v.Kind() == adapters.KindTime {
-		return v.Time().Format(timeLayout)
+		return formatTime(v.Time())
 	}
 	return sqltable.Encode(v)
+}
+
+// formatTime spells a time in UTC by timeLayout. Package time is several times as quick at RFC 3339, so it starts from that.
+func formatTime(t time.Time) string {
+	text := t.AppendFormat(make([]byte, 0, 32), time.RFC3339)
+	if len(text) != len("2006-01-02T15:04:05Z") {
+		return t.Format(timeLayout)
+	}
+	text = strconv.AppendInt(text[:len(time.DateTime)], int64(1e6+t.Nanosecond()/1e3), 10)
+	text[len(time.DateOnly)], text[len(time.DateTime)] = ' ', '.'
+	return string(text)
 }
 
 // Operand returns a marker or a constant as a value of its type. The driver sends all but numbers as text.

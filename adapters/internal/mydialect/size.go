@@ -2,6 +2,7 @@ package mydialect
 
 import (
 	"math/bits"
+	"slices"
 	"strings"
 
 	"github.com/repokit/repokit/adapters"
@@ -11,13 +12,13 @@ const (
 	// maxMarkers is the most placeholders that the protocol allows in a statement.
 	maxMarkers = 65535
 	// maxExact is the number of rows up to which each number has a statement of its own. Above it
-	// only powers of two have one, since the server limits the prepared statements of all its sessions together.
+	// only a few have one, since the server limits the prepared statements of all its sessions together.
 	maxExact = 8
 	// valueOverhead bounds what an argument takes in a packet besides its text, such as a time's spelling.
 	valueOverhead = 40
 )
 
-// padded returns the least number of rows, from n on, that has a statement.
+// padded returns the least number of keys, from n on, that has a statement to read them.
 func padded(n int) int {
 	if n <= maxExact {
 		return n
@@ -25,12 +26,15 @@ func padded(n int) int {
 	return 1 << bits.Len(uint(n-1))
 }
 
-// trimmed returns the greatest number of rows, up to n, that has a statement.
+// writtenRows are the sizes of write statements above maxExact. A batch of a round size takes few of them.
+var writtenRows = []int{maxWrittenRows, 200, 100, 50, 20, 10}
+
+// trimmed returns the greatest number of rows, up to n, that has a write statement.
 func trimmed(n int) int {
-	if n <= maxExact {
-		return n
+	if at := slices.IndexFunc(writtenRows, func(rows int) bool { return rows <= n }); at >= 0 {
+		return writtenRows[at]
 	}
-	return 1 << (bits.Len(uint(n)) - 1)
+	return min(n, maxExact)
 }
 
 // rowCost bounds what one more row adds to a statement.

@@ -15,7 +15,7 @@ import (
 
 const (
 	// maxWrittenRows and maxWrittenBytes bound a write statement. A larger one is no quicker, and holds more of the server's memory.
-	maxWrittenRows, maxWrittenBytes = 512, 1 << 20
+	maxWrittenRows, maxWrittenBytes = 500, 1 << 20
 	// maxJoinedValue is the longest value that goes into a list of rows. MySQL silently cuts one of more than 16,383 characters.
 	maxJoinedValue = 16000
 )
@@ -77,7 +77,7 @@ func (t *table) Write(s sqlconn.Statement, f sqltable.Form, ops []*adapters.Op, 
 		s.SQL, s.Once = w.sql+rows+w.tail, true
 		return s, w.reply, nil
 	}
-	s.SQL = w.sql
+	s.SQL, s.Args = w.sql, slices.Grow(s.Args, len(ops)*w.Arguments())
 	w.Bind(&s, ops)
 	if only == nil {
 		return s, w.reply, nil
@@ -114,6 +114,11 @@ func (t *table) spellChange(w *write, rows int) {
 		}
 		return mycolumn.Typed(mytext.Marker(row*width+i+1), sqlType)
 	}
+	w.cost = costOf(" UNION ALL SELECT "+sqltable.List(width, ", ", func(i int) string { return argument(maxWrittenRows, i) }), width)
+	if rows == 2 && w.Action == adapters.Update {
+		w.sql = t.updatePair(w.Write, argument)
+		return
+	}
 	if rows > 1 {
 		w.Operand, w.Many = func(i int) string { return "v." + name(i) }, true
 		from = "(" + sqltable.List(rows, " UNION ALL ", func(row int) string {
@@ -130,7 +135,19 @@ func (t *table) spellChange(w *write, rows int) {
 	} else {
 		w.sql = "UPDATE " + from + " SET " + w.Assignments() + " WHERE " + w.Match()
 	}
-	w.cost = costOf(" UNION ALL SELECT "+sqltable.List(width, ", ", func(i int) string { return argument(maxWrittenRows, i) }), width)
+}
+
+// updatePair writes the two rows of a transfer without a join, whose temporary table would take longer than all the rest.
+func (t *table) updatePair(w *sqltable.Write, argument func(row, i int) string) string {
+	either := sqltable.List(2, " OR ", func(row int) string {
+		w.Operand = func(i int) string { return argument(row, i) }
+		return w.Match()
+	})
+	isFirst := t.KeyMatch(func(i int) string { return argument(0, i) })
+	w.Many, w.Operand = true, func(i int) string {
+		return "CASE WHEN " + isFirst + " THEN " + argument(0, i) + " ELSE " + argument(1, i) + " END"
+	}
+	return "UPDATE " + t.byKey + " SET " + w.Assignments() + " WHERE (" + either + ")"
 }
 
 func (t *table) spellInsert(w *write, rows int) {
