@@ -50,14 +50,20 @@ func Encode(v adapters.Value) driver.Value {
 	return sqltable.Encode(v)
 }
 
-// formatTime spells a time in UTC by timeLayout. Package time is several times as quick at RFC 3339, so it starts from that.
+// formatTime spells a time in UTC by timeLayout, in a fraction of the time that package time takes.
 func formatTime(t time.Time) string {
-	text := t.AppendFormat(make([]byte, 0, 32), time.RFC3339)
-	if len(text) != len("2006-01-02T15:04:05Z") {
+	year, month, day := t.Date()
+	hour, minute, second := t.Clock()
+	if year < 0 || year > 9999 {
 		return t.Format(timeLayout)
 	}
-	text = strconv.AppendInt(text[:len(time.DateTime)], int64(1e6+t.Nanosecond()/1e3), 10)
-	text[len(time.DateOnly)], text[len(time.DateTime)] = ' ', '.'
+	text, at := []byte(timeLayout), len(timeLayout)-1
+	for _, n := range [...]int{t.Nanosecond() / 1e3, second, minute, hour, day, int(month), year} {
+		for ; at >= 0 && '0' <= text[at] && text[at] <= '9'; at, n = at-1, n/10 {
+			text[at] = byte('0' + n%10)
+		}
+		at--
+	}
 	return string(text)
 }
 
@@ -68,6 +74,14 @@ func Operand(argument, sqlType string) string {
 		return argument
 	}
 	return Typed(argument, sqlType)
+}
+
+// Stored is [Operand] for a value that goes straight into its column, which converts text and times by itself, and sooner.
+func Stored(argument string, column *sqltable.Column) string {
+	if column.Convert == nil && column.Same == nil && column.Spellings == nil && (column.Type == timeType || column.Type == binaryType && column.Field.Kind == adapters.KindText) {
+		return argument
+	}
+	return Operand(argument, column.Type)
 }
 
 // Typed is [Operand] for a select list, where no column gives an argument its type.

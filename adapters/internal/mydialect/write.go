@@ -105,7 +105,7 @@ func (t *table) writeOf(f sqltable.Form, rows int) *write {
 // spellChange finds several rows through a list of the operations, which the server is made to read first.
 // It then looks up each key, and so locks no other row.
 func (t *table) spellChange(w *write, rows int) {
-	from, width := t.byKey, w.Arguments()+len(w.Optional)
+	from, among, width := t.byKey, "", w.Arguments()+len(w.Optional)
 	name := func(i int) string { return mytext.Quote("repokit " + strconv.Itoa(i)) }
 	argument := func(row, i int) string {
 		sqlType := mycolumn.TypeOf(adapters.KindBool)
@@ -114,27 +114,47 @@ func (t *table) spellChange(w *write, rows int) {
 		}
 		return mycolumn.Typed(mytext.Marker(row*width+i+1), sqlType)
 	}
-	w.cost = costOf(" UNION ALL SELECT "+sqltable.List(width, ", ", func(i int) string { return argument(maxWrittenRows, i) }), width)
+	w.cost = costOf(" UNION ALL SELECT "+sqltable.List(width, ", ", func(i int) string { return argument(maxWrittenRows, i) })+
+		", "+argument(maxWrittenRows, 0), width)
+	if rows == 1 && w.Action == adapters.Update {
+		match := w.Match()
+		w.Operand = func(i int) string { return mycolumn.Stored(mytext.Marker(i+1), w.Column(i)) }
+		w.sql = "UPDATE " + from + " SET " + w.Assignments() + " WHERE " + match
+		return
+	}
 	if rows == 2 && w.Action == adapters.Update {
 		w.sql = t.updatePair(w.Write, argument)
 		return
 	}
 	if rows > 1 {
 		w.Operand, w.Many = func(i int) string { return "v." + name(i) }, true
-		from = "(" + sqltable.List(rows, " UNION ALL ", func(row int) string {
+		list := "(" + sqltable.List(rows, " UNION ALL ", func(row int) string {
 			return "SELECT " + sqltable.List(width, ", ", func(i int) string {
 				if row == 0 {
 					return argument(row, i) + " AS " + name(i)
 				}
 				return argument(row, i)
 			})
-		}) + ") AS v STRAIGHT_JOIN " + from
+		}) + ") AS v"
+		if from = list + " STRAIGHT_JOIN " + t.byKey; w.Action == adapters.Update && t.updatesInPlace() {
+			from = t.byKey + " STRAIGHT_JOIN " + list
+			among = " AND " + t.Columns[0].Equal[0].Expr + " IN (" + sqltable.List(rows, ", ", func(row int) string { return argument(row, 0) }) + ")"
+		}
 	}
 	if w.Action == adapters.Delete {
 		w.sql = "DELETE t FROM " + from + " WHERE " + w.Match()
 	} else {
-		w.sql = "UPDATE " + from + " SET " + w.Assignments() + " WHERE " + w.Match()
+		w.sql = "UPDATE " + from + " SET " + w.Assignments() + " WHERE " + w.Match() + among
 	}
+}
+
+// updatesInPlace reports whether an update is to read the table first, by a range of keys. The server then needs no
+// temporary table for the new rows, which saves a third. But it must index the list, and only MariaDB does, for a plain key.
+func (t *table) updatesInPlace() bool {
+	key := &t.Columns[0]
+	plain := key.Type == mycolumn.TypeOf(adapters.KindInt) || key.Type == mycolumn.TypeOf(adapters.KindBytes)
+	return t.server.MariaDB && t.keyIndex == "PRIMARY" && t.Schema.KeyColumns == 1 && plain &&
+		len(key.Equal) == 1 && key.Equal[0].Via == nil && key.Equal[0].Expr == "t."+key.Quoted
 }
 
 // updatePair writes the two rows of a transfer without a join, whose temporary table would take longer than all the rest.
@@ -164,7 +184,7 @@ func (t *table) spellInsert(w *write, rows int) {
 		})
 	}
 	values := func(row int) string {
-		w.Operand = func(i int) string { return mycolumn.Operand(mytext.Marker(row*w.Arguments()+i+1), w.Column(i).Type) }
+		w.Operand = func(i int) string { return mycolumn.Stored(mytext.Marker(row*w.Arguments()+i+1), w.Column(i)) }
 		return "(" + w.Values() + ")"
 	}
 	w.cost = costOf(values(maxWrittenRows), w.Arguments())

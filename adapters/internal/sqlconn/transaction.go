@@ -38,7 +38,7 @@ func (c *Conn) ReadOnly() bool { return c.tx.readOnly }
 // Isolation returns the level of the open transaction. It may be zero for READ COMMITTED.
 func (c *Conn) Isolation() sql.IsolationLevel { return c.tx.isolation }
 
-// Begin starts a transaction, with the lock timeout of the call.
+// Begin starts a transaction. It has the lock timeout of the call, unless only a session can have one; see LimitLockWait.
 func (c *Conn) Begin(req adapters.BeginRequest) error { return c.begin(TxOptions{BeginRequest: req}) }
 
 // BeginDeferred starts a transaction that takes only the locks that its statements need.
@@ -92,7 +92,7 @@ func (c *Conn) begin(opts TxOptions) error {
 		return err
 	}
 	// A session keeps the first limit that it is given, which most transactions share.
-	if c.onlySessionLimit || c.sessionLimit == 0 && !c.Stateless() {
+	if c.sessionLimit == 0 && !c.Stateless() {
 		if err := c.LimitLockWait(); err != nil {
 			return err
 		}

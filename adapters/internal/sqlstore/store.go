@@ -91,7 +91,8 @@ func (s *Store) call(ctx context.Context, n needs, work func(*sqlconn.Conn) erro
 	enclosed := func(c *sqlconn.Conn) (err error) {
 		if n.atomic || c.Stateless() {
 			err = c.Begin(adapters.BeginRequest{ReadOnly: !n.writes})
-		} else {
+		}
+		if err == nil {
 			err = c.LimitLockWait()
 		}
 		if err == nil {
