@@ -274,7 +274,7 @@ func TestDDLNeverCommitsAnOpenTransaction(t *testing.T) {
 		require.NoError(t, accounts.Add(ctx, &sqltest.Account{ID: "bob"}))
 		_, err := repokit.For[chore, int64](ctx, store, repokit.WithCollection("joined"))
 		assert.ErrorIs(t, err, contracts.ErrSchema)
-		assert.ErrorContains(t, err, "DDL would commit")
+		assert.ErrorContains(t, err, "would commit the application")
 		_, err = repokit.For[sqltest.Account, string](ctx, store, extending)
 		return err
 	}))

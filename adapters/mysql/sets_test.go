@@ -197,7 +197,7 @@ func TestBatchesOfEverySizeShareAFewPreparedStatements(t *testing.T) {
 		all := postings(n)
 		saveAll(t, r.Batch().Add(all...).Update(all...).Delete(all...), sqltest.Atomic)
 	}
-	assert.LessOrEqual(t, len(texts), 2*10)
+	assert.LessOrEqual(t, len(texts), 2*11) // 1 to 8, 10, 20 and 50 rows
 }
 
 func TestAnUpdateThatChangesNothingSucceedsAndFiresATriggerOnce(t *testing.T) {

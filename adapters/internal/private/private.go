@@ -58,8 +58,11 @@ func HoldConn(tx *sql.Tx) (conn any, release func()) {
 		return nil, nil
 	}
 	ending.RLock()
-	inUse := Field[sync.Mutex](pooled.Interface(), "Mutex")
-	if done.Load() || inUse == nil {
+	var inUse *sync.Mutex
+	if !done.Load() { // or else database/sql may be clearing the field
+		inUse = Field[sync.Mutex](pooled.Interface(), "Mutex")
+	}
+	if inUse == nil {
 		ending.RUnlock()
 		return nil, nil
 	}
