@@ -64,4 +64,4 @@ fuzz:
 ## make compat [BASE=commit]  check that the last release's API and examples still work
 compat:
 	scripts/compat $(BASE)
-	REPOKIT_BASE=$(BASE) scripts/with-postgres go test -count=1 -tags install -run Released ./tests/manual
+	REPOKIT_BASE=$(BASE) $(SERVERS) go test -count=1 -tags install -run Released ./tests/manual

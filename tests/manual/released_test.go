@@ -17,7 +17,7 @@ func released(t *testing.T) (dir string) {
 	t.Helper()
 	commit := strings.TrimSpace(run(t, root, nil, "scripts/released", os.Getenv("REPOKIT_BASE")))
 	dir, archive := t.TempDir(), filepath.Join(t.TempDir(), "examples.tar")
-	run(t, root, nil, "git", "archive", "--output", archive, commit, "examples", "example_test.go")
+	run(t, root, nil, "git", "archive", "--output", archive, commit, "examples", "example_test.go", "internal/storetest")
 	run(t, dir, nil, "tar", "-xf", archive)
 	return dir
 }
@@ -40,10 +40,17 @@ func TestTheReleasedAdapterPassesTheSuiteUnchanged(t *testing.T) {
 }
 
 func TestTheReleasedExamplesRunUnchanged(t *testing.T) {
-	// A module path under repokit's lets the examples' tests import its internal test helpers.
 	const examples = module + "/released"
 	dir := released(t)
 	run(t, dir, nil, "go", "mod", "init", examples)
+	// Their tests keep the release's list of stores, since they import no later adapter.
+	tests, err := filepath.Glob(filepath.Join(dir, "examples", "*", "*_test.go"))
+	require.NoError(t, err)
+	for _, test := range tests {
+		text, err := os.ReadFile(test)
+		require.NoError(t, err)
+		write(t, "", test, strings.ReplaceAll(string(text), module+"/internal/storetest", examples+"/internal/storetest"))
+	}
 	log := testAgainstWorkTree(t, dir)
 	assert.Contains(t, log, "--- PASS: Example")
 
