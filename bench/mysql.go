@@ -110,7 +110,7 @@ func (f mysqlFloor) insert(ctx context.Context, accounts []*Account) error {
 	if len(accounts) <= mysqlChunk {
 		return f.with(ctx, insert)
 	}
-	return f.transact(ctx, "START TRANSACTION", insert)
+	return f.transact(ctx, mysqlBegin, insert)
 }
 
 func (f mysqlFloor) update(ctx context.Context, a *Account) error {
@@ -120,13 +120,13 @@ func (f mysqlFloor) update(ctx context.Context, a *Account) error {
 }
 
 func (f mysqlFloor) updateAll(ctx context.Context, accounts []*Account) error {
-	return f.transact(ctx, "START TRANSACTION", func(c *conn) error {
+	return f.transact(ctx, mysqlBegin, func(c *conn) error {
 		return c.update(ctx, mysqlJoinSQL(len(accounts)), values(make([]any, 0, 7*len(accounts)), accounts...), accounts...)
 	})
 }
 
 func (f mysqlFloor) transfer(ctx context.Context, from, to string) error {
-	return f.transact(ctx, "START TRANSACTION", func(c *conn) error {
+	return f.transact(ctx, mysqlBegin, func(c *conn) error {
 		pair, err := c.query(ctx, 2, mysqlLockSQL, from, to)
 		if err = errors.Join(err, move(pair, from)); err != nil {
 			return err

@@ -47,10 +47,17 @@ func (p *pool) take(ctx context.Context) (*conn, error) {
 	return &conn{c, map[string]*sql.Stmt{}}, err
 }
 
+// mysqlBegin cannot be prepared.
+const mysqlBegin = "START TRANSACTION"
+
 // transact does without sql.Tx, which starts a goroutine, and one more for each query.
 func (p *pool) transact(ctx context.Context, begin string, use func(*conn) error) error {
 	return p.with(ctx, func(c *conn) error {
-		if _, err := c.exec(ctx, begin); err != nil {
+		send := c.exec
+		if begin == mysqlBegin {
+			send = c.ExecContext
+		}
+		if _, err := send(ctx, begin); err != nil {
 			return err
 		}
 		if err := use(c); err != nil {

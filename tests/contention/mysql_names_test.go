@@ -34,7 +34,9 @@ func TestAUserWhoSeesInnoDBsWaitsGivesWayOnlyInARealCycle(t *testing.T) {
 			return func(ctx context.Context) error { return errorOf(items.Get(ctx, id)) }
 		}
 		// The third holds the row that the name's holder waits for, and in the end asks for the waiter's row or its own.
-		for last, want := range map[int64]error{1: nil, 2: contracts.ErrDeadlock} {
+		// The wait that is no cycle comes first, since an earlier look would leave the list of waits stale.
+		for i, want := range []error{nil, contracts.ErrDeadlock} {
+			last := int64(i + 1)
 			steps := [][2]step{{get(2), lock}, {lock, get(1)}, {get(1), func(ctx context.Context) error {
 				time.Sleep(700 * time.Millisecond) // longer than a user who cannot see would wait
 				return get(last)(ctx)
