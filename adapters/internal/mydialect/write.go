@@ -102,11 +102,10 @@ func (t *table) writeOf(f sqltable.Form, rows int) *write {
 	})
 }
 
-// spellChange finds several rows through a list of the operations, which the server is made to read first.
-// It then looks up each key, and so locks no other row.
+// spellChange finds several rows through a list of the operations, which the server is made to read first unless
+// the table updatesInPlace. Either way it looks up each key, and so locks no other row.
 func (t *table) spellChange(w *write, rows int) {
-	from, among, width := t.byKey, "", w.Arguments()+len(w.Optional)
-	name := func(i int) string { return mytext.Quote("repokit " + strconv.Itoa(i)) }
+	width := w.Arguments() + len(w.Optional)
 	argument := func(row, i int) string {
 		sqlType := mycolumn.TypeOf(adapters.KindBool)
 		if i < w.Arguments() {
@@ -116,36 +115,40 @@ func (t *table) spellChange(w *write, rows int) {
 	}
 	w.cost = costOf(" UNION ALL SELECT "+sqltable.List(width, ", ", func(i int) string { return argument(maxWrittenRows, i) })+
 		", "+argument(maxWrittenRows, 0), width)
-	if rows == 1 && w.Action == adapters.Update {
+	switch deletes := w.Action == adapters.Delete; {
+	case deletes && rows == 1:
+		w.sql = t.DeleteWhere(w.Match())
+	case rows == 1:
 		match := w.Match()
 		w.Operand = func(i int) string { return mycolumn.Stored(mytext.Marker(i+1), w.Column(i)) }
-		w.sql = "UPDATE " + from + " SET " + w.Assignments() + " WHERE " + match
-		return
-	}
-	if rows == 2 && w.Action == adapters.Update {
+		w.sql = "UPDATE " + t.byKey + " SET " + w.Assignments() + " WHERE " + match
+	case deletes:
+		list := w.readFromList(rows, width, argument)
+		w.sql = "DELETE t FROM " + list + " STRAIGHT_JOIN " + t.byKey + " WHERE " + w.Match()
+	case rows == 2:
 		w.sql = t.updatePair(w.Write, argument)
-		return
+	case t.updatesInPlace():
+		list, keys := w.readFromList(rows, width, argument), sqltable.List(rows, ", ", func(row int) string { return argument(row, 0) })
+		w.sql = "UPDATE " + t.byKey + " STRAIGHT_JOIN " + list + " SET " + w.Assignments() + " WHERE " + w.Match() +
+			" AND " + t.Columns[0].Equal[0].Expr + " IN (" + keys + ")"
+	default:
+		list := w.readFromList(rows, width, argument)
+		w.sql = "UPDATE " + list + " STRAIGHT_JOIN " + t.byKey + " SET " + w.Assignments() + " WHERE " + w.Match()
 	}
-	if rows > 1 {
-		w.Operand, w.Many = func(i int) string { return "v." + name(i) }, true
-		list := "(" + sqltable.List(rows, " UNION ALL ", func(row int) string {
-			return "SELECT " + sqltable.List(width, ", ", func(i int) string {
-				if row == 0 {
-					return argument(row, i) + " AS " + name(i)
-				}
-				return argument(row, i)
-			})
-		}) + ") AS v"
-		if from = list + " STRAIGHT_JOIN " + t.byKey; w.Action == adapters.Update && t.updatesInPlace() {
-			from = t.byKey + " STRAIGHT_JOIN " + list
-			among = " AND " + t.Columns[0].Equal[0].Expr + " IN (" + sqltable.List(rows, ", ", func(row int) string { return argument(row, 0) }) + ")"
-		}
-	}
-	if w.Action == adapters.Delete {
-		w.sql = "DELETE t FROM " + from + " WHERE " + w.Match()
-	} else {
-		w.sql = "UPDATE " + from + " SET " + w.Assignments() + " WHERE " + w.Match() + among
-	}
+}
+
+// readFromList returns the operations as the table v, and makes its columns the operands.
+func (w *write) readFromList(rows, width int, argument func(row, i int) string) string {
+	name := func(i int) string { return mytext.Quote("repokit " + strconv.Itoa(i)) }
+	w.Operand, w.Many = func(i int) string { return "v." + name(i) }, true
+	return "(" + sqltable.List(rows, " UNION ALL ", func(row int) string {
+		return "SELECT " + sqltable.List(width, ", ", func(i int) string {
+			if row == 0 {
+				return argument(row, i) + " AS " + name(i)
+			}
+			return argument(row, i)
+		})
+	}) + ") AS v"
 }
 
 // updatesInPlace reports whether an update is to read the table first, by a range of keys. The server then needs no
